@@ -1,0 +1,1 @@
+//! Memory-mapped devices for vpil.

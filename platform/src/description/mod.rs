@@ -1,0 +1,265 @@
+//! A platform as its TOML file describes it. `docs/platforms.md` explains every key.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+use crate::units::{Bytes, Frequency};
+
+/// The built-in platforms: each one's name and file.
+pub const PRESETS: &[(&str, &str)] = &[
+    ("m0plus", include_str!("../../presets/m0plus.toml")),
+    ("m3", include_str!("../../presets/m3.toml")),
+    ("m4f", include_str!("../../presets/m4f.toml")),
+    ("shared-bus", include_str!("../../presets/shared-bus.toml")),
+];
+
+/// A mistake in a description.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}: {cause}", key.join("."))]
+pub struct Invalid {
+    /// The path of the key at fault, such as `["memory", "sram", "size"]`.
+    pub key: Vec<String>,
+    /// What is wrong with it.
+    pub cause: String,
+}
+
+/// A whole platform.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Description {
+    /// The format's version: 1.
+    pub version: u32,
+    /// The processor, the same for every core.
+    pub core: CoreModel,
+    /// How many cores there are.
+    #[serde(default = "one")]
+    pub cores: u32,
+    /// The core clock.
+    pub clock: Frequency,
+    /// External interrupt lines on each core.
+    #[serde(default = "thirty_two")]
+    pub interrupts: u32,
+    /// Implemented bits of each priority. By default 2 on ARMv6-M, else 4.
+    pub priority_bits: Option<u8>,
+    /// Whether each core has an MPU. By default all but the Cortex-M0 do.
+    pub mpu: Option<bool>,
+    /// Whether the bit-band aliases exist. By default they do on ARMv7-M.
+    pub bit_banding: Option<bool>,
+    /// The vector table at reset, and where a raw image loads.
+    #[serde(default)]
+    pub boot: u32,
+    /// Fills writable memory with pseudo-random bytes from this seed, in place of zeros.
+    pub fill_seed: Option<u64>,
+    /// Each core's instruction cache.
+    pub icache: Option<CacheDescription>,
+    /// Each core's data cache.
+    pub dcache: Option<CacheDescription>,
+    /// The interconnect.
+    #[serde(default)]
+    pub bus: BusDescription,
+    /// The memories, by name.
+    pub memory: BTreeMap<String, MemoryDescription>,
+    /// The devices, by name. A [`DeviceId`](crate::DeviceId) is a position in this map.
+    #[serde(default)]
+    pub device: BTreeMap<String, DeviceDescription>,
+    /// Hardware that the chip has and the model lacks, by name.
+    #[serde(default)]
+    pub unmodelled: BTreeMap<String, Range>,
+}
+
+/// A processor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+pub enum CoreModel {
+    /// Cortex-M0.
+    #[serde(rename = "cortex-m0")]
+    M0,
+    /// Cortex-M0+.
+    #[serde(rename = "cortex-m0plus")]
+    M0Plus,
+    /// Cortex-M3.
+    #[serde(rename = "cortex-m3")]
+    M3,
+    /// Cortex-M4 without the FPU.
+    #[serde(rename = "cortex-m4")]
+    M4,
+    /// Cortex-M4 with the FPU.
+    #[serde(rename = "cortex-m4f")]
+    M4F,
+}
+
+/// A cache that is private to a core.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CacheDescription {
+    /// Its capacity; zero removes the cache.
+    pub size: Bytes,
+    /// Bytes in a line.
+    #[serde(default = "thirty_two")]
+    pub line: u32,
+    /// Lines in a set.
+    #[serde(default = "one")]
+    pub ways: u32,
+    /// Which line of a full set gives way.
+    #[serde(default)]
+    pub policy: Replacement,
+    /// When a data cache passes writes on. By default it writes back.
+    pub write: Option<WritePolicy>,
+}
+
+/// Which line of a full set gives way to a new one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Replacement {
+    /// The one used longest ago.
+    #[default]
+    Lru,
+    /// The one filled longest ago.
+    Fifo,
+    /// A pseudo-random one, the same in every run.
+    Random,
+}
+
+/// When a data cache passes writes on to memory.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum WritePolicy {
+    /// When the line leaves the cache. A write miss fills the line.
+    #[default]
+    WriteBack,
+    /// At once. A write miss fills nothing.
+    WriteThrough,
+}
+
+/// The interconnect between the cores and whatever they share.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct BusDescription {
+    /// What cores contend for.
+    pub topology: Topology,
+    /// Who wins.
+    pub arbitration: Arbitration,
+    /// For fixed priority, the cores from first to last. By default in order of their numbers.
+    pub priority: Option<Vec<u32>>,
+    /// For TDMA, the cycles in each core's slot.
+    pub slot: u32,
+}
+
+impl Default for BusDescription {
+    fn default() -> Self {
+        Self {
+            topology: Topology::Crossbar,
+            arbitration: Arbitration::RoundRobin,
+            priority: None,
+            slot: 16,
+        }
+    }
+}
+
+/// What cores contend for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Topology {
+    /// One transfer at a time on the whole bus.
+    Shared,
+    /// One transfer at a time on each memory and device.
+    Crossbar,
+}
+
+/// Who wins when several cores ask at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Arbitration {
+    /// The next core after the last winner.
+    RoundRobin,
+    /// The first in the priority list.
+    FixedPriority,
+    /// The owner of the current time slot.
+    Tdma,
+}
+
+/// A RAM, ROM or flash memory.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct MemoryDescription {
+    /// Its first address.
+    pub base: u32,
+    /// Its capacity.
+    pub size: Bytes,
+    /// Bits moved in one beat.
+    #[serde(default = "thirty_two")]
+    pub width: u32,
+    /// Extra cycles in each beat.
+    #[serde(default)]
+    pub wait_states: u32,
+    /// How cores reach it.
+    #[serde(default)]
+    pub path: Path,
+    /// Whether firmware can write it. A write that it cannot make is a BusFault.
+    #[serde(default = "yes")]
+    pub writable: bool,
+    /// Whether the caches hold its lines, if it is on the bus.
+    #[serde(default = "yes")]
+    pub cached: bool,
+    /// Further addresses at which the same bytes appear.
+    #[serde(default)]
+    pub aliases: Vec<u32>,
+    /// Further storage in the same memory, at other addresses.
+    #[serde(default)]
+    pub extra_ranges: Vec<Range>,
+}
+
+/// How cores reach a memory.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Path {
+    /// Through the interconnect.
+    #[default]
+    Bus,
+    /// Each on a path of its own, never waiting for another core.
+    Direct,
+}
+
+/// A stretch of addresses.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Range {
+    /// The first.
+    pub base: u32,
+    /// How many.
+    pub size: Bytes,
+}
+
+/// A device on the bus.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DeviceDescription {
+    /// Which device it is.
+    pub kind: String,
+    /// The address of its first register.
+    pub base: u32,
+    /// The addresses that it answers.
+    #[serde(default = "one_page")]
+    pub size: Bytes,
+    /// Its interrupt line.
+    pub irq: Option<u16>,
+    /// Extra cycles in each access.
+    #[serde(default)]
+    pub wait_states: u32,
+}
+
+fn one() -> u32 {
+    1
+}
+
+fn thirty_two() -> u32 {
+    32
+}
+
+fn yes() -> bool {
+    true
+}
+
+fn one_page() -> Bytes {
+    Bytes(4096)
+}

@@ -1,0 +1,152 @@
+//! The contract between the platform and a memory-mapped device.
+
+use std::any::Any;
+use std::fmt::Debug;
+
+use vpil_isa::Size;
+
+use crate::{Cycle, EventQueue};
+
+/// A device's position among the description's devices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct DeviceId(pub usize);
+
+/// Why a device did not carry out an access.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum DeviceError {
+    /// The hardware answers with an error, so the core takes a BusFault.
+    Bus,
+    /// The firmware broke a rule of the device, as the text says. The run stops.
+    Misuse(String),
+    /// The hardware has the feature that the text names, and the model lacks it. The run stops.
+    Unmodelled(String),
+}
+
+/// A memory-mapped device: plain data that never ticks. Offsets are aligned to the size.
+pub trait Device: Any + Debug + Send {
+    /// Called in the first cycle of a read's data phase.
+    fn read(&mut self, offset: u32, size: Size, context: &mut Context) -> Result<u32, DeviceError>;
+
+    /// Called in the first cycle of a write's data phase.
+    fn write(
+        &mut self,
+        offset: u32,
+        size: Size,
+        value: u32,
+        context: &mut Context,
+    ) -> Result<(), DeviceError>;
+
+    /// The word that `core` would read at cycle `now`, with no side effect; `None` if there is no register.
+    fn peek(&self, offset: u32, core: usize, now: Cycle) -> Option<u32>;
+
+    /// Called when an event is due, before any access in that cycle. Does nothing by default.
+    fn event(&mut self, _token: u32, _context: &mut Context) {}
+
+    /// A copy, for snapshots.
+    fn duplicate(&self) -> Box<dyn Device>;
+}
+
+impl Clone for Box<dyn Device> {
+    fn clone(&self) -> Self {
+        self.duplicate()
+    }
+}
+
+/// A change on an interrupt line. `cores` has bit n set for core n.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Signal {
+    /// Makes the interrupt pending once.
+    Pulse {
+        /// The cores that see it.
+        cores: u16,
+        /// The line.
+        irq: u16,
+    },
+    /// Holds the line high or low. While it is high, the interrupt pends again after each return.
+    Level {
+        /// The cores that see it.
+        cores: u16,
+        /// The line.
+        irq: u16,
+        /// The new level.
+        high: bool,
+    },
+}
+
+/// What a device asked for during one call.
+#[derive(Clone, Debug, Default)]
+pub struct Effects {
+    /// Changes on interrupt lines, in order.
+    pub signals: Vec<Signal>,
+    /// Whether the host must look at the device before time moves on.
+    pub wants_host: bool,
+    /// Whether the read was declared steady.
+    pub steady: bool,
+}
+
+/// A device's view of the platform during one call.
+#[derive(Debug)]
+pub struct Context<'a> {
+    now: Cycle,
+    core: usize,
+    device: DeviceId,
+    events: &'a mut EventQueue,
+    effects: &'a mut Effects,
+}
+
+impl<'a> Context<'a> {
+    /// A context for a call to `device` at `now` on behalf of `core`.
+    pub fn new(
+        now: Cycle,
+        core: usize,
+        device: DeviceId,
+        events: &'a mut EventQueue,
+        effects: &'a mut Effects,
+    ) -> Self {
+        Self {
+            now,
+            core,
+            device,
+            events,
+            effects,
+        }
+    }
+
+    /// The current cycle.
+    pub fn now(&self) -> Cycle {
+        self.now
+    }
+
+    /// The core that makes the access; 0 for an event or a call from the host.
+    pub fn core(&self) -> usize {
+        self.core
+    }
+
+    /// Asks for [`Device::event`] at cycle `at`, or the next cycle if that is later, in place of
+    /// any pending event with this token.
+    pub fn schedule(&mut self, at: Cycle, token: u32) {
+        self.events
+            .schedule(at.max(self.now + 1), self.device, token);
+    }
+
+    /// Withdraws the pending event with this token, if there is one.
+    pub fn cancel(&mut self, token: u32) {
+        self.events.cancel(self.device, token);
+    }
+
+    /// Changes an interrupt line. The cores see it in this cycle.
+    pub fn signal(&mut self, signal: Signal) {
+        self.effects.signals.push(signal);
+    }
+
+    /// Ends the engine's run after this cycle with [`Stop::Device`](crate::Stop::Device).
+    pub fn wake_host(&mut self) {
+        self.effects.wants_host = true;
+    }
+
+    /// Declares that this read changed nothing, and that repeating it gives the same value until
+    /// a write, an event or the host intervenes. Polling such a register can be proved a deadlock.
+    pub fn declare_steady(&mut self) {
+        self.effects.steady = true;
+    }
+}

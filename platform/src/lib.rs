@@ -1,0 +1,20 @@
+//! Time: pipelines, caches, the interconnect, events and the engines that advance them.
+//!
+//! This crate is a part of `vpil` and has no stable interface of its own.
+
+pub mod description;
+mod device;
+mod events;
+mod stop;
+pub mod units;
+
+pub use description::Description;
+pub use device::{Context, Device, DeviceError, DeviceId, Effects, Signal};
+pub use events::{Event, EventQueue};
+pub use stop::{CoreActivity, Stop};
+
+/// A point in time, or a span, in cycles of the core clock. Reset is cycle 0.
+pub type Cycle = u64;
+
+/// The most cores that a platform may have.
+pub const MAX_CORES: usize = 16;
