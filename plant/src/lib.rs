@@ -1,1 +1,11 @@
-//! Plant models for vpil.
+//! Plant models for vpil. Nothing here knows of processors.
+//!
+//! This crate is a part of `vpil` and has no stable interface beyond what that re-exports.
+
+mod controller;
+mod error;
+mod plant;
+
+pub use controller::Controller;
+pub use error::{InvalidParameter, PlantError};
+pub use plant::Plant;

@@ -1,0 +1,33 @@
+//! The physical side of the loop.
+
+use crate::PlantError;
+
+/// A physical system, with named inputs that actuators drive and named outputs that sensors measure.
+///
+/// A plant starts at time zero in its initial state. Times are in seconds and never go back. The
+/// caller cuts time at every instant where an input changes or an output is wanted, so intervals
+/// differ in length, and a plant must not count calls to tell the time. After an error the run
+/// ends and the plant is not called again.
+///
+/// Runs are repeatable only if the plant is: the same calls must give the same values.
+pub trait Plant {
+    /// The names of the inputs, in the order of every `inputs` slice. They never change.
+    fn inputs(&self) -> &[String];
+
+    /// The names of the outputs, in the order of every `outputs` slice. They never change.
+    fn outputs(&self) -> &[String];
+
+    /// Moves the state on from time `from` to time `to`, with `inputs` held constant throughout.
+    ///
+    /// `from` is zero in the first call and the previous `to` in every other; `to` is not earlier.
+    /// Both are rounded from exact times, so `to - from` wavers in its last digits even at a
+    /// fixed rate.
+    fn advance(&mut self, from: f64, to: f64, inputs: &[f64]) -> Result<(), PlantError>;
+
+    /// Writes every output for the present state.
+    ///
+    /// `time` is the `to` of the latest [`advance`](Self::advance), or zero before the first.
+    /// `inputs` are the values in force, for outputs that depend on them directly. It may be
+    /// called any number of times at one instant, and must not alter the plant's future.
+    fn read(&mut self, time: f64, inputs: &[f64], outputs: &mut [f64]) -> Result<(), PlantError>;
+}
