@@ -1,1 +1,3 @@
 //! vpil.
+
+pub mod report;

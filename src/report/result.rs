@@ -1,0 +1,266 @@
+//! The result of a run: the structure of `--json`. `docs/scenarios.md` explains every field.
+
+use std::collections::BTreeMap;
+use std::fmt::Write as _;
+use std::io;
+
+use serde::{Serialize, Serializer};
+
+/// The version of the JSON format.
+const VERSION: u32 = 1;
+
+/// The result of a run. Everything but `host` is the same each time that the run is repeated.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    version: u32,
+    /// The judgement of the whole run.
+    pub verdict: Verdict,
+    /// What stopped the run, if the verdict is [`Verdict::Error`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<Failure>,
+    /// The status that the firmware exited with, if it exited.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub exit_status: Option<i32>,
+    /// The core clock, in hertz.
+    pub clock_hz: u64,
+    /// Cycles from reset to the end of the run.
+    pub cycles: u64,
+    /// The same span in simulated seconds.
+    pub seconds: f64,
+    /// Each core's figures.
+    pub cores: Vec<CoreReport>,
+    /// Each control loop's figures, by name.
+    pub loops: BTreeMap<String, LoopReport>,
+    /// The stretches of memory that were asked for.
+    pub memory: Vec<MemoryDump>,
+    /// What a reader must know to interpret the figures.
+    pub notes: Vec<String>,
+    /// Whatever depends on the machine that ran the simulation.
+    pub host: Host,
+}
+
+impl Report {
+    /// A passing result with no loops, given the instructions that each core retired.
+    pub(crate) fn new(
+        clock_hz: u64,
+        cycles: u64,
+        instructions: impl IntoIterator<Item = u64>,
+        host_seconds: f64,
+    ) -> Self {
+        let core = |instructions| CoreReport { instructions };
+        Self {
+            version: VERSION,
+            verdict: Verdict::Pass,
+            error: None,
+            exit_status: None,
+            clock_hz,
+            cycles,
+            seconds: cycles as f64 / clock_hz as f64,
+            cores: instructions.into_iter().map(core).collect(),
+            loops: BTreeMap::new(),
+            memory: Vec::new(),
+            notes: Vec::new(),
+            host: Host {
+                seconds: host_seconds,
+            },
+        }
+    }
+
+    /// Records what stopped the run, which makes the verdict an error.
+    pub(crate) fn set_error(&mut self, failure: Failure) {
+        self.verdict = Verdict::Error;
+        self.error = Some(failure);
+    }
+
+    /// Writes the result as JSON, as `--json` does.
+    pub fn write_json(&self, mut out: impl io::Write) -> io::Result<()> {
+        serde_json::to_writer_pretty(&mut out, self)?;
+        writeln!(out)
+    }
+}
+
+/// The judgement of a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    /// The run was completed, and every check held.
+    Pass,
+    /// The run was completed, and a check failed.
+    Fail,
+    /// The run could not be completed.
+    Error,
+}
+
+/// What stopped a run before its end.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Failure {
+    /// The class of the cause.
+    pub kind: FailureKind,
+    /// The cause, with the cores, functions and source lines involved. It may have several lines.
+    pub message: String,
+}
+
+impl Failure {
+    pub(crate) fn new(kind: FailureKind, message: impl Into<String>) -> Self {
+        let message = message.into();
+        Self { kind, message }
+    }
+}
+
+/// The class of a [`Failure`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum FailureKind {
+    /// The firmware took a fault, and its handler only spins.
+    Fault,
+    /// A core faulted where no handler could be entered.
+    Lockup,
+    /// Every core sleeps or spins, and nothing can change that.
+    Deadlock,
+    /// The firmware broke a rule of a device or of the control loop.
+    Misuse,
+    /// The firmware exited before the loops had done their steps.
+    Exit,
+    /// A limit on cycles was reached.
+    Limit,
+    /// The firmware used hardware that is not modelled.
+    Gap,
+    /// The plant or a reference controller failed.
+    Plant,
+    /// A file could not be read or written during the run.
+    File,
+}
+
+/// One core's figures.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct CoreReport {
+    /// Instructions retired since reset.
+    pub instructions: u64,
+}
+
+/// One control loop's figures. Those that need a completed step are `None` without one.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct LoopReport {
+    /// Completed steps.
+    pub steps: u64,
+    /// Steps that ended after their deadline.
+    pub misses: u64,
+    /// Releases that found the step before them still running.
+    pub skipped: u64,
+    /// The time between releases.
+    pub period_seconds: f64,
+    /// The most cycles that a step may take and be on time.
+    pub deadline_cycles: u64,
+    /// The deadline as a time.
+    pub deadline_seconds: f64,
+    /// The number of the first step that took `cycles.max`.
+    pub worst_step: Option<u64>,
+    /// The cycles from release to the end of a step.
+    pub cycles: Option<Figures<u64>>,
+    /// The same figures as times.
+    pub seconds: Option<Figures<f64>>,
+    /// `deadline_cycles` less `cycles.max`: negative after a miss.
+    pub slack_cycles: Option<i64>,
+    /// The slack as a time.
+    pub slack_seconds: Option<f64>,
+    /// The first step that missed its deadline.
+    pub first_miss: Option<Miss>,
+    /// The comparison with the loop's reference, if it has one.
+    pub reference: Option<ReferenceReport>,
+}
+
+impl LoopReport {
+    /// Whether no step was late, no release skipped and no output off its reference.
+    pub fn passed(&self) -> bool {
+        let mismatches = self.reference.as_ref().map_or(0, |found| found.mismatches);
+        self.misses == 0 && self.skipped == 0 && mismatches == 0
+    }
+}
+
+/// The distribution of the steps' durations.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Figures<T> {
+    /// The shortest.
+    pub min: T,
+    /// The arithmetic mean.
+    pub mean: f64,
+    /// The shortest duration that 99 % of the steps did not exceed.
+    pub p99: T,
+    /// The longest.
+    pub max: T,
+}
+
+/// A step that missed its deadline.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Miss {
+    /// Its number, from 0.
+    pub step: u64,
+    /// The plant time of its release, in seconds.
+    pub time: f64,
+    /// The cycles that it took.
+    pub cycles: u64,
+}
+
+/// How a loop's outputs compare with its reference.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ReferenceReport {
+    /// Steps compared.
+    pub steps: u64,
+    /// Steps in which an output was outside the tolerance.
+    pub mismatches: u64,
+    /// The first output that was outside the tolerance.
+    pub first_mismatch: Option<Mismatch>,
+    /// The output furthest from the reference, within the tolerance or not; `None` if all are equal.
+    pub largest_error: Option<Mismatch>,
+}
+
+/// An output of the firmware that differs from the reference's.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Mismatch {
+    /// The step's number, from 0.
+    pub step: u64,
+    /// The actuator's signal.
+    pub signal: String,
+    /// The reference's value.
+    pub expected: f64,
+    /// The firmware's value.
+    pub actual: f64,
+    /// The magnitude of their difference.
+    pub error: f64,
+}
+
+/// A stretch of memory at the end of the run.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct MemoryDump {
+    /// The address of the first byte.
+    pub address: u32,
+    /// The contents.
+    #[serde(rename = "hex", serialize_with = "as_hex")]
+    pub bytes: Vec<u8>,
+}
+
+fn as_hex<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    let mut hex = String::with_capacity(2 * bytes.len());
+    for byte in bytes {
+        write!(hex, "{byte:02x}").map_err(serde::ser::Error::custom)?;
+    }
+    serializer.serialize_str(&hex)
+}
+
+/// Figures that depend on the machine that ran the simulation.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Host {
+    /// The wall-clock time that the run took.
+    pub seconds: f64,
+}
