@@ -2,14 +2,19 @@
 //!
 //! This crate is a part of `vpil` and has no stable interface of its own.
 
+mod cpu;
 mod features;
 mod memory;
 mod outcome;
 mod registers;
+mod system;
 mod usage;
 
+pub use cpu::Cpu;
 pub use features::{Architecture, CpuConfig, Features};
 pub use memory::{Access, AccessKind, Memory, Refusal, Size};
 pub use outcome::{Fault, Flow, Trap};
 pub use registers::{Condition, ItState, Registers};
+pub(crate) use system::AccessMode;
+pub use system::{FaultRecord, Retry, Stage, SystemError};
 pub use usage::{Addressing, Branch, Class, FloatClass, Usage};

@@ -1,0 +1,125 @@
+//! The options that software sets in the system control block.
+
+use crate::{Architecture, Cpu, CpuConfig};
+
+bitflags::bitflags! {
+    /// The System Control Register.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct Scr: u32 {
+        const SLEEPONEXIT = 1 << 1;
+        /// Kept, but deep sleep is the same as sleep.
+        const SLEEPDEEP = 1 << 2;
+        const SEVONPEND = 1 << 4;
+    }
+
+    /// The Configuration and Control Register.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct Ccr: u32 {
+        const NONBASETHRDENA = 1 << 0;
+        const USERSETMPEND = 1 << 1;
+        const UNALIGN_TRP = 1 << 3;
+        const DIV_0_TRP = 1 << 4;
+        const BFHFNMIGN = 1 << 8;
+        const STKALIGN = 1 << 9;
+    }
+
+    /// The Debug Exception and Monitor Control Register, less MON_PEND, which is the NVIC's.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct Demcr: u32 {
+        /// These act only under a halting debugger.
+        const VECTOR_CATCH = 0x7F1;
+        const MON_EN = 1 << 16;
+        const MON_STEP = 1 << 18;
+        const MON_REQ = 1 << 19;
+        const TRCENA = 1 << 24;
+    }
+}
+
+/// The system control block's plain read-write registers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SystemControl {
+    pub vtor: u32,
+    pub actlr: u32,
+    pub scr: Scr,
+    pub ccr: Ccr,
+    pub demcr: Demcr,
+    pub dcrdr: u32,
+}
+
+impl SystemControl {
+    pub fn new(config: &CpuConfig) -> Self {
+        Self {
+            vtor: config.vector_table,
+            actlr: 0,
+            scr: Scr::empty(),
+            ccr: match config.features.architecture {
+                Architecture::V6M => Ccr::STKALIGN | Ccr::UNALIGN_TRP,
+                Architecture::V7M | Architecture::V7EM => Ccr::STKALIGN,
+            },
+            demcr: Demcr::empty(),
+            dcrdr: 0,
+        }
+    }
+
+    /// Takes over what only a power-on reset clears.
+    pub fn keep_debug_state(&mut self, before: &Self) {
+        self.demcr = before.demcr & (Demcr::VECTOR_CATCH | Demcr::TRCENA);
+        self.dcrdr = before.dcrdr;
+    }
+
+    pub fn sleeps_on_exit(&self) -> bool {
+        self.scr.contains(Scr::SLEEPONEXIT)
+    }
+
+    pub fn sends_event_on_pend(&self) -> bool {
+        self.scr.contains(Scr::SEVONPEND)
+    }
+
+    pub fn allows_nested_thread(&self) -> bool {
+        self.ccr.contains(Ccr::NONBASETHRDENA)
+    }
+
+    pub fn traps_unaligned(&self) -> bool {
+        self.ccr.contains(Ccr::UNALIGN_TRP)
+    }
+
+    pub fn ignores_bus_faults(&self) -> bool {
+        self.ccr.contains(Ccr::BFHFNMIGN)
+    }
+
+    pub fn aligns_stack(&self) -> bool {
+        self.ccr.contains(Ccr::STKALIGN)
+    }
+
+    pub fn monitor_enabled(&self) -> bool {
+        self.demcr.contains(Demcr::MON_EN)
+    }
+}
+
+impl Cpu {
+    /// CCR.USERSETMPEND: whether unprivileged code may write STIR.
+    pub fn user_may_pend(&self) -> bool {
+        self.control.ccr.contains(Ccr::USERSETMPEND)
+    }
+
+    /// The Auxiliary Control Register, whose bits change only timing.
+    #[inline(always)]
+    pub fn actlr(&self) -> u32 {
+        self.control.actlr
+    }
+
+    /// DEMCR.TRCENA: whether the DWT is switched on.
+    pub fn trace_enabled(&self) -> bool {
+        self.control.demcr.contains(Demcr::TRCENA)
+    }
+
+    /// The address of the vector table.
+    pub fn vector_table(&self) -> u32 {
+        self.control.vtor
+    }
+
+    #[inline(always)]
+    pub(crate) fn traps_divide_by_zero(&self) -> bool {
+        self.control.ccr.contains(Ccr::DIV_0_TRP)
+    }
+}
