@@ -15,6 +15,7 @@ mod identification;
 mod mpu;
 mod nvic;
 mod priority;
+mod retire;
 mod returning;
 mod sequence;
 mod space;

@@ -1,5 +1,7 @@
 //! What an instruction asks of the hardware: the facts that a timing model needs.
 
+mod table;
+
 /// The resources that an instruction uses. Register sets are masks, bit n for Rn or Sn, without PC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Usage {
