@@ -1,1 +1,99 @@
-//! Memory-mapped devices for vpil.
+//! Memory-mapped devices for vpil. `docs/devices.md` describes their registers.
+//!
+//! This crate is a part of `vpil` and has no stable interface of its own.
+
+pub mod environment;
+mod interrupt;
+mod locks;
+mod mailbox;
+mod register;
+mod timer;
+mod uart;
+
+use vpil_platform::description::{DeviceDescription, Invalid};
+use vpil_platform::{Description, Device, DeviceId};
+
+pub use environment::Environment;
+pub use locks::Locks;
+pub use mailbox::Mailbox;
+pub use timer::Timer;
+pub use uart::Uart;
+
+/// A value of a device's `kind` key.
+struct Kind {
+    name: &'static str,
+    /// The bytes that its registers take.
+    span: u32,
+    takes_irq: bool,
+    make: fn(cores: usize, irq: Option<u16>) -> Box<dyn Device>,
+}
+
+const KINDS: &[Kind] = &[
+    Kind {
+        name: Environment::KIND,
+        span: environment::SPAN,
+        takes_irq: false,
+        make: |cores, _| Box::new(Environment::new(cores)),
+    },
+    Kind {
+        name: Locks::KIND,
+        span: locks::SPAN,
+        takes_irq: false,
+        make: |_, _| Box::new(Locks::default()),
+    },
+    Kind {
+        name: Mailbox::KIND,
+        span: mailbox::SPAN,
+        takes_irq: true,
+        make: |cores, irq| Box::new(Mailbox::new(cores, irq)),
+    },
+    Kind {
+        name: Timer::KIND,
+        span: timer::SPAN,
+        takes_irq: true,
+        make: |cores, irq| Box::new(Timer::new(cores, irq)),
+    },
+    Kind {
+        name: Uart::KIND,
+        span: uart::SPAN,
+        takes_irq: true,
+        make: |cores, irq| Box::new(Uart::new(cores, irq)),
+    },
+];
+
+/// Makes a platform's devices, in the order of its description.
+pub fn build(description: &Description) -> Result<Vec<Box<dyn Device>>, Invalid> {
+    let second_environment = find(description, Environment::KIND).nth(1);
+    let make = |(index, (name, device)): (usize, (&String, &DeviceDescription))| {
+        let invalid = |key: &str, cause| Invalid {
+            key: vec!["device".into(), name.clone(), key.into()],
+            cause,
+        };
+        let Some(kind) = KINDS.iter().find(|kind| kind.name == device.kind) else {
+            let names: Vec<_> = KINDS.iter().map(|kind| kind.name).collect();
+            let (unknown, names) = (device.kind.escape_debug(), names.join(", "));
+            let cause = format!("there is no device of kind `{unknown}`; the kinds are {names}");
+            return Err(invalid("kind", cause));
+        };
+        if second_environment == Some(DeviceId(index)) {
+            let cause = "a platform has at most one environment interface".into();
+            return Err(invalid("kind", cause));
+        }
+        if device.size.0 < u64::from(kind.span) {
+            let cause = format!("the {} registers take {} bytes", kind.name, kind.span);
+            return Err(invalid("size", cause));
+        }
+        if device.irq.is_some() && !kind.takes_irq {
+            let cause = format!("a device of kind `{}` takes no `irq`", kind.name);
+            return Err(invalid("irq", cause));
+        }
+        Ok((kind.make)(description.cores as usize, device.irq))
+    };
+    description.device.iter().enumerate().map(make).collect()
+}
+
+/// The platform's devices of one kind.
+pub fn find(description: &Description, kind: &str) -> impl Iterator<Item = DeviceId> {
+    let devices = description.device.values().enumerate();
+    devices.filter_map(move |(index, device)| (device.kind == kind).then_some(DeviceId(index)))
+}

@@ -1,0 +1,9 @@
+//! Every register of every device, against `docs/devices.md`.
+
+mod bench;
+mod building;
+mod environment;
+mod locks;
+mod mailbox;
+mod timer;
+mod uart;
