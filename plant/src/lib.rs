@@ -5,7 +5,9 @@
 mod controller;
 mod error;
 mod plant;
+mod state_space;
 
 pub use controller::Controller;
 pub use error::{InvalidParameter, PlantError};
 pub use plant::Plant;
+pub use state_space::{StateSpace, StateSpaceParameters};
