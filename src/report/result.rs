@@ -130,8 +130,8 @@ pub enum FailureKind {
     Gap,
     /// The plant or a reference controller failed.
     Plant,
-    /// A file could not be read or written during the run.
-    File,
+    /// A scenario, platform, image, option or output file could not be used.
+    Input,
 }
 
 /// One core's figures.

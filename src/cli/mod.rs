@@ -1,0 +1,112 @@
+//! The command line. It is public only so that the binary can call it.
+
+mod new;
+
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::error::{Error, ErrorKind};
+
+/// The status of a process that SIGPIPE ended, as shells report it.
+const CLOSED_PIPE: u8 = 141;
+
+const EXAMPLES: &str = "\
+Examples:
+  vpil new ignition demo           Write an example to the folder demo
+  vpil run demo/scenario.toml      Run it, and judge its deadlines
+  vpil exec test.elf --json -      Run firmware alone, and print its cycles";
+
+/// Runs firmware on a cycle-accurate multicore Arm platform, in the loop with a plant, and judges
+/// its deadlines
+#[derive(Parser)]
+#[command(name = "vpil", version, after_help = EXAMPLES)]
+enum Command {
+    /// Write a built-in example: scenario, sources, build file and prebuilt firmware
+    New(new::Arguments),
+}
+
+/// The options of every command that runs firmware.
+#[derive(clap::Args)]
+struct RunOptions {
+    /// Override a key, as in platform.cores=2 or platform.clock=100MHz. Repeatable
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// Write the result as JSON. With -, it is the only thing on standard output
+    #[arg(long, value_name = "FILE", overrides_with = "json")]
+    json: Option<PathBuf>,
+    /// The simulation engine. Both give the same results
+    #[arg(long, value_enum, default_value_t, overrides_with = "engine")]
+    engine: EngineName,
+    /// Stop with an error after this many cycles
+    #[arg(long, value_name = "N", value_parser = parse_number, overrides_with = "max_cycles")]
+    max_cycles: Option<u64>,
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum EngineName {
+    /// Runs predecoded blocks, lets cores run ahead and skips sleep
+    #[default]
+    #[value(alias = "default")]
+    Blocks,
+    /// The plain reference engine
+    Lockstep,
+}
+
+/// A number that is decimal unless it starts with `0x`. Underscores may group its digits.
+fn parse_number(text: &str) -> Result<u64, String> {
+    let digits = text.trim().replace('_', "");
+    let parsed = match digits.strip_prefix("0x").or(digits.strip_prefix("0X")) {
+        Some(hex) => u64::from_str_radix(hex, 16),
+        None => digits.parse(),
+    };
+    parsed.map_err(|error| match error.kind() {
+        std::num::IntErrorKind::PosOverflow => format!("`{text}` is too large"),
+        _ => format!("`{text}` is not a whole number, decimal or starting with 0x"),
+    })
+}
+
+/// The exit status for an error. `exec` leaves the low ones to the firmware.
+fn status_of(kind: ErrorKind, is_exec: bool) -> u8 {
+    match (kind, is_exec) {
+        (ErrorKind::BadInput, false) => 2,
+        (_, false) => 3,
+        (ErrorKind::ModelGap | ErrorKind::PlantFailure, true) => 123,
+        (ErrorKind::Limit, true) => 124,
+        (ErrorKind::BadInput, true) => 125,
+        (ErrorKind::FirmwareFault, true) => 126,
+    }
+}
+
+fn show(error: &Error) {
+    let is_plain = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
+    let text = error.render(io::stderr().is_terminal() && !is_plain);
+    // If standard error is gone too, the exit status must do.
+    let _ = io::stderr().write_all(text.as_bytes());
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let is_exec = std::env::args_os()
+        .nth(1)
+        .is_some_and(|name| name == "exec");
+    let result = match Command::try_parse() {
+        Ok(Command::New(arguments)) => new::main(arguments),
+        Err(usage) => {
+            let _ = usage.print();
+            Ok(match usage.use_stderr() {
+                true => status_of(ErrorKind::BadInput, is_exec),
+                false => 0,
+            })
+        }
+    };
+    ExitCode::from(result.unwrap_or_else(|error| {
+        if error.is_closed_pipe() {
+            return CLOSED_PIPE;
+        }
+        show(&error);
+        status_of(error.kind(), is_exec)
+    }))
+}

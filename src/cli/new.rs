@@ -1,0 +1,113 @@
+//! `vpil new`: a built-in example as a folder of one's own.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, Result, printable};
+use crate::input::nearest;
+use crate::output::{OutputFile, write_failure};
+
+/// The files below `examples/` and `guest/`, by their paths in the repository.
+const EMBEDDED: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/embedded.rs"));
+
+#[derive(clap::Args)]
+#[command(after_help = after_help())]
+pub(super) struct Arguments {
+    /// The example's name
+    example: String,
+    /// The folder to write. It is created if need be; no file in it is overwritten
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+}
+
+fn examples() -> impl Iterator<Item = &'static str> {
+    let name = |path: &'static str| {
+        path.strip_prefix("examples/")?
+            .strip_suffix("/scenario.toml")
+    };
+    EMBEDDED.iter().filter_map(move |(path, _)| name(path))
+}
+
+fn example_list() -> String {
+    examples().collect::<Vec<_>>().join(", ")
+}
+
+fn after_help() -> String {
+    let usage = "  vpil new ignition demo\n  vpil run demo/scenario.toml";
+    format!("Built in: {}\n\nExample:\n{usage}", example_list())
+}
+
+pub(super) fn main(Arguments { example, folder }: Arguments) -> Result<u8> {
+    if !examples().any(|name| name == example) {
+        let guess = nearest(&example, examples()).map(|name| format!("; did you mean `{name}`?"));
+        let cause = format!(
+            "there is no example `{example}`{}",
+            guess.unwrap_or_default()
+        );
+        return Err(Error::bad_input(cause).with_note(format!("examples: {}", example_list())));
+    }
+    let own = format!("examples/{example}/");
+    let files = EMBEDDED.iter().filter_map(|&(path, bytes)| {
+        let name = path
+            .strip_prefix(&own)
+            .or(path.starts_with("guest/").then_some(path))?;
+        Some((folder.join(name), bytes))
+    });
+    write_all(&files.collect::<Vec<_>>())?;
+
+    let mut out = OutputFile::stdout();
+    let scenario = shell_word(&folder.join("scenario.toml"));
+    let folder = shell_word(&folder);
+    writeln!(
+        out,
+        "Wrote the example {example} to {folder}. Run it:\n  vpil run {scenario}\n\
+         After changing its sources, rebuild the firmware with arm-none-eabi-gcc:\n  make -C {folder}"
+    )
+    .map_err(|error| out.failure(error))?;
+    out.commit()?;
+    Ok(0)
+}
+
+/// Writes all of `files` or none.
+fn write_all(files: &[(PathBuf, &[u8])]) -> Result<()> {
+    if let Some((path, _)) = files
+        .iter()
+        .find(|(path, _)| path.symlink_metadata().is_ok())
+    {
+        let error = Error::in_file(path, "already exists, so nothing was written");
+        return Err(error.with_help("name a new or empty folder"));
+    }
+    let mut created = Vec::new();
+    for (path, bytes) in files {
+        let mut write = || -> io::Result<()> {
+            fs::create_dir_all(path.parent().unwrap_or(path))?;
+            let mut file = File::create_new(path)?;
+            created.push(path);
+            file.write_all(bytes)
+        };
+        if let Err(error) = write() {
+            // The first failure is the one to report.
+            created.iter().for_each(|path| drop(fs::remove_file(path)));
+            return Err(write_failure(path, error));
+        }
+    }
+    Ok(())
+}
+
+/// `path` as one argument of a POSIX shell command.
+fn shell_word(path: &Path) -> String {
+    let text = printable(&path.to_string_lossy()).into_owned();
+    let text = if text.starts_with('-') {
+        format!("./{text}")
+    } else {
+        text
+    };
+    match text
+        .chars()
+        .all(|c| c.is_alphanumeric() || "_-./+".contains(c))
+    {
+        true => text,
+        false => format!("'{}'", text.replace('\'', r"'\''")),
+    }
+}

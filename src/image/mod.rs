@@ -1,0 +1,174 @@
+//! Firmware images: their bytes, their symbols, and the way from an address back to the source.
+
+mod dwarf;
+mod elf;
+mod layout;
+mod symbols;
+mod unwind;
+
+use std::fmt;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use self::dwarf::DebugInfo;
+pub(crate) use self::layout::Layout;
+use self::symbols::Symbols;
+pub(crate) use self::unwind::{Frame, Stack, unwind};
+use crate::error::{Error, Result};
+use crate::input::read_bytes;
+
+/// The largest image file, in MiB, debug information included.
+const SIZE_LIMIT: u64 = 512;
+
+/// An ELF executable or a raw binary. Copies share their contents.
+#[derive(Clone)]
+pub(crate) struct Image(Arc<Contents>);
+
+struct Contents {
+    path: PathBuf,
+    bytes: Vec<u8>,
+    /// `None` for a raw binary.
+    program: Option<Program>,
+    debug_info: OnceLock<DebugInfo>,
+}
+
+/// What an ELF file says about its bytes.
+struct Program {
+    pieces: Vec<Piece>,
+    /// The addresses in use while it runs, which include zero-filled data.
+    footprint: Vec<Range<u64>>,
+    symbols: Symbols,
+}
+
+/// A stretch of the file that is loaded.
+#[derive(Clone)]
+struct Piece {
+    /// Such as "section .text".
+    name: String,
+    address: u64,
+    bytes: Range<usize>,
+}
+
+/// A point in the program, as closely as the image can name it.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Place {
+    pub function: Option<String>,
+    pub line: Option<(String, u64)>,
+    pub address: u32,
+}
+
+impl Image {
+    pub fn read(path: &Path) -> Result<Self> {
+        let bytes = read_bytes(path, SIZE_LIMIT)?;
+        let is_raw = path
+            .extension()
+            .is_some_and(|end| end.eq_ignore_ascii_case("bin"));
+        let program = if bytes.starts_with(&object::elf::ELFMAG) {
+            Some(elf::parse(&bytes).map_err(|cause| Error::in_file(path, cause))?)
+        } else if is_raw && !bytes.is_empty() {
+            None
+        } else {
+            return Err(Error::in_file(path, not_an_image(&bytes)));
+        };
+        Ok(Self(Arc::new(Contents {
+            path: path.to_owned(),
+            bytes,
+            program,
+            debug_info: OnceLock::new(),
+        })))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0.path
+    }
+
+    /// The address of a function's first instruction, or of a variable.
+    pub fn symbol(&self, name: &str) -> Result<u32> {
+        let found = match &self.0.program {
+            Some(program) => program.symbols.address_of(name),
+            None => Err(format!(
+                "a raw binary has no symbols, so `{name}` is unknown"
+            )),
+        };
+        found.map_err(|cause| Error::in_file(self.path(), cause))
+    }
+
+    /// The place of the code at `address`, then the calls through which it was inlined.
+    ///
+    /// Empty if the image has no function there.
+    fn places(&self, address: u32) -> Vec<Place> {
+        let function = self.function_at(address).map(symbols::demangle);
+        let mut places = self.debug_info().places(address);
+        match places.last_mut() {
+            Some(outermost) => outermost.function = outermost.function.take().or(function),
+            None if function.is_some() => places.push(Place {
+                function,
+                line: None,
+                address,
+            }),
+            None => {}
+        }
+        places
+    }
+
+    fn function_at(&self, address: u32) -> Option<&str> {
+        self.0.program.as_ref()?.symbols.function_at(address)
+    }
+
+    fn debug_info(&self) -> &DebugInfo {
+        let has_code_at_zero =
+            || (self.0.program.as_ref()).is_some_and(|p| p.symbols.starts_function(0));
+        (self.0.debug_info).get_or_init(|| DebugInfo::load(&self.0.bytes, has_code_at_zero()))
+    }
+}
+
+/// The place of `frame`, then the calls through which it was inlined. Never empty.
+pub(crate) fn places(images: &[Image], frame: Frame) -> Vec<Place> {
+    let mut found = images.iter().map(|image| image.places(frame.probe()));
+    let mut places = (found.find(|places| !places.is_empty())).unwrap_or(vec![Place::default()]);
+    for place in &mut places {
+        place.address = frame.pc;
+    }
+    places
+}
+
+/// The symbol of the function that holds `address`.
+pub(crate) fn function_at(images: &[Image], address: u32) -> Option<&str> {
+    images.iter().find_map(|image| image.function_at(address))
+}
+
+fn not_an_image(bytes: &[u8]) -> String {
+    let is_hex =
+        |from: usize| (bytes.get(from..10)).is_some_and(|d| d.iter().all(u8::is_ascii_hexdigit));
+    let format = match bytes {
+        [] => return "is empty".to_owned(),
+        [b':', ..] if is_hex(1) => "Intel HEX",
+        [b'S', b'0'..=b'9', ..] if is_hex(2) => "Motorola S-record",
+        _ if bytes.starts_with(b"version https://git-lfs") => {
+            return "is a Git LFS pointer, not the image; run `git lfs pull`".to_owned();
+        }
+        _ => return "is not an ELF file, and a raw binary's name must end in .bin".to_owned(),
+    };
+    format!("the {format} format is not supported; give the ELF file or a raw .bin")
+}
+
+impl fmt::Debug for Image {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.debug_tuple("Image").field(&self.path()).finish()
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let address = self.address;
+        match (&self.function, &self.line) {
+            (Some(function), Some((file, line))) => {
+                write!(formatter, "{function} at {file}:{line}")
+            }
+            (Some(function), None) => write!(formatter, "{function} at {address:#010x}"),
+            (None, Some((file, line))) => write!(formatter, "code at {file}:{line}"),
+            (None, None) => write!(formatter, "code at {address:#010x}"),
+        }
+    }
+}

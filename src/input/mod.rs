@@ -1,0 +1,14 @@
+//! Reading what users write: text files, TOML documents and platforms.
+
+mod deserialize;
+mod document;
+mod platform;
+mod setting;
+mod suggest;
+mod text;
+mod tree;
+
+pub(crate) use document::Document;
+pub(crate) use platform::Platform;
+pub(crate) use suggest::{nearest, suggest};
+pub(crate) use text::{describe_io, open, read_bytes, read_text};

@@ -1,0 +1,183 @@
+//! A platform from its layers: a preset, a platform file, then further keys and `--set`.
+
+use std::path::{Path, PathBuf};
+
+use vpil_platform::Description;
+use vpil_platform::description::{DeviceDescription, Invalid, PRESETS};
+use vpil_platform::units::Bytes;
+
+use super::tree::{Entry, Node, Origin, Value};
+use super::{Document, suggest};
+use crate::error::{Error, Result};
+
+/// The newest version of the platform format.
+const VERSION: u32 = 1;
+
+/// The kind of the device that joins firmware and plant.
+const ENVIRONMENT: &str = "environment";
+
+/// A checked description, and where its values came from.
+#[derive(Clone, Debug)]
+pub(crate) struct Platform {
+    pub description: Description,
+    /// The preset's name, or the file's.
+    pub name: String,
+    pub file: Option<PathBuf>,
+    document: Document,
+}
+
+impl Platform {
+    /// Loads what a `[platform]` table names, and lays the table's other keys over it.
+    pub fn load(mut table: Document) -> Result<Self> {
+        if !matches!(table.root.value, Value::Table(_)) {
+            return Err(table.error_at(&[""; 0], "expected a table with `preset` or `file`"));
+        }
+        drop_overridden_choice(&mut table.root);
+        let (name, file, mut document) =
+            match (table.contains(&["preset"]), table.contains(&["file"])) {
+                (true, true) => {
+                    return Err(table.error_at(&["file"], "give `preset` or `file`, not both"));
+                }
+                (true, false) => {
+                    let (name, document) = read_preset(&table)?;
+                    (name.to_owned(), None, document)
+                }
+                (false, true) => {
+                    let path = table.path_at(&["file"])?;
+                    let name = path.file_name().unwrap_or_default().to_string_lossy();
+                    (name.into_owned(), Some(path.clone()), read_file(&path)?)
+                }
+                (false, false) => return Err(nothing_chosen(&table)),
+            };
+        table.root.remove("preset");
+        table.root.remove("file");
+        document.root.overlay(table.root);
+        document.check_version(VERSION)?;
+
+        let mut platform = Self {
+            description: document.deserialize()?,
+            name,
+            file,
+            document,
+        };
+        add_environment(&mut platform.description);
+        Ok(platform)
+    }
+
+    /// Loads `--platform NAME|FILE`, changed by `--set platform.KEY=VALUE`.
+    pub fn from_options(choice: &str, settings: &[String]) -> Result<Self> {
+        let origin = Origin::Argument(format!("--platform {choice}").into());
+        let is_preset = PRESETS.iter().any(|(name, _)| *name == choice);
+        let is_path = choice.contains(['/', '\\', '.']) || Path::new(choice).is_file();
+        let table = |key: &str, value| {
+            let node = Node {
+                value,
+                origin: origin.clone(),
+            };
+            Value::Table(vec![Entry {
+                key: key.to_owned(),
+                key_origin: origin.clone(),
+                node,
+            }])
+        };
+        let key = if is_path && !is_preset {
+            "file"
+        } else {
+            "preset"
+        };
+        let value = table("platform", table(key, Value::Text(choice.to_owned())));
+        let mut document = Document::from_root(Node { value, origin });
+        for setting in settings {
+            document.set(setting)?;
+        }
+        let table = document.take("platform");
+        match document.root.entries().first() {
+            None => Self::load(table),
+            Some(entry) => Err(entry.key_origin.error(format_args!(
+                "unknown key `{}`; here keys start with `platform.`, as in platform.cores=2",
+                entry.key
+            ))),
+        }
+    }
+
+    /// Places a mistake in the description at the line or option that made it.
+    pub fn invalid(&self, invalid: Invalid) -> Error {
+        self.document.error_at(&invalid.key, invalid.cause)
+    }
+}
+
+/// `--set platform.preset=m3` replaces a `file` that was given before it, and the other way round.
+fn drop_overridden_choice(table: &mut Node) {
+    let is_choice = |entry: &&Entry| entry.key == "preset" || entry.key == "file";
+    let choices: Vec<_> = table.entries().iter().filter(is_choice).collect();
+    if let [first, second] = choices[..]
+        && second.key_origin.is_argument()
+    {
+        table.remove(&first.key.clone());
+    }
+}
+
+fn nothing_chosen(table: &Document) -> Error {
+    for entry in table.root.entries() {
+        if let Some(meant) = super::nearest(&entry.key, ["preset", "file"]) {
+            let cause = format!("unknown key `{}`; did you mean `{meant}`?", entry.key);
+            return entry.key_origin.error(cause);
+        }
+    }
+    let cause = "needs a `preset`, such as \"m4f\", or a `file`";
+    table.error_at(&[""; 0], cause)
+}
+
+/// The preset that the key `preset` of `table` names.
+fn read_preset(table: &Document) -> Result<(&'static str, Document)> {
+    let names = || PRESETS.iter().map(|(name, _)| *name);
+    let Some(Value::Text(wanted)) = table.root.child("preset").map(|node| &node.value) else {
+        return Err(table.error_at(&["preset"], suggest("", names())));
+    };
+    match PRESETS.iter().find(|(name, _)| name == wanted) {
+        Some((name, text)) => Ok((name, Document::parse(&format!("<preset {name}>"), text)?)),
+        None => {
+            let cause = format!("unknown preset `{wanted}`; {}", suggest(wanted, names()));
+            Err(table.error_at(&["preset"], cause))
+        }
+    }
+}
+
+fn read_file(path: &Path) -> Result<Document> {
+    let mut file = Document::read(path)?;
+    file.check_version(VERSION)?;
+    if file.contains(&["file"]) {
+        let cause = "a platform file can start from a `preset`, but not from another file";
+        return Err(file.error_at(&["file"], cause));
+    }
+    if file.contains(&["platform"]) {
+        let cause = "this table belongs in a scenario; a platform file has its keys at the top";
+        return Err(file.error_at(&["platform"], cause));
+    }
+    if !file.contains(&["preset"]) {
+        return Ok(file);
+    }
+    let (_, mut document) = read_preset(&file)?;
+    file.root.remove("preset");
+    document.root.overlay(file.root);
+    Ok(document)
+}
+
+/// Every platform has the environment interface, at its standard place unless it says otherwise.
+fn add_environment(description: &mut Description) {
+    let devices = &mut description.device;
+    if devices.values().all(|device| device.kind != ENVIRONMENT) {
+        let mut name = ENVIRONMENT.to_owned();
+        while devices.contains_key(&name) {
+            name.push('_');
+        }
+        let standard = DeviceDescription {
+            kind: ENVIRONMENT.to_owned(),
+            base: 0x5F00_0000,
+            size: Bytes(0x11000),
+            irq: None,
+            wait_states: 0,
+        };
+        devices.insert(name, standard);
+    }
+}

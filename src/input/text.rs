@@ -1,0 +1,130 @@
+//! Files as bytes and as text, however an editor saved them.
+
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::error::{Error, Result};
+
+/// The largest text file, in MiB.
+const TEXT_LIMIT: u64 = 64;
+
+/// The operating system's words for `error`, without its number.
+pub(crate) fn describe_io(error: &io::Error) -> String {
+    let text = error.to_string();
+    let words = text.split(" (os error").next().unwrap_or_default();
+    words.to_lowercase()
+}
+
+fn unreadable(path: &Path, error: &io::Error) -> Error {
+    Error::in_file(path, format_args!("cannot read: {}", describe_io(error)))
+}
+
+/// Opens a regular file. Anything else could block for ever or never end.
+pub(crate) fn open(path: &Path) -> Result<File> {
+    let metadata = fs::metadata(path).map_err(|error| unreadable(path, &error))?;
+    if metadata.is_dir() {
+        Err(Error::in_file(path, "is a directory, not a file"))
+    } else if !metadata.is_file() {
+        Err(Error::in_file(
+            path,
+            "is a pipe or a device, not a regular file",
+        ))
+    } else {
+        File::open(path).map_err(|error| unreadable(path, &error))
+    }
+}
+
+/// The whole of a file of at most `mebibytes`.
+pub(crate) fn read_bytes(path: &Path, mebibytes: u64) -> Result<Vec<u8>> {
+    let limit = mebibytes << 20;
+    let too_large = || Error::in_file(path, format!("is larger than the limit of {mebibytes} MiB"));
+    let file = open(path)?;
+    if file.metadata().is_ok_and(|metadata| metadata.len() > limit) {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::new();
+    match file.take(limit + 1).read_to_end(&mut bytes) {
+        Ok(length) if length as u64 > limit => Err(too_large()),
+        Ok(_) => Ok(bytes),
+        Err(error) => Err(unreadable(path, &error)),
+    }
+}
+
+/// The text of a file, with `\n` for every line ending.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    decode(path, &read_bytes(path, TEXT_LIMIT)?)
+}
+
+/// Text that is not Unicode is taken for Windows-1252. In another code page, comments and names
+/// then look odd, but no number changes.
+pub(super) fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
+    if bytes.starts_with(b"\x7FELF") {
+        return Err(Error::in_file(
+            path,
+            "is an ELF image, where a text file is expected",
+        ));
+    }
+    if bytes.starts_with(b"\xFF\xFE\0\0") || bytes.starts_with(b"\0\0\xFE\xFF") {
+        return Err(Error::in_file(path, "is UTF-32 text; save it as UTF-8"));
+    }
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
+        [1..=0x7F, 0, _, 0, ..] => (UTF_16LE, 0),
+        [0, 1..=0x7F, 0, _, ..] => (UTF_16BE, 0),
+        _ if str::from_utf8(bytes).is_ok() => (UTF_8, 0),
+        _ => (WINDOWS_1252, 0),
+    });
+    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let line_of = |at: usize| text[..at].matches('\n').count() + 1;
+    if let Some(at) = text.find('\0') {
+        let cause = "holds a NUL byte, so it is not a text file";
+        return Err(Error::at_line(path, line_of(at), cause));
+    }
+    if let Some(at) = text.find(char::REPLACEMENT_CHARACTER).filter(|_| damaged) {
+        let cause = format!("is not valid {}; save it again as UTF-8", encoding.name());
+        return Err(Error::at_line(path, line_of(at), cause));
+    }
+    Ok(text)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn decoded(bytes: &[u8]) -> Result<String, String> {
+        decode(Path::new("f"), bytes).map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn every_usual_encoding_gives_the_same_text() {
+        let forms: [&[u8]; 8] = [
+            b"5 \xC2\xB5\n",
+            b"\xEF\xBB\xBF5 \xC2\xB5\r\n",
+            b"5 \xC2\xB5\r",
+            b"5 \xB5\r\n",
+            b"\xFF\xFE5\0 \0\xB5\0\r\0\n\0",
+            b"5\0 \0\xB5\0\n\0",
+            b"\xFE\xFF\x005\0 \0\xB5\0\n",
+            b"\x005\0 \0\xB5\0\n",
+        ];
+        for bytes in forms {
+            assert_eq!(decoded(bytes).as_deref(), Ok("5 µ\n"), "{bytes:?}");
+        }
+    }
+
+    #[test]
+    fn what_is_not_text_is_refused_with_the_cause() {
+        let cases: [(&[u8], &str); 4] = [
+            (b"\x7FELF\x01", "f: is an ELF image"),
+            (b"one\ntwo\0", "f:2: holds a NUL byte"),
+            (b"\xEF\xBB\xBFa\n\xB5", "f:2: is not valid UTF-8"),
+            (b"\xFF\xFE\0\0a\0\0\0", "f: is UTF-32"),
+        ];
+        for (bytes, start) in cases {
+            assert!(decoded(bytes).unwrap_err().starts_with(start), "{start}");
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The `vpil` command.
+
+fn main() -> std::process::ExitCode {
+    vpil::cli::main()
+}

@@ -1,0 +1,202 @@
+//! Output files: checked before a run, and replaced whole or not at all.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, BufWriter, Read, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use crate::error::{Error, Result};
+use crate::input::describe_io;
+
+/// A destination that is known to be writable.
+pub(crate) struct OutputFile {
+    name: PathBuf,
+    sink: Sink,
+}
+
+enum Sink {
+    Stdout(BufWriter<io::Stdout>),
+    /// A pipe or a device, which a rename would destroy.
+    Stream(BufWriter<File>),
+    /// The draft exists only from the first write, so a run that is killed earlier leaves nothing.
+    Replacement {
+        target: PathBuf,
+        draft: Option<BufWriter<NamedTempFile>>,
+    },
+}
+
+impl OutputFile {
+    pub fn stdout() -> Self {
+        Self {
+            name: "standard output".into(),
+            sink: Sink::Stdout(BufWriter::new(io::stdout())),
+        }
+    }
+
+    /// Checks that `path` can be written, and is none of `inputs`. `-` is standard output.
+    pub fn prepare(path: &Path, inputs: &[&Path]) -> Result<Self> {
+        let is_stdout = |path: &Path| {
+            let names = ["-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"];
+            names.iter().any(|name| path == Path::new(name))
+        };
+        let taken = || Error::in_file(path, "this run already reads or writes that file");
+        if is_stdout(path) {
+            return match inputs.iter().any(|input| is_stdout(input)) {
+                true => Err(Error::bad_input(
+                    "only one output can go to standard output",
+                )),
+                false => Ok(Self::stdout()),
+            };
+        }
+        let failed = |error| write_failure(path, error);
+        if path.is_dir() || path.as_os_str().to_string_lossy().ends_with('/') {
+            return Err(Error::in_file(path, "cannot write: is a directory"));
+        }
+        let is_descriptor = ["/dev/stderr", "/dev/fd", "/proc"]
+            .iter()
+            .any(|p| path.starts_with(p));
+        let sink = if is_descriptor || (path.exists() && !path.is_file()) {
+            let stream = OpenOptions::new().append(true).open(path).map_err(failed)?;
+            Sink::Stream(BufWriter::new(stream))
+        } else {
+            let target = resolve(path).map_err(failed)?;
+            if inputs
+                .iter()
+                .any(|input| resolve(input).is_ok_and(|input| input == target))
+            {
+                return Err(taken());
+            }
+            // A scenario that fails to load cannot say which images are its inputs.
+            if target.exists() && is_elf(&target).map_err(failed)? {
+                return Err(Error::in_file(
+                    path,
+                    "is an ELF image, and will not be overwritten",
+                ));
+            }
+            new_draft(&target).map_err(failed)?;
+            Sink::Replacement {
+                target,
+                draft: None,
+            }
+        };
+        let name = path.to_owned();
+        Ok(Self { name, sink })
+    }
+
+    pub fn is_stdout(&self) -> bool {
+        matches!(self.sink, Sink::Stdout(_))
+    }
+
+    /// The error to report after a write has failed.
+    pub fn failure(&self, error: io::Error) -> Error {
+        write_failure(&self.name, error)
+    }
+
+    /// Puts what was written in place. Without this call, an earlier file stays as it was.
+    pub fn commit(mut self) -> Result<()> {
+        self.flush().map_err(|error| self.failure(error))?;
+        let Sink::Replacement {
+            target,
+            draft: Some(draft),
+        } = self.sink
+        else {
+            return Ok(());
+        };
+        let replace = || {
+            let draft = draft.into_inner()?;
+            if let Ok(old) = fs::metadata(&target) {
+                draft.as_file().set_permissions(old.permissions())?;
+            }
+            draft.persist(&target)?;
+            Ok(())
+        };
+        replace().map_err(|error| write_failure(&self.name, error))
+    }
+
+    fn writer(&mut self) -> io::Result<&mut dyn Write> {
+        Ok(match &mut self.sink {
+            Sink::Stdout(stdout) => stdout,
+            Sink::Stream(stream) => stream,
+            Sink::Replacement { target, draft } => match draft {
+                Some(draft) => draft,
+                None => draft.insert(BufWriter::new(new_draft(target)?)),
+            },
+        })
+    }
+}
+
+impl Write for OutputFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.writer()?.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.writer()?.flush()
+    }
+}
+
+/// The error for a failed write to the file that users know as `name`.
+pub(crate) fn write_failure(name: &Path, error: io::Error) -> Error {
+    match error.kind() {
+        io::ErrorKind::BrokenPipe => Error::closed_pipe(),
+        _ => Error::in_file(name, format_args!("cannot write: {}", describe_io(&error))),
+    }
+}
+
+/// The one true name of a file that need not exist, after any symbolic links.
+fn resolve(path: &Path) -> io::Result<PathBuf> {
+    let mut path = std::path::absolute(path)?;
+    for _ in 0..40 {
+        let (Some(folder), Some(name)) = (path.parent(), path.file_name()) else {
+            return Err(io::ErrorKind::InvalidFilename.into());
+        };
+        match fs::read_link(&path) {
+            Ok(target) => path = folder.join(target),
+            Err(error) if error.kind() == io::ErrorKind::InvalidFilename => return Err(error),
+            Err(_) => return Ok(folder.canonicalize()?.join(name)),
+        }
+    }
+    Err(io::Error::other("too many levels of symbolic links"))
+}
+
+/// Opens the file for writing too: a rename would replace even a write-protected one.
+fn is_elf(path: &Path) -> io::Result<bool> {
+    let mut start = Vec::new();
+    let file = OpenOptions::new().read(true).write(true).open(path)?;
+    file.take(4).read_to_end(&mut start)?;
+    Ok(start == object::elf::ELFMAG)
+}
+
+fn new_draft(target: &Path) -> io::Result<NamedTempFile> {
+    // Not tempfile's own way of opening, which hides the file from other users.
+    let create = |path: &Path| File::create_new(path);
+    let folder = target.parent().unwrap_or(target);
+    tempfile::Builder::new()
+        .prefix(".vpil-")
+        .make_in(folder, create)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_old_file_survives_until_the_commit() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("result.json");
+        fs::write(&path, "old").unwrap();
+        for (commit, expected) in [(false, "old"), (true, "new")] {
+            let mut output = OutputFile::prepare(&path, &[]).unwrap();
+            output.write_all(b"new").unwrap();
+            output.flush().unwrap();
+            assert_eq!(fs::read_to_string(&path).unwrap(), "old");
+            match commit {
+                true => output.commit().unwrap(),
+                false => drop(output),
+            }
+            assert_eq!(fs::read_to_string(&path).unwrap(), expected);
+            assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+        }
+    }
+}
