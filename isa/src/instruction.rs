@@ -4,7 +4,7 @@ use crate::operands::{
     Address, DataOp, Extension, Field, Fit, Indexed, Lanes, LongProduct, Multiple, Offset, Product,
     Reg, Shift, ShiftKind, Stepping, Unary, Width, WithImmediate, WithRegister,
 };
-use crate::{Condition, ItState, Size};
+use crate::{Condition, FloatOp, ItState, Size};
 
 /// An instruction, decoded for one address and one position in an IT block.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -157,6 +157,8 @@ pub enum Op {
     Undefined,
     /// An instruction for a coprocessor that the core lacks.
     NoCoprocessor,
+    /// A floating-point instruction.
+    Float(FloatOp),
 
     /// MOV, MOVW and ADR.
     MoveImmediate(WithImmediate),

@@ -22,7 +22,7 @@ mod shortcut;
 mod transfer;
 
 use crate::operands::{DataOp, Multiple, Reg, Shift, ShiftKind, WithImmediate};
-use crate::{Architecture, Condition, Features, Instruction, ItState, Op};
+use crate::{Architecture, Condition, Features, Instruction, ItState, Op, float};
 
 /// Whether this halfword starts a 32-bit instruction.
 pub const fn is_wide(first: u16) -> bool {
@@ -89,6 +89,10 @@ fn wide(code: Encoding) -> Option<Op> {
 
 fn coprocessor(code: Encoding) -> Option<Op> {
     require(code.field(25, 21) != 0 && code.field(25, 24) != 0b11)?;
+    if code.features.fpu && code.field(11, 9) == 0b101 {
+        let (first, second) = ((code.bits >> 16) as u16, code.bits as u16);
+        return float::decode(first, second, code.address).map(Op::Float);
+    }
     Some(Op::NoCoprocessor)
 }
 

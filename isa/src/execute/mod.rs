@@ -6,7 +6,7 @@ mod multiply;
 mod transfer;
 
 use crate::operands::{Address, DataOp, Reg, Shift, ShiftKind, Width};
-use crate::{Cpu, Fault, Flow, Memory, Op, Registers, Size, Trap};
+use crate::{Cpu, Fault, Flow, Memory, Op, Registers, Size, Trap, float};
 use transfer::{load, store};
 
 /// Carries out an operation whose condition has passed. On a trap nothing has changed.
@@ -248,6 +248,7 @@ pub fn execute<M: Memory>(cpu: &mut Cpu, op: &Op, memory: &mut M) -> Result<Flow
         Op::Breakpoint(number) => return Err(Trap::Breakpoint(number)),
         Op::Undefined => return Err(Fault::Undefined.into()),
         Op::NoCoprocessor => return Err(Fault::NoCoprocessor.into()),
+        Op::Float(ref op) => float::execute(cpu, op, memory)?,
     }
     Ok(Flow::Next)
 }

@@ -140,6 +140,7 @@ impl Instruction {
                 .address(rn)
                 .address([rm]),
 
+            Op::Float(op) => op.usage(),
             Op::IfThen(_) => of(Class::IfThen),
             Op::Nop => of(Class::Nop),
             Op::Hint => of(Class::Hint),
