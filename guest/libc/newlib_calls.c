@@ -7,7 +7,7 @@
 
 #include "../start/internal.h"
 
-#define WEAK __attribute__((weak))
+#define WEAK KEPT __attribute__((weak))
 #pragma GCC diagnostic ignored "-Wunused-parameter"
 
 static int refuse(int error)

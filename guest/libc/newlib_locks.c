@@ -39,12 +39,12 @@ static void unlock_library(void)
         send_event();
 }
 
-void __malloc_lock(struct _reent *context __attribute__((unused))) { lock_library(); }
-void __malloc_unlock(struct _reent *context __attribute__((unused))) { unlock_library(); }
+KEPT void __malloc_lock(struct _reent *context __attribute__((unused))) { lock_library(); }
+KEPT void __malloc_unlock(struct _reent *context __attribute__((unused))) { unlock_library(); }
 
 #define LOCKED(name, type, parameters, arguments) \
     type __real_##name parameters;                \
-    type __wrap_##name parameters                 \
+    KEPT type __wrap_##name parameters            \
     {                                             \
         lock_library();                           \
         type result = __real_##name arguments;    \

@@ -5,12 +5,14 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "../start/internal.h"
+
 /* Or GCC would turn these loops into calls to the functions that they implement. */
 #pragma GCC optimize("no-tree-loop-distribute-patterns")
 
 typedef uint32_t __attribute__((may_alias)) word_t;
 
-void *memcpy(void *restrict target, const void *restrict source, size_t length)
+KEPT void *memcpy(void *restrict target, const void *restrict source, size_t length)
 {
     if (((uintptr_t)target | (uintptr_t)source | length) % sizeof(word_t) != 0)
         return memmove(target, source, length);
@@ -20,7 +22,7 @@ void *memcpy(void *restrict target, const void *restrict source, size_t length)
     return target;
 }
 
-__attribute__((noipa)) void *memmove(void *target, const void *source, size_t length)
+KEPT void *memmove(void *target, const void *source, size_t length)
 {
     unsigned char *to = target;
     const unsigned char *from = source;
@@ -34,14 +36,14 @@ __attribute__((noipa)) void *memmove(void *target, const void *source, size_t le
     return target;
 }
 
-void *memset(void *target, int value, size_t length)
+KEPT void *memset(void *target, int value, size_t length)
 {
     for (unsigned char *to = target; length--;)
         *to++ = (unsigned char)value;
     return target;
 }
 
-int memcmp(const void *left, const void *right, size_t length)
+KEPT int memcmp(const void *left, const void *right, size_t length)
 {
     for (const unsigned char *a = left, *b = right; length--; a++, b++) {
         if (*a != *b)

@@ -14,6 +14,9 @@ VPIL_INLINE_ uintptr_t core_stack_limit(unsigned core)
     return (uintptr_t)vpil_stack_top_ - (core + 1) * (uintptr_t)vpil_stack_size;
 }
 
+/* Called where link-time optimisation cannot see: from assembly, libraries or generated code. */
+#define KEPT __attribute__((used))
+
 /* Ends a backtrace in a function written in assembly. */
 #ifdef __GCC_HAVE_DWARF2_CFI_ASM
 #define OUTERMOST_FRAME ".cfi_undefined lr\n"

@@ -8,7 +8,8 @@
 extern char vpil_data_image_[], vpil_data_start_[], vpil_data_end_[], vpil_bss_start_[], vpil_bss_end_[];
 extern void (*__init_array_start[])(void), (*__init_array_end[])(void);
 
-int main(int argc, char **argv);
+/* Without parameters, so that link-time optimisation accepts either form of it. */
+int main();
 void vpil_core_main(unsigned core) __attribute__((weak));
 
 void (*volatile vpil_parked_core_job_)(void);
@@ -43,7 +44,8 @@ static __attribute__((noinline, noreturn)) void start_first_core(void)
         progress = INITIALISED;
         send_event();
     }
-    exit(main(0, no_arguments));
+    int (*volatile entry)(int, char **) = (int (*)(int, char **))(void (*)(void))main;
+    exit(entry(0, no_arguments));
 }
 
 static __attribute__((noinline, noreturn)) void park_core(void)
@@ -67,7 +69,7 @@ static __attribute__((noinline, noreturn)) void start_other_core(unsigned core)
 }
 
 /* Its callees are never inlined, so that no floating-point instruction can move above enable_fpu. */
-__attribute__((used, noreturn)) void vpil_start_core_(unsigned core)
+KEPT __attribute__((noreturn)) void vpil_start_core_(unsigned core)
 {
     enable_fpu();
     if (core == 0)
@@ -90,7 +92,7 @@ __attribute__((naked, noreturn)) void Reset_Handler(void)
             ".ltorg");
 }
 
-void _exit(int status)
+KEPT void _exit(int status)
 {
     enum { APPLICATION_EXIT = 0x20026 };
     const int request[] = {APPLICATION_EXIT, status};

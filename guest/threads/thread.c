@@ -134,7 +134,7 @@ int pthread_create(pthread_t *created, const pthread_attr_t *attributes, void *(
     return 0;
 }
 
-__attribute__((used)) void vpil_run_thread_(pthread_t self)
+KEPT void vpil_run_thread_(pthread_t self)
 {
     vpil_cores_[self->core].running = self;
     pthread_exit(self->routine(self->value));
