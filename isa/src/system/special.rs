@@ -133,6 +133,11 @@ impl Cpu {
         self.special.float_active = self.config.features.fpu && value & 4 != 0;
     }
 
+    /// PSP, whether or not it is in use.
+    pub fn process_stack_pointer(&self) -> u32 {
+        self.stack_pointer(Stack::Process)
+    }
+
     pub(super) fn stack_pointer(&self, stack: Stack) -> u32 {
         if stack == self.special.stack {
             self.regs.r[Registers::SP] & !3
