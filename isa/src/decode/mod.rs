@@ -1,8 +1,8 @@
 //! Turns Thumb encodings into [`Instruction`]s (ARMv7-M ARM, chapter A5).
 //!
 //! An UNPREDICTABLE encoding decodes as [`Op::Undefined`], so that firmware which relies on one faults
-//! instead of getting a guess. The exceptions are those with one evident meaning, which assemblers
-//! have let through and code in use therefore contains:
+//! instead of getting a guess. The exceptions are integer encodings with one evident meaning, which
+//! hand-written assembly may contain:
 //!
 //! - SP is accepted wherever a general register is, except in a register list.
 //! - Bits that should be zero or one are ignored, except in a register list and in CPS's choice of masks.
@@ -11,6 +11,7 @@
 //! - The 16-bit LSL by zero is a plain move inside an IT block.
 //! - LDRD from a literal need not lie at a word boundary.
 //! - MSR ignores its mask unless it writes APSR.
+//! - A literal load of a halfword to PC is a hint, like the other narrow loads to PC.
 //!
 //! An undefined instruction in an IT block keeps the block's condition, and is skipped if that fails.
 

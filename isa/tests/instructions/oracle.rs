@@ -156,6 +156,7 @@ impl Oracle {
 
     fn ending(&self, result: Result<(), uc_error>, stayed: bool) -> Ending {
         const SVC: u32 = 0x11;
+        const DATA_ABORT: u32 = 0x25;
         const BKPT: u32 = 0x38;
         let exception_class = self.get(RegisterARM::ESR) >> 26;
         match result {
@@ -166,6 +167,7 @@ impl Oracle {
             Ok(()) | Err(uc_error::WRITE_PROT) => Ending::Completed,
             Err(uc_error::INSN_INVALID) => Ending::Undefined,
             Err(uc_error::EXCEPTION) if exception_class == BKPT => Ending::Breakpoint,
+            Err(uc_error::EXCEPTION) if exception_class == DATA_ABORT => Ending::Unaligned,
             Err(uc_error::EXCEPTION) if exception_class == 0 => Ending::NoCoprocessor,
             Err(error) => {
                 panic!("Unicorn stopped with {error:?}, exception class {exception_class:#x}")
