@@ -4,13 +4,20 @@
 
 pub mod description;
 mod device;
+mod engine;
 mod events;
+mod fabric;
+mod machine;
+mod pipeline;
+mod processor;
 mod stop;
 pub mod units;
 
 pub use description::Description;
 pub use device::{Context, Device, DeviceError, DeviceId, Effects, Signal};
+pub use engine::Engine;
 pub use events::{Event, EventQueue};
+pub use machine::{Machine, Unmapped};
 pub use stop::{CoreActivity, Stop};
 
 /// A point in time, or a span, in cycles of the core clock. Reset is cycle 0.

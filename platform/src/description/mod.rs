@@ -1,5 +1,8 @@
 //! A platform as its TOML file describes it. `docs/platforms.md` explains every key.
 
+mod derived;
+mod validate;
+
 use std::collections::BTreeMap;
 
 use serde::Deserialize;
@@ -46,6 +49,9 @@ pub struct Description {
     pub mpu: Option<bool>,
     /// Whether the bit-band aliases exist. By default they do on ARMv7-M.
     pub bit_banding: Option<bool>,
+    /// Whether a Cortex-M0 or M0+ has the multiplier that takes 32 cycles.
+    #[serde(default)]
+    pub small_multiplier: bool,
     /// The vector table at reset, and where a raw image loads.
     #[serde(default)]
     pub boot: u32,
@@ -141,8 +147,8 @@ pub struct BusDescription {
     pub arbitration: Arbitration,
     /// For fixed priority, the cores from first to last. By default in order of their numbers.
     pub priority: Option<Vec<u32>>,
-    /// For TDMA, the cycles in each core's slot.
-    pub slot: u32,
+    /// For TDMA, the cycles in each core's slot. By default those of the longest transfer.
+    pub slot: Option<u32>,
 }
 
 impl Default for BusDescription {
@@ -151,7 +157,7 @@ impl Default for BusDescription {
             topology: Topology::Crossbar,
             arbitration: Arbitration::RoundRobin,
             priority: None,
-            slot: 16,
+            slot: None,
         }
     }
 }

@@ -1,0 +1,99 @@
+//! What follows from a description's keys and their defaults.
+
+use vpil_isa::{Architecture, CpuConfig, Features};
+
+use super::{
+    CacheDescription, CoreModel, Description, MemoryDescription, Path, Range, WritePolicy,
+};
+use crate::pipeline::Rules;
+
+impl MemoryDescription {
+    /// Its main address range.
+    pub fn range(&self) -> Range {
+        Range {
+            base: self.base,
+            size: self.size,
+        }
+    }
+
+    fn cycles(&self, bytes: u32) -> u32 {
+        (8 * bytes).div_ceil(self.width) * (self.wait_states + 1)
+    }
+}
+
+impl Description {
+    pub(crate) fn is_armv6m(&self) -> bool {
+        matches!(self.core, CoreModel::M0 | CoreModel::M0Plus)
+    }
+
+    pub(crate) fn has_bit_banding(&self) -> bool {
+        self.bit_banding.unwrap_or(!self.is_armv6m())
+    }
+
+    /// The instruction cache and the data cache.
+    pub(crate) fn caches(&self) -> [Option<&CacheDescription>; 2] {
+        [&self.icache, &self.dcache].map(|cache| cache.as_ref().filter(|cache| cache.size.0 > 0))
+    }
+
+    pub(crate) fn cpu_config(&self) -> CpuConfig {
+        // CPUID as in each core's TRM: M0 r0p0, M0+ r0p1, M3 r2p1 and M4 r0p1.
+        let (architecture, cpuid) = match self.core {
+            CoreModel::M0 => (Architecture::V6M, 0x410C_C200),
+            CoreModel::M0Plus => (Architecture::V6M, 0x410C_C601),
+            CoreModel::M3 => (Architecture::V7M, 0x412F_C231),
+            CoreModel::M4 | CoreModel::M4F => (Architecture::V7EM, 0x410F_C241),
+        };
+        let complete = self.core != CoreModel::M0;
+        CpuConfig {
+            features: Features {
+                architecture,
+                fpu: self.core == CoreModel::M4F,
+            },
+            cpuid,
+            interrupts: self.interrupts as u16,
+            priority_bits: self
+                .priority_bits
+                .unwrap_or(if self.is_armv6m() { 2 } else { 4 }),
+            mpu_regions: if self.mpu.unwrap_or(complete) { 8 } else { 0 },
+            vtor_and_privilege: complete,
+            vector_table: self.boot,
+        }
+    }
+
+    pub(crate) fn rules(&self) -> Rules {
+        Rules {
+            model: self.core,
+            split_code_bus: self.caches().iter().any(Option::is_some),
+            small_multiplier: self.small_multiplier,
+        }
+    }
+
+    /// The most cycles for which one transaction can hold the bus.
+    pub(crate) fn longest_transfer(&self) -> u32 {
+        let [icache, dcache] = self.caches();
+        let line = icache.or(dcache).map(|cache| cache.line);
+        // A fill may have to wait for its victim and another cache's copy to be written back.
+        let lines = match dcache {
+            Some(cache) if cache.write != Some(WritePolicy::WriteThrough) => 3,
+            _ => 1,
+        };
+        let accesses = if self.has_bit_banding() { 2 } else { 1 };
+        let memories = self
+            .memory
+            .values()
+            .filter(|memory| memory.path == Path::Bus);
+        memories
+            .map(|memory| {
+                let fill = line
+                    .filter(|_| memory.cached)
+                    .map_or(0, |line| memory.cycles(line));
+                (lines * fill).max(accesses * memory.cycles(4))
+            })
+            .chain(
+                self.device
+                    .values()
+                    .map(|device| accesses * (device.wait_states + 1)),
+            )
+            .fold(1, u32::max)
+    }
+}

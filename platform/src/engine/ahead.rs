@@ -1,0 +1,172 @@
+//! The default engine's scheduling: each core runs on until another could notice.
+//!
+//! A core that has run ahead keeps a checkpoint and a log of what it wrote. When an interrupt, an
+//! event or a snoop reaches it in its past, it goes back and runs again up to that cycle. How far
+//! it ran ahead therefore changes only the host's time.
+
+use super::block_port::Windows;
+use super::deadlock::next_probe_edge;
+use super::memo::Memo;
+use crate::fabric::{Fabric, Mark};
+use crate::processor::Processor;
+use crate::{Cycle, Machine};
+
+/// How far a core may run ahead: little after it had to go back, then twice as far each time.
+const SHORTEST_LEAD: Cycle = 32;
+const LONGEST_LEAD: Cycle = 4096;
+
+/// What the default engine keeps to save work. None of it is the machine's state.
+#[derive(Clone, Debug)]
+pub struct Shortcuts {
+    pub(super) memo: Memo,
+    pub(super) windows: Windows,
+    checkpoints: Vec<Processor>,
+    leads: Vec<Cycle>,
+}
+
+impl Shortcuts {
+    pub fn new(processors: &[Processor], fabric: &Fabric) -> Self {
+        Self {
+            memo: Memo::default(),
+            windows: Windows::new(fabric),
+            checkpoints: processors.to_vec(),
+            leads: vec![SHORTEST_LEAD; processors.len()],
+        }
+    }
+}
+
+/// How a core runs on.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Stretch {
+    pub core: usize,
+    pub limit: Cycle,
+    /// Every other core is dormant until the limit, so this one is the machine.
+    pub alone: bool,
+}
+
+impl Machine {
+    /// Takes the cores through at least the current cycle, and moves `now` to the earliest of them.
+    pub(super) fn step_ahead(&mut self, until: Cycle) {
+        let now = self.now;
+        let mut limit = match self.stops.is_empty() {
+            true => until.min(next_probe_edge(now)),
+            false => now + 1,
+        };
+        limit = limit.min(self.events.next_time().unwrap_or(Cycle::MAX));
+        let (mut due, mut busy) = (0u16, 0);
+        for (index, processor) in self.processors.iter().enumerate() {
+            let core = &processor.core;
+            if core.time > now {
+                busy += 1;
+            } else if !processor.dormant() || core.systick_due() <= now {
+                busy += 1;
+                due |= 1 << index;
+            } else {
+                limit = limit.min(core.systick_due());
+            }
+        }
+        if busy == 0 && !self.anything_scheduled() {
+            // A deadlock, which lockstep would see after one cycle.
+            limit = now + 1;
+        }
+        for core in super::members(due) {
+            self.processors[core].skip_to(now);
+            if busy == 1 {
+                self.run_stretch(Stretch {
+                    core,
+                    limit,
+                    alone: true,
+                });
+                self.now = self.processors[core].core.time;
+                return;
+            }
+            self.run_ahead(core, limit);
+        }
+        let times = self.processors.iter().map(|processor| processor.core.time);
+        self.now = times.filter(|&time| time > now).fold(limit, Cycle::min);
+    }
+
+    fn run_ahead(&mut self, core: usize, limit: Cycle) {
+        // The first cycle is certain, and with contention it is often the only one.
+        self.fabric.private[core].begin_logs();
+        self.tick(core);
+        if self.processors[core].core.time >= limit || self.must_wait(core) {
+            return;
+        }
+        self.shortcuts.checkpoints[core].clone_from(&self.processors[core]);
+        self.fabric.private[core].begin_logs();
+        let lead = self.shortcuts.leads[core];
+        self.shortcuts.leads[core] = LONGEST_LEAD.min(2 * lead);
+        self.run_stretch(Stretch {
+            core,
+            limit: limit.min(self.now + lead),
+            alone: false,
+        });
+    }
+
+    /// Whether the core's last cycle needs the rest of the machine to catch up.
+    #[inline]
+    fn must_wait(&self, core: usize) -> bool {
+        let processor = &self.processors[core];
+        processor.has_requests() || !processor.core.outbox.is_empty() || processor.dormant()
+    }
+
+    fn run_stretch(&mut self, stretch: Stretch) {
+        // After a block has stopped short, the next instruction needs the pipeline itself.
+        let mut blocks_from = 0;
+        while self.processors[stretch.core].core.time < stretch.limit {
+            let processor = &self.processors[stretch.core];
+            let goes_on =
+                if processor.core.instructions >= blocks_from && processor.between_instructions() {
+                    let goes_on = self.run_blocks(stretch);
+                    blocks_from = self.processors[stretch.core].core.instructions + 1;
+                    goes_on
+                } else {
+                    self.step_stretch(stretch)
+                };
+            if !goes_on {
+                break;
+            }
+        }
+    }
+
+    /// Takes one cycle, and says whether the stretch can go on.
+    #[inline]
+    pub(super) fn step_stretch(&mut self, Stretch { core, alone, .. }: Stretch) -> bool {
+        if alone {
+            self.fabric.private[core].begin_logs();
+        }
+        self.tick(core);
+        if alone && self.processors[core].has_requests() {
+            self.now = self.processors[core].core.time;
+            self.arbitrate();
+            if !self.device_accesses.is_empty() {
+                return false;
+            }
+        }
+        !self.must_wait(core)
+    }
+
+    /// Brings a core to the current cycle, so that something from outside can act on it.
+    pub(super) fn align(&mut self, core: usize) {
+        let now = self.now;
+        if self.processors[core].core.time <= now {
+            return self.processors[core].skip_to(now);
+        }
+        self.processors[core].clone_from(&self.shortcuts.checkpoints[core]);
+        self.fabric.private[core].undo_to(Mark::default(), &mut self.fabric.storage);
+        self.shortcuts.leads[core] = SHORTEST_LEAD;
+        self.run_stretch(Stretch {
+            core,
+            limit: now,
+            alone: false,
+        });
+        debug_assert_eq!(self.processors[core].core.time, now);
+    }
+
+    pub(super) fn align_all(&mut self) {
+        for core in 0..self.cores() {
+            self.align(core);
+        }
+    }
+}

@@ -1,0 +1,245 @@
+//! A predecoded run of instructions that ends at a branch, and its execution without time.
+
+use vpil_isa::{Class, Condition, Cpu, Flow, ItState, Op, Registers, Size, execute, is_wide};
+
+use super::block_port::{ACCESS_BITS, BlockPort};
+use crate::fabric::Fabric;
+use crate::pipeline::{Decoded, Decoder, Traits, latency};
+use crate::processor::Setup;
+
+const LATENCY_BITS: u32 = 4;
+/// A signature ends with the number of instructions run, whether the last one jumped, and the
+/// condition of the next.
+const COUNT_BITS: u32 = 6;
+const BODY_BITS: u32 = u64::BITS - COUNT_BITS - 2;
+const MOST_STEPS: usize = 48;
+
+#[derive(Clone, Copy, Debug)]
+struct Step {
+    op: Op,
+    condition: Condition,
+    /// Whether it has a condition, or a latency that depends on its operands.
+    varies: bool,
+    variable_latency: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Block {
+    steps: Box<[Step]>,
+    /// The steps' instructions, and the one after them, which Decode sees too.
+    decoded: Box<[Decoded]>,
+    ending: Ending,
+    pub uses_fpu: bool,
+}
+
+/// What the pipeline can observe, beyond the instructions run, when a block ends without a jump.
+#[derive(Clone, Copy, Debug)]
+struct Ending {
+    condition: Condition,
+    link: bool,
+}
+
+/// How a run of a block ended. With the pipeline's state at its start, this decides its timing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Path {
+    signature: u64,
+    /// The target of its jump, or an LR that Decode has looked at.
+    address: u32,
+}
+
+impl Path {
+    /// Matches no run, since a run has at most [`MOST_STEPS`] instructions.
+    pub const NONE: Self = Self {
+        signature: u64::MAX,
+        address: 0,
+    };
+
+    #[inline(always)]
+    pub fn instructions(self) -> usize {
+        (self.signature & ((1 << COUNT_BITS) - 1)) as usize
+    }
+
+    #[inline(always)]
+    pub fn jumped(self) -> bool {
+        self.signature >> COUNT_BITS & 1 != 0
+    }
+}
+
+impl Block {
+    /// Decodes from `address`, and has memory watch the words that it read.
+    pub fn new(
+        mut address: u32,
+        mut it: ItState,
+        setup: &Setup,
+        decoder: &mut Decoder,
+        fabric: &mut Fabric,
+    ) -> Self {
+        let (mut steps, mut all) = (Vec::new(), Vec::<Decoded>::new());
+        let mut bits = 0;
+        loop {
+            let decoded = read_instruction(address, it, decoder, fabric);
+            let variable_latency = latency::depends_on_operands(&setup.rules, &decoded.usage);
+            bits += u32::from(decoded.conditional())
+                + u32::from(variable_latency) * LATENCY_BITS
+                + u32::from(decoded.shape.is(Traits::MEMORY)) * ACCESS_BITS;
+            // An IT may be folded into the instruction before it, so no block ends between them.
+            let full = steps.len() >= MOST_STEPS && decoded.usage.class != Class::IfThen;
+            let branched = all.last().is_some_and(|last| last.usage.branch.is_some());
+            all.push(decoded);
+            if full
+                || branched
+                || bits > BODY_BITS
+                || needs_pipeline(&decoded)
+                || setup.stop_at == Some(address)
+            {
+                break;
+            }
+            steps.push(Step {
+                op: decoded.instruction.op,
+                condition: decoded.instruction.condition,
+                varies: decoded.conditional() || variable_latency,
+                variable_latency,
+            });
+            (address, it) = (decoded.following(), decoded.instruction.next_it(it));
+        }
+        Self {
+            ending: ending(&all, steps.len()),
+            uses_fpu: all.iter().any(|decoded| decoded.shape.is(Traits::FLOAT)),
+            steps: steps.into(),
+            decoded: all.into(),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.steps.len()
+    }
+
+    /// The bits of its first `count` instructions.
+    pub fn bits(&self, count: usize) -> impl Iterator<Item = u32> {
+        self.decoded[..count].iter().map(|decoded| decoded.bits)
+    }
+
+    /// Whether the MPU and the default memory map let the core execute all of it.
+    #[inline(always)]
+    pub fn executable(&self, cpu: &Cpu) -> bool {
+        /// The default map allows execution everywhere below this.
+        const PERIPHERALS: u32 = 0x4000_0000;
+        const MPU_GRANULE: usize = 32;
+        if !cpu.mpu_active() && cpu.regs.pc() < PERIPHERALS - 0x1000 {
+            return true;
+        }
+        let end = self.decoded[self.len()].address;
+        (cpu.regs.pc() & !31..end)
+            .step_by(MPU_GRANULE)
+            .all(|address| cpu.check_fetch(address).is_ok())
+    }
+
+    /// Runs up to `most` instructions, and stops before one that needs the bus or traps. PC and
+    /// ITSTATE stay as they were. An error is the number of instructions before one that has
+    /// changed registers and turned out to need the pipeline.
+    #[inline(always)]
+    pub fn run(
+        &self,
+        most: usize,
+        setup: &Setup,
+        cpu: &mut Cpu,
+        port: &mut BlockPort,
+    ) -> Result<Path, usize> {
+        port.signature = 0;
+        let steps = &self.steps[..most];
+        let mut count = most;
+        for (index, step) in steps.iter().enumerate() {
+            if step.varies {
+                let passes = cpu.regs.passes(step.condition);
+                if step.condition != Condition::ALWAYS {
+                    port.sign(1, passes.into());
+                }
+                if !passes {
+                    continue;
+                }
+                if step.variable_latency {
+                    let usage = &self.decoded[index].usage;
+                    port.sign(
+                        LATENCY_BITS,
+                        latency::cycles(&setup.rules, usage, &cpu.regs).into(),
+                    );
+                }
+            }
+            match execute(cpu, &step.op, port) {
+                Ok(Flow::Next) => {}
+                Ok(Flow::Jump(target)) if target & 1 != 0 => {
+                    port.sign(2 + COUNT_BITS, 1 << COUNT_BITS | (index as u32 + 1));
+                    return Ok(Path {
+                        signature: port.signature,
+                        address: target,
+                    });
+                }
+                Ok(_) => return Err(index),
+                Err(_) => {
+                    count = index;
+                    break;
+                }
+            }
+        }
+        let ending = match count == self.len() {
+            true => self.ending,
+            false => ending(&self.decoded, count),
+        };
+        let next_passes = cpu.regs.passes(ending.condition);
+        port.sign(
+            2 + COUNT_BITS,
+            u32::from(next_passes) << (COUNT_BITS + 1) | count as u32,
+        );
+        Ok(Path {
+            signature: port.signature,
+            address: if ending.link {
+                cpu.regs.r[Registers::LR]
+            } else {
+                0
+            },
+        })
+    }
+}
+
+fn ending(decoded: &[Decoded], count: usize) -> Ending {
+    let next = &decoded[count];
+    let last = count.checked_sub(1).map(|last| &decoded[last]);
+    // A branch that is not taken lasts one cycle, too short for Decode to judge a condition.
+    let after_branch = last.is_some_and(|last| last.usage.branch.is_some());
+    Ending {
+        condition: match after_branch {
+            true => Condition::ALWAYS,
+            false => next.instruction.condition,
+        },
+        link: next.returns() || last.is_some_and(Decoded::returns),
+    }
+}
+
+/// Whether it can change what exception is due, or involves the global monitor.
+fn needs_pipeline(decoded: &Decoded) -> bool {
+    matches!(
+        decoded.usage.class,
+        Class::System | Class::WriteSpecial | Class::LoadExclusive | Class::StoreExclusive
+    )
+}
+
+fn read_instruction(
+    address: u32,
+    it: ItState,
+    decoder: &mut Decoder,
+    fabric: &mut Fabric,
+) -> Decoded {
+    let mut halfword = |address| {
+        let offset = fabric.map.memory(address)?.offset;
+        fabric.storage.watch(offset);
+        Some(fabric.storage.read(offset, Size::Half))
+    };
+    let bits = halfword(address).and_then(|first| match is_wide(first as u16) {
+        true => Some(halfword(address.wrapping_add(2))? << 16 | first),
+        false => Some(first),
+    });
+    match bits {
+        Some(bits) => decoder.decode(address, bits, it),
+        None => Decoded::unfetched(address, decoder.features()),
+    }
+}

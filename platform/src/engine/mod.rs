@@ -1,0 +1,67 @@
+//! Moves the machine through time.
+//!
+//! A cycle has three parts: devices act (`begin_cycle`), every core takes a step, and the arbiters
+//! grant what the cores asked for (`end_cycle`). Steps of one cycle cannot see each other. The
+//! lockstep engine does just that; the default one takes shortcuts that give the same result.
+
+mod ahead;
+mod block;
+mod block_port;
+mod cycle;
+mod deadlock;
+mod memo;
+mod replay;
+
+pub(crate) use ahead::Shortcuts;
+
+use crate::{Cycle, Machine, Stop};
+
+/// A way to advance the machine. All give the same results.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Engine {
+    /// Runs predecoded blocks, lets cores run ahead and skips sleep.
+    #[default]
+    Blocks,
+    /// Steps every core through every cycle. It defines the right answer.
+    Lockstep,
+}
+
+impl Machine {
+    /// Simulates up to `cycle`, unless something needs the host first.
+    ///
+    /// Stops that fall in one cycle are returned one by one. No result depends on how a run is
+    /// cut into calls.
+    pub fn run_until(&mut self, cycle: Cycle) -> Stop {
+        while self.stops.is_empty() && self.now < cycle {
+            self.begin_cycle();
+            match self.engine {
+                Engine::Lockstep => self.step_in_lockstep(),
+                Engine::Blocks => self.step_ahead(cycle),
+            }
+            self.end_cycle();
+        }
+        self.align_all();
+        self.stops.pop_front().unwrap_or(Stop::Reached)
+    }
+
+    fn step_in_lockstep(&mut self) {
+        for core in 0..self.cores() {
+            self.fabric.private[core].begin_logs();
+            self.tick(core);
+        }
+        self.now += 1;
+    }
+
+    fn tick(&mut self, core: usize) {
+        self.processors[core].tick(&self.setup, &mut self.decoder, &mut self.fabric);
+    }
+}
+
+/// The numbers of the bits that are set.
+fn members(mut mask: u16) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (mask != 0).then_some(mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        lowest
+    })
+}

@@ -1,0 +1,223 @@
+//! Everything between the cores and the devices: memories, caches and the arbiters.
+
+mod arbiter;
+mod beat;
+mod cache;
+mod coherence;
+mod map;
+mod storage;
+
+use vpil_isa::Size;
+
+pub use arbiter::Port;
+pub use beat::{Action, Beat, Reply, Request, Target};
+pub use cache::Cache;
+pub use map::{Bank, DeviceSlot, Map, Place};
+pub use storage::Storage;
+
+use crate::description::{Description, WritePolicy};
+use crate::{Cycle, MAX_CORES};
+use arbiter::Arbiter;
+
+/// What only one core uses, with the logs that can take its recent accesses back.
+#[derive(Clone, Debug)]
+pub struct Private {
+    pub icache: Option<Cache>,
+    pub dcache: Option<Cache>,
+    /// The offset and former value of each word written.
+    pub overwritten: Vec<(u32, u32)>,
+}
+
+/// A position in a core's logs.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Mark([usize; 3]);
+
+impl Private {
+    fn cache(&mut self, action: Action) -> Option<&mut Cache> {
+        match action {
+            Action::Fetch => self.icache.as_mut(),
+            _ => self.dcache.as_mut(),
+        }
+    }
+
+    /// Forgets the logs: what has happened so far is final.
+    #[inline]
+    pub fn begin_logs(&mut self) {
+        self.overwritten.clear();
+        for cache in [&mut self.icache, &mut self.dcache].into_iter().flatten() {
+            cache.begin_log();
+        }
+    }
+
+    #[inline(always)]
+    pub fn mark(&self) -> Mark {
+        let length = |cache: &Option<Cache>| cache.as_ref().map_or(0, Cache::log_length);
+        Mark([
+            self.overwritten.len(),
+            length(&self.icache),
+            length(&self.dcache),
+        ])
+    }
+
+    pub fn undo_to(&mut self, Mark([words, icache, dcache]): Mark, storage: &mut Storage) {
+        for (offset, word) in self.overwritten.drain(words..).rev() {
+            storage.write(offset, Size::Word, word);
+        }
+        for (cache, length) in [(&mut self.icache, icache), (&mut self.dcache, dcache)] {
+            if let Some(cache) = cache {
+                cache.undo_to(length);
+            }
+        }
+    }
+
+    /// Logs the word around `offset`, which is about to be written.
+    #[inline(always)]
+    pub fn save_word(&mut self, offset: u32, storage: &Storage) {
+        let word = offset & !3;
+        self.overwritten
+            .push((word, storage.read(word, Size::Word)));
+    }
+}
+
+/// What became of a beat in its address phase.
+pub enum Attempt {
+    Served(Reply),
+    Queued(Target, Option<u8>),
+    Gap(usize),
+}
+
+/// Something outside the pipeline that a stretch of execution relied on for its timing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reliance {
+    /// An instruction with these bits was started.
+    Instruction(u32),
+    /// The word at this offset was fetched.
+    Fetched(u32),
+    /// The instruction cache held this offset.
+    Hit(u32),
+    /// A port was taken for these cycles.
+    Port { port: u8, from: Cycle, to: Cycle },
+    /// Something that may take another time when repeated.
+    Unrepeatable,
+}
+
+#[derive(Clone, Debug)]
+pub struct Fabric {
+    pub map: Map,
+    pub storage: Storage,
+    pub private: Vec<Private>,
+    pub arbiter: Arbiter,
+    pub ports: Vec<Port>,
+    /// The global exclusive monitor: the word in storage that each core has reserved.
+    pub reservations: [Option<u32>; MAX_CORES],
+    pub write_back: bool,
+    /// Filled only while the default engine learns the timing of a block.
+    pub reliances: Option<Vec<Reliance>>,
+}
+
+impl Fabric {
+    pub fn new(description: &Description) -> Self {
+        let map = Map::new(description);
+        let mut storage = Storage::new(map.storage_bytes);
+        if let Some(seed) = description.fill_seed {
+            let mut random = fastrand::Rng::with_seed(seed);
+            for region in &map.regions {
+                if let Place::Memory(bank) = region.place
+                    && bank.writable
+                {
+                    storage.fill(bank.offset, region.size, &mut random);
+                }
+            }
+        }
+        let [icache, dcache] = description.caches();
+        let private = Private {
+            icache: icache.map(Cache::new),
+            dcache: dcache.map(Cache::new),
+            overwritten: Vec::new(),
+        };
+        let arbiter = Arbiter::new(description);
+        Self {
+            storage,
+            private: vec![private; description.cores as usize],
+            ports: vec![arbiter.new_port(); map.ports],
+            arbiter,
+            map,
+            reservations: [None; MAX_CORES],
+            write_back: dcache.and_then(|cache| cache.write) != Some(WritePolicy::WriteThrough),
+            reliances: None,
+        }
+    }
+
+    #[inline]
+    pub fn note(&mut self, reliance: Reliance) {
+        if let Some(reliances) = &mut self.reliances {
+            reliances.push(reliance);
+        }
+    }
+
+    /// Serves a beat at once if no other core could tell when that happened.
+    #[inline]
+    pub fn attempt(&mut self, core: usize, beat: Beat) -> Attempt {
+        let Beat { size, action, .. } = beat;
+        let bank = match self.map.find(beat.address) {
+            Some(Place::Memory(bank)) if bank.writable || !action.writes() => bank,
+            // Prefetching must not disturb a device.
+            Some(Place::Device(slot)) if action != Action::Fetch => {
+                return Attempt::Queued(Target::Device(slot), Some(slot.port));
+            }
+            Some(Place::Gap(index)) if action != Action::Fetch => return Attempt::Gap(index),
+            _ => return Attempt::Served(Reply::ERROR),
+        };
+        let queued = |port| Attempt::Queued(Target::Memory(bank), port);
+        if action == Action::Fetch {
+            self.note(Reliance::Fetched(bank.offset));
+        }
+        let cycles = if bank.port.is_none() {
+            if action.writes() || action.exclusive() {
+                return queued(None);
+            }
+            bank.cycles(size.bytes())
+        } else if action.exclusive() {
+            return queued(bank.port.filter(|_| !self.owns_enough(core, bank, action)));
+        } else {
+            let cache = self.private[core].cache(action).filter(|_| bank.cached);
+            if !cache.is_some_and(|cache| cache.hit(bank.offset, action.writes())) {
+                return queued(bank.port);
+            }
+            if action == Action::Fetch {
+                self.note(Reliance::Hit(bank.offset));
+            } else if action.writes() {
+                self.private[core].save_word(bank.offset, &self.storage);
+            }
+            action.accesses()
+        };
+        Attempt::Served(self.move_data(bank, beat, cycles))
+    }
+
+    #[inline]
+    pub fn move_data(&mut self, bank: Bank, beat: Beat, cycles: u32) -> Reply {
+        let (value, written) = beat.action.apply(self.storage.read(bank.offset, beat.size));
+        Reply {
+            cycles,
+            value: Some(value),
+            eventful: written.is_some_and(|new| self.storage.write(bank.offset, beat.size, new)),
+        }
+    }
+
+    /// Gives `core` a port for a data phase that starts in cycle `now`.
+    pub fn occupy(&mut self, port: u8, core: usize, now: Cycle, cycles: u32) {
+        if !self.arbiter.work_conserving() {
+            self.note(Reliance::Unrepeatable);
+        }
+        let to = now + u64::from(cycles);
+        self.ports[usize::from(port)] = Port {
+            free_at: to,
+            last_winner: core as u8,
+        };
+        self.note(Reliance::Port {
+            port,
+            from: now,
+            to,
+        });
+    }
+}

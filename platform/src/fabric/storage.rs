@@ -1,0 +1,71 @@
+//! The bytes of all memories. Caches hold only tags, so this is the one copy of the data.
+
+use vpil_isa::Size;
+
+#[derive(Clone, Debug)]
+pub struct Storage {
+    bytes: Vec<u8>,
+    /// One bit for each word that predecoded code was made from.
+    watched: Vec<u64>,
+    watched_groups: Vec<u32>,
+    /// Whether a watched word has changed since [`Self::forget_watches`].
+    pub code_changed: bool,
+}
+
+impl Storage {
+    pub fn new(size: u32) -> Self {
+        Self {
+            // The padding lets a narrow read at the very end load a whole word.
+            bytes: vec![0; size as usize + 4],
+            watched: vec![0; size as usize / 256 + 1],
+            watched_groups: Vec::new(),
+            code_changed: false,
+        }
+    }
+
+    pub fn fill(&mut self, offset: u32, size: u32, random: &mut fastrand::Rng) {
+        random.fill(&mut self.bytes[offset as usize..][..size as usize]);
+    }
+
+    #[inline(always)]
+    pub fn read(&self, offset: u32, size: Size) -> u32 {
+        let at = offset as usize;
+        let word = self.bytes[at..at + 4].try_into().unwrap_or_default();
+        u32::from_le_bytes(word) & size.mask()
+    }
+
+    /// Writes within one word, and says whether that changed anything.
+    pub fn write(&mut self, offset: u32, size: Size, value: u32) -> bool {
+        let changed = self.read(offset, size) != value & size.mask();
+        self.code_changed |= changed && self.is_watched(offset);
+        self.write_unwatched(offset, size, value);
+        changed
+    }
+
+    /// Writes bytes that the caller knows not to be watched.
+    #[inline(always)]
+    pub fn write_unwatched(&mut self, offset: u32, size: Size, value: u32) {
+        let (at, count) = (offset as usize, size.bytes() as usize);
+        self.bytes[at..at + count].copy_from_slice(&value.to_le_bytes()[..count]);
+    }
+
+    #[inline(always)]
+    pub fn is_watched(&self, offset: u32) -> bool {
+        self.watched[offset as usize / 256] >> (offset / 4 % 64) & 1 != 0
+    }
+
+    pub fn watch(&mut self, offset: u32) {
+        let group = &mut self.watched[offset as usize / 256];
+        if *group == 0 {
+            self.watched_groups.push(offset / 256);
+        }
+        *group |= 1 << (offset / 4 % 64);
+    }
+
+    pub fn forget_watches(&mut self) {
+        for group in self.watched_groups.drain(..) {
+            self.watched[group as usize] = 0;
+        }
+        self.code_changed = false;
+    }
+}

@@ -1,0 +1,253 @@
+//! One core: its architectural state, its pipeline and its own peripherals, a cycle at a time.
+
+mod data_port;
+mod dwt;
+mod instructions;
+mod private_bus;
+mod sequencer;
+mod spin;
+mod systick;
+mod transfer;
+
+use vpil_isa::{Cpu, CpuConfig, Instruction};
+
+pub use dwt::Profile;
+pub use private_bus::PRIVATE_BUS;
+pub use spin::SpinWatch;
+
+use crate::fabric::{Beat, Fabric, Request};
+use crate::pipeline::{Decoder, Disabled, Pipeline, Rules, Spent};
+use crate::{CoreActivity, Cycle, Stop};
+use dwt::{Counter, Dwt};
+use instructions::Running;
+use systick::SysTick;
+use transfer::Transfer;
+
+/// What is the same for every core throughout a run.
+#[derive(Clone, Copy, Debug)]
+pub struct Setup {
+    pub rules: Rules,
+    pub bit_banding: bool,
+    pub stop_at: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Mode {
+    Running,
+    /// Between instructions, entering or leaving an exception.
+    Sequencing,
+    Sleeping(Sleep),
+    /// Letting its writes drain before it calls the host.
+    Halting(Halt),
+    Halted,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Sleep {
+    Interrupt,
+    Event,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Halt {
+    Semihosting,
+    Address,
+    Lockup,
+}
+
+/// What a core's last cycle asks of the machine.
+#[derive(Clone, Debug, Default)]
+pub struct Outbox {
+    pub event: bool,
+    pub reset: bool,
+    pub stop: Option<Stop>,
+}
+
+impl Outbox {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        !self.event && !self.reset && self.stop.is_none()
+    }
+}
+
+/// All of a core but its timing.
+#[derive(Clone, Debug)]
+pub struct Core {
+    index: usize,
+    /// The next cycle that this core has to take.
+    pub time: Cycle,
+    pub cpu: Cpu,
+    /// Instructions completed, those that failed their condition included.
+    pub instructions: u64,
+    pub profile: Profile,
+    pub outbox: Outbox,
+    /// Whether the machine is looking for a deadlock.
+    pub probed: bool,
+    pub spin: SpinWatch,
+    mode: Mode,
+    /// For how many cycles an exception has been ready.
+    ready_for: u8,
+    /// The instruction that has started and not taken effect.
+    unfinished: Option<Instruction>,
+    transfer: Option<Transfer>,
+    systick: SysTick,
+    systick_due: Cycle,
+    dwt: Dwt,
+}
+
+#[derive(Clone, Debug)]
+pub struct Processor {
+    pub core: Core,
+    pub pipeline: Pipeline,
+    /// The beat that waits on each lane but the private one.
+    pub requests: [Option<Request>; 3],
+    /// A beat whose data phase on the private lane is the next cycle.
+    private_beat: Option<Beat>,
+}
+
+impl Core {
+    fn report(&mut self, stop: Stop) {
+        self.outbox.stop.get_or_insert(stop);
+    }
+
+    /// The cycle in which SysTick next makes its exception pending.
+    pub fn systick_due(&self) -> Cycle {
+        self.systick_due
+    }
+}
+
+impl Processor {
+    /// A core in cycle `time` that has not been reset yet.
+    pub fn new(index: usize, config: CpuConfig, time: Cycle) -> Self {
+        Self {
+            core: Core {
+                index,
+                time,
+                cpu: Cpu::new(config),
+                instructions: 0,
+                profile: Profile::default(),
+                outbox: Outbox::default(),
+                probed: false,
+                spin: SpinWatch::default(),
+                mode: Mode::Sequencing,
+                ready_for: 0,
+                unfinished: None,
+                transfer: None,
+                systick: SysTick::default(),
+                systick_due: Cycle::MAX,
+                dwt: Dwt::default(),
+            },
+            pipeline: Pipeline::default(),
+            requests: [None; 3],
+            private_beat: None,
+        }
+    }
+
+    /// Resets the core. The debug unit belongs to another reset domain and keeps counting.
+    pub fn reset(&mut self, stack: u32, entry: u32) {
+        let fresh = Self::new(self.core.index, *self.core.cpu.config(), self.core.time);
+        let old = std::mem::replace(self, fresh).core;
+        let core = &mut self.core;
+        (core.cpu, core.dwt, core.profile) = (old.cpu, old.dwt, old.profile);
+        core.instructions = old.instructions;
+        core.cpu.reset(stack, entry);
+    }
+
+    /// Takes one cycle.
+    #[inline]
+    pub fn tick(&mut self, setup: &Setup, decoder: &mut Decoder, fabric: &mut Fabric) {
+        let core = &mut self.core;
+        if core.time >= core.systick_due {
+            core.systick.advance(core.time);
+            core.systick_due = core.systick.next_interrupt();
+            core.cpu.pend_systick();
+        }
+        if let Some(beat) = self.private_beat.take() {
+            self.serve_private(beat, setup);
+        }
+        let gate = self.sequence(setup);
+        let mode = self.core.mode;
+        let mut running = Running {
+            core: &mut self.core,
+            setup,
+            decoder,
+            fabric,
+            disabled: self.pipeline.disabled(),
+        };
+        let tick = self.pipeline.tick(&setup.rules, gate, &mut running);
+        if let Some((lane, address)) = tick.fetch {
+            self.send_fetch(lane, address, fabric);
+        }
+        if let Some(lane) = tick.data {
+            self.send_data(lane, setup, fabric);
+        }
+        let counter = match (mode, tick.spent) {
+            (Mode::Running, Spent::Issue) | (Mode::Halting(_) | Mode::Halted, _) => None,
+            (Mode::Running, Spent::IssuePair) => Some(Counter::Fold),
+            (Mode::Running, Spent::LoadStore) => Some(Counter::LoadStore),
+            (Mode::Running, Spent::Other) => Some(Counter::Cpi),
+            (Mode::Sequencing, _) => Some(Counter::Exception),
+            (Mode::Sleeping(_), _) => Some(Counter::Sleep),
+        };
+        if let Some(counter) = counter {
+            self.core.profile.count(counter, 1);
+        }
+        self.core.time += 1;
+    }
+
+    pub fn follow_actlr(&mut self) {
+        let bit = |number: u32| self.core.cpu.actlr() >> number & 1 != 0;
+        self.pipeline.set_disabled(Disabled {
+            write_buffer: bit(1),
+            folding: bit(2),
+            float_overlap: bit(9),
+        });
+    }
+
+    #[inline]
+    pub fn has_requests(&self) -> bool {
+        self.requests.iter().any(Option::is_some)
+    }
+
+    /// Whether cycles change nothing in it until something from outside, or SysTick, does.
+    #[inline]
+    pub fn dormant(&self) -> bool {
+        let idle = match self.core.mode {
+            Mode::Sleeping(sleep) => !self.core.wakes(sleep) && self.core.ready_for == 0,
+            mode => mode == Mode::Halted,
+        };
+        idle && self.pipeline.settled()
+    }
+
+    /// Lets a [dormant](Self::dormant) core's time pass.
+    pub fn skip_to(&mut self, time: Cycle) {
+        let core = &mut self.core;
+        if matches!(core.mode, Mode::Sleeping(_)) {
+            core.profile.count(Counter::Sleep, time - core.time);
+        }
+        core.time = time;
+    }
+
+    /// Whether it stands between two instructions with nothing else going on, so that its future
+    /// follows from the registers, memory and the pipeline's state.
+    #[inline]
+    pub fn between_instructions(&self) -> bool {
+        let core = &self.core;
+        core.mode == Mode::Running
+            && core.unfinished.is_none()
+            && core.ready_for == 0
+            && !core.cpu.exception_ready()
+            && core.cpu.regs.thumb
+            && !core.watched()
+            && !self.has_requests()
+    }
+
+    pub fn activity(&self) -> CoreActivity {
+        match self.core.mode {
+            Mode::Sleeping(Sleep::Interrupt) => CoreActivity::WaitingForInterrupt,
+            Mode::Sleeping(Sleep::Event) => CoreActivity::WaitingForEvent,
+            _ if self.core.spin.proven => CoreActivity::Spinning,
+            _ => CoreActivity::Running,
+        }
+    }
+}

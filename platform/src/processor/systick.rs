@@ -1,0 +1,81 @@
+//! SysTick (ARMv7-M ARM, B3.3). It counts core cycles, and is worked out only when asked.
+
+use crate::Cycle;
+
+const CSR: u32 = 0x10;
+const RVR: u32 = 0x14;
+const CVR: u32 = 0x18;
+
+const ENABLE: u32 = 1;
+const TICKINT: u32 = 1 << 1;
+const CLKSOURCE: u32 = 1 << 2;
+const COUNTFLAG: u32 = 1 << 16;
+/// CALIB's NOREF and SKEW: there is no reference clock, so CLKSOURCE stays 1.
+const CALIBRATION: u32 = 0xC000_0000;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SysTick {
+    control: u32,
+    reload: u32,
+    /// The counter in cycle `since`.
+    value: u32,
+    since: Cycle,
+    count_flag: bool,
+}
+
+impl SysTick {
+    pub const OFFSETS: std::ops::Range<u32> = 0x10..0x20;
+
+    /// The next cycle after `since` in which the counter goes from 1 to 0.
+    fn next_zero(&self) -> Option<Cycle> {
+        let cycles = match (self.value, self.reload) {
+            _ if self.control & ENABLE == 0 => return None,
+            (0, 0) => return None,
+            (0, reload) => reload + 1,
+            (value, _) => value,
+        };
+        Some(self.since + u64::from(cycles))
+    }
+
+    /// When it next makes its exception pending.
+    pub fn next_interrupt(&self) -> Cycle {
+        self.next_zero()
+            .filter(|_| self.control & TICKINT != 0)
+            .unwrap_or(Cycle::MAX)
+    }
+
+    pub fn advance(&mut self, now: Cycle) {
+        let elapsed = now - self.since;
+        if self.control & ENABLE != 0 {
+            self.count_flag |= self.next_zero().is_some_and(|zero| zero <= now);
+            self.value = match elapsed.checked_sub(u64::from(self.value) + 1) {
+                None => self.value - elapsed as u32,
+                Some(reloaded) => self.reload - (reloaded % (u64::from(self.reload) + 1)) as u32,
+            };
+        }
+        self.since = now;
+    }
+
+    pub fn read(&mut self, offset: u32, now: Cycle) -> u32 {
+        self.advance(now);
+        match offset {
+            CSR if std::mem::take(&mut self.count_flag) => self.control | CLKSOURCE | COUNTFLAG,
+            CSR => self.control | CLKSOURCE,
+            RVR => self.reload,
+            CVR => self.value,
+            _ => CALIBRATION,
+        }
+    }
+
+    /// Writes the bits of `value` that `lanes` selects.
+    pub fn write(&mut self, offset: u32, value: u32, lanes: u32, now: Cycle) {
+        self.advance(now);
+        let merge = |old: u32| old & !lanes | value & lanes;
+        match offset {
+            CSR => self.control = merge(self.control) & (ENABLE | TICKINT),
+            RVR => self.reload = merge(self.reload) & 0x00FF_FFFF,
+            CVR => (self.value, self.count_flag) = (0, false),
+            _ => {}
+        }
+    }
+}
