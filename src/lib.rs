@@ -9,5 +9,6 @@ mod image;
 mod input;
 mod output;
 pub mod report;
+mod session;
 
 pub use error::{Error, ErrorKind};

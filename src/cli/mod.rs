@@ -1,5 +1,6 @@
 //! The command line. It is public only so that the binary can call it.
 
+mod exec;
 mod new;
 
 use std::io::{self, IsTerminal, Write};
@@ -7,6 +8,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
+use vpil_platform::Engine;
 
 use crate::error::{Error, ErrorKind};
 
@@ -24,6 +26,8 @@ Examples:
 #[derive(Parser)]
 #[command(name = "vpil", version, after_help = EXAMPLES)]
 enum Command {
+    /// Run firmware alone, with its console and semihosting
+    Exec(exec::Arguments),
     /// Write a built-in example: scenario, sources, build file and prebuilt firmware
     New(new::Arguments),
 }
@@ -53,6 +57,15 @@ enum EngineName {
     Blocks,
     /// The plain reference engine
     Lockstep,
+}
+
+impl From<EngineName> for Engine {
+    fn from(name: EngineName) -> Self {
+        match name {
+            EngineName::Blocks => Self::Blocks,
+            EngineName::Lockstep => Self::Lockstep,
+        }
+    }
 }
 
 /// A number that is decimal unless it starts with `0x`. Underscores may group its digits.
@@ -93,6 +106,7 @@ pub fn main() -> ExitCode {
         .nth(1)
         .is_some_and(|name| name == "exec");
     let result = match Command::try_parse() {
+        Ok(Command::Exec(arguments)) => exec::main(arguments),
         Ok(Command::New(arguments)) => new::main(arguments),
         Err(usage) => {
             let _ = usage.print();

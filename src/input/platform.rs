@@ -61,7 +61,10 @@ impl Platform {
             document,
         };
         add_environment(&mut platform.description);
-        Ok(platform)
+        match platform.description.validate() {
+            Ok(()) => Ok(platform),
+            Err(invalid) => Err(platform.invalid(invalid)),
+        }
     }
 
     /// Loads `--platform NAME|FILE`, changed by `--set platform.KEY=VALUE`.

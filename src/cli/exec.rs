@@ -1,0 +1,280 @@
+//! `vpil exec`: firmware alone, with its console.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use vpil_platform::{Cycle, Machine};
+
+use super::{RunOptions, parse_number};
+use crate::console::{Console, Stream};
+use crate::error::{Error, Result};
+use crate::image::Image;
+use crate::input::Platform;
+use crate::output::OutputFile;
+use crate::report::{MemoryDump, Report, Verdict};
+use crate::session::{Pause, Session};
+
+/// Cycles between two looks at the UARTs, so that a prompt with no newline appears.
+const SLICE: Cycle = 1 << 24;
+
+/// The most bytes in all dumps together.
+const DUMP_LIMIT: u64 = 256 << 20;
+
+/// The highest status of the firmware that passes through. Ours start above it.
+const HIGHEST_STATUS: u8 = 122;
+
+const AFTER_HELP: &str = "\
+Numbers are decimal unless they start with 0x. An ADDR is a number, a symbol or SYMBOL+OFFSET.
+
+Exit status:
+  0      the firmware exited with 0, or reached --until
+  1-122  the firmware's own status; any other non-zero one becomes 1
+  123    the firmware used hardware that is not modelled
+  124    --max-cycles was reached
+  125    bad input
+  126    unhandled fault, lock-up or deadlock
+
+Examples:
+  vpil exec tests.elf -- --verbose
+  vpil exec app.elf --platform m3 --set platform.cores=2 --json result.json
+  vpil exec app.elf --write gain=3 --until done --dump result:16 --json -";
+
+#[derive(clap::Args)]
+#[command(after_help = AFTER_HELP)]
+pub(super) struct Arguments {
+    /// An ELF executable, or a raw .bin to load at the platform's boot address
+    image: PathBuf,
+    /// A preset (m0plus, m3, m4f, shared-bus) or a platform file
+    #[arg(
+        long,
+        value_name = "NAME|FILE",
+        default_value = "m4f",
+        overrides_with = "platform"
+    )]
+    platform: String,
+    /// Start here; SP still comes from the vector table
+    #[arg(long, value_name = "ADDR")]
+    entry: Option<String>,
+    /// Stop with status 0 before any core executes here
+    #[arg(long, value_name = "ADDR")]
+    until: Option<String>,
+    /// Write 32 bits before the start, as a debugger would. Repeatable
+    #[arg(long, value_name = "ADDR=VALUE")]
+    write: Vec<String>,
+    /// Put LEN bytes of memory, as they are at the end, into the result. Repeatable
+    #[arg(long, value_name = "ADDR:LEN")]
+    dump: Vec<String>,
+    #[command(flatten)]
+    options: RunOptions,
+    /// The firmware's command line. Put -- before it if it has options
+    #[arg(value_name = "ARGS")]
+    firmware_arguments: Vec<String>,
+}
+
+pub(super) fn main(arguments: Arguments) -> Result<u8> {
+    let started = Instant::now();
+    let platform = Platform::from_options(&arguments.platform, &arguments.options.set);
+    let json = (arguments.options.json.as_deref())
+        .map(|path| OutputFile::prepare(path, &arguments.inputs()))
+        .transpose()?;
+    let console = Console::terminal(json.as_ref().is_some_and(OutputFile::is_stdout));
+
+    let (report, outcome) =
+        match platform.and_then(|platform| Job::new(&arguments, &platform, console)) {
+            Ok(job) => job.run(&arguments.options, started),
+            Err(error) => (Session::failed_report(&error), Err(error)),
+        };
+    if let Some(mut json) = json {
+        let written = report
+            .write_json(&mut json)
+            .map_err(|error| json.failure(error));
+        if let Err(unwritten) = written.and_then(|()| json.commit()) {
+            outcome.as_ref().err().inspect(|error| super::show(error));
+            return Err(unwritten);
+        }
+    }
+    outcome
+}
+
+impl Arguments {
+    /// The files that may be read, whether or not they turn out to be valid.
+    fn inputs(&self) -> Vec<&Path> {
+        let set_files =
+            (self.options.set.iter()).filter_map(|set| set.strip_prefix("platform.file="));
+        let platforms = set_files.chain([self.platform.as_str()]).map(Path::new);
+        platforms
+            .filter(|path| path.exists())
+            .chain([self.image.as_path()])
+            .collect()
+    }
+}
+
+/// A machine that is ready to start.
+struct Job {
+    session: Session,
+    dumps: Vec<MemoryDump>,
+}
+
+impl Job {
+    fn new(arguments: &Arguments, platform: &Platform, console: Console) -> Result<Self> {
+        let image = Image::read(&arguments.image)?;
+        let address = |option, text: &Option<String>| {
+            let parse = |text: &String| parse_address(text, &image).map_err(misused(option, text));
+            text.as_ref().map(parse).transpose()
+        };
+        let (entry, until) = (
+            address("entry", &arguments.entry)?,
+            address("until", &arguments.until)?,
+        );
+        let engine = arguments.options.engine.into();
+        let mut session =
+            Session::starting_at(entry, platform, vec![image.clone()], engine, console)?;
+        session.set_arguments(&arguments.firmware_arguments);
+        let machine = &mut session.machine;
+        if let Some(until) = until {
+            machine.stop_at(until & !1);
+        }
+        for text in &arguments.write {
+            write(machine, text, &image).map_err(misused("write", text))?;
+        }
+        let mut room = DUMP_LIMIT;
+        let plan = |text: &String| {
+            plan_dump(machine, text, &image, &mut room).map_err(misused("dump", text))
+        };
+        let dumps = arguments.dump.iter().map(plan).collect::<Result<_>>()?;
+        Ok(Self { session, dumps })
+    }
+
+    fn run(mut self, options: &RunOptions, started: Instant) -> (Report, Result<u8>) {
+        let mut ending = self.simulate(options.max_cycles.unwrap_or(Cycle::MAX));
+        for dump in &mut self.dumps {
+            let read = self.session.machine.peek(0, dump.address, &mut dump.bytes);
+            read.expect("the same addresses were read before the run");
+        }
+        if options.json.is_none() {
+            let shown = self.show_dumps();
+            ending = ending.and_then(|status| shown.map(|()| status));
+        }
+        let mut report = self.session.report(started.elapsed().as_secs_f64());
+        report.memory = self.dumps;
+        match &ending {
+            Ok(status) => {
+                report.exit_status = *status;
+                if status.is_some_and(|status| status != 0) {
+                    report.verdict = Verdict::Fail;
+                }
+            }
+            Err(error) => {
+                report.set_error(error.into());
+                // The run's own error matters more than one in ending the line before it.
+                let _ = self.session.console.start_message();
+            }
+        }
+        let passed_on = |status: i32| {
+            u8::try_from(status)
+                .ok()
+                .filter(|&status| status <= HIGHEST_STATUS)
+        };
+        (
+            report,
+            ending.map(|status| passed_on(status.unwrap_or(0)).unwrap_or(1)),
+        )
+    }
+
+    /// Returns the firmware's exit status, or `None` at `--until`.
+    fn simulate(&mut self, limit: Cycle) -> Result<Option<i32>> {
+        let session = &mut self.session;
+        loop {
+            let end = session.machine.now().saturating_add(SLICE).min(limit);
+            match session.run_until(end)? {
+                Pause::Reached if end == limit => return Err(session.cycle_limit(limit)),
+                Pause::Reached | Pause::Device(_) => {}
+                Pause::Address => return Ok(None),
+                Pause::Exit(status) => return Ok(Some(status)),
+                Pause::Deadlock => return Err(session.deadlock()),
+            }
+        }
+    }
+
+    /// With no result to hold them, dumps go to standard error.
+    fn show_dumps(&mut self) -> Result<()> {
+        let console = &mut self.session.console;
+        for dump in &self.dumps {
+            console.start_message()?;
+            for (address, row) in (u64::from(dump.address)..)
+                .step_by(16)
+                .zip(dump.bytes.chunks(16))
+            {
+                let bytes: String = row.iter().map(|byte| format!(" {byte:02x}")).collect();
+                console.write(
+                    Stream::Error,
+                    format!("{address:#010x}:{bytes}\n").as_bytes(),
+                )?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn misused<'a>(option: &'a str, text: &'a str) -> impl Fn(String) -> Error + 'a {
+    move |cause| Error::bad_input(format!("--{option} {text}: {cause}"))
+}
+
+fn parse_word(text: &str) -> Result<u32, String> {
+    u32::try_from(parse_number(text)?).map_err(|_| format!("`{text}` does not fit in 32 bits"))
+}
+
+fn parse_address(text: &str, image: &Image) -> Result<u32, String> {
+    let (base, offset) = match text.rsplit_once('+') {
+        Some((base, offset)) => (base.trim(), parse_word(offset)?),
+        None => (text.trim(), 0),
+    };
+    let base = match base.starts_with(|c: char| c.is_ascii_digit() || c == '-') || base.is_empty() {
+        true => parse_word(base)?,
+        false => image.symbol(base).map_err(|error| error.to_string())?,
+    };
+    (base.checked_add(offset)).ok_or_else(|| "the address does not fit in 32 bits".to_owned())
+}
+
+fn nothing_at(address: u32) -> String {
+    format!("there is no memory or register at {address:#010x}")
+}
+
+fn write(machine: &mut Machine, text: &str, image: &Image) -> Result<(), String> {
+    let (address, value) = text.split_once('=').ok_or("expected ADDR=VALUE")?;
+    let address = parse_address(address, image)?;
+    let value = match value.trim().strip_prefix('-').map(parse_word).transpose()? {
+        Some(magnitude @ ..=0x8000_0000) => magnitude.wrapping_neg(),
+        Some(_) => return Err(format!("`{value}` does not fit in 32 bits")),
+        None => parse_word(value)?,
+    };
+    let cores = if Machine::is_private(address) {
+        machine.cores()
+    } else {
+        1
+    };
+    (0..cores)
+        .try_for_each(|core| machine.poke(core, address, &value.to_le_bytes()))
+        .map_err(|unmapped| nothing_at(unmapped.address))
+}
+
+/// Reads the memory once already, so that a wrong address does not cost a whole run.
+fn plan_dump(
+    machine: &Machine,
+    text: &str,
+    image: &Image,
+    room: &mut u64,
+) -> Result<MemoryDump, String> {
+    let (address, length) = text.rsplit_once(':').ok_or("expected ADDR:LEN")?;
+    let (address, length) = (parse_address(address, image)?, parse_number(length)?);
+    let too_much = || format!("the dumps exceed the limit of {} MiB", DUMP_LIMIT >> 20);
+    *room = room.checked_sub(length).ok_or_else(too_much)?;
+    if u64::from(address) + length > 1 << 32 {
+        return Err("this reaches past the last address".to_owned());
+    }
+    let mut bytes = vec![0; length as usize];
+    match machine.peek(0, address, &mut bytes) {
+        Ok(()) => Ok(MemoryDump { address, bytes }),
+        Err(unmapped) => Err(nothing_at(unmapped.address)),
+    }
+}
