@@ -1,6 +1,6 @@
 //! What the platform relies on when it steps a core through exception entry and return.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use vpil_isa::{
     Access, Architecture, Cpu, CpuConfig, Fault, FaultRecord, Features, Flow, ItState, Memory,
@@ -253,27 +253,28 @@ fn a_cortex_m0_has_neither_vtor_nor_mpu() {
 #[test]
 fn every_sequence_ends_whatever_firmware_has_written() {
     let mut random = fastrand::Rng::with_seed(1);
-    let mut handlers_entered = 0;
+    let mut stages_met = HashSet::new();
     for architecture in [Architecture::V6M, Architecture::V7M, Architecture::V7EM].repeat(300) {
         let mut bench = Bench::new(config(architecture));
         for _ in 0..100 {
             let cpu = &mut bench.cpu;
             match random.u8(..8) {
                 _ if cpu.locked_up() => break,
-                _ if cpu.exception_ready() => {
-                    cpu.begin_entry();
-                    handlers_entered += 1;
-                }
+                _ if cpu.exception_ready() => cpu.begin_entry(),
                 0 => cpu.regs.r[Registers::SP] = random.u32(..0x5000_0000),
                 1 => cpu.regs.r[Registers::LR] = random.u32(0xFFFF_FFE0..),
                 2 if cpu.exception_number() != 0 => bench.begin_return(),
                 3 => cpu.pulse_irq(random.u16(..300)),
                 4 => _ = cpu.write_system(random.u32(..0x1000), random.u32(..), u32::MAX),
                 5 if cpu.config().features.fpu => cpu.prepare_float_context(),
+                6 => {
+                    bench.write(CPACR, random.u32(..));
+                    bench.write(FPCCR, random.u32(..));
+                }
                 _ => _ = cpu.write_system(random.u32(0xD0C..0xDC0), random.u32(..), u32::MAX),
             }
-            bench.run(None);
+            stages_met.extend(bench.run(None));
         }
     }
-    assert!(handlers_entered > 1000);
+    assert_eq!(stages_met.len(), 8, "{stages_met:?}");
 }
