@@ -9,18 +9,42 @@ use common::{Folder, repository};
 #[test]
 fn every_example_is_written_whole_and_builds_on_its_own() {
     let mut count = 0;
-    for example in fs::read_dir(repository("examples")).unwrap().map(Result::unwrap) {
+    for example in fs::read_dir(repository("examples"))
+        .unwrap()
+        .map(Result::unwrap)
+    {
         if !example.path().join("scenario.toml").exists() {
             continue;
         }
         let folder = Folder::new();
-        folder.vpil(&["new", example.file_name().to_str().unwrap(), "a/my demo"]).expect(0);
+        folder
+            .vpil(&["new", example.file_name().to_str().unwrap(), "a/my demo"])
+            .expect(0);
         let copy = folder.path("a/my demo");
-        folder.tool("diff", &["-r", "-x", "guest", example.path().to_str().unwrap(), "a/my demo"]);
-        folder.tool("diff", &["-r", repository("guest").to_str().unwrap(), "a/my demo/guest"]);
+        folder.tool(
+            "diff",
+            &[
+                "-r",
+                "-x",
+                "guest",
+                example.path().to_str().unwrap(),
+                "a/my demo",
+            ],
+        );
+        folder.tool(
+            "diff",
+            &[
+                "-r",
+                repository("guest").to_str().unwrap(),
+                "a/my demo/guest",
+            ],
+        );
 
         let is_image = |path: &std::path::PathBuf| path.extension().is_some_and(|end| end == "elf");
-        let image = fs::read_dir(&copy).unwrap().map(|entry| entry.unwrap().path()).find(is_image);
+        let image = fs::read_dir(&copy)
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+            .find(is_image);
         let image = image.expect("a prebuilt image");
         fs::remove_file(&image).unwrap();
         folder.tool("make", &["-C", "a/my demo"]);
@@ -33,8 +57,14 @@ fn every_example_is_written_whole_and_builds_on_its_own() {
 #[test]
 fn the_next_command_can_be_pasted_into_a_shell() {
     let folder = Folder::new();
-    let advice = folder.vpil(&["new", "ignition", "it's $mine"]).expect(0).stdout;
-    let scenario = advice.lines().find_map(|line| line.strip_prefix("  vpil run ")).unwrap();
+    let advice = folder
+        .vpil(&["new", "ignition", "it's $mine"])
+        .expect(0)
+        .stdout;
+    let scenario = advice
+        .lines()
+        .find_map(|line| line.strip_prefix("  vpil run "))
+        .unwrap();
     let listed = folder.tool("sh", &["-c", &format!("ls {scenario}")]);
     assert_eq!(listed, "it's $mine/scenario.toml\n");
 }
@@ -43,12 +73,18 @@ fn the_next_command_can_be_pasted_into_a_shell() {
 fn nothing_is_overwritten() {
     let folder = Folder::new();
     folder.write("demo/scenario.toml", "mine");
-    folder.vpil(&["new", "ignition", "demo"]).expect(2).says(&["demo/scenario.toml: already exists"]);
+    folder
+        .vpil(&["new", "ignition", "demo"])
+        .expect(2)
+        .says(&["demo/scenario.toml: already exists"]);
     assert_eq!(folder.read("demo/scenario.toml"), "mine");
     assert_eq!(fs::read_dir(folder.path("demo")).unwrap().count(), 1);
 
     folder.write("other/guest", "a file in the way");
-    folder.vpil(&["new", "ignition", "other"]).expect(2).says(&["cannot write"]);
+    folder
+        .vpil(&["new", "ignition", "other"])
+        .expect(2)
+        .says(&["cannot write"]);
     assert!(!folder.path("other/scenario.toml").exists());
 
     folder.write("third/notes.txt", "mine");
@@ -60,6 +96,9 @@ fn nothing_is_overwritten() {
 fn a_wrong_name_gets_the_list() {
     let folder = Folder::new();
     let phrases = ["did you mean `ignition`?", "ignition-overrun"];
-    folder.vpil(&["new", "ignitoin", "demo"]).expect(2).says(&phrases);
+    folder
+        .vpil(&["new", "ignitoin", "demo"])
+        .expect(2)
+        .says(&phrases);
     assert!(!folder.path("demo").exists());
 }

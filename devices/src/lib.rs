@@ -7,8 +7,10 @@ mod interrupt;
 mod locks;
 mod mailbox;
 mod register;
+mod stm32_flash;
 mod timer;
 mod uart;
+mod vims;
 
 use vpil_platform::description::{DeviceDescription, Invalid};
 use vpil_platform::{Description, Device, DeviceId};
@@ -16,8 +18,10 @@ use vpil_platform::{Description, Device, DeviceId};
 pub use environment::Environment;
 pub use locks::Locks;
 pub use mailbox::Mailbox;
+pub use stm32_flash::Stm32Flash;
 pub use timer::Timer;
 pub use uart::Uart;
+pub use vims::Vims;
 
 /// A value of a device's `kind` key.
 struct Kind {
@@ -46,6 +50,18 @@ const KINDS: &[Kind] = &[
         span: mailbox::SPAN,
         takes_irq: true,
         make: |cores, irq| Box::new(Mailbox::new(cores, irq)),
+    },
+    Kind {
+        name: Stm32Flash::KIND,
+        span: stm32_flash::SPAN,
+        takes_irq: false,
+        make: |_, _| Box::new(Stm32Flash::default()),
+    },
+    Kind {
+        name: Vims::KIND,
+        span: vims::SPAN,
+        takes_irq: false,
+        make: |_, _| Box::new(Vims::default()),
     },
     Kind {
         name: Timer::KIND,

@@ -5,7 +5,7 @@ use std::fmt::Debug;
 
 use vpil_isa::Size;
 
-use crate::{Cycle, EventQueue};
+use crate::{Cycle, EventQueue, FlashMode};
 
 /// A device's position among the description's devices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -82,6 +82,8 @@ pub struct Effects {
     pub wants_host: bool,
     /// Whether the read was declared steady.
     pub steady: bool,
+    /// New settings for the flash accelerator.
+    pub flash: Option<FlashMode>,
 }
 
 /// A device's view of the platform during one call.
@@ -137,6 +139,11 @@ impl<'a> Context<'a> {
     /// Changes an interrupt line. The cores see it in this cycle.
     pub fn signal(&mut self, signal: Signal) {
         self.effects.signals.push(signal);
+    }
+
+    /// Changes the settings of the platform's flash accelerator, if it has one.
+    pub fn configure_flash(&mut self, mode: FlashMode) {
+        self.effects.flash = Some(mode);
     }
 
     /// Ends the engine's run after this cycle with [`Stop::Device`](crate::Stop::Device).

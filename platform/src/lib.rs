@@ -17,6 +17,7 @@ pub use description::Description;
 pub use device::{Context, Device, DeviceError, DeviceId, Effects, Signal};
 pub use engine::Engine;
 pub use events::{Event, EventQueue};
+pub use fabric::FlashMode;
 pub use machine::{Machine, Unmapped};
 pub use stop::{CoreActivity, Stop};
 

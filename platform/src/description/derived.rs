@@ -36,10 +36,11 @@ impl Description {
     }
 
     pub(crate) fn cpu_config(&self) -> CpuConfig {
-        // CPUID as in each core's TRM: M0 r0p0, M0+ r0p1, M3 r2p1 and M4 r0p1.
+        // CPUID as in each core's TRM: M0 r0p0, M0+ r0p1, M3 r1p1 and r2p1, and M4 r0p1.
         let (architecture, cpuid) = match self.core {
             CoreModel::M0 => (Architecture::V6M, 0x410C_C200),
             CoreModel::M0Plus => (Architecture::V6M, 0x410C_C601),
+            CoreModel::M3R1 => (Architecture::V7M, 0x411F_C231),
             CoreModel::M3 => (Architecture::V7M, 0x412F_C231),
             CoreModel::M4 | CoreModel::M4F => (Architecture::V7EM, 0x410F_C241),
         };
@@ -63,7 +64,9 @@ impl Description {
     pub(crate) fn rules(&self) -> Rules {
         Rules {
             model: self.core,
-            split_code_bus: self.caches().iter().any(Option::is_some),
+            split_code_bus: self.caches().iter().any(Option::is_some)
+                || (self.memory.values())
+                    .any(|memory| memory.accelerator.is_some_and(|it| it.data_cache.is_some())),
             small_multiplier: self.small_multiplier,
         }
     }

@@ -15,6 +15,10 @@ pub const PRESETS: &[(&str, &str)] = &[
     ("m3", include_str!("../../presets/m3.toml")),
     ("m4f", include_str!("../../presets/m4f.toml")),
     ("shared-bus", include_str!("../../presets/shared-bus.toml")),
+    ("stm32f100", include_str!("../../presets/stm32f100.toml")),
+    ("stm32f405", include_str!("../../presets/stm32f405.toml")),
+    ("cc2650", include_str!("../../presets/cc2650.toml")),
+    ("cc2652", include_str!("../../presets/cc2652.toml")),
 ];
 
 /// A mistake in a description.
@@ -83,6 +87,9 @@ pub enum CoreModel {
     /// Cortex-M0+.
     #[serde(rename = "cortex-m0plus")]
     M0Plus,
+    /// Cortex-M3 up to revision r1p1, which has no ACTLR.
+    #[serde(rename = "cortex-m3-r1")]
+    M3R1,
     /// Cortex-M3.
     #[serde(rename = "cortex-m3")]
     M3,
@@ -213,6 +220,26 @@ pub struct MemoryDescription {
     /// Further storage in the same memory, at other addresses.
     #[serde(default)]
     pub extra_ranges: Vec<Range>,
+    /// What stands between it and the core, if it is flash on a direct path.
+    pub accelerator: Option<AcceleratorDescription>,
+}
+
+/// A flash accelerator as it is at reset. Its lines are as wide as the memory.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct AcceleratorDescription {
+    /// Whether the line that was read last is kept.
+    pub line_buffer: bool,
+    /// Whether the line after a fetched one is read ahead.
+    pub prefetch: bool,
+    /// A cache for fetches, and for data unless that has its own.
+    pub cache: Option<CacheDescription>,
+    /// A cache for data. With it, fetches and data have a bus and a line buffer each.
+    pub data_cache: Option<CacheDescription>,
+    /// Whether the caches are on.
+    pub caches_on: bool,
+    /// Extra cycles for looking up a tag.
+    pub lookup_cycles: u32,
 }
 
 /// How cores reach a memory.

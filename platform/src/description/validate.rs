@@ -1,7 +1,7 @@
 //! The limits that a description must keep.
 
 use super::{
-    Arbitration, CacheDescription, CoreModel, Description, Invalid, MemoryDescription, Range,
+    Arbitration, CacheDescription, CoreModel, Description, Invalid, MemoryDescription, Path, Range,
 };
 use crate::MAX_CORES;
 use crate::processor::PRIVATE_BUS;
@@ -54,6 +54,7 @@ impl Description {
         self.validate_cores()?;
         for (name, memory) in &self.memory {
             validate_memory(name, memory)?;
+            self.validate_accelerator(name, memory)?;
         }
         for (name, device) in &self.device {
             within(
@@ -99,16 +100,62 @@ impl Description {
         })
     }
 
+    fn validate_accelerator(&self, name: &str, memory: &MemoryDescription) -> Result<(), Invalid> {
+        let Some(parts) = &memory.accelerator else {
+            return Ok(());
+        };
+        let key = ["memory", name, "accelerator"];
+        require(
+            memory.path == Path::Direct && !memory.writable && memory.width >= 32,
+            &key,
+            || {
+                "an accelerator needs a memory with `path = \"direct\"`, `writable = false` and a width of at least 32".to_owned()
+            },
+        )?;
+        let accelerated = self
+            .memory
+            .values()
+            .filter(|memory| memory.accelerator.is_some());
+        require(accelerated.count() == 1, &key, || {
+            "only one memory may have an accelerator".to_owned()
+        })?;
+        require(self.cores == 1, &["cores"], || {
+            "a platform with a flash accelerator has one core".to_owned()
+        })?;
+        within(
+            parts.lookup_cycles,
+            0,
+            MAX_WAIT_STATES,
+            &[&key[..], &["lookup_cycles"]].concat(),
+        )?;
+        for (part, cache) in [("cache", &parts.cache), ("data_cache", &parts.data_cache)] {
+            let Some(cache) = cache else { continue };
+            let key = [&key[..], &[part]].concat();
+            validate_cache(&key, cache)?;
+            require(
+                cache.line == memory.width / 8,
+                &[&key[..], &["line"]].concat(),
+                || {
+                    format!(
+                        "a line must be as wide as the memory: {} bytes",
+                        memory.width / 8
+                    )
+                },
+            )?;
+        }
+        Ok(())
+    }
+
     fn validate_caches(&self) -> Result<(), Invalid> {
         let [icache, dcache] = self.caches();
         if let Some(cache) = icache {
-            validate_cache("icache", cache)?;
+            validate_cache(&["icache"], cache)?;
             require(cache.write.is_none(), &["icache", "write"], || {
                 "only a data cache has a write policy".to_owned()
             })?;
         }
         if let Some(cache) = dcache {
-            validate_cache("dcache", cache)?;
+            validate_cache(&["dcache"], cache)?;
         }
         if let (Some(icache), Some(dcache)) = (icache, dcache) {
             require(icache.line == dcache.line, &["dcache", "line"], || {
@@ -275,20 +322,21 @@ fn validate_memory(name: &str, memory: &MemoryDescription) -> Result<(), Invalid
     )
 }
 
-fn validate_cache(name: &str, cache: &CacheDescription) -> Result<(), Invalid> {
+fn validate_cache(table: &[&str], cache: &CacheDescription) -> Result<(), Invalid> {
+    let key = |name| [table, &[name]].concat();
     require(
         cache.line.is_power_of_two() && (4..=256).contains(&cache.line),
-        &[name, "line"],
+        &key("line"),
         || format!("{} bytes is not a power of two from 4 to 256", cache.line),
     )?;
-    within(cache.ways, 1, 64, &[name, "ways"])?;
-    require(cache.size.0 <= MAX_CACHE_BYTES, &[name, "size"], || {
+    within(cache.ways, 1, 64, &key("ways"))?;
+    require(cache.size.0 <= MAX_CACHE_BYTES, &key("size"), || {
         "a cache may hold at most 4 MiB".to_owned()
     })?;
     let set = u64::from(cache.line * cache.ways);
     require(
         cache.size.0.is_multiple_of(set) && (cache.size.0 / set).is_power_of_two(),
-        &[name, "size"],
+        &key("size"),
         || {
             format!(
                 "{} bytes is not line × ways = {set} bytes times a power of two",

@@ -204,6 +204,9 @@ impl Machine {
                 }
             }
         }
+        if let Some(mode) = effects.flash.take() {
+            self.fabric.configure_flash(mode);
+        }
         if std::mem::take(&mut effects.wants_host) {
             self.stops.push_back(Stop::Device(id));
         }

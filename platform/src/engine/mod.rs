@@ -18,6 +18,7 @@ use crate::{Cycle, Machine, Stop};
 
 /// A way to advance the machine. All give the same results.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Engine {
     /// Runs predecoded blocks, lets cores run ahead and skips sleep.
     #[default]

@@ -117,6 +117,10 @@ impl Cache {
         all
     }
 
+    pub fn clear(&mut self) {
+        self.lines.fill(Line::default());
+    }
+
     pub fn set_state(&mut self, index: usize, state: LineState) {
         self.lines[index].state = state;
     }

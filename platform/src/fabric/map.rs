@@ -12,6 +12,7 @@ pub struct Bank {
     pub port: Option<u8>,
     pub writable: bool,
     pub cached: bool,
+    pub accelerated: bool,
     width_bytes: u8,
     beat_cycles: u16,
 }
@@ -72,7 +73,7 @@ impl Map {
             .into_iter()
             .flatten()
             .map(|cache| cache.size.0 as u32 / cache.ways)
-            .fold(4, u32::max);
+            .fold(1 << 16, u32::max);
         let mut regions = Vec::new();
         let mut add = |base, size: u64, place| {
             regions.push(Region {
@@ -92,6 +93,7 @@ impl Map {
                     port,
                     writable: memory.writable,
                     cached: any_cache && memory.cached && port.is_some(),
+                    accelerated: memory.accelerator.is_some(),
                     width_bytes: (memory.width / 8) as u8,
                     beat_cycles: memory.wait_states as u16 + 1,
                 };

@@ -1,5 +1,6 @@
 //! Everything between the cores and the devices: memories, caches and the arbiters.
 
+mod accelerator;
 mod arbiter;
 mod beat;
 mod cache;
@@ -9,6 +10,7 @@ mod storage;
 
 use vpil_isa::Size;
 
+pub use accelerator::{Accelerator, FlashMode};
 pub use arbiter::Port;
 pub use beat::{Action, Beat, Reply, Request, Target};
 pub use cache::Cache;
@@ -111,6 +113,7 @@ pub struct Fabric {
     /// The global exclusive monitor: the word in storage that each core has reserved.
     pub reservations: [Option<u32>; MAX_CORES],
     pub write_back: bool,
+    pub accelerator: Option<Accelerator>,
     /// Filled only while the default engine learns the timing of a block.
     pub reliances: Option<Vec<Reliance>>,
 }
@@ -144,6 +147,10 @@ impl Fabric {
             map,
             reservations: [None; MAX_CORES],
             write_back: dcache.and_then(|cache| cache.write) != Some(WritePolicy::WriteThrough),
+            accelerator: description
+                .memory
+                .values()
+                .find_map(|memory| Some(Accelerator::new(memory, memory.accelerator.as_ref()?))),
             reliances: None,
         }
     }
@@ -155,9 +162,10 @@ impl Fabric {
         }
     }
 
-    /// Serves a beat at once if no other core could tell when that happened.
+    /// Serves a beat whose data phase would start in cycle `now`, if no other core could tell when
+    /// that happened.
     #[inline]
-    pub fn attempt(&mut self, core: usize, beat: Beat) -> Attempt {
+    pub fn attempt(&mut self, core: usize, beat: Beat, now: Cycle) -> Attempt {
         let Beat { size, action, .. } = beat;
         let bank = match self.map.find(beat.address) {
             Some(Place::Memory(bank)) if bank.writable || !action.writes() => bank,
@@ -176,7 +184,14 @@ impl Fabric {
             if action.writes() || action.exclusive() {
                 return queued(None);
             }
-            bank.cycles(size.bytes())
+            match &mut self.accelerator {
+                Some(accelerator) if bank.accelerated => {
+                    let cycles = accelerator.read(bank.offset, action == Action::Fetch, now);
+                    self.note(Reliance::Unrepeatable);
+                    cycles
+                }
+                _ => bank.cycles(size.bytes()),
+            }
         } else if action.exclusive() {
             return queued(bank.port.filter(|_| !self.owns_enough(core, bank, action)));
         } else {
@@ -201,6 +216,14 @@ impl Fabric {
             cycles,
             value: Some(value),
             eventful: written.is_some_and(|new| self.storage.write(bank.offset, beat.size, new)),
+        }
+    }
+
+    pub fn configure_flash(&mut self, mode: FlashMode) {
+        if let Some(accelerator) = &mut self.accelerator {
+            accelerator.configure(mode);
+            // Remembered timings no longer hold.
+            self.storage.code_changed = true;
         }
     }
 

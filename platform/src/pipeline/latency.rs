@@ -12,7 +12,7 @@ pub fn cycles(rules: &Rules, usage: &Usage, registers: &Registers) -> u8 {
     if rules.two_stage() {
         return armv6m_cycles(rules, usage);
     }
-    let iterative = rules.model == CoreModel::M3;
+    let iterative = rules.iterative_multiplier();
     match usage.class {
         // Cortex-M3 and Cortex-M4 TRMs, instruction set summary.
         Class::MultiplyAccumulate if iterative => 2,
@@ -48,7 +48,7 @@ fn system_cycles(rules: &Rules) -> u8 {
 /// Whether [`cycles`] looks at the registers.
 pub fn depends_on_operands(rules: &Rules, usage: &Usage) -> bool {
     match usage.class {
-        Class::LongMultiply { .. } => rules.model == CoreModel::M3,
+        Class::LongMultiply { .. } => rules.iterative_multiplier(),
         class => matches!(class, Class::Divide { .. }),
     }
 }

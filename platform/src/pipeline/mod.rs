@@ -38,6 +38,11 @@ impl Rules {
         matches!(self.model, CoreModel::M0 | CoreModel::M0Plus)
     }
 
+    /// Whether long multiplies and MLA take several cycles.
+    pub fn iterative_multiplier(&self) -> bool {
+        matches!(self.model, CoreModel::M3R1 | CoreModel::M3)
+    }
+
     /// The bus for an address. ARMv6-M cores have only one.
     #[inline]
     pub fn lane(&self, address: u32, data: bool) -> Lane {

@@ -50,7 +50,7 @@ impl Processor {
             size: Size::Word,
             action: Action::Fetch,
         };
-        match fabric.attempt(self.core.index, beat) {
+        match fabric.attempt(self.core.index, beat, self.core.time + 1) {
             Attempt::Queued(target, port) => self.queue(lane, beat, target, port, false),
             Attempt::Served(reply) => self.fetched(lane, reply),
             Attempt::Gap(_) => self.fetched(lane, Reply::ERROR),
@@ -90,7 +90,7 @@ impl Processor {
             self.private_beat = Some(beat);
             return;
         }
-        let reply = match fabric.attempt(self.core.index, beat) {
+        let reply = match fabric.attempt(self.core.index, beat, self.core.time + 1) {
             Attempt::Served(reply) => reply,
             Attempt::Gap(index) => {
                 self.core

@@ -1,0 +1,85 @@
+//! The STM32F4's flash interface (ST RM0090, 3.9): wait states and the ART accelerator's switches.
+
+use vpil_isa::Size;
+use vpil_platform::{Context, Cycle, Device, DeviceError, FlashMode};
+
+const ACR: u32 = 0x00;
+const KEYR: u32 = 0x04;
+const OPTKEYR: u32 = 0x08;
+const SR: u32 = 0x0C;
+const CR: u32 = 0x10;
+const OPTCR: u32 = 0x14;
+pub(crate) const SPAN: u32 = OPTCR + 4;
+
+const LATENCY: u32 = 0b111;
+const PRFTEN: u32 = 1 << 8;
+const ICEN: u32 = 1 << 9;
+const DCEN: u32 = 1 << 10;
+const ICRST: u32 = 1 << 11;
+const DCRST: u32 = 1 << 12;
+const CR_LOCKED: u32 = 1 << 31;
+const OPTCR_FROM_FACTORY: u32 = 0x0FFF_AAED;
+
+/// FLASH_ACR. Programming and erasing are not modelled.
+#[derive(Clone, Debug, Default)]
+pub struct Stm32Flash {
+    access_control: u32,
+}
+
+impl Stm32Flash {
+    /// Its `kind` in a platform file.
+    pub const KIND: &str = "stm32f4-flash";
+}
+
+impl Device for Stm32Flash {
+    fn read(&mut self, offset: u32, _: Size, context: &mut Context) -> Result<u32, DeviceError> {
+        context.declare_steady();
+        Ok(self.peek(offset & !3, 0, 0).unwrap_or(0) >> (8 * (offset & 3)))
+    }
+
+    fn write(
+        &mut self,
+        offset: u32,
+        size: Size,
+        value: u32,
+        context: &mut Context,
+    ) -> Result<(), DeviceError> {
+        match offset & !3 {
+            ACR => {}
+            KEYR | OPTKEYR => {
+                return Err(DeviceError::Unmodelled("flash programming".into()));
+            }
+            // The others are locked, or have no flag to clear.
+            _ => return Ok(()),
+        }
+        let shift = 8 * (offset & 3);
+        let written = self.access_control & !(size.mask() << shift) | value << shift;
+        self.access_control = written & (LATENCY | PRFTEN | ICEN | DCEN | ICRST | DCRST);
+        context.configure_flash(FlashMode {
+            wait_states: Some(written & LATENCY),
+            line_buffer: true,
+            prefetch: written & PRFTEN != 0,
+            tag_prefetch: false,
+            cache: written & ICEN != 0,
+            data_cache: written & DCEN != 0,
+            // A cache can be reset only while it is off.
+            clear_cache: written & (ICRST | ICEN) == ICRST,
+            clear_data_cache: written & (DCRST | DCEN) == DCRST,
+        });
+        Ok(())
+    }
+
+    fn peek(&self, offset: u32, _core: usize, _now: Cycle) -> Option<u32> {
+        match offset {
+            ACR => Some(self.access_control),
+            KEYR | OPTKEYR | SR => Some(0),
+            CR => Some(CR_LOCKED),
+            OPTCR => Some(OPTCR_FROM_FACTORY),
+            _ => None,
+        }
+    }
+
+    fn duplicate(&self) -> Box<dyn Device> {
+        Box::new(self.clone())
+    }
+}

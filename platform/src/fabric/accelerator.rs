@@ -1,0 +1,136 @@
+//! What chips put in front of slow flash: line buffers, a prefetcher and small caches.
+
+use super::cache::{Cache, LineState};
+use crate::Cycle;
+use crate::description::{AcceleratorDescription, MemoryDescription};
+
+/// The settings of a flash accelerator that firmware can change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FlashMode {
+    /// Replaces the memory's wait states.
+    pub wait_states: Option<u32>,
+    /// Whether the line that was read last is kept.
+    pub line_buffer: bool,
+    /// Whether the line after a fetched one is read ahead.
+    pub prefetch: bool,
+    /// Whether the cache looks up the next line's tag ahead of time.
+    pub tag_prefetch: bool,
+    /// Whether the cache is on.
+    pub cache: bool,
+    /// Whether the data cache is on.
+    pub data_cache: bool,
+    /// Empties the cache.
+    pub clear_cache: bool,
+    /// Empties the data cache.
+    pub clear_data_cache: bool,
+}
+
+/// Everything but the caches' tags.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Buffers {
+    /// The line that each side read last.
+    current: [Option<u32>; 2],
+    /// The line that has been read ahead, and the cycle after its last wait state.
+    ahead: Option<(u32, Cycle)>,
+    /// The first cycle in which the flash can start another read.
+    free_at: Cycle,
+}
+
+#[derive(Clone, Debug)]
+pub struct Accelerator {
+    pub buffers: Buffers,
+    /// For fetches, and for data unless that has its own; for data.
+    pub caches: [Option<Cache>; 2],
+    mode: FlashMode,
+    line_bits: u32,
+    read_cycles: u32,
+    lookup_cycles: u32,
+}
+
+impl Accelerator {
+    pub fn new(memory: &MemoryDescription, parts: &AcceleratorDescription) -> Self {
+        let cache = |description: Option<_>| description.as_ref().map(Cache::new);
+        Self {
+            buffers: Buffers::default(),
+            caches: [cache(parts.cache), cache(parts.data_cache)],
+            mode: FlashMode {
+                wait_states: None,
+                line_buffer: parts.line_buffer,
+                prefetch: parts.prefetch,
+                tag_prefetch: false,
+                cache: parts.caches_on,
+                data_cache: parts.caches_on,
+                clear_cache: false,
+                clear_data_cache: false,
+            },
+            line_bits: (memory.width / 8).ilog2(),
+            read_cycles: memory.wait_states + 1,
+            lookup_cycles: parts.lookup_cycles,
+        }
+    }
+
+    pub fn configure(&mut self, mode: FlashMode) {
+        if (mode.line_buffer, mode.cache) != (self.mode.line_buffer, self.mode.cache) {
+            self.buffers.current = [None; 2];
+        }
+        self.mode = mode;
+        if let Some(wait_states) = mode.wait_states {
+            self.read_cycles = wait_states + 1;
+        }
+        for (cache, clear) in self
+            .caches
+            .iter_mut()
+            .zip([mode.clear_cache, mode.clear_data_cache])
+        {
+            if let Some(cache) = cache.as_mut().filter(|_| clear) {
+                cache.clear();
+            }
+        }
+    }
+
+    /// The length of a read's data phase, which starts in cycle `now`.
+    #[inline]
+    pub fn read(&mut self, offset: u32, fetch: bool, now: Cycle) -> u32 {
+        let line = offset >> self.line_bits;
+        let side = usize::from(!fetch && self.caches[1].is_some());
+        let cache_on = [self.mode.cache, self.mode.data_cache][side];
+        let mut cache = self.caches[side].as_mut().filter(|_| cache_on);
+        let buffers = &mut self.buffers;
+        let last = buffers.current[side].replace(line);
+        if last == Some(line) && (self.mode.line_buffer || cache.is_some()) {
+            return 1;
+        }
+        let sequential = self.mode.tag_prefetch && last.is_some_and(|last| last + 1 == line);
+        let looked_up = match cache {
+            Some(_) if !sequential => now + u64::from(self.lookup_cycles),
+            _ => now,
+        };
+        let read_cycles = u64::from(self.read_cycles);
+        let read_flash = |buffers: &mut Buffers, from: Cycle| {
+            buffers.free_at = buffers.free_at.max(from) + read_cycles;
+            buffers.free_at
+        };
+
+        let ready = if cache.as_mut().is_some_and(|cache| cache.hit(offset, false)) {
+            looked_up + 1
+        } else {
+            if let Some(cache) = &mut cache {
+                cache.fill(offset, LineState::Shared, 0);
+            }
+            match buffers.ahead.take_if(|(ahead, _)| fetch && *ahead == line) {
+                Some((_, ready)) => ready.max(now + 1),
+                None => read_flash(buffers, looked_up),
+            }
+        };
+        // ST RM0090, 3.5.2: the next line is read while the current one is being used.
+        let next = line + 1;
+        if fetch
+            && self.mode.prefetch
+            && buffers.ahead.is_none_or(|(ahead, _)| ahead != next)
+            && cache.is_none_or(|cache| cache.find(next << self.line_bits).is_none())
+        {
+            buffers.ahead = Some((next, read_flash(buffers, now)));
+        }
+        (ready - now) as u32
+    }
+}
