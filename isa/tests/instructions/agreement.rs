@@ -16,7 +16,7 @@ fn setting(name: &str, default: u64) -> u64 {
     })
 }
 
-fn cases() -> u64 {
+pub fn cases() -> u64 {
     setting("VPIL_ORACLE_CASES", 100_000)
 }
 

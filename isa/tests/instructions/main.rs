@@ -7,6 +7,8 @@ mod agreement;
 mod case;
 mod contracts;
 mod encodings;
+mod float;
+mod float_operands;
 mod manual;
 mod oracle;
 mod quirks;
