@@ -84,16 +84,7 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
             Ok(job) => job.run(&arguments.options, started),
             Err(error) => (Session::failed_report(&error), Err(error)),
         };
-    if let Some(mut json) = json {
-        let written = report
-            .write_json(&mut json)
-            .map_err(|error| json.failure(error));
-        if let Err(unwritten) = written.and_then(|()| json.commit()) {
-            outcome.as_ref().err().inspect(|error| super::show(error));
-            return Err(unwritten);
-        }
-    }
-    outcome
+    super::write_json(json, &report, outcome)
 }
 
 impl Arguments {

@@ -2,6 +2,7 @@
 
 mod exec;
 mod new;
+mod run;
 
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
@@ -10,7 +11,9 @@ use std::process::ExitCode;
 use clap::Parser;
 use vpil_platform::Engine;
 
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, Result};
+use crate::output::OutputFile;
+use crate::report::Report;
 
 /// The status of a process that SIGPIPE ended, as shells report it.
 const CLOSED_PIPE: u8 = 141;
@@ -26,6 +29,8 @@ Examples:
 #[derive(Parser)]
 #[command(name = "vpil", version, after_help = EXAMPLES)]
 enum Command {
+    /// Run firmware in the loop with its plant, and judge its deadlines
+    Run(run::Arguments),
     /// Run firmware alone, with its console and semihosting
     Exec(exec::Arguments),
     /// Write a built-in example: scenario, sources, build file and prebuilt firmware
@@ -93,9 +98,27 @@ fn status_of(kind: ErrorKind, is_exec: bool) -> u8 {
     }
 }
 
+fn wants_colour(stream: &impl IsTerminal) -> bool {
+    stream.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+}
+
+/// Writes `report` if a result was asked for, and passes on the command's `outcome`.
+fn write_json(json: Option<OutputFile>, report: &Report, outcome: Result<u8>) -> Result<u8> {
+    let Some(mut json) = json else {
+        return outcome;
+    };
+    let written = report.write_json(&mut json);
+    let written = written.map_err(|error| json.failure(error));
+    if let Err(unwritten) = written.and_then(|()| json.commit()) {
+        let shown = outcome.err().filter(|error| !error.is_closed_pipe());
+        shown.iter().for_each(show);
+        return Err(unwritten);
+    }
+    outcome
+}
+
 fn show(error: &Error) {
-    let is_plain = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
-    let text = error.render(io::stderr().is_terminal() && !is_plain);
+    let text = error.render(wants_colour(&io::stderr()));
     // If standard error is gone too, the exit status must do.
     let _ = io::stderr().write_all(text.as_bytes());
 }
@@ -106,6 +129,7 @@ pub fn main() -> ExitCode {
         .nth(1)
         .is_some_and(|name| name == "exec");
     let result = match Command::try_parse() {
+        Ok(Command::Run(arguments)) => run::main(arguments),
         Ok(Command::Exec(arguments)) => exec::main(arguments),
         Ok(Command::New(arguments)) => new::main(arguments),
         Err(usage) => {

@@ -58,25 +58,24 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
     decode(path, &read_bytes(path, TEXT_LIMIT)?)
 }
 
+/// The encoding that the start of a text file reveals: by a byte-order mark, or as UTF-16.
+pub(crate) fn marked_encoding(path: &Path, start: &[u8]) -> Result<Option<&'static Encoding>> {
+    let refuse = |cause| Err(Error::in_file(path, cause));
+    match start {
+        [0x7F, b'E', b'L', b'F', ..] => refuse("is an ELF image, where a text file is expected"),
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => refuse("is UTF-32; save it as UTF-8"),
+        [1..=0x7F, 0, _, 0, ..] => Ok(Some(UTF_16LE)),
+        [0, 1..=0x7F, 0, _, ..] => Ok(Some(UTF_16BE)),
+        _ => Ok(Encoding::for_bom(start).map(|(encoding, _)| encoding)),
+    }
+}
+
 /// Text that is not Unicode is taken for Windows-1252. In another code page, comments and names
 /// then look odd, but no number changes.
 pub(super) fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
-    if bytes.starts_with(b"\x7FELF") {
-        return Err(Error::in_file(
-            path,
-            "is an ELF image, where a text file is expected",
-        ));
-    }
-    if bytes.starts_with(b"\xFF\xFE\0\0") || bytes.starts_with(b"\0\0\xFE\xFF") {
-        return Err(Error::in_file(path, "is UTF-32 text; save it as UTF-8"));
-    }
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
-        [1..=0x7F, 0, _, 0, ..] => (UTF_16LE, 0),
-        [0, 1..=0x7F, 0, _, ..] => (UTF_16BE, 0),
-        _ if str::from_utf8(bytes).is_ok() => (UTF_8, 0),
-        _ => (WINDOWS_1252, 0),
-    });
-    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    let unmarked = || str::from_utf8(bytes).map_or(WINDOWS_1252, |_| UTF_8);
+    let encoding = marked_encoding(path, bytes)?.unwrap_or_else(unmarked);
+    let (text, damaged) = encoding.decode_with_bom_removal(bytes);
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     let line_of = |at: usize| text[..at].matches('\n').count() + 1;
     if let Some(at) = text.find('\0') {

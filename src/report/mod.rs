@@ -1,8 +1,13 @@
-//! What a run found, and the forms in which it is written.
+//! What a run found.
 
+mod histogram;
 mod result;
+pub(crate) mod steps;
+mod summary;
 
+pub(crate) use histogram::Histogram;
 pub use result::{
     CoreReport, Failure, FailureKind, Figures, Host, LoopReport, MemoryDump, Mismatch, Miss,
     ReferenceReport, Report, Verdict,
 };
+pub(crate) use summary::{Summary, count};

@@ -1,0 +1,206 @@
+//! The report for a terminal: the verdict first, then each loop's figures.
+
+use std::fmt::{self, Display, Formatter};
+
+use super::steps::Number;
+use super::{LoopReport, Mismatch, ReferenceReport, Report, Verdict};
+use crate::error::printable;
+
+const TIMING_BASIS: &str =
+    "Cycle counts follow the timing rules in Arm's manuals, and are not checked against silicon.";
+
+pub(crate) struct Summary<'a> {
+    pub report: &'a Report,
+    pub platform: &'a str,
+    pub colour: bool,
+}
+
+impl Display for Summary<'_> {
+    fn fmt(&self, out: &mut Formatter) -> fmt::Result {
+        let report = self.report;
+        let (word, colour) = match report.verdict {
+            Verdict::Pass => ("PASS", 32),
+            Verdict::Fail => ("FAIL", 31),
+            Verdict::Error => ("ERROR", 31),
+        };
+        match self.colour {
+            true => write!(out, "\x1b[1;{colour}m{word}\x1b[0m")?,
+            false => out.write_str(word)?,
+        }
+        writeln!(out, ": {}\n", printable(&headline(report)))?;
+        for (name, figures) in &report.loops {
+            write_loop(out, name, figures)?;
+        }
+        for note in &report.notes {
+            writeln!(out, "note: {}", printable(note))?;
+        }
+        writeln!(
+            out,
+            "{}, {} at {}: {} cycles ({}) simulated in {:.2} s.\n{TIMING_BASIS}",
+            printable(self.platform),
+            count(report.cores.len() as u64, "core"),
+            vpil_platform::units::Frequency(report.clock_hz),
+            report.cycles,
+            time(report.seconds),
+            report.host.seconds,
+        )
+    }
+}
+
+fn headline(report: &Report) -> String {
+    if report.verdict == Verdict::Error {
+        return format!("the run stopped early, at cycle {}", report.cycles);
+    }
+    let failed = report.loops.iter().filter(|(_, found)| !found.passed());
+    let causes: Vec<_> = failed.map(|(name, found)| failures(name, found)).collect();
+    if !causes.is_empty() {
+        causes.join("; ")
+    } else if report.loops.values().any(|found| found.reference.is_some()) {
+        "every step met its deadline, and the outputs match the reference".into()
+    } else {
+        "every step met its deadline".into()
+    }
+}
+
+fn failures(name: &str, found: &LoopReport) -> String {
+    let mut causes = Vec::new();
+    if found.misses > 0 {
+        let steps = count(found.steps, "step");
+        causes.push(format!(
+            "missed its deadline in {} of {steps}",
+            found.misses
+        ));
+    }
+    if found.skipped > 0 {
+        causes.push(format!("skipped {}", count(found.skipped, "release")));
+    }
+    if let Some(reference) = found.reference.as_ref().filter(|it| it.mismatches > 0) {
+        let steps = count(reference.mismatches, "step");
+        causes.push(format!("differs from its reference in {steps}"));
+    }
+    format!("loop {name} {}", causes.join(", "))
+}
+
+fn write_loop(out: &mut Formatter, name: &str, found: &LoopReport) -> fmt::Result {
+    writeln!(
+        out,
+        "loop {}: {}, period {}, deadline {} ({})",
+        printable(name),
+        count(found.steps, "step"),
+        time(found.period_seconds),
+        time(found.deadline_seconds),
+        count(found.deadline_cycles, "cycle"),
+    )?;
+    if let Some((cycles, slack)) = found.cycles.zip(found.slack_cycles)
+        && let Some((seconds, slack_time)) = found.seconds.zip(found.slack_seconds)
+    {
+        let mean = format!("{:.1}", cycles.mean);
+        let times = [
+            seconds.min,
+            seconds.mean,
+            seconds.p99,
+            seconds.max,
+            slack_time,
+        ]
+        .map(time);
+        write_row(out, "", [&"min", &"mean", &"p99", &"max", &"slack"])?;
+        write_row(
+            out,
+            "cycles",
+            [&cycles.min, &mean, &cycles.p99, &cycles.max, &slack],
+        )?;
+        write_row(out, "time", times.each_ref().map(|time| time as _))?;
+    }
+    if let Some(step) = found.worst_step {
+        writeln!(out, "  worst      step {step}")?;
+    }
+    write!(out, "  misses     {}", found.misses)?;
+    if let Some(miss) = found.first_miss {
+        write!(
+            out,
+            "; the first is step {}, released at {}, which took {} cycles",
+            miss.step,
+            time(miss.time),
+            miss.cycles
+        )?;
+    }
+    writeln!(out, "\n  skipped    {}", found.skipped)?;
+    if let Some(reference) = &found.reference {
+        write_reference(out, reference)?;
+    }
+    writeln!(out)
+}
+
+fn write_row(out: &mut Formatter, label: &str, cells: [&dyn Display; 5]) -> fmt::Result {
+    write!(out, "  {label:6}")?;
+    cells
+        .iter()
+        .try_for_each(|cell| write!(out, " {cell:>11}"))?;
+    writeln!(out)
+}
+
+fn write_reference(out: &mut Formatter, found: &ReferenceReport) -> fmt::Result {
+    let steps = count(found.steps, "step");
+    match (found.mismatches, &found.largest_error) {
+        (0, None) => writeln!(out, "  reference  equal in {steps}")?,
+        (0, Some(_)) => writeln!(out, "  reference  within the tolerance in {steps}")?,
+        (wrong, _) => writeln!(
+            out,
+            "  reference  outside the tolerance in {wrong} of {steps}"
+        )?,
+    }
+    let mut write = |label, mismatch: &Option<Mismatch>| match mismatch {
+        None => Ok(()),
+        Some(mismatch) => writeln!(
+            out,
+            "    {label:8} step {}: {} is {}, expected {} (error {:.2e})",
+            mismatch.step,
+            printable(&mismatch.signal),
+            Number(mismatch.actual),
+            Number(mismatch.expected),
+            mismatch.error,
+        ),
+    };
+    write("first", &found.first_mismatch)?;
+    write("largest", &found.largest_error)
+}
+
+/// A number with its noun: "1 step", "2 steps".
+pub(crate) fn count(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// A time to four significant digits, or whole seconds, in the unit that suits it.
+fn time(seconds: f64) -> String {
+    let units = [("s", 1.0), ("ms", 1e-3), ("µs", 1e-6)];
+    let fits = |&(_, size): &(_, f64)| seconds == 0.0 || seconds.abs() >= 0.99995 * size;
+    let (unit, size) = units.into_iter().find(fits).unwrap_or(("ns", 1e-9));
+    let value = seconds / size;
+    let below = |bound: &f64| value.abs() < *bound;
+    let decimals = [10.0, 100.0, 1000.0].into_iter().filter(below).count();
+    let digits = format!("{value:.decimals$}");
+    match decimals {
+        0 => format!("{digits} {unit}"),
+        _ => format!(
+            "{} {unit}",
+            digits.trim_end_matches('0').trim_end_matches('.')
+        ),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn times_have_four_digits_and_a_fitting_unit() {
+        for (seconds, text) in [
+            (0.0, "0 s"),
+            (100e-6, "100 µs"),
+            (440.0 / 168e6, "2.619 µs"),
+            (-2.5e-9, "-2.5 ns"),
+            (0.99999e-3, "1 ms"),
+            (12_000.0, "12000 s"),
+        ] {
+            assert_eq!(super::time(seconds), text);
+        }
+    }
+}

@@ -1,0 +1,245 @@
+//! Runs the machine from release to release, and stops a run that cannot end.
+
+use vpil_devices::environment::{Entry, Environment, Format, Slot, Wiring};
+use vpil_platform::{Context, Cycle, DeviceId};
+
+use super::loops::Loops;
+use super::rate::Rate;
+use crate::error::{Error, ErrorKind, Result};
+use crate::report::{FailureKind, count};
+use crate::scenario::{ControlLoop, Scenario, Signal};
+use crate::session::{Pause, Session};
+
+/// The NVIC's first Interrupt Set-Enable Register.
+const NVIC_ISER: u32 = 0xE000_E100;
+
+/// Progress is reported after this many cycles or this many pauses, whichever come first.
+const PROGRESS_CYCLES: Cycle = 1 << 22;
+const PROGRESS_PAUSES: u32 = 512;
+
+pub(super) struct Driver<'a> {
+    scenario: &'a Scenario,
+    pub session: Session,
+    pub loops: Loops<'a>,
+    environment: DeviceId,
+    log: Vec<Entry>,
+    max_cycles: Cycle,
+}
+
+impl<'a> Driver<'a> {
+    pub fn new(
+        scenario: &'a Scenario,
+        session: Session,
+        loops: Loops<'a>,
+        max_cycles: Cycle,
+    ) -> Self {
+        let environment = vpil_devices::find(&scenario.platform.description, Environment::KIND);
+        let mut driver = Self {
+            scenario,
+            session,
+            loops,
+            environment: environment.last().expect("every platform has one"),
+            log: Vec::new(),
+            max_cycles,
+        };
+        for control in &scenario.loops {
+            with_environment(&mut driver.session, driver.environment, |device, _| {
+                device.connect(control.channel, wiring(control));
+            });
+        }
+        driver
+    }
+
+    /// Runs until every loop has done its steps. `progress` gets the steps done so far.
+    pub fn run(&mut self, progress: &dyn Fn(u64)) -> Result<()> {
+        let (mut report_at, mut pauses) = (PROGRESS_CYCLES, 0);
+        loop {
+            let release = self.loops.next_release().map(|(_, cycle)| cycle);
+            let limit = self.next_limit().min(self.max_cycles);
+            self.session.machine.expect_host(release.is_some());
+            let pause = self.session.run_until(release.unwrap_or(limit).min(limit));
+            self.absorb_log().map_err(|error| self.locate(error))?;
+            let pause = pause?;
+            if self.loops.are_done() {
+                return Ok(());
+            }
+            self.check(pause)?;
+            self.release_due().map_err(|error| self.locate(error))?;
+
+            pauses += 1;
+            if pauses == PROGRESS_PAUSES || self.now() >= report_at {
+                (report_at, pauses) = (self.now() + PROGRESS_CYCLES, 0);
+                progress(self.loops.rates.iter().map(|rate| rate.tally.steps()).sum());
+            }
+        }
+    }
+
+    fn now(&self) -> Cycle {
+        self.session.machine.now()
+    }
+
+    fn absorb_log(&mut self) -> Result<()> {
+        with_environment(&mut self.session, self.environment, |device, _| {
+            device.drain_log(&mut self.log);
+        });
+        (self.log.drain(..)).try_for_each(|entry| self.loops.absorb(entry))
+    }
+
+    fn release_due(&mut self) -> Result<()> {
+        self.loops.release_due(self.now(), |channel, sensors| {
+            with_environment(&mut self.session, self.environment, |device, context| {
+                device.release(channel, sensors, context);
+            });
+        })
+    }
+
+    /// The cycle at which the firmware has had all the time that it gets.
+    ///
+    /// Loops that have done their steps are retired when a step has used half of its limit, in
+    /// case that they are what keeps it from ending.
+    fn next_limit(&self) -> Cycle {
+        if !self.loops.has_started() {
+            return self.scenario.start_limit;
+        }
+        let share = 1 + Cycle::from(self.loops.rates.iter().any(Rate::is_spare));
+        let limit = |rate: &Rate| Some(rate.running()?.cycle + rate.control.step_limit / share);
+        let limits = self.loops.rates.iter().filter_map(limit);
+        limits.min().unwrap_or(Cycle::MAX)
+    }
+
+    /// Fails if the run cannot go on after `pause`.
+    fn check(&mut self, pause: Pause) -> Result<()> {
+        let now = self.now();
+        if let Pause::Exit(status) = pause {
+            let message = format!("the firmware exited with status {status} before the run's end");
+            return Err(self.explain(self.session.stopped(FailureKind::Exit, message)));
+        }
+        if now >= self.max_cycles {
+            return Err(self.explain(self.session.cycle_limit(self.max_cycles)));
+        }
+        let deadlock = matches!(pause, Pause::Deadlock);
+        if (deadlock || now >= self.next_limit()) && self.loops.retire_done(now) && deadlock {
+            return Ok(());
+        }
+        if deadlock {
+            return Err(self.explain(self.session.deadlock()));
+        }
+        if now < self.next_limit() {
+            return Ok(());
+        }
+        let overdue = |rate: &&Rate| {
+            let release = rate.running();
+            release.is_some_and(|release| now - release.cycle >= rate.control.step_limit)
+        };
+        let (message, key) = match self.loops.rates.iter().find(overdue) {
+            Some(Rate { control, tally, .. }) => {
+                let (step, name, limit) = (tally.steps(), &control.name, control.step_limit);
+                let message =
+                    format!("step {step} of loop `{name}` has not ended in {limit} cycles");
+                (message, format!("loop.{name}.step_limit"))
+            }
+            None => {
+                let message = format!("the firmware has not started the loops in {now} cycles");
+                (message, "run.start_limit".into())
+            }
+        };
+        let error = self.explain(self.session.stopped(FailureKind::Limit, message));
+        Err(error.with_help(format!("if it only needs more time, raise `{key}`")))
+    }
+
+    /// Adds where the cores stand to a failure of the plant.
+    fn locate(&self, error: Error) -> Error {
+        match error.kind() {
+            ErrorKind::PlantFailure => self.session.stopped(FailureKind::Plant, error),
+            _ => error,
+        }
+    }
+
+    /// Adds what the loops were waiting for.
+    fn explain(&self, mut error: Error) -> Error {
+        if !self.loops.has_started() {
+            return error.with_note("START was never written: `vpil_start()` begins the loops");
+        }
+        for rate in self.loops.rates.iter().filter(|rate| !rate.is_done()) {
+            let control = rate.control;
+            let (done, steps) = (rate.tally.steps(), count(control.steps, "step"));
+            let mut note = format!("loop `{}` has done {done} of {steps}", control.name);
+            if let Some(release) = rate.running() {
+                let (cycle, awaited) = (release.cycle, self.awaited(control));
+                note +=
+                    &format!("; step {done}, released at cycle {cycle}, has not written {awaited}");
+                if done == 0 && !self.interrupt_is_enabled(control) {
+                    let irq = control.irq;
+                    note += &format!("; interrupt {irq} is not enabled on any core in NOTIFY");
+                }
+            }
+            error = error.with_note(note);
+        }
+        error
+    }
+
+    fn device(&self) -> &Environment {
+        let device = self.session.machine.device(self.environment);
+        device.expect("the device was found by its kind")
+    }
+
+    /// The registers whose writing would end a loop's step.
+    fn awaited(&self, control: &ControlLoop) -> String {
+        let describe = |(slot, Signal { name, format, .. }): (usize, &Signal)| {
+            let part = if *format == Format::F64 {
+                "the high word of "
+            } else {
+                ""
+            };
+            let awaited = self.device().awaits(control.channel, slot);
+            awaited.then(|| format!("{part}ACTUATOR {slot} (`{name}`)"))
+        };
+        let names: Vec<_> = control
+            .actuators
+            .iter()
+            .enumerate()
+            .filter_map(describe)
+            .collect();
+        if names.is_empty() {
+            "DONE".into()
+        } else {
+            names.join(", ")
+        }
+    }
+
+    fn interrupt_is_enabled(&self, control: &ControlLoop) -> bool {
+        let (machine, irq) = (&self.session.machine, u32::from(control.irq));
+        let notified = self.device().notified(control.channel);
+        (0..machine.cores()).any(|core| {
+            let mut word = [0; 4];
+            notified >> core & 1 != 0
+                && machine
+                    .peek(core, NVIC_ISER + irq / 32 * 4, &mut word)
+                    .is_ok()
+                && u32::from_le_bytes(word) >> (irq % 32) & 1 != 0
+        })
+    }
+}
+
+fn with_environment(
+    session: &mut Session,
+    id: DeviceId,
+    act: impl FnOnce(&mut Environment, &mut Context),
+) {
+    let done = session.machine.with_device(id, act);
+    done.expect("the device was found by its kind");
+}
+
+fn wiring(control: &ControlLoop) -> Wiring {
+    let slot = |signal: &Signal| Slot {
+        signal: signal.name.clone(),
+        format: signal.format,
+    };
+    Wiring {
+        name: control.name.clone(),
+        irq: control.irq,
+        io_core: control.io_core,
+        sensors: control.sensors.iter().map(slot).collect(),
+        actuators: control.actuators.iter().map(slot).collect(),
+    }
+}

@@ -1,0 +1,165 @@
+//! All control loops around the plant. Nothing here knows of processors: the firmware is a log.
+
+use vpil_devices::environment::{Action, Entry};
+use vpil_platform::Cycle;
+
+use super::process::Process;
+use super::rate::Rate;
+use crate::error::Result;
+use crate::report::steps::StepWriter;
+use crate::report::{Report, Verdict, count};
+use crate::scenario::{Actuation, Scenario, Timebase};
+
+pub(super) struct Loops<'a> {
+    scenario: &'a Scenario,
+    timebase: Timebase,
+    process: Process<'a>,
+    pub rates: Vec<Rate<'a>>,
+    csv: Option<StepWriter<'a>>,
+    /// Whether the plant waits for every step.
+    ideal: bool,
+    /// The cycle of plant time zero, once START is written. It moves on while the plant waits.
+    origin: Option<Cycle>,
+    /// How often the plant has waited.
+    waits: u64,
+    notes: Vec<String>,
+}
+
+impl<'a> Loops<'a> {
+    pub fn new(
+        scenario: &'a Scenario,
+        process: Process<'a>,
+        rates: Vec<Rate<'a>>,
+        csv: Option<StepWriter<'a>>,
+    ) -> Self {
+        Self {
+            scenario,
+            timebase: scenario.timebase(),
+            process,
+            ideal: (rates.iter()).any(|rate| rate.control.actuation == Actuation::Ideal),
+            rates,
+            csv,
+            origin: None,
+            waits: 0,
+            notes: Vec::new(),
+        }
+    }
+
+    pub fn has_started(&self) -> bool {
+        self.origin.is_some()
+    }
+
+    pub fn are_done(&self) -> bool {
+        self.rates.iter().all(Rate::is_done)
+    }
+
+    /// Takes in something that the firmware did.
+    pub fn absorb(&mut self, Entry { at, action }: Entry) -> Result<()> {
+        let origin = self.origin.unwrap_or(at);
+        let index = |channel| {
+            let on_channel = |rate: &Rate| rate.control.channel == channel;
+            let index = self.rates.iter().position(on_channel);
+            index.expect("only connected channels are logged")
+        };
+        match action {
+            Action::Start => self.origin = Some(at),
+            Action::Actuate {
+                channel,
+                slot,
+                value,
+            } => {
+                let (index, written) = (index(channel), self.timebase.ticks_in(at - origin));
+                self.rates[index].actuate(slot, value, written, &mut self.process)?;
+            }
+            Action::EndStep { channel } => {
+                let index = index(channel);
+                if let Some(step) = self.rates[index].end_step(at, origin)?
+                    && let Some(csv) = &mut self.csv
+                {
+                    csv.write(index, &step)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The loop that is released next and the cycle at which that is due, unless a step ends
+    /// first. `None` if no release can come until one does.
+    pub fn next_release(&self) -> Option<(usize, Cycle)> {
+        let origin = self.origin?;
+        let idle = |(_, rate): &(usize, &Rate)| !rate.retired && rate.running().is_none();
+        let idle = self.rates.iter().enumerate().filter(idle);
+        let (index, rate) = idle.min_by_key(|(_, rate)| rate.next_time)?;
+        let mut steps = self.rates.iter().filter_map(Rate::running);
+        let waits = self.ideal && steps.any(|step| step.time < rate.next_time);
+        (!waits).then(|| (index, origin + self.timebase.cycle_at(rate.next_time)))
+    }
+
+    /// Makes the releases that are due at the start of cycle `now`, once every write before it has
+    /// been absorbed. `latch` gets each one's channel and sensors.
+    pub fn release_due(&mut self, now: Cycle, mut latch: impl FnMut(usize, &[u64])) -> Result<()> {
+        while let Some((index, due)) = self.next_release().filter(|&(_, due)| due <= now) {
+            debug_assert!(self.ideal || due == now, "only a plant that waits is late");
+            self.origin = self.origin.map(|origin| origin + (now - due));
+            self.waits += u64::from(due < now);
+            let rate = &mut self.rates[index];
+            latch(rate.control.channel, rate.release(now, &mut self.process)?);
+        }
+        // Without this, the writes of a step that never ends would pile up.
+        let elapsed = now - self.origin.unwrap_or(now);
+        self.process.apply_changes(self.timebase.ticks_in(elapsed))
+    }
+
+    /// Stops releasing the loops that have done their steps, and says whether there were any.
+    pub fn retire_done(&mut self, now: Cycle) -> bool {
+        let before = self.notes.len();
+        for rate in self.rates.iter_mut().filter(|rate| rate.is_spare()) {
+            rate.retire();
+            self.notes.push(format!(
+                "loop `{}` had done its steps, and was not released after cycle {now}, \
+                 so that the others could end theirs",
+                rate.control.name
+            ));
+        }
+        self.notes.len() > before
+    }
+
+    /// Completes the CSV file, and adds the loops' figures, notes and verdict to `report`.
+    pub fn finish(mut self, report: &mut Report) -> Result<()> {
+        self.csv.as_mut().map_or(Ok(()), StepWriter::flush)?;
+        report.notes.extend(self.note_on_ideal());
+        for mut rate in self.rates {
+            if let Some(origin) = self.origin {
+                rate.skip_releases(report.cycles, origin);
+            }
+            let reference = rate.comparison.map(|comparison| comparison.finish());
+            let figures = rate.tally.report(self.scenario, rate.control, reference);
+            if !figures.passed() {
+                report.verdict = Verdict::Fail;
+            }
+            report.loops.insert(rate.control.name.clone(), figures);
+            report.notes.extend(rate.tally.notes(rate.control));
+        }
+        report.notes.append(&mut self.notes);
+        Ok(())
+    }
+
+    fn note_on_ideal(&self) -> Option<String> {
+        let differ = |pair: &[Rate]| pair[0].control.period != pair[1].control.period;
+        let waits = count(self.waits, "time");
+        if self.ideal && self.rates.windows(2).any(differ) {
+            Some(format!(
+                "under `ideal` actuation no step is pre-empted by a later release, so a slow \
+                 loop's cycles may be too low: use `timed` or `let` to judge them. \
+                 The plant waited for a step {waits}"
+            ))
+        } else if self.waits > 0 {
+            Some(format!(
+                "under `ideal` actuation the plant waited {waits} for a step that was longer \
+                 than its period, so the signals do not show the overrun"
+            ))
+        } else {
+            None
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! A loop's expected outputs, streamed from a CSV file.
+
+mod numbers;
+mod rows;
+
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::input::suggest;
+use crate::report::count;
+use crate::report::steps::{LOOP_COLUMN, STEP_COLUMN, signal_column, text_cell};
+use numbers::Numbers;
+use rows::Rows;
+
+/// A file with one column counts as separated by the first, so that its commas are decimal marks.
+const DELIMITERS: [u8; 3] = [b';', b',', b'\t'];
+
+/// The heading is among this many rows that are not blank. Those above it are a title.
+const HEADING_ROWS: usize = 30;
+
+pub(super) struct Recording {
+    rows: Rows,
+    numbers: Numbers,
+    heading: Vec<String>,
+    /// The column of each actuator.
+    columns: Vec<usize>,
+    /// The column that names each row's loop, and what it holds in the rows that are wanted.
+    filter: Option<(usize, String)>,
+    step_column: Option<usize>,
+    next_step: u64,
+    steps: u64,
+}
+
+/// A row that could be the heading.
+struct Heading {
+    delimiter: u8,
+    row: usize,
+    cells: Vec<String>,
+}
+
+impl Recording {
+    /// Opens the file, having read it through once: a mistake in it is found before the run.
+    pub fn open(path: &Path, loop_name: &str, actuators: &[&str], steps: u64) -> Result<Self> {
+        let column = |name: &&str| signal_column(name).into_owned();
+        let wanted: Vec<_> = actuators.iter().map(column).collect();
+        let heading = find_heading(path, &wanted)?;
+        let start = || Self::start(path, &heading, loop_name, &wanted, steps);
+
+        let mut trial = start()?;
+        let mut values = vec![0.0; wanted.len()];
+        (0..steps).try_for_each(|_| trial.read_step(&mut values))?;
+        if let Some((number, line)) = trial.numbers.doubt() {
+            let cause = format!(
+                "`{number}` could have a decimal mark or a thousands separator; \
+                 save the file with commas between its cells and points in its numbers"
+            );
+            return Err(Error::at_line(path, line, cause));
+        }
+        start()
+    }
+
+    fn start(
+        path: &Path,
+        heading: &Heading,
+        loop_name: &str,
+        wanted: &[String],
+        steps: u64,
+    ) -> Result<Self> {
+        let mut rows = Rows::open(path, heading.delimiter)?;
+        for _ in 0..=heading.row {
+            rows.advance()?;
+        }
+        let cells = &heading.cells;
+        let find = |name: &str| {
+            let mut found = (0..cells.len()).filter(|&column| cells[column] == name.trim());
+            match (found.next(), found.next()) {
+                (column, None) => Ok(column),
+                _ => Err(rows.error(format!("the heading has several columns `{name}`"))),
+            }
+        };
+        let require = |name: &String| {
+            let hint = || suggest(name, cells);
+            let missing = || format!("there is no column for the actuator `{name}`; {}", hint());
+            find(name)?.ok_or_else(|| rows.error(missing()))
+        };
+        let semicolons = heading.delimiter == b';' && cells.len() > 1;
+        Ok(Self {
+            numbers: Numbers::new(if semicolons { ',' } else { '.' }),
+            heading: cells.clone(),
+            columns: wanted.iter().map(require).collect::<Result<_>>()?,
+            filter: find(LOOP_COLUMN)?.map(|column| (column, text_cell(loop_name).trim().into())),
+            step_column: find(STEP_COLUMN)?,
+            next_step: 0,
+            steps,
+            rows,
+        })
+    }
+
+    /// Reads the value of each actuator at the next step.
+    pub fn read_step(&mut self, values: &mut [f64]) -> Result<()> {
+        self.next_row()?;
+        if let Some(column) = self.step_column {
+            let (cell, expected) = (self.rows.cell(column), self.next_step);
+            let whole = cell.strip_suffix(".0").or(cell.strip_suffix(",0"));
+            if whole.unwrap_or(&cell).parse() != Ok(expected as f64) {
+                return Err(self.rows.error(format!(
+                    "expected step {expected}, found `{cell}`: steps count from 0, with a row for each"
+                )));
+            }
+        }
+        for (value, &column) in values.iter_mut().zip(&self.columns) {
+            let (cell, name) = (self.rows.cell(column), &self.heading[column]);
+            if cell.is_empty() {
+                return Err(self.rows.error(format!("the column `{name}` has no value")));
+            }
+            let refuse = |cause| {
+                self.rows
+                    .error(format!("`{cell}` in the column `{name}` {cause}"))
+            };
+            *value = self
+                .numbers
+                .parse(&cell, self.rows.line())
+                .map_err(refuse)?;
+        }
+        self.next_step += 1;
+        Ok(())
+    }
+
+    fn next_row(&mut self) -> Result<()> {
+        while self.rows.advance()? {
+            let (width, headed) = (self.rows.width(), self.heading.len());
+            if width > headed {
+                return Err(self.rows.error(format!(
+                    "this row has {width} cells and the heading {headed}; \
+                     does a number have a comma in it?"
+                )));
+            }
+            let is_wanted = |(column, name): &(usize, String)| self.rows.cell(*column) == *name;
+            if self.filter.as_ref().is_none_or(is_wanted) {
+                return Ok(());
+            }
+        }
+        let which = match &self.filter {
+            Some((_, name)) => format!(" with `{name}` in the column `{LOOP_COLUMN}`"),
+            None => String::new(),
+        };
+        let (rows, steps) = (count(self.next_step, "row"), count(self.steps, "step"));
+        let cause = format!("the file ends after {rows}{which}, and the loop has {steps}");
+        Err(Error::in_file(self.rows.path(), cause))
+    }
+}
+
+/// Finds the first of the widest rows that have the most of the `wanted` columns.
+fn find_heading(path: &Path, wanted: &[String]) -> Result<Heading> {
+    let mut best = (None, (0, 0));
+    for delimiter in DELIMITERS {
+        let mut rows = Rows::open(path, delimiter)?;
+        for row in 0..HEADING_ROWS {
+            if !rows.advance()? {
+                break;
+            }
+            let cell = |column| rows.cell(column).into_owned();
+            let cells: Vec<_> = (0..rows.width()).map(cell).collect();
+            let present = wanted.iter().filter(|name| cells.contains(name)).count();
+            let words = cells
+                .iter()
+                .filter(|cell| cell.starts_with(char::is_alphabetic));
+            let merit = (
+                present,
+                if present > 0 {
+                    cells.len()
+                } else {
+                    words.count()
+                },
+            );
+            if best.0.is_none() || merit > best.1 {
+                best = (
+                    Some(Heading {
+                        delimiter,
+                        row,
+                        cells,
+                    }),
+                    merit,
+                );
+            }
+        }
+    }
+    best.0.ok_or_else(|| Error::in_file(path, "is empty"))
+}
+
+#[cfg(test)]
+mod tests;

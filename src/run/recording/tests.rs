@@ -1,0 +1,95 @@
+use super::*;
+
+/// The first two values of `µ` in loop `main`, or the error without the file's name.
+fn read(bytes: impl AsRef<[u8]>) -> Result<[f64; 2], String> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    let read = || -> Result<_> {
+        let mut recording = Recording::open(file.path(), "main", &["µ"], 2)?;
+        let mut values = [0.0; 2];
+        for value in values.chunks_mut(1) {
+            recording.read_step(value)?;
+        }
+        Ok(values)
+    };
+    let name = file.path().display().to_string();
+    read().map_err(|error| error.to_string().replacen(&name, "", 1))
+}
+
+#[test]
+fn files_as_people_save_them_give_the_same_values() {
+    let clean = "step,µ\n0,1.125\n1,-0.5\n";
+    let texts = [
+        clean,
+        "\u{feff}step,µ\r\n0,1.125\r\n1,-0.5",
+        "\u{feff}\"µ\",step\r1.125,0\r-0.5,1\r",
+        "Run 7, as recorded\n\nstep , µ\n,\n0.0, 1.125,\n\n1.0, \u{2212}5E-1,\nend of data\n",
+        "µ\nstep,µ\n0,1.125\n1,-0.5\n",
+        "sep=;\nstep;µ\n0;1,125\n1;-0,5\n",
+        "step;µ\n0;1.125\n1;-0.5\n",
+        "step\tµ\n0\t1,125\n1\t-0,5\n",
+        "step,µ\n0,\"1,125\"\n1,\"-0,5\"\n",
+        "µ\n1,125\n-0,5\n",
+        "loop,step,µ\nmain,0,1.125\nslow,0,\nmain,1,-0.5\n",
+    ];
+    let wide = |to_bytes: fn(u16) -> [u8; 2], mark: &str| -> Vec<u8> {
+        let text = format!("{mark}{clean}");
+        text.encode_utf16().flat_map(to_bytes).collect()
+    };
+    let encoded = [
+        b"step,\xB5\n0,1.125\n1,-0.5\n".to_vec(),
+        wide(u16::to_le_bytes, "\u{feff}"),
+        wide(u16::to_be_bytes, "\u{feff}"),
+        wide(u16::to_le_bytes, ""),
+        wide(u16::to_be_bytes, ""),
+    ];
+    for bytes in texts.map(Vec::from).into_iter().chain(encoded) {
+        assert_eq!(read(&bytes), Ok([1.125, -0.5]), "{}", bytes.escape_ascii());
+    }
+}
+
+#[test]
+fn doubtful_files_are_refused_with_line_and_cause() {
+    let open_quote = format!("µ\n\"{}", "1\n".repeat(1 << 20));
+    for (text, start) in [
+        ("", ": is empty"),
+        ("PK\x03\x04", ": is a workbook"),
+        ("t,u\n0,1\n", ":1: there is no column for the actuator `µ`"),
+        ("µ,µ\n0,1\n", ":1: the heading has several columns `µ`"),
+        (
+            "µ\n1\n",
+            ": the file ends after 1 row, and the loop has 2 steps",
+        ),
+        (
+            "loop,µ\nMain,1\n",
+            ": the file ends after 0 rows with `main` in",
+        ),
+        ("step,µ\r\n\r\n0,1\r\n2,1", ":4: expected step 1, found `2`"),
+        ("t,µ\r0,1\r1\r", ":3: the column `µ` has no value"),
+        ("t,µ\n0,1,5\n", ":2: this row has 3 cells and the heading 2"),
+        (
+            "t,µ\n0,1 V\n",
+            ":2: `1 V` in the column `µ` is not a plain number",
+        ),
+        (
+            "t;µ\n0;1.234,5\n",
+            ":2: `1.234,5` in the column `µ` is not a plain",
+        ),
+        (
+            "t;µ\n0;1.234\n1;0,5\n",
+            ":3: `0,5` in the column `µ` has another",
+        ),
+        (
+            "t;µ\n0;7\n1;1.234\n",
+            ":3: `1.234` could have a decimal mark or",
+        ),
+        (
+            "µ\n1,234\n12,345\n",
+            ":2: `1,234` could have a decimal mark or",
+        ),
+        (&open_quote, ":2: this row is longer than 1 MiB"),
+    ] {
+        let message = read(text).unwrap_err();
+        assert!(message.starts_with(start), "{message}");
+    }
+}

@@ -1,0 +1,104 @@
+//! What has been counted of one loop's steps.
+
+use crate::report::steps::Step;
+use crate::report::{Figures, Histogram, LoopReport, Miss, ReferenceReport, count};
+use crate::scenario::{ControlLoop, Scenario};
+
+#[derive(Default)]
+pub(super) struct Tally {
+    durations: Histogram,
+    worst_step: Option<u64>,
+    misses: u64,
+    first_miss: Option<Miss>,
+    pub skipped: u64,
+    /// Actuator writes that came between steps.
+    pub stray_writes: u64,
+    /// For each sensor, the releases at which it was out of its type's range.
+    pub saturations: Vec<u64>,
+}
+
+impl Tally {
+    pub fn new(control: &ControlLoop) -> Self {
+        Self {
+            saturations: vec![0; control.sensors.len()],
+            ..Self::default()
+        }
+    }
+
+    pub fn steps(&self) -> u64 {
+        self.durations.count()
+    }
+
+    pub fn record(&mut self, step: &Step) {
+        if step.cycles > self.durations.max() {
+            self.worst_step = Some(step.number);
+        }
+        self.durations.record(step.cycles);
+        if step.missed {
+            self.misses += 1;
+            self.first_miss.get_or_insert(Miss {
+                step: step.number,
+                time: step.time,
+                cycles: step.cycles,
+            });
+        }
+    }
+
+    pub fn report(
+        &self,
+        scenario: &Scenario,
+        control: &ControlLoop,
+        reference: Option<ReferenceReport>,
+    ) -> LoopReport {
+        let (timebase, clock_hz) = (scenario.timebase(), scenario.clock_hz() as f64);
+        let deadline_cycles = control.deadline.whole_cycles();
+        let cycles = self.durations.figures();
+        let slack_cycles = cycles.map(|cycles| deadline_cycles as i64 - cycles.max as i64);
+        LoopReport {
+            steps: self.steps(),
+            misses: self.misses,
+            skipped: self.skipped,
+            period_seconds: timebase.seconds(timebase.ticks(control.period)),
+            deadline_cycles,
+            deadline_seconds: timebase.seconds(timebase.ticks(control.deadline)),
+            worst_step: self.worst_step,
+            cycles,
+            seconds: cycles.map(|cycles| Figures {
+                min: cycles.min as f64 / clock_hz,
+                mean: cycles.mean / clock_hz,
+                p99: cycles.p99 as f64 / clock_hz,
+                max: cycles.max as f64 / clock_hz,
+            }),
+            slack_cycles,
+            slack_seconds: slack_cycles.map(|slack| slack as f64 / clock_hz),
+            first_miss: self.first_miss,
+            reference,
+        }
+    }
+
+    /// What a reader must know about the loop's figures.
+    pub fn notes(&self, control: &ControlLoop) -> Vec<String> {
+        let mut notes = Vec::new();
+        if !self.durations.is_exact() {
+            notes.push("its steps differ so widely that p99 is rounded up, by under 0.1 %".into());
+        }
+        if self.stray_writes > 0 {
+            notes.push(format!(
+                "{} came after a step had ended. The plant feels such a write, but it is neither \
+                 timed, recorded nor compared: a step ends once each actuator has been written",
+                count(self.stray_writes, "actuator write")
+            ));
+        }
+        for (sensor, &releases) in control.sensors.iter().zip(&self.saturations) {
+            if releases > 0 {
+                notes.push(format!(
+                    "sensor `{}` was beyond the range of its type at {}, and saturated",
+                    sensor.name,
+                    count(releases, "release")
+                ));
+            }
+        }
+        let named = |note| format!("loop `{}`: {note}", control.name);
+        notes.into_iter().map(named).collect()
+    }
+}

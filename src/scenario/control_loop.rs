@@ -1,0 +1,280 @@
+//! The `[loop.NAME]` tables, checked against the platform and against each other.
+
+use std::fmt::Display;
+use std::path::PathBuf;
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use vpil_devices::environment::{CHANNELS, SLOTS};
+use vpil_platform::{Cycle, Description};
+
+use super::signal::Signal;
+use super::time::{Duration, Span};
+use crate::error::{Error, Result};
+use crate::input::Document;
+
+/// By default a step may take this many cycles, or ten periods or deadlines if that is more.
+const STEP_LIMIT: Cycle = 100_000_000;
+/// The longest run, in cycles.
+const LONGEST_RUN: Cycle = 1 << 60;
+/// Under `let`, the most periods in a deadline: the outputs of that many steps wait in memory.
+const LONGEST_DELAY: Cycle = 1000;
+
+/// When the plant feels a step's outputs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Actuation {
+    /// At each write.
+    #[default]
+    Timed,
+    /// At the sampling instant: the plant waits.
+    Ideal,
+    /// At the deadline, or at the write if that is later.
+    Let,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct LoopTable {
+    period: Span,
+    deadline: Option<Span>,
+    steps: u64,
+    #[serde(default)]
+    actuation: Actuation,
+    #[serde(default)]
+    sensors: Vec<Signal>,
+    #[serde(default)]
+    actuators: Vec<Signal>,
+    #[serde(default)]
+    channel: usize,
+    irq: Option<u16>,
+    #[serde(default)]
+    io_core: usize,
+    step_limit: Option<Span>,
+    reference: Option<ReferenceTable>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ReferenceTable {
+    controller: Option<String>,
+    /// The controller reads them.
+    parameters: Option<IgnoredAny>,
+    csv: Option<String>,
+    #[serde(default)]
+    tolerance: f64,
+    #[serde(default)]
+    relative_tolerance: f64,
+}
+
+/// One control rate.
+#[derive(Clone, Debug)]
+pub(crate) struct ControlLoop {
+    pub name: String,
+    pub period: Duration,
+    pub deadline: Duration,
+    pub steps: u64,
+    pub actuation: Actuation,
+    pub sensors: Vec<Signal>,
+    pub actuators: Vec<Signal>,
+    pub channel: usize,
+    pub irq: u16,
+    pub io_core: usize,
+    pub step_limit: Cycle,
+    pub reference: Option<Reference>,
+    /// Its table, for errors.
+    pub table: Document,
+}
+
+/// What a loop's outputs are compared with.
+#[derive(Clone, Debug)]
+pub(crate) struct Reference {
+    pub source: Source,
+    pub tolerance: f64,
+    pub relative_tolerance: f64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Source {
+    Controller(String),
+    Csv(PathBuf),
+}
+
+impl ControlLoop {
+    /// Checks `keys`, which were read from `table`.
+    pub(super) fn new(
+        name: String,
+        keys: LoopTable,
+        table: Document,
+        platform: &Description,
+    ) -> Result<Self> {
+        let duration = |key, span: Span| {
+            let duration = span.at(platform.clock.0);
+            duration.map_err(|cause| table.error_at(&[key], cause))
+        };
+        let period = duration("period", keys.period)?;
+        let deadline = duration("deadline", keys.deadline.unwrap_or(keys.period))?;
+        let step_limit = match keys.step_limit {
+            Some(span) => duration("step_limit", span)?.whole_cycles(),
+            None => STEP_LIMIT.max(10 * period.max(deadline).whole_cycles()),
+        };
+        let reference = keys.reference.map(|keys| Reference::new(keys, &table));
+        let checked = Self {
+            name,
+            period,
+            deadline,
+            steps: keys.steps,
+            actuation: keys.actuation,
+            sensors: keys.sensors,
+            actuators: keys.actuators,
+            channel: keys.channel,
+            irq: keys.irq.unwrap_or(keys.channel as u16),
+            io_core: keys.io_core,
+            step_limit,
+            reference: reference.transpose()?,
+            table,
+        };
+        checked.check_timing()?;
+        checked.check_wiring(platform)?;
+        checked.check_signals("sensors", &checked.sensors)?;
+        checked.check_signals("actuators", &checked.actuators)?;
+        Ok(checked)
+    }
+
+    /// An error at an item of the list `sensors` or `actuators`.
+    pub fn signal_error(&self, list: &str, slot: usize, cause: impl Display) -> Error {
+        self.table.error_at(&[list, &slot.to_string()], cause)
+    }
+
+    fn refuse(&self, key: &str, cause: impl Display) -> Result<()> {
+        Err(self.table.error_at(&[key], cause))
+    }
+
+    fn check_timing(&self) -> Result<()> {
+        let (period, deadline) = (self.period.whole_cycles(), self.deadline.whole_cycles());
+        let most_steps = LONGEST_RUN / period;
+        if !(1..=most_steps).contains(&self.steps) {
+            let cause = format!("must be at least 1, and at this period at most {most_steps}");
+            return self.refuse("steps", cause);
+        }
+        if self.step_limit < deadline {
+            let cause = format!("must not be shorter than the deadline, {deadline} cycles");
+            return self.refuse("step_limit", cause);
+        }
+        if self.actuation == Actuation::Let && deadline > LONGEST_DELAY * period {
+            let cause = format!("under `let` it must be at most {LONGEST_DELAY} periods");
+            return self.refuse("deadline", cause);
+        }
+        Ok(())
+    }
+
+    fn check_wiring(&self, platform: &Description) -> Result<()> {
+        let (interrupts, cores) = (platform.interrupts, platform.cores);
+        if self.channel >= CHANNELS {
+            return self.refuse("channel", format!("must be 0 to {}", CHANNELS - 1));
+        }
+        if u32::from(self.irq) >= interrupts {
+            let cause = format!(
+                "there is no interrupt {}: the platform has {interrupts}, numbered from 0",
+                self.irq
+            );
+            return self.refuse("irq", cause);
+        }
+        if self.io_core >= cores as usize {
+            let cause = format!(
+                "there is no core {}: the platform has {cores}, numbered from 0",
+                self.io_core
+            );
+            return self.refuse("io_core", cause);
+        }
+        if self.reference.is_some() && self.actuators.is_empty() {
+            return self.refuse("reference", "the loop has no actuators to compare");
+        }
+        Ok(())
+    }
+
+    fn check_signals(&self, list: &str, signals: &[Signal]) -> Result<()> {
+        if signals.len() > SLOTS {
+            return self.refuse(list, format!("a loop has at most {SLOTS} {list}"));
+        }
+        for (slot, signal) in signals.iter().enumerate() {
+            let refuse = |key, cause| self.table.error_at(&[list, &slot.to_string(), key], cause);
+            if !signal.scale.is_normal() {
+                return Err(refuse("scale", "must be a finite number other than zero"));
+            }
+            if !signal.offset.is_finite() {
+                return Err(refuse("offset", "must be a finite number"));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Reference {
+    fn new(keys: ReferenceTable, table: &Document) -> Result<Self> {
+        let refuse = |key, cause| Err(table.error_at(&["reference", key], cause));
+        for (key, value) in [
+            ("tolerance", keys.tolerance),
+            ("relative_tolerance", keys.relative_tolerance),
+        ] {
+            if !(value.is_finite() && value >= 0.0) {
+                return refuse(key, "must be a finite number, 0 or more");
+            }
+        }
+        let source = match (keys.controller, keys.csv) {
+            (Some(_), Some(_)) => return refuse("csv", "give `controller` or `csv`, not both"),
+            (Some(name), None) => Source::Controller(name),
+            (None, Some(_)) if keys.parameters.is_some() => {
+                return refuse("parameters", "only a `controller` takes parameters");
+            }
+            (None, Some(_)) => Source::Csv(table.path_at(&["reference", "csv"])?),
+            (None, None) => {
+                return Err(table.error_at(&["reference"], "needs a `controller` or a `csv` file"));
+            }
+        };
+        Ok(Self {
+            source,
+            tolerance: keys.tolerance,
+            relative_tolerance: keys.relative_tolerance,
+        })
+    }
+}
+
+/// Checks that the loops can run together.
+pub(super) fn check_together(loops: &[ControlLoop]) -> Result<()> {
+    let is_ideal = |control: &ControlLoop| control.actuation == Actuation::Ideal;
+    let ideal = loops.iter().find(|control| is_ideal(control));
+    for (index, control) in loops.iter().enumerate() {
+        let earlier = &loops[..index];
+        if let Some(other) = earlier
+            .iter()
+            .find(|other| other.channel == control.channel)
+        {
+            let cause = format!(
+                "loop `{}` has channel {} too; give each loop its own `channel` (the default is 0)",
+                other.name, other.channel
+            );
+            return control.refuse("channel", cause);
+        }
+        if let Some(ideal) = ideal.filter(|_| !is_ideal(control)) {
+            let cause = format!(
+                "must be `ideal`, because loop `{}` is: the plant waits for all loops or for none",
+                ideal.name
+            );
+            return control.refuse("actuation", cause);
+        }
+        for (slot, signal) in control.actuators.iter().enumerate() {
+            let lists = |signals: &[Signal]| signals.iter().any(|other| other.name == signal.name);
+            let driver = earlier.iter().find(|other| lists(&other.actuators));
+            let cause = match driver {
+                Some(other) => format!("is driven by loop `{}` already", other.name),
+                None if lists(&control.actuators[..slot]) => "is listed twice".into(),
+                None if lists(&control.sensors) => "is a sensor of this loop as well".into(),
+                None => continue,
+            };
+            let cause = format!("`{}` {cause}", signal.name);
+            return Err(control.signal_error("actuators", slot, cause));
+        }
+    }
+    Ok(())
+}

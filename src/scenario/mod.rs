@@ -1,0 +1,166 @@
+//! A scenario file: platform, firmware, control loops and plant. `docs/scenarios.md` has every key.
+
+mod control_loop;
+mod models;
+mod signal;
+mod time;
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use vpil_platform::Cycle;
+
+use crate::error::{Error, Result};
+use crate::image::Image;
+use crate::input::{Document, Platform};
+use control_loop::LoopTable;
+use time::Span;
+
+pub(crate) use control_loop::{Actuation, ControlLoop, Reference, Source};
+pub(crate) use models::{build_controller, build_plant};
+pub(crate) use signal::Signal;
+pub(crate) use time::{Ticks, Timebase};
+
+/// The newest version of the scenario format.
+const VERSION: u32 = 1;
+
+/// The cycles within which firmware must write START, by default.
+const START_LIMIT: Cycle = 250_000_000;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ScenarioFile {
+    // These three are read on their own. They are listed so that a misspelling gets a suggestion.
+    #[serde(rename = "version")]
+    _version: Option<IgnoredAny>,
+    #[serde(rename = "platform")]
+    _platform: Option<IgnoredAny>,
+    #[serde(rename = "plant")]
+    _plant: Option<BTreeMap<String, IgnoredAny>>,
+    #[serde(default)]
+    firmware: Vec<FirmwareTable>,
+    #[serde(rename = "loop", default)]
+    loops: BTreeMap<String, LoopTable>,
+    #[serde(default)]
+    run: RunTable,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct FirmwareTable {
+    #[serde(rename = "image")]
+    _image: String,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct RunTable {
+    start_limit: Option<Span>,
+}
+
+/// A scenario, with its platform and firmware loaded. A [`Run`](crate::Run) runs it.
+#[derive(Clone)]
+pub struct Scenario {
+    path: PathBuf,
+    pub(crate) document: Document,
+    pub(crate) platform: Platform,
+    pub(crate) images: Vec<Image>,
+    /// In order of their names.
+    pub(crate) loops: Vec<ControlLoop>,
+    pub(crate) start_limit: Cycle,
+}
+
+impl Scenario {
+    /// Reads a scenario file, and the platform and firmware that it names.
+    ///
+    /// The plant and the references are checked when a run starts, since the run may bring its own.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::load_with(path, [""; 0])
+    }
+
+    /// Like [`load`](Self::load), with `KEY=VALUE` overrides as `--set` takes them.
+    pub fn load_with(
+        path: impl AsRef<Path>,
+        settings: impl IntoIterator<Item: AsRef<str>>,
+    ) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let mut document = Document::read(path)?;
+        for setting in settings {
+            document.set(setting.as_ref())?;
+        }
+        document.check_version(VERSION)?;
+        let file: ScenarioFile = document.deserialize()?;
+        let platform = Platform::load(document.take("platform"))?;
+        let description = &platform.description;
+
+        if file.loops.is_empty() {
+            let cause = "a scenario needs a control loop, such as `[loop.main]`";
+            return Err(document.error_at(&["loop"], cause));
+        }
+        let mut tables = document.take("loop");
+        let mut loops = Vec::new();
+        for (name, keys) in file.loops {
+            let table = tables.take(&name);
+            loops.push(ControlLoop::new(name, keys, table, description)?);
+        }
+        control_loop::check_together(&loops)?;
+
+        let start_limit = match file
+            .run
+            .start_limit
+            .map(|span| span.at(description.clock.0))
+        {
+            None => START_LIMIT,
+            Some(Ok(duration)) => duration.whole_cycles(),
+            Some(Err(cause)) => return Err(document.error_at(&["run", "start_limit"], cause)),
+        };
+
+        if file.firmware.is_empty() {
+            let cause = "a scenario needs a `[[firmware]]` table with an `image`";
+            return Err(document.error_at(&["firmware"], cause));
+        }
+        let image = |index: usize| {
+            Image::read(&document.path_at(&["firmware", &index.to_string(), "image"])?)
+        };
+        Ok(Self {
+            path: path.to_owned(),
+            images: (0..file.firmware.len()).map(image).collect::<Result<_>>()?,
+            document,
+            platform,
+            loops,
+            start_limit,
+        })
+    }
+
+    pub(crate) fn clock_hz(&self) -> u64 {
+        self.platform.description.clock.0
+    }
+
+    pub(crate) fn timebase(&self) -> Timebase {
+        let durations = |control: &ControlLoop| [control.period, control.deadline];
+        Timebase::new(self.clock_hz(), self.loops.iter().flat_map(durations))
+    }
+
+    /// Every file that a run reads.
+    pub(crate) fn files(&self) -> Vec<&Path> {
+        let mut files = vec![self.path.as_path()];
+        files.extend(self.platform.file.as_deref());
+        files.extend(self.images.iter().map(Image::path));
+        for reference in self.loops.iter().flat_map(|control| &control.reference) {
+            if let Source::Csv(path) = &reference.source {
+                files.push(path);
+            }
+        }
+        files
+    }
+}
+
+impl fmt::Debug for Scenario {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let mut fields = formatter.debug_struct("Scenario");
+        fields.field("path", &self.path).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,113 @@
+//! A sensor or actuator: the plant's signal, and how a register encodes it.
+
+use std::fmt;
+
+use serde::Deserialize;
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{self, Deserializer, MapAccess, Visitor};
+use vpil_devices::environment::Format;
+
+/// The plant's value is `scale` times the register's, plus `offset`.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(remote = "Self", deny_unknown_fields)]
+pub(crate) struct Signal {
+    #[serde(rename = "signal")]
+    pub name: String,
+    #[serde(rename = "type", default)]
+    pub format: Format,
+    #[serde(default = "one")]
+    pub scale: f64,
+    #[serde(default)]
+    pub offset: f64,
+}
+
+fn one() -> f64 {
+    1.0
+}
+
+impl Signal {
+    /// The register's bits nearest to a finite plant value, and whether that was out of range.
+    pub fn encode(&self, value: f64) -> (u64, bool) {
+        let exact = (value - self.offset) / self.scale;
+        let (rounded, low, high) = match self.format {
+            Format::F32 => (exact, f32::MIN.into(), f32::MAX.into()),
+            Format::F64 => (exact, f64::MIN, f64::MAX),
+            Format::I32 => (exact.round_ties_even(), i32::MIN.into(), i32::MAX.into()),
+            Format::U32 => (exact.round_ties_even(), 0.0, u32::MAX.into()),
+        };
+        let limited = rounded.clamp(low, high);
+        let bits = match self.format {
+            Format::F32 => (limited as f32).to_bits().into(),
+            Format::F64 => limited.to_bits(),
+            Format::I32 => (limited as i32 as u32).into(),
+            Format::U32 => limited as u64,
+        };
+        (bits, limited != rounded)
+    }
+
+    /// The plant's value for the number in the register.
+    pub fn decode(&self, number: f64) -> f64 {
+        number * self.scale + self.offset
+    }
+}
+
+/// A name stands for the table that has only that name.
+impl<'de> Deserialize<'de> for Signal {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct NameOrTable;
+
+        impl<'de> Visitor<'de> for NameOrTable {
+            type Value = Signal;
+
+            fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+                formatter.write_str("a signal's name, or a table with the key `signal`")
+            }
+
+            fn visit_str<E: de::Error>(self, name: &str) -> Result<Signal, E> {
+                Ok(Signal {
+                    name: name.to_owned(),
+                    format: Format::default(),
+                    scale: one(),
+                    offset: 0.0,
+                })
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<Signal, A::Error> {
+                Signal::deserialize(MapAccessDeserializer::new(table))
+            }
+        }
+
+        deserializer.deserialize_any(NameOrTable)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_round_to_the_nearest_and_saturate() {
+        for (format, value, expected) in [
+            (Format::I32, 11.25, (2, false)),
+            (Format::I32, 11.75, (4, false)),
+            (Format::I32, 9.4, (0xFFFF_FFFF, false)),
+            (Format::I32, 1e10, (0x7FFF_FFFF, true)),
+            (Format::I32, -1e10, (0x8000_0000, true)),
+            (Format::U32, 9.8, (0, false)),
+            (Format::U32, 9.4, (0, true)),
+            (Format::U32, 1e10, (0xFFFF_FFFF, true)),
+            (Format::F32, 10.75, (0x3FC0_0000, false)),
+            (Format::F32, -1e39, (0xFF7F_FFFF, true)),
+            (Format::F64, 10.75, (0x3FF8 << 48, false)),
+            (Format::F64, f64::MAX, (f64::MAX.to_bits(), true)),
+        ] {
+            let signal = Signal {
+                name: String::new(),
+                format,
+                scale: 0.5,
+                offset: 10.0,
+            };
+            assert_eq!(signal.encode(value), expected, "{value} as {format:?}");
+        }
+    }
+}
