@@ -17,6 +17,9 @@ static void lock_library(void)
 {
     unsigned core = vpil_core();
     for (;;) {
+        /* Looking without the guard keeps waiting cores from fighting over its cache line. */
+        while (depth != 0 && owner != core)
+            wait_for_event();
         uint32_t primask = guard_enter(&guard);
         bool won = depth == 0 || owner == core;
         if (won) {
@@ -26,7 +29,6 @@ static void lock_library(void)
         guard_leave(&guard, primask);
         if (won)
             return;
-        wait_for_event();
     }
 }
 

@@ -1,0 +1,220 @@
+//! The start-up, C library port and threads of `guest/`, run by `vpil exec`.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+use std::fs;
+
+use common::{Core, Folder, Outcome, line_of, repository};
+
+const PLATFORMS: [(Core, &str); 4] = [
+    (Core::M0Plus, "m0plus"),
+    (Core::M3, "m3"),
+    (Core::M4F, "m4f"),
+    (Core::M4F, "shared-bus"),
+];
+
+struct Program {
+    folder: Folder,
+    image: String,
+}
+
+fn source(name: &str) -> String {
+    fs::read_to_string(repository("tests/guest").join(name)).unwrap()
+}
+
+impl Program {
+    fn build(core: Core, name: &str, settings: &[&str]) -> Self {
+        let folder = Folder::new();
+        folder.write("support.h", source("support.h"));
+        let image = folder.guest(core, name, &source(name), settings);
+        Self { folder, image }
+    }
+
+    fn exec(&self, platform: &str, cores: u32, options: &[&str]) -> Outcome {
+        let cores = format!("platform.cores={cores}");
+        let exec = ["exec", &self.image, "--platform", platform, "--set", &cores];
+        let limit = ["--max-cycles", "5000000"];
+        self.folder.vpil(&[&exec[..], &limit, options].concat())
+    }
+
+    /// The output of a run that must succeed, and go alike on both engines.
+    fn output(&self, platform: &str, cores: u32) -> String {
+        let [default, lockstep] = [&[][..], &["--engine", "lockstep"]].map(|engine| {
+            let options = [&["--json", "result.json"], engine].concat();
+            let outcome = self.exec(platform, cores, &options).expect(0);
+            let result: serde_json::Value =
+                serde_json::from_str(&self.folder.read("result.json")).unwrap();
+            let counts = ["cycles", "cores"].map(|key| result.get(key).cloned().unwrap());
+            (outcome.stdout, counts)
+        });
+        assert_eq!(default, lockstep, "{platform} with {cores} cores");
+        default.0
+    }
+}
+
+/// Runs a program on each platform with 1 to 16 cores, and gives `check` the output.
+fn everywhere(name: &str, check: impl Fn(Core, u32, &str)) {
+    for (core, platform) in PLATFORMS {
+        let program = Program::build(core, name, &[]);
+        for cores in [1, 2, 4, 16] {
+            println!("{platform} with {cores} cores");
+            check(core, cores, &program.output(platform, cores));
+        }
+    }
+}
+
+fn prints_everywhere(name: &str, expected: impl Fn(u32) -> String) {
+    everywhere(name, |_, cores, output| assert_eq!(output, expected(cores)));
+}
+
+fn start_up_output(cores: u32) -> String {
+    format!("sum {}\ndestructor\n", cores * (cores + 1) / 2)
+}
+
+#[test]
+fn every_core_starts_after_the_constructors_on_its_own_stack() {
+    prints_everywhere("start.c", start_up_output);
+}
+
+#[test]
+fn start_up_does_not_rely_on_cleared_ram() {
+    let program = Program::build(Core::M4F, "start.c", &[]);
+    let outcome = program.exec("m4f", 4, &["--set", "platform.fill_seed=1"]);
+    assert_eq!(outcome.expect(0).stdout, start_up_output(4));
+}
+
+#[test]
+fn a_plain_main_runs_once_with_or_without_a_c_library() {
+    let source = "static volatile int runs = 40;\n\
+        int main(void) { runs++; for (volatile int i = 0; i < 500; i++) {} return runs; }";
+    for (core, platform) in PLATFORMS {
+        for library in ["LIBC=newlib", "LIBC=none"] {
+            let folder = Folder::new();
+            let image = folder.guest(core, "plain.c", source, &[library]);
+            Program { folder, image }.exec(platform, 16, &[]).expect(41);
+        }
+    }
+}
+
+fn mutex_output(cores: u32) -> String {
+    let threads = 2 * cores;
+    let results = threads * (threads - 1) / 2;
+    format!("counter {} results {results}\n", threads * 10)
+}
+
+#[test]
+fn a_mutex_loses_no_increment() {
+    prints_everywhere("mutex.c", mutex_output);
+}
+
+#[test]
+fn the_runtime_works_in_strict_c11_at_every_optimisation() {
+    for (core, platform) in PLATFORMS {
+        for level in ["OPTIMIZE=-O0", "OPTIMIZE=-Os", "OPTIMIZE=-O3 -flto"] {
+            let program = Program::build(core, "mutex.c", &[level, "FLAGS=-std=c11"]);
+            assert_eq!(program.exec(platform, 2, &[]).stdout, mutex_output(2));
+        }
+    }
+}
+
+#[test]
+fn a_broadcast_wakes_every_waiter() {
+    prints_everywhere("broadcast.c", |cores| {
+        format!("waits {}\n", 4 * (2 * cores - 1))
+    });
+}
+
+#[test]
+fn no_post_from_an_interrupt_is_lost() {
+    prints_everywhere("interrupt.c", |_| "near 250 far 250 left 0\n".into());
+}
+
+#[test]
+fn a_full_fifo_holds_producers_back_and_keeps_their_order() {
+    prints_everywhere("fifo.c", |cores| format!("full at 3\ngot {}\n", 12 * cores));
+}
+
+#[test]
+fn registers_survive_a_switch() {
+    everywhere("registers.c", |core, cores, output| {
+        let registers = if core == Core::M4F { 8 + 16 } else { 8 };
+        assert_eq!(output, format!("intact {}\n", 2 * cores * registers));
+    });
+}
+
+#[test]
+fn cores_print_whole_lines_and_share_the_heap() {
+    everywhere("library.c", |_, cores, output| {
+        let mut lines: Vec<&str> = output.lines().collect();
+        let mut expected: Vec<String> = (0..cores)
+            .map(|core| format!("core {core} has {core}.25"))
+            .collect();
+        lines.sort_unstable();
+        expected.sort_unstable();
+        assert_eq!(lines, expected);
+    });
+}
+
+#[test]
+fn threads_run_in_order_and_give_posix_errors() {
+    prints_everywhere("posix.c", |_| "mabc\nmain left 7\n".into());
+}
+
+#[test]
+fn the_headers_work_from_cpp() {
+    for (core, platform) in PLATFORMS {
+        let output = Program::build(core, "devices.cpp", &[]).output(platform, 2);
+        assert_eq!(output, "uart, from a constructor\n");
+    }
+}
+
+fn mistake(core: Core, function: &str) -> Program {
+    Program::build(
+        core,
+        "mistakes.c",
+        &[&format!("FLAGS=-DMISTAKE={function}")],
+    )
+}
+
+#[test]
+fn a_deadlock_names_the_function_and_line_where_each_core_is_stuck() {
+    let place = |marker| format!("mistakes.c:{}", line_of(&source("mistakes.c"), marker));
+    let (left, right) = (place("stuck on the left"), place("stuck on the right"));
+    for (core, platform) in PLATFORMS {
+        let program = mistake(core, "deadlock");
+        // With one core, the thread that was created first blocks last.
+        let phrases = ["deadlock", "left_then_right", &right];
+        program.exec(platform, 1, &[]).expect(126).says(&phrases);
+        for cores in [2, 4, 16] {
+            let outcome = program.exec(platform, cores, &[]).expect(126);
+            outcome.says(&phrases).says(&["right_then_left", &left]);
+        }
+    }
+}
+
+#[test]
+fn other_mistakes_stop_the_run_with_their_cause() {
+    for (function, cause) in [
+        ("overflow", "a thread overflowed its stack"),
+        ("wait_in_handler", "an interrupt handler tried to block"),
+        ("failed_assertion", "assertion \"reached == 1\" failed"),
+    ] {
+        for core in Core::ALL {
+            let outcome = mistake(core, function).exec(core.name(), 1, &[]);
+            assert!(outcome.to_string().contains(cause), "{outcome}");
+            outcome.expect(126);
+        }
+    }
+}
+
+#[test]
+fn stacks_that_do_not_fit_are_refused() {
+    let program = Program::build(Core::M3, "start.c", &["STACK_SIZE=0x100000"]);
+    program.exec("m3", 3, &[]).expect(0);
+    let outcome = program.exec("m3", 4, &[]).expect(126);
+    assert!(
+        outcome.to_string().contains("stacks do not fit"),
+        "{outcome}"
+    );
+}
