@@ -15,7 +15,7 @@ pub mod units;
 
 pub use description::Description;
 pub use device::{Context, Device, DeviceError, DeviceId, Effects, Signal};
-pub use engine::Engine;
+pub use engine::{Engine, Savings};
 pub use events::{Event, EventQueue};
 pub use fabric::FlashMode;
 pub use machine::{Machine, Unmapped};

@@ -4,6 +4,7 @@
 //! event or a snoop reaches it in its past, it goes back and runs again up to that cycle. How far
 //! it ran ahead therefore changes only the host's time.
 
+use super::Savings;
 use super::block_port::Windows;
 use super::deadlock::next_probe_edge;
 use super::memo::Memo;
@@ -22,6 +23,7 @@ pub struct Shortcuts {
     pub(super) windows: Windows,
     checkpoints: Vec<Processor>,
     leads: Vec<Cycle>,
+    pub(super) savings: Savings,
 }
 
 impl Shortcuts {
@@ -31,6 +33,7 @@ impl Shortcuts {
             windows: Windows::new(fabric),
             checkpoints: processors.to_vec(),
             leads: vec![SHORTEST_LEAD; processors.len()],
+            savings: Savings::default(),
         }
     }
 }
@@ -156,6 +159,7 @@ impl Machine {
         self.processors[core].clone_from(&self.shortcuts.checkpoints[core]);
         self.fabric.private[core].undo_to(Mark::default(), &mut self.fabric.storage);
         self.shortcuts.leads[core] = SHORTEST_LEAD;
+        self.shortcuts.savings.rollbacks += 1;
         self.run_stretch(Stretch {
             core,
             limit: now,

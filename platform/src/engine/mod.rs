@@ -27,7 +27,21 @@ pub enum Engine {
     Lockstep,
 }
 
+/// How often the default engine has taken its shortcuts. No result depends on it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Savings {
+    /// Instructions run with remembered timing, those that were taken back included.
+    pub replayed_instructions: u64,
+    /// How often a core that had run ahead had to go back.
+    pub rollbacks: u64,
+}
+
 impl Machine {
+    /// What the default engine has saved so far.
+    pub fn savings(&self) -> Savings {
+        self.shortcuts.savings
+    }
+
     /// Simulates up to `cycle`, unless something needs the host first.
     ///
     /// Stops that fall in one cycle are returned one by one. No result depends on how a run is

@@ -138,7 +138,7 @@ impl Machine {
             flags: Default::default(),
             float: None,
         };
-        let entered_at = core.time;
+        let (entered_at, instructions) = (core.time, core.instructions);
         let mut most = usize::MAX;
         let ended = loop {
             let block = &memo.blocks[memo.nodes[*node as usize].block as usize];
@@ -189,6 +189,7 @@ impl Machine {
             }
         };
         if core.time != entered_at {
+            self.shortcuts.savings.replayed_instructions += core.instructions - instructions;
             core.cpu.regs.it = memo.nodes[*node as usize].it;
             processor.pipeline = memo.states[*node as usize];
         }

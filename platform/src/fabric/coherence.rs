@@ -17,7 +17,7 @@ impl Fabric {
     }
 
     /// Whether the core's cache can serve the beat with no bus transaction.
-    pub(super) fn owns_enough(&self, core: usize, bank: Bank, action: Action) -> bool {
+    fn owns_enough(&self, core: usize, bank: Bank, action: Action) -> bool {
         let needed = if action.writes() {
             LineState::Exclusive
         } else {
@@ -28,6 +28,12 @@ impl Fabric {
                 .find(bank.offset)
                 .is_some_and(|index| cache.line(index).state >= needed)
         })
+    }
+
+    /// The same, and counts it as a use of the line, so that a snoop knows it was relied on.
+    pub(super) fn use_if_owned(&mut self, core: usize, bank: Bank, action: Action) -> bool {
+        self.owns_enough(core, bank, action)
+            && (self.private[core].cache(action)).is_some_and(|cache| cache.hit(bank.offset, false))
     }
 
     /// Every other cache's copy of the line: its core, the cache and the line's index.

@@ -193,7 +193,7 @@ impl Fabric {
                 _ => bank.cycles(size.bytes()),
             }
         } else if action.exclusive() {
-            return queued(bank.port.filter(|_| !self.owns_enough(core, bank, action)));
+            return queued(bank.port.filter(|_| !self.use_if_owned(core, bank, action)));
         } else {
             let cache = self.private[core].cache(action).filter(|_| bank.cached);
             if !cache.is_some_and(|cache| cache.hit(bank.offset, action.writes())) {

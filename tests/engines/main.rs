@@ -1,0 +1,144 @@
+//! Random multicore programs on random platforms give the same results on both engines.
+//!
+//! `VPIL_ENGINE_SEEDS=FIRST..END` chooses other cases than the usual few hundred.
+
+#![allow(
+    clippy::precedence,
+    reason = "encodings read best as fields joined by |"
+)]
+
+mod assembler;
+mod case;
+mod flow;
+mod instructions;
+mod platform;
+mod program;
+mod system;
+
+use std::collections::HashSet;
+use std::mem::discriminant;
+use std::ops::Range;
+use std::panic::catch_unwind;
+
+use fastrand::Rng;
+use vpil_platform::{Cycle, Engine, Savings, Stop};
+
+use assembler::{ALWAYS, Code, EQ};
+use case::{Act, Case, View};
+use platform::{CORE_NUMBER, DATA, FLASH, LOCKS, Platform, SRAM};
+
+const USUAL_SEEDS: Range<u64> = 0..300;
+
+fn chosen_seeds() -> Option<Range<u64>> {
+    let text = std::env::var("VPIL_ENGINE_SEEDS").ok()?;
+    let (first, end) = text.split_once("..").expect("seeds are FIRST..END");
+    Some(first.parse().unwrap()..end.parse().unwrap())
+}
+
+/// Runs a case on both engines, in one piece and in many, and returns what they agree on.
+fn compare(case: &Case, seed: u64) -> (Vec<View>, Savings) {
+    let (expected, _) = case.run(Engine::Lockstep, Cycle::MAX, None);
+    let mut savings = Savings::default();
+    for cuts in [Some(Rng::with_seed(seed)), None] {
+        let (views, machine) = case.run(Engine::Blocks, Cycle::MAX, cuts.clone());
+        if views != expected {
+            let (manner, platform) = (
+                cuts.as_ref().map_or("whole", |_| "cut"),
+                &case.platform.text,
+            );
+            let difference = first_difference(case, &cuts);
+            panic!("{manner}, lockstep against blocks: {difference}\n{platform}");
+        }
+        savings = machine.savings();
+    }
+    (expected, savings)
+}
+
+/// Looks for the shortest run in which the engines differ.
+fn first_difference(case: &Case, cuts: &Option<Rng>) -> String {
+    let difference = |end| {
+        let (expected, _) = case.run(Engine::Lockstep, end, None);
+        let (views, _) = case.run(Engine::Blocks, end, cuts.clone());
+        let (expected, view) = expected.iter().zip(&views).find(|(a, b)| a != b)?;
+        Some(expected.difference(view))
+    };
+    let (mut same, mut different) = (0, case.script.last().unwrap().0);
+    while different - same > 1 {
+        let middle = same.midpoint(different);
+        match difference(middle) {
+            Some(_) => different = middle,
+            None => same = middle,
+        }
+    }
+    difference(different).unwrap_or_default()
+}
+
+#[test]
+fn random_programs_run_alike_on_both_engines() {
+    let seeds = chosen_seeds().unwrap_or(USUAL_SEEDS);
+    let (mut cycles, mut instructions, mut replayed, mut rollbacks) = (0, 0, 0, 0);
+    let (mut stops, mut exceptions) = (HashSet::new(), HashSet::new());
+    for seed in seeds.clone() {
+        let outcome = catch_unwind(|| compare(&Case::random(seed), seed));
+        let (views, savings) = outcome.unwrap_or_else(|_| panic!("seed {seed} fails"));
+        for view in &views {
+            stops.insert(discriminant(&view.stop));
+            exceptions.extend(view.cores.iter().map(|core| core.cpu.exception_number()));
+        }
+        let last = views.last().unwrap();
+        cycles += last.now * last.cores.len() as u64;
+        instructions += last.cores.iter().map(|it| it.instructions).sum::<u64>();
+        replayed += savings.replayed_instructions;
+        rollbacks += savings.rollbacks;
+    }
+    println!(
+        "seeds {seeds:?}: {cycles} core cycles, {instructions} instructions, {replayed} with \
+         remembered timing, {rollbacks} rollbacks, {} kinds of stop, {} exceptions",
+        stops.len(),
+        exceptions.len() - 1
+    );
+    if seeds.end - seeds.start >= USUAL_SEEDS.end {
+        assert!(4 * replayed > instructions, "blocks are seldom replayed");
+        assert!(rollbacks > 10 * USUAL_SEEDS.end, "cores seldom go back");
+        assert_eq!(stops.len(), 9, "some kind of stop never came");
+        assert!(exceptions.len() > 12, "too few handlers were seen at work");
+    }
+}
+
+#[test]
+fn lockstep_does_not_depend_on_how_a_run_is_cut() {
+    for seed in 0..40 {
+        let case = Case::random(seed);
+        let run = |cuts| case.run(Engine::Lockstep, Cycle::MAX, cuts).0;
+        assert!(run(None) == run(Some(Rng::with_seed(seed))), "seed {seed}");
+    }
+}
+
+/// Spinning is looked for only every few million cycles, which the random programs never reach.
+#[test]
+fn both_engines_find_spinning_in_the_same_cycle() {
+    let two_cores =
+        |seed| Some(Platform::random(&mut Rng::with_seed(seed))).filter(|it| it.cores == 2);
+    let platform = (0..).find_map(two_cores).unwrap();
+    let mut code = Code::new(FLASH, platform.thumb2);
+    code.word(SRAM + DATA);
+    code.word(FLASH + 9);
+    // Core 0 polls a register, and core 1 a word of memory.
+    code.constant(0, CORE_NUMBER);
+    code.ldr(0, 0, 0);
+    code.constant(1, LOCKS + 0x80);
+    code.cmp(0, 0);
+    let first_core = code.forward(EQ);
+    code.constant(1, SRAM + DATA);
+    code.bind(first_core);
+    let poll = code.here();
+    code.ldr(2, 1, 0);
+    code.branch(ALWAYS, poll, false);
+    let case = Case {
+        platform,
+        sections: vec![code],
+        script: vec![(4_200_000, Act::Nothing)],
+    };
+    let (views, _) = compare(&case, 0);
+    assert_eq!(views[0].stop, Stop::Deadlock);
+}

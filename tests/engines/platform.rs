@@ -1,0 +1,137 @@
+//! Random platforms with a fixed memory map.
+
+use std::fmt::Write;
+
+use fastrand::Rng;
+
+pub const FLASH: u32 = 0;
+pub const SRAM: u32 = 0x2000_0000;
+pub const SRAM_ALIAS: u32 = 0x2100_0000;
+/// A second RAM, which the Cortex-M3 and M4 reach by their code bus.
+pub const LOW_RAM: u32 = 0x1000_0000;
+pub const MEMORY_BYTES: u32 = 0x2_0000;
+
+/// Each memory holds code, then data, then stacks, at these offsets.
+pub const DATA: u32 = 0x1_0000;
+pub const DATA_BYTES: u32 = 0x1800;
+pub const STACKS: u32 = DATA + DATA_BYTES;
+pub const STACK_BYTES: u32 = 0x800;
+
+pub const UNMODELLED: u32 = 0x4000_0000;
+pub const CORE_NUMBER: u32 = 0x5F00_0004;
+pub const UART: u32 = 0x5F10_0000;
+pub const TIMER: u32 = 0x5F11_0000;
+pub const LOCKS: u32 = 0x5F12_0000;
+pub const MAILBOX: u32 = 0x5F13_0000;
+
+pub const TIMER_IRQ: u32 = 4;
+pub const MAILBOX_IRQ: u32 = 5;
+pub const IRQS: u32 = 6;
+
+pub struct Platform {
+    pub text: String,
+    pub cores: u32,
+    pub thumb2: bool,
+    pub dsp: bool,
+    pub fpu: bool,
+    pub flash_writable: bool,
+}
+
+pub fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
+    choices[random.usize(..choices.len())]
+}
+
+impl Platform {
+    pub fn random(random: &mut Rng) -> Self {
+        let core = pick(random, &["m0", "m0plus", "m3", "m3", "m4", "m4f", "m4f"]);
+        let cores = match random.u32(..12) {
+            0 => random.u32(5..=16),
+            _ => pick(random, &[1, 1, 2, 2, 2, 3, 4]),
+        };
+        let thumb2 = !core.starts_with("m0");
+        let flash_writable = random.bool();
+        let mut text = format!(
+            "version = 1\ncore = 'cortex-{core}'\ncores = {cores}\nclock = 1000000\n\
+             small_multiplier = {}\nfill_seed = {}\n\
+             unmodelled.adc = {{ base = {UNMODELLED}, size = 4096 }}\n",
+            !thumb2 && random.bool(),
+            random.u32(..)
+        );
+        write_caches(&mut text, random);
+        write_bus(&mut text, random, cores);
+        let aliases = format!("aliases = [{SRAM_ALIAS}]");
+        for (name, base, direct_in_four, more) in [
+            ("flash", FLASH, 2, format!("writable = {flash_writable}")),
+            ("sram", SRAM, 1, aliases),
+            ("low", LOW_RAM, 2, String::new()),
+        ] {
+            let direct = random.u32(..4) < direct_in_four;
+            writeln!(
+                text,
+                "[memory.{name}]\nbase = {base}\nsize = {MEMORY_BYTES}\nwidth = {}\n\
+                 wait_states = {}\npath = '{}'\ncached = {}\n{more}",
+                pick(random, &[8, 16, 32, 32, 32, 32, 64, 128]),
+                pick(random, &[0, 0, 0, 0, 1, 1, 2, 5]),
+                if direct { "direct" } else { "bus" },
+                random.u32(..5) > 0,
+            )
+            .unwrap();
+        }
+        for (kind, base, more) in [
+            ("environment", CORE_NUMBER - 4, "size = 0x11000".to_owned()),
+            ("uart", UART, String::new()),
+            ("locks", LOCKS, String::new()),
+            ("timer", TIMER, format!("irq = {TIMER_IRQ}")),
+            ("mailbox", MAILBOX, format!("irq = {MAILBOX_IRQ}")),
+        ] {
+            let waits = pick(random, &[0, 0, 1, 3]);
+            writeln!(
+                text,
+                "[device.{kind}]\nkind = '{kind}'\nbase = {base}\nwait_states = {waits}\n{more}"
+            )
+            .unwrap();
+        }
+        Self {
+            text,
+            cores,
+            thumb2,
+            dsp: core.starts_with("m4"),
+            fpu: core == "m4f",
+            flash_writable,
+        }
+    }
+}
+
+fn write_caches(text: &mut String, random: &mut Rng) {
+    let both: &[&str] = &["icache", "dcache"];
+    let line = pick(random, &[4, 8, 16, 16, 32, 64]);
+    for &name in pick(
+        random,
+        &[&[], &[], both, both, both, &both[..1], &both[1..]],
+    ) {
+        let ways = pick(random, &[1, 2, 2, 3, 4, 8]);
+        let size = line * ways * pick(random, &[1, 2, 4, 16, 64, 256]);
+        let policy = pick(random, &["lru", "lru", "fifo", "random"]);
+        writeln!(
+            text,
+            "[{name}]\nsize = {size}\nline = {line}\nways = {ways}\npolicy = '{policy}'"
+        )
+        .unwrap();
+        if name == "dcache" && random.u32(..3) == 0 {
+            text.push_str("write = 'write-through'\n");
+        }
+    }
+}
+
+fn write_bus(text: &mut String, random: &mut Rng, cores: u32) {
+    let mut priority: Vec<_> = (0..cores).collect();
+    random.shuffle(&mut priority);
+    let (fair, fixed) = ("round-robin", "fixed-priority");
+    writeln!(
+        text,
+        "[bus]\ntopology = '{}'\narbitration = '{}'\npriority = {priority:?}",
+        pick(random, &["shared", "crossbar"]),
+        pick(random, &[fair, fair, fair, fixed, fixed, "tdma"]),
+    )
+    .unwrap();
+}
