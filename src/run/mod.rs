@@ -39,7 +39,7 @@ use recording::Recording;
 /// let mut csv = Vec::new();
 /// let report = Run::new(&scenario).engine(Engine::Lockstep).csv(&mut csv).run()?;
 ///
-/// assert!(report.loops["main"].passed());
+/// assert_eq!(report.loops["main"].steps, 10);
 /// assert!(csv.starts_with(b"loop,step,time,cycles,missed,"));
 /// # Ok::<(), vpil::Error>(())
 /// ```
@@ -127,6 +127,7 @@ impl<'a> Run<'a> {
                 built_in_plant.as_mut()
             }
         };
+        let signals = [plant.inputs(), plant.outputs()].concat();
         let mut built_in: Vec<_> = scenario.loops.iter().map(|_| None).collect();
         let mut controllers = Controllers::new(self.controllers);
         let mut rates = Vec::new();
@@ -140,7 +141,8 @@ impl<'a> Run<'a> {
                     }
                     Source::Csv(path) => {
                         let names: Vec<_> = control.actuators.iter().map(|it| &*it.name).collect();
-                        let recording = Recording::open(path, &control.name, &names, control.steps);
+                        let recording =
+                            Recording::open(path, &control.name, &names, &signals, control.steps);
                         Oracle::Recording(Box::new(recording?))
                     }
                 };

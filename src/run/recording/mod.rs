@@ -1,5 +1,6 @@
 //! A loop's expected outputs, streamed from a CSV file.
 
+mod heading;
 mod numbers;
 mod rows;
 
@@ -9,14 +10,9 @@ use crate::error::{Error, Result};
 use crate::input::suggest;
 use crate::report::count;
 use crate::report::steps::{LOOP_COLUMN, STEP_COLUMN, signal_column, text_cell};
+use heading::Heading;
 use numbers::Numbers;
 use rows::Rows;
-
-/// A file with one column counts as separated by the first, so that its commas are decimal marks.
-const DELIMITERS: [u8; 3] = [b';', b',', b'\t'];
-
-/// The heading is among this many rows that are not blank. Those above it are a title.
-const HEADING_ROWS: usize = 30;
 
 pub(super) struct Recording {
     rows: Rows,
@@ -31,19 +27,19 @@ pub(super) struct Recording {
     steps: u64,
 }
 
-/// A row that could be the heading.
-struct Heading {
-    delimiter: u8,
-    row: usize,
-    cells: Vec<String>,
-}
-
 impl Recording {
     /// Opens the file, having read it through once: a mistake in it is found before the run.
-    pub fn open(path: &Path, loop_name: &str, actuators: &[&str], steps: u64) -> Result<Self> {
+    /// `signals` are all of the plant's.
+    pub fn open(
+        path: &Path,
+        loop_name: &str,
+        actuators: &[&str],
+        signals: &[String],
+        steps: u64,
+    ) -> Result<Self> {
         let column = |name: &&str| signal_column(name).into_owned();
         let wanted: Vec<_> = actuators.iter().map(column).collect();
-        let heading = find_heading(path, &wanted)?;
+        let heading = Heading::find(path, &wanted, signals)?;
         let start = || Self::start(path, &heading, loop_name, &wanted, steps);
 
         let mut trial = start()?;
@@ -148,44 +144,6 @@ impl Recording {
         let cause = format!("the file ends after {rows}{which}, and the loop has {steps}");
         Err(Error::in_file(self.rows.path(), cause))
     }
-}
-
-/// Finds the first of the widest rows that have the most of the `wanted` columns.
-fn find_heading(path: &Path, wanted: &[String]) -> Result<Heading> {
-    let mut best = (None, (0, 0));
-    for delimiter in DELIMITERS {
-        let mut rows = Rows::open(path, delimiter)?;
-        for row in 0..HEADING_ROWS {
-            if !rows.advance()? {
-                break;
-            }
-            let cell = |column| rows.cell(column).into_owned();
-            let cells: Vec<_> = (0..rows.width()).map(cell).collect();
-            let present = wanted.iter().filter(|name| cells.contains(name)).count();
-            let words = cells
-                .iter()
-                .filter(|cell| cell.starts_with(char::is_alphabetic));
-            let merit = (
-                present,
-                if present > 0 {
-                    cells.len()
-                } else {
-                    words.count()
-                },
-            );
-            if best.0.is_none() || merit > best.1 {
-                best = (
-                    Some(Heading {
-                        delimiter,
-                        row,
-                        cells,
-                    }),
-                    merit,
-                );
-            }
-        }
-    }
-    best.0.ok_or_else(|| Error::in_file(path, "is empty"))
 }
 
 #[cfg(test)]

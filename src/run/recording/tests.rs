@@ -5,7 +5,7 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<[f64; 2], String> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
     let read = || -> Result<_> {
-        let mut recording = Recording::open(file.path(), "main", &["µ"], 2)?;
+        let mut recording = Recording::open(file.path(), "main", &["µ"], &["STEP".into()], 2)?;
         let mut values = [0.0; 2];
         for value in values.chunks_mut(1) {
             recording.read_step(value)?;
@@ -25,6 +25,7 @@ fn files_as_people_save_them_give_the_same_values() {
         "\u{feff}\"µ\",step\r1.125,0\r-0.5,1\r",
         "Run 7, as recorded\n\nstep , µ\n,\n0.0, 1.125,\n\n1.0, \u{2212}5E-1,\nend of data\n",
         "µ\nstep,µ\n0,1.125\n1,-0.5\n",
+        "Loop,Step,STEP,µ\nslow,0,7,3\nmain,0,7,1.125\nmain,1,7,-0.5\n",
         "sep=;\nstep;µ\n0;1,125\n1;-0,5\n",
         "step;µ\n0;1.125\n1;-0.5\n",
         "step\tµ\n0\t1,125\n1\t-0,5\n",
