@@ -1,0 +1,15 @@
+//! `vpil run` and the library, with C firmware and plants whose response has a closed form.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod rig;
+
+mod actuation;
+mod bad_input;
+mod library;
+mod outputs;
+mod rates;
+mod references;
+mod signals;
+mod stops;
+mod timing;
