@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use vpil_platform::description::PRESETS;
 use vpil_platform::{Cycle, Machine};
 
 use super::{RunOptions, parse_number};
@@ -44,8 +45,7 @@ Examples:
 pub(super) struct Arguments {
     /// An ELF executable, or a raw .bin to load at the platform's boot address
     image: PathBuf,
-    /// A preset (m0plus, m3, m4f, shared-bus) or a platform file
-    #[arg(
+    #[arg(help = platform_help(),
         long,
         value_name = "NAME|FILE",
         default_value = "m4f",
@@ -69,6 +69,11 @@ pub(super) struct Arguments {
     /// The firmware's command line. Put -- before it if it has options
     #[arg(value_name = "ARGS")]
     firmware_arguments: Vec<String>,
+}
+
+fn platform_help() -> String {
+    let names: Vec<_> = PRESETS.iter().map(|(name, _)| *name).collect();
+    format!("A platform file, or a preset: {}", names.join(", "))
 }
 
 pub(super) fn main(arguments: Arguments) -> Result<u8> {
@@ -158,7 +163,9 @@ impl Job {
             Err(error) => {
                 report.set_error(error.into());
                 // The run's own error matters more than one in ending the line before it.
-                let _ = self.session.console.start_message();
+                if !error.is_closed_pipe() {
+                    let _ = self.session.console.start_message();
+                }
             }
         }
         let passed_on = |status: i32| {

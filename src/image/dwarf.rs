@@ -210,5 +210,20 @@ fn file_name(unit: Unit, index: u64) -> Option<String> {
         Some(folder) => format!("{}/{name}", text(unit, folder)?.trim_end_matches('/')),
         None => name,
     };
-    Some(path.trim_start_matches("./").to_owned())
+    Some(tidy(&path))
+}
+
+/// `path` without detours, and without the long climb out of a library's build folder.
+fn tidy(path: &str) -> String {
+    let mut parts = Vec::new();
+    for part in path.split('/').filter(|&part| part != ".") {
+        match parts.last() {
+            Some(&last) if part == ".." && last != ".." && !str::is_empty(last) => {
+                drop(parts.pop())
+            }
+            _ => parts.push(part),
+        }
+    }
+    let climb = parts.iter().take_while(|&&part| part == "..").count();
+    parts[if climb > 4 { climb } else { 0 }..].join("/")
 }

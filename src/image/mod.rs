@@ -3,6 +3,7 @@
 mod dwarf;
 mod elf;
 mod layout;
+mod prologue;
 mod symbols;
 mod unwind;
 
@@ -98,7 +99,9 @@ impl Image {
     ///
     /// Empty if the image has no function there.
     fn places(&self, address: u32) -> Vec<Place> {
-        let function = self.function_at(address).map(symbols::demangle);
+        let function = self
+            .function_at(address)
+            .map(|(name, _)| symbols::demangle(name));
         let mut places = self.debug_info().places(address);
         match places.last_mut() {
             Some(outermost) => outermost.function = outermost.function.take().or(function),
@@ -112,7 +115,7 @@ impl Image {
         places
     }
 
-    fn function_at(&self, address: u32) -> Option<&str> {
+    fn function_at(&self, address: u32) -> Option<(&str, u32)> {
         self.0.program.as_ref()?.symbols.function_at(address)
     }
 
@@ -133,9 +136,11 @@ pub(crate) fn places(images: &[Image], frame: Frame) -> Vec<Place> {
     places
 }
 
-/// The symbol of the function that holds `address`.
-pub(crate) fn function_at(images: &[Image], address: u32) -> Option<&str> {
-    images.iter().find_map(|image| image.function_at(address))
+/// The start of the function that holds `address`.
+pub(crate) fn function_start(images: &[Image], address: u32) -> Option<u32> {
+    images
+        .iter()
+        .find_map(|image| Some(image.function_at(address)?.1))
 }
 
 fn not_an_image(bytes: &[u8]) -> String {

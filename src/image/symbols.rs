@@ -91,8 +91,8 @@ impl Symbols {
         }
     }
 
-    /// The function that holds `address`, or in assembly code the nearest label before it.
-    pub fn function_at(&self, address: u32) -> Option<&str> {
+    /// The name and start of the function that holds `address`, or of the nearest assembly label.
+    pub fn function_at(&self, address: u32) -> Option<(&str, u32)> {
         let holds = |symbol: &&Symbol| {
             symbol.address <= address && symbol.code_end.is_some_and(|end| u64::from(address) < end)
         };
@@ -104,7 +104,8 @@ impl Symbols {
                 !symbol.is_weak,
             )
         };
-        Some(&self.0.iter().filter(holds).max_by_key(rank)?.name)
+        let symbol = self.0.iter().filter(holds).max_by_key(rank)?;
+        Some((&symbol.name, symbol.address))
     }
 
     pub fn starts_function(&self, address: u32) -> bool {

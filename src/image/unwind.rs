@@ -6,7 +6,7 @@ use gimli::{
 use vpil_isa::Registers;
 
 use super::dwarf::DebugInfo;
-use super::{Image, function_at};
+use super::{Image, function_start, prologue};
 
 const SP: usize = Registers::SP;
 const LR: usize = Registers::LR;
@@ -45,8 +45,8 @@ impl Frame {
     /// LR is stale once a function has made a call, but then points into the function itself.
     pub fn caller_by_link(self, images: &[Image], lr: u32) -> Option<Self> {
         let caller = Self::returning_to(lr)?;
-        let function = function_at(images, caller.probe())?;
-        (Some(function) != function_at(images, self.pc)).then_some(caller)
+        let function = function_start(images, caller.probe())?;
+        (Some(function) != function_start(images, self.pc)).then_some(caller)
     }
 
     fn returning_to(lr: u32) -> Option<Self> {
@@ -62,7 +62,7 @@ impl Frame {
     }
 }
 
-/// The frames from the innermost outwards, for as long as they are certain.
+/// The frames from the innermost outwards, for as long as they can be followed.
 pub(crate) fn unwind(images: &[Image], stack: &Stack) -> Vec<Frame> {
     let mut registers = stack.registers;
     let mut frames = vec![Frame::at(registers[PC])];
@@ -85,22 +85,24 @@ fn step_out(
     let described = |image: &Image| rules_at(image.debug_info(), frame.probe());
     match images.iter().find_map(described) {
         Some(row) => *registers = restore(&row, frame, registers, stack)?,
-        None if frame.is_caller => return None,
-        None if registers[LR] >= EXCEPTION_RETURN => {}
         None => {
-            let caller = frame.caller_by_link(images, registers[LR]);
-            // Only a jump to where there is no function is sure to have left SP alone.
-            if function_at(images, frame.pc).is_some() {
-                registers[SP] = 0;
+            // After a jump to where there is no function, there is no prologue to undo.
+            let start = function_start(images, frame.probe()).unwrap_or(frame.pc);
+            if frame.is_caller {
+                registers[LR] = 0;
             }
-            return caller;
+            *registers = prologue::undo(start, frame.pc, registers, stack)?;
+            if registers[LR] < EXCEPTION_RETURN {
+                let caller = frame.caller_by_link(images, registers[LR]);
+                return caller.filter(|caller| prologue::follows_call(caller.pc, stack));
+            }
         }
     }
     if registers[LR] >= EXCEPTION_RETURN {
         return pop_exception(registers, stack);
     }
     Frame::returning_to(registers[LR])
-        .filter(|caller| function_at(images, caller.probe()).is_some())
+        .filter(|caller| function_start(images, caller.probe()).is_some())
 }
 
 fn rules_at(info: &DebugInfo, address: u32) -> Option<gimli::UnwindTableRow<usize>> {
@@ -132,9 +134,7 @@ fn restore(
         return None;
     };
     let value_of = |register: Register| registers.get(usize::from(register.0)).copied();
-    let base = value_of(register)
-        .filter(|_| registers[SP] != 0)?
-        .wrapping_add(offset as u32);
+    let base = value_of(register)?.wrapping_add(offset as u32);
     let mut outer = *registers;
     for (index, value) in outer.iter_mut().enumerate().take(PC) {
         *value = match row.register(Register(index as u16)) {

@@ -21,7 +21,13 @@ pub(crate) fn nearest<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item 
     known
         .into_iter()
         .filter_map(|name| Some((distance(name.as_ref())?, name)))
-        .min_by_key(|(distance, _)| *distance)
+        // Of equally near names, the one with the same ending: "cores" for "cors", not "core".
+        .min_by_key(|(distance, name)| {
+            (
+                *distance,
+                name.as_ref().chars().last() != wrong.chars().last(),
+            )
+        })
         .map(|(_, name)| name)
 }
 
@@ -53,6 +59,7 @@ mod tests {
         let known = ["core", "cores", "wait_states", "cortex-m3"];
         for (wrong, meant) in [
             ("coers", "cores"),
+            ("cors", "cores"),
             ("CORE", "core"),
             ("wait-states", "wait_states"),
             ("m3", "cortex-m3"),

@@ -49,7 +49,9 @@ impl Session {
     pub(super) fn blame(&self, kind: FailureKind, core: usize, pc: u32, cause: String) -> Error {
         let mut frames = self.frames(core);
         // The core may have gone on by a few instructions.
-        if image::function_at(&self.images, frames[0].pc) != image::function_at(&self.images, pc) {
+        if image::function_start(&self.images, frames[0].pc)
+            != image::function_start(&self.images, pc)
+        {
             frames.truncate(1);
         }
         frames[0] = Frame::at(pc);
@@ -87,22 +89,25 @@ impl Session {
         let error = self.error_in(kind, title, core, &frames, fault);
 
         let cpu = self.machine.cpu(core);
+        let stack = cpu.regs.r[Registers::SP];
         let (features, platform) = (cpu.config().features, &self.platform_name);
         match fault {
             Fault::NoCoprocessor if features.fpu => error
                 .with_help("the FPU is off after reset; the start-up code must enable it in CPACR"),
             Fault::NoCoprocessor => error.with_help(format!("the cores of {platform} have no FPU")),
-            Fault::Undefined if features.architecture == Architecture::V6M => {
-                error.with_help(format!(
-                    "the cores of {platform} are ARMv6-M; was the image built for a larger one?"
-                ))
-            }
-            Fault::StackingBusError | Fault::StackingViolation | Fault::DataBusError(_)
+            Fault::Undefined
                 if self
-                    .word(core, cpu.regs.r[Registers::SP].wrapping_sub(4))
-                    .is_none() =>
+                    .word(core, pc)
+                    .is_some_and(|code| code & 0xFF00 == 0xDE00) =>
             {
-                let stack = cpu.regs.r[Registers::SP];
+                error.with_help("this is UDF, a deliberate trap such as __builtin_trap()")
+            }
+            Fault::Undefined if features.architecture < Architecture::V7EM => error.with_help(
+                format!("was the image built for a larger processor than that of {platform}?"),
+            ),
+            Fault::StackingBusError | Fault::StackingViolation | Fault::DataBusError(_)
+                if self.word(core, stack.wrapping_sub(4)).is_none() =>
+            {
                 error.with_help(format!(
                     "SP is {stack:#010x}, outside memory; has the stack overflowed?"
                 ))
