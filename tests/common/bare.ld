@@ -3,7 +3,8 @@ SECTIONS
 {
     .text 0 : { KEEP(*(.vectors)) *(.text .text.* .rodata .rodata.*) }
     .ARM.exidx : { *(.ARM.exidx*) }
-    .data 0x20000000 : { *(.data .data.*) }
+    . = 0x20000000;
+    .data : { *(.data .data.*) }
     .bss : { *(.bss .bss.* COMMON) }
     stack_top = 0x20400000;
 }
