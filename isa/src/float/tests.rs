@@ -74,7 +74,7 @@ fn the_host_path_agrees_with_the_soft_one() {
 }
 
 #[test]
-#[ignore = "takes a minute"]
+#[ignore = "takes minutes"]
 fn the_host_path_agrees_with_the_soft_one_at_length() {
     compare_paths_on_hard_operands(200_000_000);
 }
