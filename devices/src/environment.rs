@@ -257,7 +257,7 @@ impl Environment {
             CORE => core as u32,
             START => self.started.into(),
             CORES => self.cores as u32,
-            ..PAGE => return Err(DeviceError::Bus),
+            _ if offset < PAGE => return Err(DeviceError::Bus),
             _ => {
                 let channel = self.channel(offset)?;
                 match channel.register(offset % PAGE)? {
@@ -423,7 +423,7 @@ impl Device for Environment {
                 self.record(Action::Start, context);
                 Ok(())
             }
-            ..PAGE => Err(DeviceError::Bus),
+            _ if offset < PAGE => Err(DeviceError::Bus),
             _ => self.write_channel(offset, value, context),
         }
     }

@@ -118,10 +118,8 @@ impl<'a> Driver<'a> {
             return Err(self.explain(self.session.cycle_limit(self.max_cycles)));
         }
         let deadlock = matches!(pause, Pause::Deadlock);
-        if (deadlock || now >= self.next_limit()) && self.loops.retire_done(now) && deadlock {
-            return Ok(());
-        }
-        if deadlock {
+        let retired = (deadlock || now >= self.next_limit()) && self.loops.retire_done(now);
+        if deadlock && !retired {
             return Err(self.explain(self.session.deadlock()));
         }
         if now < self.next_limit() {
