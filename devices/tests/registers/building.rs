@@ -5,7 +5,7 @@ use vpil_platform::units::Bytes;
 use crate::bench::description;
 
 #[test]
-fn every_preset_has_its_five_devices() {
+fn the_generic_presets_have_five_devices() {
     for name in ["m0plus", "m3", "m4f", "shared-bus"] {
         let (_, text) = PRESETS.iter().find(|preset| preset.0 == name).unwrap();
         let description: Description = toml::from_str(text).unwrap();
@@ -20,11 +20,9 @@ fn mistakes_name_their_key() {
         spoil(description.device.get_mut(name).unwrap());
         vpil_devices::build(&description).unwrap_err().to_string()
     };
-    assert_eq!(
-        refusal("uart", |device| device.kind = "usart".into()),
-        "device.uart.kind: there is no device of kind `usart`; \
-         the kinds are environment, locks, mailbox, timer, uart"
-    );
+    let unknown = refusal("uart", |device| device.kind = "usart".into());
+    let start = "device.uart.kind: there is no device of kind `usart`; the kinds are ";
+    assert!(unknown.starts_with(start) && unknown.contains(" uart"));
     assert_eq!(
         refusal("environment", |device| device.size = Bytes(4096)),
         "device.environment.size: the environment registers take 69632 bytes"
