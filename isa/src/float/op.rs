@@ -1,7 +1,7 @@
 //! Decoded floating-point instructions.
 
 use super::number::Fixed;
-use crate::{Class, FloatClass, Usage};
+use crate::{Class, FloatClass, Usage, usage};
 
 /// A floating-point instruction.
 ///
@@ -128,15 +128,9 @@ impl FloatOp {
     pub fn usage(&self) -> Usage {
         use FloatClass as C;
         let fpu = |class, float_reads, float_writes| Usage {
-            class: Class::Float(class),
-            branch: None,
-            reads: 0,
-            address_reads: 0,
-            writes: 0,
-            writeback: 0,
-            sets_flags: false,
             float_reads,
             float_writes,
+            ..usage::of(Class::Float(class))
         };
         let binary = |class, Operands { d, n, m }| fpu(class, 1 << n | 1 << m, 1 << d);
         let reading = |reads, usage| Usage { reads, ..usage };

@@ -2,6 +2,8 @@
 
 mod table;
 
+pub(crate) use table::of;
+
 /// The resources that an instruction uses. Register sets are masks, bit n for Rn or Sn, without PC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Usage {

@@ -168,7 +168,7 @@ impl Instruction {
     }
 }
 
-fn of(class: Class) -> Usage {
+pub(crate) fn of(class: Class) -> Usage {
     Usage {
         class,
         branch: None,
