@@ -35,4 +35,58 @@ impl InvalidParameter {
             cause: cause.into(),
         }
     }
+
+    pub(crate) fn at_path(path: &str, cause: impl Into<String>) -> Self {
+        Self {
+            key: path.split('.').map(str::to_owned).collect(),
+            cause: cause.into(),
+        }
+    }
+
+    pub(crate) fn unchangeable(path: &str) -> Self {
+        Self::at_path(path, "not a parameter that can change during a run")
+    }
+
+    /// The same error, seen from outside the table at `path`.
+    pub(crate) fn within(mut self, path: &[&str]) -> Self {
+        self.key
+            .splice(0..0, path.iter().map(|&key| key.to_owned()));
+        self
+    }
+}
+
+#[inline]
+pub(crate) fn expect_interval(from: f64, to: f64) -> Result<(), PlantError> {
+    match (0.0..f64::INFINITY).contains(&(to - from)) {
+        true => Ok(()),
+        false => Err(PlantError::new(format!(
+            "the plant cannot go from {from} s to {to} s"
+        ))),
+    }
+}
+
+#[inline]
+pub(crate) fn first_not_finite<'a>(
+    names: &'a [String],
+    values: &[f64],
+) -> Option<(&'a String, f64)> {
+    names
+        .iter()
+        .zip(values.iter().copied())
+        .find(|(_, value)| !value.is_finite())
+}
+
+#[inline]
+pub(crate) fn expect_finite(
+    role: &str,
+    names: &[String],
+    values: &[f64],
+    time: f64,
+) -> Result<(), PlantError> {
+    match first_not_finite(names, values) {
+        Some((name, value)) => Err(PlantError::new(format!(
+            "the plant's {role} {name:?} is {value} at {time} s"
+        ))),
+        None => Ok(()),
+    }
 }

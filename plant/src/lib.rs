@@ -3,15 +3,27 @@
 //! This crate is a part of `vpil` and has no stable interface beyond what that re-exports.
 
 mod controller;
+mod drivetrain;
 mod engine;
 mod error;
+mod feedback;
 mod ignition;
+mod models;
+mod numbers;
 mod plant;
+mod solver;
 mod state_space;
+mod system;
 
 pub use controller::Controller;
+pub use drivetrain::{Drivetrain, DrivetrainParameters};
 pub use engine::{Engine, EngineParameters};
 pub use error::{InvalidParameter, PlantError};
 pub use ignition::{Ignition, IgnitionParameters};
+pub use models::{
+    BouncingBall, BouncingBallParameters, PwmServo, PwmServoLaw, PwmServoParameters, TwoMassLaw,
+};
 pub use plant::Plant;
+pub use solver::{Solved, SolverOptions, SolverStatistics};
 pub use state_space::{StateSpace, StateSpaceParameters};
+pub use system::{Continuous, Event, Layout, Point, System};

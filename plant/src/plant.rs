@@ -1,6 +1,6 @@
 //! The physical side of the loop.
 
-use crate::PlantError;
+use crate::{InvalidParameter, PlantError, SolverStatistics};
 
 /// A physical system, with named inputs that actuators drive and named outputs that sensors measure.
 ///
@@ -30,4 +30,17 @@ pub trait Plant {
     /// `inputs` are the values in force, for outputs that depend on them directly. It may be
     /// called any number of times at one instant, and must not alter the plant's future.
     fn read(&mut self, time: f64, inputs: &[f64], outputs: &mut [f64]) -> Result<(), PlantError>;
+
+    /// Gives a parameter a new value from the present time on. The state carries over.
+    ///
+    /// `name` is a path with dots, such as `load.inertia` or `a.1.0`. After an error the
+    /// parameters are as before. By default none can change.
+    fn set_parameter(&mut self, name: &str, _value: f64) -> Result<(), InvalidParameter> {
+        Err(InvalidParameter::unchangeable(name))
+    }
+
+    /// The work done so far, if vpil's own solver integrates the plant.
+    fn statistics(&self) -> Option<SolverStatistics> {
+        None
+    }
 }

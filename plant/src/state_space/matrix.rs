@@ -34,6 +34,16 @@ impl Matrix {
         self.rows.iter().map(|row| &**row)
     }
 
+    /// Writes the product with [x; u].
+    pub fn multiply_joined(&self, x: &[f64], u: &[f64], product: &mut [f64]) {
+        for (row, result) in self.rows().zip(product) {
+            let pairs = row.iter().zip(x.iter().chain(u));
+            *result = pairs
+                .filter(|(a, _)| **a != 0.0)
+                .fold(0.0, |sum, (a, x)| sum + a * x);
+        }
+    }
+
     /// Writes the product with `vector`. Whichever of a row and the vector is shorter ends in zeros.
     pub fn multiply(&self, vector: &[f64], product: &mut [f64]) {
         for (row, result) in self.rows().zip(product) {

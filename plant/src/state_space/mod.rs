@@ -8,7 +8,10 @@ use exponential::Exponential;
 use matrix::Matrix;
 pub use parameters::StateSpaceParameters;
 
-use crate::{InvalidParameter, Plant, PlantError};
+use crate::error::{expect_finite, expect_interval, first_not_finite};
+use crate::{
+    Continuous, InvalidParameter, Layout, Plant, PlantError, Point, Solved, SolverOptions, System,
+};
 
 /// A linear, time-invariant plant in continuous time.
 ///
@@ -16,47 +19,55 @@ use crate::{InvalidParameter, Plant, PlantError};
 /// intervals and however stiff the plant.
 #[derive(Clone, Debug)]
 pub struct StateSpace {
-    inputs: Vec<String>,
-    outputs: Vec<String>,
+    parameters: StateSpaceParameters,
+    layout: Layout,
+    /// [A B].
+    rates: Matrix,
     exponential: Exponential,
     /// [C D].
     observation: Matrix,
     states: usize,
     /// [x; u].
     vector: Vec<f64>,
+    advanced: bool,
 }
 
 impl StateSpace {
     /// The plant at time zero.
     pub fn new(parameters: StateSpaceParameters) -> Result<Self, InvalidParameter> {
         parameters.check()?;
-        let StateSpaceParameters {
-            inputs,
-            outputs,
-            a,
-            b,
-            c,
-            d,
-            x0,
-        } = parameters;
-        let states = a.len();
-        let mut vector = x0.unwrap_or_default();
-        vector.resize(states + inputs.len(), 0.0);
+        let states = parameters.a.len();
+        let mut vector = parameters.x0.clone().unwrap_or_default();
+        vector.resize(states + parameters.inputs.len(), 0.0);
+        let d = parameters.d.as_deref().unwrap_or_default();
+        let direct = (0..d.len()).filter(|&row| d[row].iter().any(|&entry| entry != 0.0));
+        let layout = Layout {
+            inputs: parameters.inputs.clone(),
+            outputs: parameters.outputs.clone(),
+            direct: direct.collect(),
+            states: (0..states)
+                .map(|at| (format!("x[{at}]"), vector[at]))
+                .collect(),
+            guards: Vec::new(),
+        };
+        let rates = Matrix::side_by_side(&parameters.a, &parameters.b, states);
         Ok(Self {
-            exponential: Exponential::new(Matrix::side_by_side(&a, &b, states)),
-            observation: Matrix::side_by_side(&c, &d.unwrap_or_default(), outputs.len()),
-            inputs,
-            outputs,
+            exponential: Exponential::new(rates.clone()),
+            observation: Matrix::side_by_side(&parameters.c, d, layout.outputs.len()),
+            parameters,
+            layout,
+            rates,
             states,
             vector,
+            advanced: false,
         })
     }
 
     /// Names an output that shows a state which is not finite, or else the state.
     fn divergence(&self, state: usize, time: f64) -> PlantError {
-        let mut outputs = vec![0.0; self.outputs.len()];
+        let mut outputs = vec![0.0; self.layout.outputs.len()];
         self.observation.multiply(&self.vector, &mut outputs);
-        let what = match first_not_finite(&self.outputs, &outputs) {
+        let what = match first_not_finite(&self.layout.outputs, &outputs) {
             Some((name, _)) => format!("output {name:?}"),
             None => format!("state x[{state}], which no output shows,"),
         };
@@ -68,23 +79,19 @@ impl StateSpace {
 
 impl Plant for StateSpace {
     fn inputs(&self) -> &[String] {
-        &self.inputs
+        &self.layout.inputs
     }
 
     fn outputs(&self) -> &[String] {
-        &self.outputs
+        &self.layout.outputs
     }
 
     fn advance(&mut self, from: f64, to: f64, inputs: &[f64]) -> Result<(), PlantError> {
-        let interval = to - from;
-        if !(0.0..f64::INFINITY).contains(&interval) {
-            return Err(PlantError::new(format!(
-                "the plant cannot go from {from} s to {to} s"
-            )));
-        }
-        expect_finite("input", &self.inputs, inputs, from)?;
+        expect_interval(from, to)?;
+        self.advanced |= to > from;
+        expect_finite("input", &self.layout.inputs, inputs, from)?;
         self.vector[self.states..].copy_from_slice(inputs);
-        self.exponential.advance(&mut self.vector, interval);
+        self.exponential.advance(&mut self.vector, to - from);
 
         let states = &mut self.vector[..self.states];
         // A decaying state would otherwise stick among the subnormals, which hosts handle slowly.
@@ -99,30 +106,56 @@ impl Plant for StateSpace {
     }
 
     fn read(&mut self, time: f64, inputs: &[f64], outputs: &mut [f64]) -> Result<(), PlantError> {
-        expect_finite("input", &self.inputs, inputs, time)?;
+        expect_finite("input", &self.layout.inputs, inputs, time)?;
         self.vector[self.states..].copy_from_slice(inputs);
         self.observation.multiply(&self.vector, outputs);
-        expect_finite("output", &self.outputs, outputs, time)
+        expect_finite("output", &self.layout.outputs, outputs, time)
+    }
+
+    fn set_parameter(&mut self, name: &str, value: f64) -> Result<(), InvalidParameter> {
+        let revised = Self::new(self.parameters.with_entry(name, value)?)?;
+        *self = Self {
+            vector: std::mem::take(&mut self.vector),
+            advanced: self.advanced,
+            ..revised
+        };
+        Ok(())
     }
 }
 
-fn first_not_finite<'a>(names: &'a [String], values: &[f64]) -> Option<(&'a String, f64)> {
-    names
-        .iter()
-        .zip(values.iter().copied())
-        .find(|(_, value)| !value.is_finite())
+/// As a continuous controller, or under one, it is integrated like any other system.
+impl System for StateSpace {
+    fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    fn observe(&mut self, at: Point, outputs: &mut [f64]) {
+        self.observation
+            .multiply_joined(at.state, at.inputs, outputs);
+    }
+
+    fn evaluate(&mut self, at: Point, rates: &mut [f64], _guards: &mut [f64]) {
+        self.rates.multiply_joined(at.state, at.inputs, rates);
+    }
+
+    fn retune(&mut self, name: &str, value: f64, _: &mut [f64]) -> Result<(), InvalidParameter> {
+        let revised = Self::new(self.parameters.with_entry(name, value)?)?;
+        let was_direct = |row| self.layout.direct.contains(row);
+        if !revised.layout.direct.iter().all(was_direct) {
+            let cause = "in a continuous loop, a row of `d` that is all zeros must stay so";
+            return Err(InvalidParameter::at_path(name, cause));
+        }
+        let layout = std::mem::take(&mut self.layout);
+        *self = Self { layout, ..revised };
+        Ok(())
+    }
 }
 
-fn expect_finite(
-    role: &str,
-    names: &[String],
-    values: &[f64],
-    time: f64,
-) -> Result<(), PlantError> {
-    match first_not_finite(names, values) {
-        Some((name, value)) => Err(PlantError::new(format!(
-            "the plant's {role} {name:?} is {value} at {time} s"
-        ))),
-        None => Ok(()),
+impl Continuous for StateSpace {
+    fn under(self: Box<Self>, law: Box<dyn System>) -> Result<Box<dyn Continuous>, PlantError> {
+        if self.advanced {
+            return Err(crate::feedback::too_late());
+        }
+        Box::new(Solved::with_checked(*self, SolverOptions::default())).under(law)
     }
 }

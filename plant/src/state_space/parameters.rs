@@ -81,6 +81,32 @@ impl StateSpaceParameters {
         Ok(())
     }
 
+    /// These parameters with the entry at `path`, such as `a.1.0`, changed.
+    pub(super) fn with_entry(&self, path: &str, value: f64) -> Result<Self, InvalidParameter> {
+        let mut changed = self.clone();
+        let Some(entry) = changed.entry(path) else {
+            let cause = "expected an entry of a, b, c or d as MATRIX.ROW.COLUMN, counted from 0";
+            return Err(InvalidParameter::at_path(path, cause));
+        };
+        *entry = value;
+        Ok(changed)
+    }
+
+    fn entry(&mut self, path: &str) -> Option<&mut f64> {
+        let (matrix, position) = path.split_once('.')?;
+        let (row, column) = position.split_once('.')?;
+        let zeros = || vec![vec![0.0; self.inputs.len()]; self.outputs.len()];
+        let matrix = match matrix {
+            "a" => &mut self.a,
+            "b" => &mut self.b,
+            "c" => &mut self.c,
+            "d" => self.d.get_or_insert_with(zeros),
+            _ => return None,
+        };
+        let row = matrix.get_mut(row.parse::<usize>().ok()?)?;
+        row.get_mut(column.parse::<usize>().ok()?)
+    }
+
     fn check_names(&self) -> Result<(), InvalidParameter> {
         let mut seen = std::collections::BTreeMap::new();
         for (key, names) in [("inputs", &self.inputs), ("outputs", &self.outputs)] {

@@ -1,0 +1,140 @@
+//! What pushes on the moving parts: electric drives, ideal motors and brakes.
+
+use super::bridge::{Bridge, Offer};
+use super::machine::{Machine, Path};
+use super::mechanics::Part;
+use super::source::Source;
+use crate::{PlantError, Point};
+
+/// An input that is limited and lagged, and then acts as a torque or as a brake.
+#[derive(Clone, Debug)]
+pub struct Actuator {
+    pub part: usize,
+    pub input: usize,
+    pub limits: [f64; 2],
+    /// Its state and time constant.
+    pub lag: Option<(usize, f64)>,
+    /// For a brake, its capacity at levels 0 and 1.
+    pub brake: Option<[f64; 2]>,
+}
+
+impl Actuator {
+    fn demand(&self, at: Point) -> f64 {
+        at.inputs[self.input].clamp(self.limits[0], self.limits[1])
+    }
+
+    /// The torque, or a brake's capacity.
+    pub fn effect(&self, at: Point) -> f64 {
+        let level = match self.lag {
+            Some((state, _)) => at.state[state],
+            None => self.demand(at),
+        };
+        match self.brake {
+            Some([idle, full]) => (idle + (full - idle) * level).max(0.0),
+            None => level,
+        }
+    }
+
+    pub fn apply(&self, at: Point, parts: &mut [Part], rates: &mut [f64]) {
+        if let Some((state, lag)) = self.lag {
+            rates[state] = (self.demand(at) - at.state[state]) / lag;
+        }
+        let now = &mut parts[self.part].now;
+        match self.brake {
+            Some(_) => now.braking += self.effect(at),
+            None => now.torque += self.effect(at),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Feed {
+    /// Inputs give the voltages, from this one on.
+    Voltages(usize),
+    Bridge(Box<Bridge>),
+}
+
+/// A machine with what feeds it.
+#[derive(Clone, Debug)]
+pub struct Drive {
+    pub machine: Machine,
+    pub feed: Feed,
+    pub part: usize,
+    pub offers: [Offer; 3],
+    /// The current that its bridge takes from the source.
+    pub drawn: f64,
+}
+
+impl Drive {
+    /// Loads its source, whose voltage is not known until all drives have.
+    pub fn draw(&mut self, at: Point, sources: &mut [Source]) {
+        let machine = &mut self.machine;
+        machine.now.currents = machine.currents(at.state);
+        let Feed::Bridge(bridge) = &self.feed else {
+            return;
+        };
+        self.drawn = 0.0;
+        for leg in 0..machine.phases {
+            let offer = bridge.offer(leg, at.inputs, machine.halls);
+            let share = match machine.paths[leg] {
+                Path::Floating => 0.0,
+                Path::OneWay(direction) if direction < 0.0 => offer.inward,
+                _ => offer.outward,
+            };
+            self.drawn += share * machine.now.currents[leg];
+            self.offers[leg] = offer;
+        }
+        sources[bridge.source].drawn += self.drawn;
+    }
+
+    pub fn apply(&mut self, at: Point, sources: &[Source], parts: &mut [Part], rates: &mut [f64]) {
+        let machine = &mut self.machine;
+        for (leg, offer) in self.offers[..machine.phases].iter().enumerate() {
+            machine.now.bands[leg] = match &self.feed {
+                Feed::Voltages(_) if machine.phases == 2 && leg == 1 => [0.0; 2],
+                Feed::Voltages(first) => [at.inputs[first + leg]; 2],
+                Feed::Bridge(bridge) => {
+                    let rail = sources[bridge.source].voltage;
+                    let lost = offer.resistance * machine.now.currents[leg];
+                    [
+                        offer.outward * rail - offer.drop - lost,
+                        offer.inward * rail + offer.drop - lost,
+                    ]
+                }
+            };
+        }
+        let rotor = &mut parts[self.part].now;
+        machine.evaluate(rotor.angle, rotor.speed, rates);
+        rotor.torque += machine.now.torque;
+    }
+
+    pub fn settle(
+        &mut self,
+        time: f64,
+        state: &mut [f64],
+        inputs: &[f64],
+    ) -> Result<(), PlantError> {
+        if let Feed::Bridge(bridge) = &mut self.feed {
+            bridge.settle(time, inputs, self.machine.halls)?;
+            for leg in 0..bridge.legs {
+                self.machine.connect(leg, bridge.is_firm(leg), state);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn bridge(&self) -> Option<&Bridge> {
+        match &self.feed {
+            Feed::Bridge(bridge) => Some(bridge),
+            Feed::Voltages(_) => None,
+        }
+    }
+
+    /// Carries on where the same drive with other parameters left off.
+    pub fn succeed(&mut self, old: &Self) {
+        self.machine.paths = old.machine.paths;
+        if let (Feed::Bridge(new), Some(old)) = (&mut self.feed, old.bridge()) {
+            new.timing = old.timing;
+        }
+    }
+}

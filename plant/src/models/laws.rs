@@ -1,0 +1,70 @@
+//! The continuous control laws of the PWM servo and the two-mass drive.
+
+use crate::numbers::{ANY, NOT_NEGATIVE, Numbers, POSITIVE, parameters};
+use crate::system::names;
+use crate::{InvalidParameter, StateSpace, StateSpaceParameters};
+
+/// A law without states: `output` is a weighted sum of its inputs.
+fn weighted_sum(output: &str, terms: &[(&str, f64)]) -> Result<StateSpace, InvalidParameter> {
+    let (inputs, weights): (Vec<_>, Vec<_>) = terms.iter().copied().unzip();
+    StateSpace::new(StateSpaceParameters {
+        inputs: names(&inputs),
+        outputs: names(&[output]),
+        d: Some(vec![weights]),
+        ..StateSpaceParameters::default()
+    })
+}
+
+parameters! {
+    /// The keys of the law `command` = `setpoint` − damping × `speed` − `angle`.
+    pub struct PwmServoLaw {
+        damping: f64 = 0.1, ANY;
+    }
+}
+
+impl PwmServoLaw {
+    /// The law, for [`Continuous::under`](crate::Continuous::under).
+    pub fn build(mut self) -> Result<StateSpace, InvalidParameter> {
+        self.check()?;
+        let terms = [("setpoint", 1.0), ("speed", -self.damping), ("angle", -1.0)];
+        weighted_sum("command", &terms)
+    }
+}
+
+parameters! {
+    /// The drive for which the law `motor_demand` = k_p (`setpoint` − `motor_speed`) +
+    /// k_DD (`motor_speed` − `load_speed`) is designed, by the rule of Schütte, Bunte and Grotstollen.
+    pub struct TwoMassLaw {
+        motor_inertia: f64 = 0.0184, POSITIVE;
+        load_inertia: f64 = 0.0184, POSITIVE;
+        stiffness: f64 = 255.0, POSITIVE;
+        lag: f64 = 1.4e-3, NOT_NEGATIVE;
+        alpha: f64 = 2.0, POSITIVE;
+    }
+}
+
+impl TwoMassLaw {
+    /// k_p and k_DD, in Nm s/rad.
+    pub fn gains(&self) -> (f64, f64) {
+        let (load, stiffness, alpha) = (self.load_inertia, self.stiffness, self.alpha);
+        let total = self.motor_inertia + load;
+        let resonance = (stiffness * total / (self.motor_inertia * load)).sqrt();
+        let proportional = resonance * total / alpha.powf(1.5);
+        let lag_term = stiffness * (self.lag * resonance / alpha.sqrt() - 1.0);
+        let bracket = load * (resonance / alpha).powi(2) + lag_term;
+        let difference = total * alpha.sqrt() / (resonance * load) * bracket;
+        (proportional, difference)
+    }
+
+    /// The law, for [`Continuous::under`](crate::Continuous::under).
+    pub fn build(mut self) -> Result<StateSpace, InvalidParameter> {
+        self.check()?;
+        let (proportional, difference) = self.gains();
+        let terms = [
+            ("setpoint", proportional),
+            ("motor_speed", difference - proportional),
+            ("load_speed", -difference),
+        ];
+        weighted_sum("motor_demand", &terms)
+    }
+}

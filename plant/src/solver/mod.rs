@@ -1,0 +1,327 @@
+//! The hybrid solver, which makes a [`Plant`] of a [`System`].
+
+mod explicit;
+mod locate;
+mod options;
+mod rosenbrock;
+mod step;
+mod stepper;
+
+use std::mem::swap;
+
+use locate::{Locator, Outlook};
+pub use options::{SolverOptions, SolverStatistics};
+use step::{Problem, Step};
+use stepper::Stepper;
+
+use crate::error::{expect_finite, expect_interval};
+use crate::feedback::{self, Feedback};
+use crate::numbers::Numbers;
+use crate::{Continuous, Event, InvalidParameter, Plant, PlantError, Point, System};
+
+/// A state beyond this has diverged. Its square must still be finite.
+const HUGE: f64 = 1e100;
+/// A state below this is zero, or it would decay into the subnormals, which hosts handle slowly.
+const TINY: f64 = 1e-200;
+
+/// Times closer than this are one instant, told apart only by rounding.
+fn slack(time: f64) -> f64 {
+    8.0 * f64::EPSILON * time + 1e-30
+}
+
+/// Notices when something happens so often that time has all but stopped.
+#[derive(Clone, Debug)]
+struct Watchdog {
+    limit: u32,
+    /// The time that `limit` occurrences must at least take.
+    span: f64,
+    count: u32,
+    since: f64,
+}
+
+impl Watchdog {
+    const fn new(limit: u32, span: f64) -> Self {
+        Self {
+            limit,
+            span,
+            count: 0,
+            since: 0.0,
+        }
+    }
+
+    fn barks(&mut self, time: f64) -> bool {
+        self.count += 1;
+        if self.count < self.limit {
+            return false;
+        }
+        let taken = time - std::mem::replace(&mut self.since, time);
+        self.count = 0;
+        taken < self.span + f64::from(self.limit) * slack(time)
+    }
+}
+
+/// A [`System`] with its solver.
+///
+/// While the inputs stay as they are, steps run past the time asked for and the outputs come from
+/// their polynomials, so a fine grid of outputs costs no steps. Modes change only as time moves on:
+/// outputs read at the very instant of an edge are those from just before it.
+#[derive(Clone, Debug)]
+pub struct Solved<S> {
+    problem: Problem<S>,
+    step: Step,
+    stepper: Stepper,
+    locator: Locator,
+    /// The time of `step.end`, which may lie ahead.
+    reach: f64,
+    /// Whether the mode must be reviewed there.
+    unsettled: bool,
+    next_stop: f64,
+    now: f64,
+    /// The state now, if that is `within` the step.
+    present: Vec<f64>,
+    within: bool,
+    /// When an input or a parameter last changed.
+    steady_since: f64,
+    events: Watchdog,
+    steps: Watchdog,
+}
+
+impl<S: System> Solved<S> {
+    /// The system at time zero. An error's key starts with `solver`.
+    pub fn new(system: S, mut options: SolverOptions) -> Result<Self, InvalidParameter> {
+        options.check().map_err(|error| error.within(&["solver"]))?;
+        Ok(Self::with_checked(system, options))
+    }
+
+    pub(crate) fn with_checked(system: S, options: SolverOptions) -> Self {
+        let layout = system.layout();
+        let state: Vec<f64> = layout.states.iter().map(|(_, value)| *value).collect();
+        Self {
+            step: Step::new(state.clone(), layout.guards.len()),
+            stepper: Stepper::new(state.len(), options.method),
+            locator: Locator::new(state.len(), layout.guards.len()),
+            reach: 0.0,
+            unsettled: true,
+            next_stop: f64::INFINITY,
+            now: 0.0,
+            present: state,
+            within: false,
+            steady_since: 0.0,
+            events: Watchdog::new(2_000, 1e-5),
+            steps: Watchdog::new(200_000, 1e-4),
+            problem: Problem {
+                inputs: vec![0.0; layout.inputs.len()],
+                system,
+                options,
+                statistics: SolverStatistics::default(),
+            },
+        }
+    }
+
+    /// Drops whatever has been computed beyond the present.
+    fn interrupt(&mut self) {
+        if std::mem::take(&mut self.within) {
+            swap(&mut self.step.end, &mut self.present);
+        }
+        (self.reach, self.steady_since, self.unsettled) = (self.now, self.now, true);
+    }
+
+    /// Changes mode at the step's end until no stop is due and no guard is negative.
+    fn settle(&mut self) -> Result<(), PlantError> {
+        let Self { problem, step, .. } = self;
+        let mut crossed = None;
+        loop {
+            if self.next_stop <= self.reach + slack(self.reach) {
+                self.reach = self.reach.max(self.next_stop);
+            }
+            let time = self.reach;
+            problem.system.settle(Event {
+                time,
+                state: &mut step.end,
+                inputs: &problem.inputs,
+            })?;
+            self.next_stop = problem.system.next_stop();
+            if self.next_stop > time + slack(time) {
+                problem.evaluate(time, &step.end, &mut step.rates, &mut step.guards[3]);
+                crossed = step.guards[3].iter().position(|&guard| guard < 0.0);
+                let Some(guard) = crossed else {
+                    self.unsettled = false;
+                    return Ok(());
+                };
+                problem.statistics.events += 1;
+                let event = Event {
+                    time,
+                    state: &mut step.end,
+                    inputs: &problem.inputs,
+                };
+                problem.system.cross(guard, event)?;
+            }
+            if self.events.barks(time) {
+                let guards = &problem.system.layout().guards;
+                let what = crossed.map_or("its timing", |guard| &guards[guard]);
+                return Err(PlantError::new(format!(
+                    "the plant cannot get past {time} s: {what} switches without end (Zeno behaviour)"
+                )));
+            }
+        }
+    }
+
+    /// Takes the next step towards `to`, and ends it at the first crossing.
+    fn take_step(&mut self, to: f64) -> Result<(), PlantError> {
+        let Self { problem, step, .. } = self;
+        let time = self.reach;
+        step.time = time;
+        swap(&mut step.start, &mut step.end);
+        step.guards.swap(0, 3);
+
+        // Inputs that have long been steady are likely to stay so. Others are not worth a guess.
+        let steady = self.now - self.steady_since;
+        let ahead = if steady > 2.0 * (to - self.now) {
+            to + 4.0 * steady
+        } else {
+            to
+        };
+        let limit = ahead
+            .min(self.next_stop)
+            .min(time + problem.options.max_step);
+        let room = limit - time;
+        if let Err(excess) = self.stepper.take(problem, step, room, 2.0 * slack(time)) {
+            let how = match excess.ratio.is_finite() {
+                true => "changes faster than any step can follow",
+                false => "is no longer finite",
+            };
+            return Err(self.divergence(excess.state, how, time));
+        }
+        problem.statistics.steps += 1;
+        self.reach = if step.length == room {
+            limit
+        } else {
+            time + step.length
+        };
+
+        if !step.guards[0].is_empty() {
+            if self.stepper.lacks_samples() {
+                self.locator.sample(problem, step);
+            }
+            let outlook = locate::outlook(step);
+            if outlook != Outlook::Clear {
+                self.stepper.fit(step);
+                if let Some(crossing) = self.locator.cut(problem, step, outlook) {
+                    (self.reach, self.unsettled) = (crossing, true);
+                    // A guard that leaves zero gently may seem to cross at once, by the mere error
+                    // of a long step's polynomial. A shorter step tells.
+                    if (1e3 * (crossing - time)).max(1e4 * slack(time)) < step.length {
+                        self.stepper.shorten(step.length / 20.0);
+                        step.end.copy_from_slice(&step.start);
+                        self.reach = time;
+                    }
+                }
+            }
+        }
+        self.check_progress(to)
+    }
+
+    fn check_progress(&mut self, to: f64) -> Result<(), PlantError> {
+        for (state, value) in self.step.end.iter_mut().enumerate() {
+            if value.abs() < TINY {
+                *value = 0.0;
+            } else if value.abs() > HUGE && self.reach <= to {
+                return Err(self.divergence(state, "has grown beyond 1e100", self.reach));
+            }
+        }
+        if self.reach < to && self.steps.barks(self.reach) {
+            let Step { end, rates, .. } = &self.step;
+            let pace = |&state: &usize| (rates[state] / (end[state].abs() + 1e-9)).abs();
+            let fastest = (0..end.len()).max_by(|a, b| pace(a).total_cmp(&pace(b)));
+            if let Some(state) = fastest {
+                return Err(self.divergence(state, "needs steps below a nanosecond", self.reach));
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn divergence(&self, state: usize, how: &str, time: f64) -> PlantError {
+        let (name, _) = &self.problem.system.layout().states[state];
+        PlantError::new(format!("the plant diverged: {name:?} {how} at {time} s"))
+    }
+}
+
+impl<S: System> Plant for Solved<S> {
+    fn inputs(&self) -> &[String] {
+        &self.problem.system.layout().inputs
+    }
+
+    fn outputs(&self) -> &[String] {
+        &self.problem.system.layout().outputs
+    }
+
+    fn advance(&mut self, from: f64, to: f64, inputs: &[f64]) -> Result<(), PlantError> {
+        expect_interval(from, to)?;
+        // What falls due this close to `to` waits for the inputs of the next call.
+        let nearly = to - slack(to);
+        if nearly <= self.now {
+            return Ok(());
+        }
+        if inputs != self.problem.inputs {
+            expect_finite("input", self.inputs(), inputs, from)?;
+            self.problem.inputs.copy_from_slice(inputs);
+            self.interrupt();
+        }
+        while self.reach < nearly {
+            if self.unsettled || self.next_stop <= self.reach + slack(self.reach) {
+                self.settle()?;
+            } else {
+                self.take_step(to)?;
+            }
+        }
+        self.now = to;
+        self.within = self.reach > to + slack(to);
+        if self.within {
+            self.stepper.fit(&mut self.step);
+            self.step.interpolate(to, &mut self.present);
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, time: f64, inputs: &[f64], outputs: &mut [f64]) -> Result<(), PlantError> {
+        expect_finite("input", self.inputs(), inputs, time)?;
+        let state = match self.within {
+            true => &self.present,
+            false => &self.step.end,
+        };
+        let at = Point {
+            time,
+            state,
+            inputs,
+        };
+        self.problem.system.observe(at, outputs);
+        expect_finite("output", self.outputs(), outputs, time)
+    }
+
+    fn set_parameter(&mut self, name: &str, value: f64) -> Result<(), InvalidParameter> {
+        self.interrupt();
+        let Self { problem, step, .. } = self;
+        problem.system.retune(name, value, &mut step.end)?;
+        let guards = problem.system.layout().guards.len();
+        if guards != step.guards[0].len() {
+            self.locator = Locator::new(step.end.len(), guards);
+            *step = Step::new(step.end.clone(), guards);
+        }
+        Ok(())
+    }
+
+    fn statistics(&self) -> Option<SolverStatistics> {
+        Some(self.problem.statistics)
+    }
+}
+
+impl<S: System + 'static> Continuous for Solved<S> {
+    fn under(self: Box<Self>, law: Box<dyn System>) -> Result<Box<dyn Continuous>, PlantError> {
+        if self.now > 0.0 {
+            return Err(feedback::too_late());
+        }
+        let closed = Feedback::new(Box::new(self.problem.system), law)?;
+        Ok(Box::new(Solved::with_checked(closed, self.problem.options)))
+    }
+}
