@@ -67,11 +67,11 @@ impl OutputFile {
             {
                 return Err(taken());
             }
-            // A scenario that fails to load cannot say which images are its inputs.
-            if target.exists() && is_elf(&target).map_err(failed)? {
+            // A scenario that fails to load cannot say which files are its inputs.
+            if target.exists() && may_be_input(&target).map_err(failed)? {
                 return Err(Error::in_file(
                     path,
-                    "is an ELF image, and will not be overwritten",
+                    "is an image or a TOML file, and will not be overwritten",
                 ));
             }
             new_draft(&target).map_err(failed)?;
@@ -161,11 +161,12 @@ fn resolve(path: &Path) -> io::Result<PathBuf> {
 }
 
 /// Opens the file for writing too: a rename would replace even a write-protected one.
-fn is_elf(path: &Path) -> io::Result<bool> {
+fn may_be_input(path: &Path) -> io::Result<bool> {
     let mut start = Vec::new();
     let file = OpenOptions::new().read(true).write(true).open(path)?;
     file.take(4).read_to_end(&mut start)?;
-    Ok(start == object::elf::ELFMAG)
+    let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
+    Ok(start == object::elf::ELFMAG || ending == "bin" || ending == "toml")
 }
 
 fn new_draft(target: &Path) -> io::Result<NamedTempFile> {

@@ -228,6 +228,7 @@ fn an_unusable_output_is_found_before_the_run_and_harms_nothing() {
     let folder = Folder::new();
     let image = folder.assemble(Core::M3, "exit", EXIT_WITH_STATUS);
     let original = fs::read(folder.path(&image)).unwrap();
+    folder.write("other.toml", "");
     folder.write("copy.elf", &original);
     folder.write("board.toml", "preset = 'm3'");
     for (output, cause) in [
@@ -238,7 +239,8 @@ fn an_unusable_output_is_found_before_the_run_and_harms_nothing() {
         (".", "is a directory"),
         ("./exit.elf", "already reads or writes"),
         ("board.toml", "already reads or writes"),
-        ("copy.elf", "is an ELF image"),
+        ("copy.elf", "is an image"),
+        ("other.toml", "a TOML file"),
     ] {
         let outcome = folder.vpil(&["exec", &image, "--platform", "board.toml", "--json", output]);
         assert_eq!(outcome.expect(125).says(&[output, cause]).stdout, "");

@@ -158,6 +158,43 @@ fn sections_may_not_overlap_through_an_alias() {
 }
 
 #[test]
+fn several_images_share_one_address_space() {
+    let folder = Folder::new();
+    folder.assemble(Core::M3, "app", "ldr r0, =0x10001; blx r0");
+    folder.assemble(Core::M3, "library", "nop\nudf #0");
+    folder.write(
+        "library.S",
+        folder.read("library.S").replace("b spin", "b reset"),
+    );
+    link(
+        &folder,
+        "library.S",
+        "apart.elf",
+        "-Ttext=0x10000,--section-start=.vectors=0x11000",
+    );
+    let scenario = "version = 1
+        platform.preset = 'm3'
+        firmware = [{ image = 'app.elf' }, { image = 'apart.elf' }]
+        loop.main = { period = '1 ms', steps = 1, sensors = ['y'], actuators = ['u'] }
+        plant = { model = 'state-space', inputs = ['u'], outputs = ['y'], a = [[0]], b = [[1]], c = [[1]] }";
+    folder.write("scenario.toml", scenario);
+    let places = ["in reset at library.S:2", "called from reset at app.S:1"];
+    folder
+        .vpil(&["run", "scenario.toml"])
+        .expect(3)
+        .says(&places);
+    let clash = folder.vpil(&[
+        "run",
+        "scenario.toml",
+        "--set",
+        "firmware.1.image=library.elf",
+    ]);
+    clash
+        .expect(2)
+        .says(&["library.elf: section .text at 0x00000000 overlaps section .text of app.elf"]);
+}
+
+#[test]
 fn what_cannot_run_is_refused_with_the_cause() {
     let folder = Folder::new();
     let image = folder.assemble(Core::M3, "app", EXIT_7);

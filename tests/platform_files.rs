@@ -233,3 +233,24 @@ fn a_mutated_platform_never_causes_a_panic() {
         "{statuses:?}"
     );
 }
+
+#[test]
+fn a_path_in_a_setting_may_start_from_the_scenario_or_from_here() {
+    let folder = Folder::new();
+    folder.vpil(&["new", "ignition", "demo"]).expect(0);
+    let run = || {
+        folder.vpil(&[
+            "run",
+            "demo/scenario.toml",
+            "--set",
+            "platform.file=board.toml",
+        ])
+    };
+    run().expect(2).says(&["demo/board.toml: cannot read"]);
+    folder.write("board.toml", "version = 7");
+    run().expect(2).says(&["error: board.toml:1:11: "]);
+    folder.write("demo/board.toml", "version = 8");
+    run().expect(2).says(&["could mean"]);
+    std::fs::remove_file(folder.path("board.toml")).unwrap();
+    run().expect(2).says(&["error: demo/board.toml:1:11: "]);
+}

@@ -219,7 +219,7 @@ fn tidy(path: &str) -> String {
     for part in path.split('/').filter(|&part| part != ".") {
         match parts.last() {
             Some(&last) if part == ".." && last != ".." && !str::is_empty(last) => {
-                drop(parts.pop())
+                parts.pop();
             }
             _ => parts.push(part),
         }

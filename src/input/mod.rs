@@ -11,4 +11,4 @@ mod tree;
 pub(crate) use document::Document;
 pub(crate) use platform::Platform;
 pub(crate) use suggest::{nearest, suggest};
-pub(crate) use text::{describe_io, marked_encoding, open, read_bytes, read_text};
+pub(crate) use text::{describe_io, marked_encoding, open, read_bytes};

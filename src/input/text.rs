@@ -8,9 +8,6 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{Error, Result};
 
-/// The largest text file, in MiB.
-const TEXT_LIMIT: u64 = 64;
-
 /// The operating system's words for `error`, without its number.
 pub(crate) fn describe_io(error: &io::Error) -> String {
     let text = error.to_string();
@@ -54,10 +51,7 @@ pub(crate) fn read_bytes(path: &Path, mebibytes: u64) -> Result<Vec<u8>> {
 }
 
 /// The text of a file, with `\n` for every line ending.
-pub(crate) fn read_text(path: &Path) -> Result<String> {
-    decode(path, &read_bytes(path, TEXT_LIMIT)?)
-}
-
+///
 /// The encoding that the start of a text file reveals: by a byte-order mark, or as UTF-16.
 pub(crate) fn marked_encoding(path: &Path, start: &[u8]) -> Result<Option<&'static Encoding>> {
     let refuse = |cause| Err(Error::in_file(path, cause));
@@ -73,9 +67,17 @@ pub(crate) fn marked_encoding(path: &Path, start: &[u8]) -> Result<Option<&'stat
 /// Text that is not Unicode is taken for Windows-1252. In another code page, comments and names
 /// then look odd, but no number changes.
 pub(super) fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
-    let unmarked = || str::from_utf8(bytes).map_or(WINDOWS_1252, |_| UTF_8);
-    let encoding = marked_encoding(path, bytes)?.unwrap_or_else(unmarked);
-    let (text, damaged) = encoding.decode_with_bom_removal(bytes);
+    let marked = marked_encoding(path, bytes)?;
+    let encoding = marked.unwrap_or(UTF_8);
+    let (mut text, mut damaged) = encoding.decode_with_bom_removal(bytes);
+    if damaged && marked.is_none() {
+        // Piece by piece, so that one stray byte in a comment does not garble a "µs" elsewhere.
+        let pieces = bytes.utf8_chunks().map(|chunk| {
+            let (stray, _) = WINDOWS_1252.decode_without_bom_handling(chunk.invalid());
+            [chunk.valid(), &stray].concat()
+        });
+        (text, damaged) = (pieces.collect(), false);
+    }
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     let line_of = |at: usize| text[..at].matches('\n').count() + 1;
     if let Some(at) = text.find('\0') {
@@ -112,6 +114,11 @@ mod tests {
         for bytes in forms {
             assert_eq!(decoded(bytes).as_deref(), Ok("5 µ\n"), "{bytes:?}");
         }
+    }
+
+    #[test]
+    fn a_stray_byte_leaves_the_rest_as_it_was() {
+        assert_eq!(decoded(b"\xC2\xB5s # 5 \xB0C").as_deref(), Ok("µs # 5 °C"));
     }
 
     #[test]
