@@ -12,6 +12,9 @@ const ISPR: u32 = 0x200;
 const IPR: u32 = 0x400;
 const VTOR: u32 = 0xD08;
 const AIRCR: u32 = 0xD0C;
+const SHCSR: u32 = 0xD24;
+const CFSR: u32 = 0xD28;
+const HFSR: u32 = 0xD2C;
 const CPACR: u32 = 0xD88;
 const FPCCR: u32 = 0xF34;
 const STACK: u32 = 0x2000_1000;
@@ -221,6 +224,28 @@ fn the_first_fault_is_remembered_until_its_handler_returns() {
     bench.begin_return();
     bench.run(None);
     assert_eq!(bench.cpu.fault_in_progress(), None);
+}
+
+#[test]
+fn an_imprecise_bus_error_waits_for_its_turn_and_escalates_only_if_disabled() {
+    const BUSFAULTENA: u32 = 1 << 17;
+    for (shcsr, exception, hfsr) in [(BUSFAULTENA, 5, 0), (0, 3, 1 << 30)] {
+        let mut bench = Bench::m4f();
+        bench.write(SHCSR, shcsr);
+        bench.begin(1);
+        bench.run(None);
+        bench.cpu.raise(Fault::ImpreciseBusError(0x7000_0000));
+        if shcsr == BUSFAULTENA {
+            assert!(!bench.cpu.exception_ready());
+            bench.begin_return();
+            bench.run(None);
+        } else {
+            bench.enter();
+        }
+        assert_eq!(bench.cpu.exception_number(), exception);
+        assert_eq!(bench.cpu.read_system(CFSR), Ok(1 << 10));
+        assert_eq!(bench.cpu.read_system(HFSR), Ok(hfsr));
+    }
 }
 
 #[test]
