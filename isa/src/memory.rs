@@ -13,11 +13,13 @@ pub enum Size {
 
 impl Size {
     /// The width in bytes.
+    #[inline(always)]
     pub const fn bytes(self) -> u32 {
         self as u32
     }
 
     /// The bits of a register that such a transfer carries.
+    #[inline(always)]
     pub const fn mask(self) -> u32 {
         u32::MAX >> (32 - 8 * self.bytes())
     }

@@ -15,11 +15,13 @@ pub struct ItState(pub u8);
 
 impl ItState {
     /// Whether the next instruction lies in an IT block.
+    #[inline(always)]
     pub const fn in_block(self) -> bool {
         self.0 & 0xF != 0
     }
 
     /// The condition of the next instruction.
+    #[inline(always)]
     pub const fn condition(self) -> Condition {
         if self.in_block() {
             Condition(self.0 >> 4)
@@ -29,6 +31,7 @@ impl ItState {
     }
 
     /// The state one instruction later.
+    #[inline(always)]
     pub const fn advanced(self) -> Self {
         if self.0 & 7 == 0 {
             Self(0)
@@ -76,6 +79,7 @@ impl Registers {
     pub const PC: usize = 15;
 
     /// The address of the next instruction to run.
+    #[inline(always)]
     pub const fn pc(&self) -> u32 {
         self.r[Self::PC]
     }

@@ -168,6 +168,7 @@ impl Instruction {
     }
 }
 
+/// Work of this class that uses no register.
 pub(crate) fn of(class: Class) -> Usage {
     Usage {
         class,
