@@ -270,7 +270,11 @@ impl Description {
             }
             taken.push((base..base + size, format!("{}.{}", key[0], key[1])));
         }
-        let boots = crate::fabric::Map::new(self).memory(self.boot).is_some();
+        let map = crate::fabric::Map::new(self);
+        let boots = map
+            .memory(self.boot)
+            .and(map.memory(self.boot | 4))
+            .is_some();
         require(boots && self.boot.is_multiple_of(128), &["boot"], || {
             format!(
                 "the vector table at {:#x} must lie in a memory, at a multiple of 128",
