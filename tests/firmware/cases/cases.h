@@ -56,7 +56,7 @@ extern void (*volatile handler)(struct entry *);
 void default_handler(struct entry *entry);
 /* A handler that reports a fault, and resumes after the 16-bit instruction that raised it. */
 void skip_instruction(struct entry *entry);
-/* Shows the exception's number and EXC_RETURN; for a fault also its place and status, then cleared. */
+/* Shows the number and EXC_RETURN; for a fault also its place and its status, which it clears. */
 void report(const struct entry *entry);
 /* How many exceptions have been taken in this case. */
 extern volatile uint32_t taken;
@@ -92,7 +92,14 @@ static inline void store(uint32_t address, uint32_t value) {
 /* Calls the code at exactly this address, Thumb bit included. */
 static inline void call(uint32_t address) { ((void (*)(void))address)(); }
 
-enum access { NO_ACCESS, PRIVILEGED_ONLY, USER_READS, FULL_ACCESS, PRIVILEGED_READS = 5, READ_ONLY };
+enum access {
+    NO_ACCESS,
+    PRIVILEGED_ONLY,
+    USER_READS,
+    FULL_ACCESS,
+    PRIVILEGED_READS = 5,
+    READ_ONLY,
+};
 /* Programs an MPU region of 2^size_log2 bytes. `more` holds further bits of RASR. */
 void set_region(uint32_t number, uint32_t base, uint32_t size_log2, enum access access,
                 uint32_t more);

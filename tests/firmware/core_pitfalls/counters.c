@@ -83,7 +83,8 @@ static void start_cyccnt(void) {
 #define CYCLES_OF_ADDS(count) \
     ({ \
         uint32_t before, after; \
-        __asm__ volatile("isb\n .balign 4\n ldr %0, [%2]\n .rept " #count "\n adds r0, #1\n .endr\n" \
+        __asm__ volatile("isb\n .balign 4\n ldr %0, [%2]\n" \
+                         ".rept " #count "\n adds r0, #1\n .endr\n" \
                          "ldr %1, [%2]" \
                          : "=&l"(before), "=l"(after) \
                          : "l"(&DWT_CYCCNT) \

@@ -163,7 +163,7 @@ static void meet(struct entry *entry) {
     }
 }
 
-/* Calls the supervisor with `seed` in every stacked register, and returns 8 times it if all survive. */
+/* Does an SVC with `seed` in every stacked register, and returns 8 times it if all survive. */
 __attribute__((noinline, noclone)) static uint32_t call_and_sum(uint32_t seed) {
     uint32_t sum;
     __asm__ volatile(

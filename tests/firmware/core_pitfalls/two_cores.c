@@ -112,7 +112,9 @@ CASE(counting_under_a_hardware_lock) {
     EXPECT(WORD(SHARED), 2 * ROUNDS);
 }
 
-static void disturb(struct entry *entry) { WORD(SHARED + 4) = WORD(SHARED + 4) * 31 + entry->frame[0]; }
+static void disturb(struct entry *entry) {
+    WORD(SHARED + 4) = WORD(SHARED + 4) * 31 + entry->frame[0];
+}
 
 static void count_carelessly(void) {
     SYST_RVR = MRS(msp) > SECOND_CORE_STACK ? 210 : 330;

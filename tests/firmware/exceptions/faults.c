@@ -116,7 +116,8 @@ static void trap(uint32_t bits) {
 FAULT_CASE(store_to_nowhere_unbuffered, ACTLR = DISDEFWBUF; settle(); store(UNMAPPED, 0))
 FAULT_CASE(trapped_unaligned_word, trap(UNALIGN_TRP); load(SCRATCH + 2))
 FAULT_CASE(trapped_unaligned_halfword, trap(UNALIGN_TRP); AT(SCRATCH + 1, "ldrsh r0, [r1]"))
-FAULT_CASE(aligned_halfword, trap(UNALIGN_TRP); AT(SCRATCH + 2, "ldrh r0, [r1]\n ldrb r0, [r1, #1]"))
+FAULT_CASE(aligned_halfword, trap(UNALIGN_TRP);
+           AT(SCRATCH + 2, "ldrh r0, [r1]\n ldrb r0, [r1, #1]"))
 FAULT_CASE(unaligned_dual, AT(SCRATCH + 2, "ldrd r2, r3, [r1]"))
 FAULT_CASE(dual_at_word_alignment, AT(SCRATCH + 4, "strd r2, r3, [r1]"))
 FAULT_CASE(unaligned_exclusive, AT(SCRATCH + 2, "ldrex r0, [r1]"))

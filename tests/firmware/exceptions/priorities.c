@@ -192,7 +192,7 @@ CASE(vectpending_heeds_basepri_and_faultmask) {
     set_priority(IRQ(0), 0x80);
     MSR(basepri, 0x80);
     pend(IRQ(0));
-    /* The Cortex-M3 and M4 user guides say that the field includes their effect; QEMU leaves it out. */
+    /* The Cortex-M3 and M4 user guides say that it does; QEMU leaves them out. */
     EXPECT(ICSR >> 12 & 0x1FF, 0);
     ASM("cpsid f");
     MSR(basepri, 0);

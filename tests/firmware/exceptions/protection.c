@@ -269,7 +269,10 @@ CASE(ldrt_has_no_privilege) {
     enable_faults();
     set_region(2, SCRATCH, 8, USER_READS, 0);
     enable_mpu(0);
-    __asm__ volatile("ldrt r0, [%0]\n str r0, [%0]\n strt r0, [%0]" ::"r"(SCRATCH) : "r0", "memory");
+    __asm__ volatile("ldrt r0, [%0]\n str r0, [%0]\n strt r0, [%0]"
+                     :
+                     : "r"(SCRATCH)
+                     : "r0", "memory");
 }
 
 static void trigger_interrupt(void) {

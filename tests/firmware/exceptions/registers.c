@@ -19,7 +19,7 @@ CASE(state_at_reset) {
     SHOW(SHPR(2));
     SHOW(SHPR(3));
     SHOW(SHCSR);
-    /* The Technical Reference Manuals give 0; QEMU sets RETTOBASE, which is UNKNOWN in Thread mode. */
+    /* The cores' manuals give 0; QEMU sets RETTOBASE, which is UNKNOWN in Thread mode. */
     EXPECT(ICSR, 0);
 #if V7M
     SHOW(MRS(basepri));
