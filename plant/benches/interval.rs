@@ -6,7 +6,10 @@
 use std::hint::black_box;
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use vpil_plant::{Drivetrain, Plant, StateSpace, StateSpaceParameters};
+use vpil_plant::{
+    Drivetrain, Layout, Plant, Point, Solved, SolverOptions, StateSpace, StateSpaceParameters,
+    System,
+};
 
 const PERIOD: f64 = 1e-4;
 const INERTIA: f64 = 0.0184;
@@ -18,12 +21,14 @@ fn control(step: u64, speed: f64) -> f64 {
     2.0 * (setpoint - speed)
 }
 
+fn two_mass(x: [f64; 4], torque: f64, [inertia, stiffness]: [f64; 2]) -> [f64; 4] {
+    let shaft = stiffness * (x[0] - x[2]);
+    [x[1], (torque - shaft) / inertia, x[3], shaft / inertia]
+}
+
 fn bare_rk4(criterion: &mut Criterion) {
-    let (inertia, stiffness, h) = black_box((INERTIA, STIFFNESS, PERIOD));
-    let rates = |x: [f64; 4], torque: f64| {
-        let shaft = stiffness * (x[0] - x[2]);
-        [x[1], (torque - shaft) / inertia, x[3], shaft / inertia]
-    };
+    let (constants, h) = black_box(([INERTIA, STIFFNESS], PERIOD));
+    let rates = |x, torque| two_mass(x, torque, constants);
     let along = |x: [f64; 4], k: [f64; 4], h: f64| std::array::from_fn(|i| x[i] + h * k[i]);
     let (mut x, mut step) = ([0.0; 4], 0);
     criterion.bench_function("bare RK4", |bencher| {
@@ -58,11 +63,41 @@ fn in_the_loop(criterion: &mut Criterion, name: &str, plant: &mut dyn Plant) {
     });
 }
 
+/// The drive as a Rust program would write it, for the adaptive solver.
+struct Equations(Layout, [f64; 2]);
+
+impl System for Equations {
+    fn layout(&self) -> &Layout {
+        &self.0
+    }
+
+    fn observe(&mut self, at: Point, outputs: &mut [f64]) {
+        outputs.copy_from_slice(at.state);
+    }
+
+    #[inline]
+    fn evaluate(&mut self, at: Point, rates: &mut [f64], _guards: &mut [f64]) {
+        let x = at.state.try_into().unwrap();
+        rates.copy_from_slice(&two_mass(x, at.inputs[0], self.1));
+    }
+}
+
 fn drivetrain(text: &str) -> impl Plant + use<> {
     Drivetrain::plant(toml::from_str(text).unwrap()).unwrap()
 }
 
 fn plants(criterion: &mut Criterion) {
+    let outputs: Vec<_> = (0..4).map(|state| format!("x{state}")).collect();
+    let layout = Layout {
+        inputs: vec!["torque".into()],
+        outputs: outputs.clone(),
+        states: outputs.iter().map(|name| (name.clone(), 0.0)).collect(),
+        ..Layout::default()
+    };
+    let equations = Equations(layout, [INERTIA, STIFFNESS]);
+    let mut adaptive = Solved::new(equations, SolverOptions::default()).unwrap();
+    in_the_loop(criterion, "equations in Rust", &mut adaptive);
+
     for (name, friction) in [("drivetrain", 0.0), ("drivetrain with friction", 0.1)] {
         let mut composed = drivetrain(&format!(
             "component = [
@@ -83,7 +118,7 @@ fn plants(criterion: &mut Criterion) {
     ];
     let matrices = StateSpaceParameters {
         inputs: vec!["torque".into()],
-        outputs: (0..4).map(|state| format!("x{state}")).collect(),
+        outputs,
         a: a.map(Vec::from).into(),
         b: [0.0, 1.0 / INERTIA, 0.0, 0.0].map(|b| vec![b]).into(),
         c: (0..4).map(unit).collect(),

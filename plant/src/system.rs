@@ -54,6 +54,12 @@ pub trait System {
     /// Writes the rate of every state and the value of every guard, if it has any.
     fn evaluate(&mut self, _at: Point, _rates: &mut [f64], _guards: &mut [f64]) {}
 
+    /// Whether, under constant inputs, the rates are a constant matrix times the state plus a
+    /// constant, with no guards or stops. Recurring intervals are then solved exactly, and faster.
+    fn is_linear(&self) -> bool {
+        false
+    }
+
     /// The next time at which the mode is known to change. No step passes it.
     fn next_stop(&self) -> f64 {
         f64::INFINITY

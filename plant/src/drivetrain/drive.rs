@@ -24,6 +24,7 @@ impl Actuator {
     }
 
     /// The torque, or a brake's capacity.
+    #[inline]
     pub fn effect(&self, at: Point) -> f64 {
         let level = match self.lag {
             Some((state, _)) => at.state[state],
@@ -35,6 +36,7 @@ impl Actuator {
         }
     }
 
+    #[inline]
     pub fn apply(&self, at: Point, parts: &mut [Part], rates: &mut [f64]) {
         if let Some((state, lag)) = self.lag {
             rates[state] = (self.demand(at) - at.state[state]) / lag;

@@ -154,6 +154,7 @@ impl Spring {
 }
 
 /// Finds every position and speed, and the torques that depend on them alone.
+#[inline]
 pub fn place(parts: &mut [Part], state: &[f64], inputs: &[f64]) {
     for index in 0..parts.len() {
         let upstream = &parts[parts[index].parent].now;
@@ -185,6 +186,7 @@ pub fn place(parts: &mut [Part], state: &[f64], inputs: &[f64]) {
 }
 
 /// Writes the rates of the mechanical states, once all torques have been added.
+#[inline]
 pub fn accelerate(parts: &mut [Part], rates: &mut [f64]) {
     // Which way power flows in a gear depends on the acceleration. The torque needed is convex
     // and piecewise linear in that, so correcting the guesses is Newton's method, and ends.

@@ -86,7 +86,11 @@ impl Drivetrain {
         }
     }
 
+    #[inline]
     fn evaluate_drives(&mut self, at: Point, rates: &mut [f64]) {
+        if self.sources.is_empty() && self.drives.is_empty() {
+            return;
+        }
         for source in &mut self.sources {
             source.drawn = 0.0;
         }
@@ -195,6 +199,11 @@ impl System for Drivetrain {
         for (guard, &watch) in guards.iter_mut().zip(&self.watches) {
             *guard = self.guard(watch, at);
         }
+    }
+
+    fn is_linear(&self) -> bool {
+        // Each nonlinear component has something to watch.
+        self.watches.is_empty()
     }
 
     fn next_stop(&self) -> f64 {

@@ -17,6 +17,7 @@ use stepper::Stepper;
 use crate::error::{expect_finite, expect_interval};
 use crate::feedback::{self, Feedback};
 use crate::numbers::Numbers;
+use crate::state_space::Strides;
 use crate::{Continuous, Event, InvalidParameter, Plant, PlantError, Point, System};
 
 /// A state beyond this has diverged. Its square must still be finite.
@@ -71,6 +72,7 @@ pub struct Solved<S> {
     step: Step,
     stepper: Stepper,
     locator: Locator,
+    strides: Option<Strides>,
     /// The time of `step.end`, which may lie ahead.
     reach: f64,
     /// Whether the mode must be reviewed there.
@@ -96,7 +98,8 @@ impl<S: System> Solved<S> {
     pub(crate) fn with_checked(system: S, options: SolverOptions) -> Self {
         let layout = system.layout();
         let state: Vec<f64> = layout.states.iter().map(|(_, value)| *value).collect();
-        Self {
+        let mut solved = Self {
+            strides: None,
             step: Step::new(state.clone(), layout.guards.len()),
             stepper: Stepper::new(state.len(), options.method),
             locator: Locator::new(state.len(), layout.guards.len()),
@@ -115,7 +118,9 @@ impl<S: System> Solved<S> {
                 options,
                 statistics: SolverStatistics::default(),
             },
-        }
+        };
+        solved.strides = solved.problem.strides();
+        solved
     }
 
     /// Drops whatever has been computed beyond the present.
@@ -124,6 +129,23 @@ impl<S: System> Solved<S> {
             swap(&mut self.step.end, &mut self.present);
         }
         (self.reach, self.steady_since, self.unsettled) = (self.now, self.now, true);
+    }
+
+    /// Goes from the present to `to` in one exact step, if the system and the interval allow it.
+    fn stride(&mut self, to: f64) -> bool {
+        let strides = self.strides.as_mut();
+        let Some(stride) = strides.and_then(|strides| strides.find(to - self.now, to)) else {
+            return false;
+        };
+        let Self { problem, step, .. } = self;
+        problem.evaluate(self.now, &step.end, &mut step.rates, &mut []);
+        if !stride.take(&step.end, &step.rates, &mut step.start) {
+            return false;
+        }
+        swap(&mut step.start, &mut step.end);
+        problem.statistics.steps += 1;
+        (self.now, self.reach) = (to, to);
+        true
     }
 
     /// Changes mode at the step's end until no stop is due and no guard is negative.
@@ -267,6 +289,9 @@ impl<S: System> Plant for Solved<S> {
             expect_finite("input", self.inputs(), inputs, from)?;
             self.problem.inputs.copy_from_slice(inputs);
             self.interrupt();
+            if self.stride(to) {
+                return Ok(());
+            }
         }
         while self.reach < nearly {
             if self.unsettled || self.next_stop <= self.reach + slack(self.reach) {
@@ -303,6 +328,7 @@ impl<S: System> Plant for Solved<S> {
         self.interrupt();
         let Self { problem, step, .. } = self;
         problem.system.retune(name, value, &mut step.end)?;
+        self.strides = problem.strides();
         let guards = problem.system.layout().guards.len();
         if guards != step.guards[0].len() {
             self.locator = Locator::new(step.end.len(), guards);

@@ -1,6 +1,8 @@
 //! One step: its two ends, its error, and the polynomial between them.
 
+use super::options::Method;
 use super::{SolverOptions, SolverStatistics};
+use crate::state_space::Strides;
 use crate::{Point, System};
 
 /// A system under constant inputs.
@@ -23,6 +25,29 @@ impl<S: System> Problem<S> {
             inputs,
         };
         self.system.evaluate(at, rates, guards);
+    }
+
+    /// The shortcut for a linear system, whose matrix is found by trying each state in turn.
+    pub fn strides(&mut self) -> Option<Strides> {
+        // So large a trial leaves no trace of the constant terms' rounding.
+        const TRIAL: f64 = (1u64 << 60) as f64;
+        if !self.system.is_linear() || self.options.method != Method::Auto {
+            return None;
+        }
+        let mut state = vec![0.0; self.system.layout().states.len()];
+        let (mut constant, mut rates) = (state.clone(), state.clone());
+        let mut matrix = vec![state.clone(); state.len()];
+        self.evaluate(0.0, &state, &mut constant, &mut []);
+        for column in 0..state.len() {
+            state[column] = TRIAL;
+            self.evaluate(0.0, &state, &mut rates, &mut []);
+            state[column] = 0.0;
+            for (row, entries) in matrix.iter_mut().enumerate() {
+                entries[column] = (rates[row] - constant[row]) / TRIAL;
+            }
+        }
+        let finite = matrix.iter().flatten().all(|entry| entry.is_finite());
+        finite.then(|| Strides::new(&matrix))
     }
 }
 

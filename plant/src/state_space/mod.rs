@@ -3,10 +3,12 @@
 mod exponential;
 mod matrix;
 mod parameters;
+mod stride;
 
 use exponential::Exponential;
 use matrix::Matrix;
 pub use parameters::StateSpaceParameters;
+pub(crate) use stride::Strides;
 
 use crate::error::{expect_finite, expect_interval, first_not_finite};
 use crate::{
@@ -24,6 +26,9 @@ pub struct StateSpace {
     /// [A B].
     rates: Matrix,
     exponential: Exponential,
+    strides: Strides,
+    /// Room for x' and the next x.
+    spare: [Vec<f64>; 2],
     /// [C D].
     observation: Matrix,
     states: usize,
@@ -53,6 +58,8 @@ impl StateSpace {
         let rates = Matrix::side_by_side(&parameters.a, &parameters.b, states);
         Ok(Self {
             exponential: Exponential::new(rates.clone()),
+            strides: Strides::new(&parameters.a),
+            spare: [vec![0.0; states], vec![0.0; states]],
             observation: Matrix::side_by_side(&parameters.c, d, layout.outputs.len()),
             parameters,
             layout,
@@ -91,6 +98,14 @@ impl Plant for StateSpace {
         self.advanced |= to > from;
         expect_finite("input", &self.layout.inputs, inputs, from)?;
         self.vector[self.states..].copy_from_slice(inputs);
+        if let Some(stride) = self.strides.find(to - from, to) {
+            let [rates, next] = &mut self.spare;
+            self.rates.multiply(&self.vector, rates);
+            if stride.take(&self.vector, rates, next) {
+                self.vector[..self.states].copy_from_slice(next);
+                return Ok(());
+            }
+        }
         self.exponential.advance(&mut self.vector, to - from);
 
         let states = &mut self.vector[..self.states];

@@ -247,3 +247,47 @@ fn state_space_entries_change_during_a_run() {
         );
     }
 }
+
+#[test]
+fn recurring_intervals_of_a_linear_plant_are_solved_exactly() {
+    let oscillator = "inputs = ['motor_demand']\noutputs = ['motor_angle']\na = [[0, 1], [-1e4, 0]]\nb = [[0], [1]]\nc = [[1, 0]]";
+    let matrices = Rig::new(StateSpace::new(toml::from_str(oscillator).unwrap()).unwrap());
+    let composed = train("{ kind = 'motor', inertia = 1, ground_stiffness = 1e4 }");
+    for (mut rig, key, sign) in [
+        (matrices, "a.1.0", -1.0),
+        (composed, "motor.ground_stiffness", 1.0),
+    ] {
+        // Late in a run the intervals waver most. A period is cut in two, as by a timed write.
+        rig.to(1e4);
+        let (mut angle, mut speed, mut natural) = (0.0, 0.0, 100.0_f64);
+        for step in 1..=4000 {
+            if step == 2000 {
+                natural = 50.0;
+                rig.tune(key, sign * 2500.0);
+            }
+            let (torque, to) = (
+                f64::from(step % 7) * 1e4,
+                1e4 + f64::from(step / 2) * 1e-3 + f64::from(step % 2) * 3e-4,
+            );
+            let (rest, (sin, cos)) = (
+                torque / natural.powi(2),
+                (natural * (to - rig.now)).sin_cos(),
+            );
+            (angle, speed) = (
+                rest + (angle - rest) * cos + speed / natural * sin,
+                speed * cos - (angle - rest) * natural * sin,
+            );
+            let exact = rig.plant.statistics().is_none();
+            near(
+                rig.set("motor_demand", torque).to(to).get("motor_angle"),
+                angle,
+                if exact { 1e-11 } else { 1e-6 },
+            );
+        }
+        assert!(
+            rig.plant
+                .statistics()
+                .is_none_or(|work| work.evaluations < 5000)
+        );
+    }
+}

@@ -1,0 +1,119 @@
+//! A shortcut across intervals whose length keeps recurring, for rates that are linear in the state.
+//!
+//! With x' = Ax + f for constant f, an interval h adds Φ(h) x'(0), where Φ(h) is the integral of
+//! exp(As) up to h. That is exact, and one product once Φ is known. A control period wavers in its
+//! last digits, which the derivative of Φ, exp(Ah), takes up.
+
+use super::exponential::Exponential;
+use super::matrix::Matrix;
+
+/// A period may be cut at each actuator's write, so several lengths can recur.
+const LENGTHS: usize = 4;
+
+#[derive(Clone, Debug)]
+struct Length {
+    interval: f64,
+    /// Rises when it recurs, and falls when it is in the way of another.
+    uses: usize,
+    known: bool,
+    /// Φ and its derivative, row by row.
+    entries: Vec<[f64; 2]>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Strides {
+    /// Of [A I].
+    exponential: Exponential,
+    lengths: [Length; LENGTHS],
+    column: Vec<f64>,
+}
+
+impl Strides {
+    /// From the rows of A, whose entries must be finite.
+    pub fn new(a: &[Vec<f64>]) -> Self {
+        let states = a.len();
+        let unit = |row| (0..states).map(|at| f64::from(at == row)).collect();
+        let identity: Vec<_> = (0..states).map(unit).collect();
+        Self {
+            exponential: Exponential::new(Matrix::side_by_side(a, &identity, states)),
+            lengths: std::array::from_fn(|_| Length {
+                interval: f64::NAN,
+                uses: 0,
+                known: false,
+                entries: vec![[0.0; 2]; states * states],
+            }),
+            column: vec![0.0; 2 * states],
+        }
+    }
+
+    /// Notes an interval that ends at `to`, and returns the stride for it if it has earned one.
+    #[inline]
+    pub fn find(&mut self, interval: f64, to: f64) -> Option<Stride<'_>> {
+        let rounding = (8.0 * f64::EPSILON * to).min(1e-8 * interval);
+        let recurs = |length: &Length| (length.interval - interval).abs() <= rounding;
+        let Some(index) = self.lengths.iter().position(recurs) else {
+            let rarest = self.lengths.iter_mut().min_by_key(|length| length.uses)?;
+            rarest.uses = rarest.uses.saturating_sub(1);
+            if rarest.uses == 0 {
+                (rarest.interval, rarest.uses, rarest.known) = (interval, 1, false);
+            }
+            return None;
+        };
+        let length = &mut self.lengths[index];
+        if !length.known {
+            length.uses += 1;
+            // Forming Φ costs about as much as one interval for each element of `column`.
+            if length.uses < 16 + 4 * self.column.len() {
+                return None;
+            }
+            length.learn(&mut self.exponential, &mut self.column);
+        }
+        Some(Stride {
+            excess: interval - length.interval,
+            entries: &length.entries,
+        })
+    }
+}
+
+impl Length {
+    #[cold]
+    fn learn(&mut self, exponential: &mut Exponential, column: &mut [f64]) {
+        let states = column.len() / 2;
+        for source in 0..column.len() {
+            column.fill(0.0);
+            column[source] = 1.0;
+            exponential.advance(column, self.interval);
+            for (row, &value) in column[..states].iter().enumerate() {
+                self.entries[row * states + source % states][usize::from(source < states)] = value;
+            }
+        }
+        self.known = true;
+    }
+}
+
+pub struct Stride<'a> {
+    excess: f64,
+    entries: &'a [[f64; 2]],
+}
+
+impl Stride<'_> {
+    /// Writes the state at the end from the state and the rates at the start.
+    ///
+    /// Returns false if the plant is diverging, which the long way diagnoses better.
+    #[inline]
+    pub fn take(&self, start: &[f64], rates: &[f64], end: &mut [f64]) -> bool {
+        let (mut rows, mut sound) = (self.entries, true);
+        for (end, start) in end.iter_mut().zip(start) {
+            let row;
+            (row, rows) = rows.split_at(rates.len());
+            let terms = row.iter().zip(rates);
+            let [change, slope] = terms.fold([0.0; 2], |sum, (entry, rate)| {
+                [sum[0] + entry[0] * rate, sum[1] + entry[1] * rate]
+            });
+            let value = start + (change + self.excess * slope);
+            sound &= value.abs() < 1e100;
+            *end = if value.is_subnormal() { 0.0 } else { value };
+        }
+        sound
+    }
+}
