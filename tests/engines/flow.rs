@@ -236,6 +236,20 @@ impl Generator<'_> {
         self.code.narrow(opcode | 4 << 6 | rn << 3 | rt);
     }
 
+    /// Reads a table in flash.
+    pub fn look_up(&mut self) {
+        let (index, rt, skew) = (self.low(), self.low(), self.below(4));
+        self.code.movs(4, 0x7C);
+        self.code.ands(4, index);
+        self.code.constant(0, FLASH + 0x100);
+        self.code.add(4, 0);
+        match self.below(4) {
+            0 => self.code.narrow(0xCC0E),
+            1 if self.platform.thumb2 => self.code.wide(0xF8D4, rt << 12 | skew),
+            _ => self.code.ldr(rt, 4, 0),
+        }
+    }
+
     /// Accesses that write their base back, or go to one of two memories as data decides.
     pub fn walk(&mut self) {
         let (pointer, selector) = (self.pointer(), self.low());

@@ -18,6 +18,8 @@ pub const STACKS: u32 = DATA + DATA_BYTES;
 pub const STACK_BYTES: u32 = 0x800;
 
 pub const UNMODELLED: u32 = 0x4000_0000;
+pub const FLASH_ACR: u32 = 0x4000_1000;
+pub const VIMS_CTL: u32 = 0x4000_2004;
 pub const CORE_NUMBER: u32 = 0x5F00_0004;
 pub const UART: u32 = 0x5F10_0000;
 pub const TIMER: u32 = 0x5F11_0000;
@@ -43,13 +45,14 @@ pub fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
 
 impl Platform {
     pub fn random(random: &mut Rng) -> Self {
-        let core = pick(random, &["m0", "m0plus", "m3", "m3", "m4", "m4f", "m4f"]);
+        let core = pick(random, &["m0", "m0plus", "m3-r1", "m3", "m4", "m4f", "m4f"]);
         let cores = match random.u32(..12) {
             0 => random.u32(5..=16),
-            _ => pick(random, &[1, 1, 2, 2, 2, 3, 4]),
+            _ => pick(random, &[1, 1, 1, 2, 2, 2, 3, 4]),
         };
         let thumb2 = !core.starts_with("m0");
-        let flash_writable = random.bool();
+        let accelerated = cores == 1 && random.bool();
+        let flash_writable = !accelerated && random.bool();
         let mut text = format!(
             "version = 1\ncore = 'cortex-{core}'\ncores = {cores}\nclock = 1000000\n\
              small_multiplier = {}\nfill_seed = {}\n\
@@ -65,6 +68,10 @@ impl Platform {
             ("sram", SRAM, 1, aliases),
             ("low", LOW_RAM, 2, String::new()),
         ] {
+            if base == FLASH && accelerated {
+                write_accelerated_flash(&mut text, random);
+                continue;
+            }
             let direct = random.u32(..4) < direct_in_four;
             writeln!(
                 text,
@@ -79,6 +86,8 @@ impl Platform {
         }
         for (kind, base, more) in [
             ("environment", CORE_NUMBER - 4, "size = 0x11000".to_owned()),
+            ("stm32f4-flash", FLASH_ACR, String::new()),
+            ("ti-vims", VIMS_CTL - 4, String::new()),
             ("uart", UART, String::new()),
             ("locks", LOCKS, String::new()),
             ("timer", TIMER, format!("irq = {TIMER_IRQ}")),
@@ -120,6 +129,32 @@ fn write_caches(text: &mut String, random: &mut Rng) {
         if name == "dcache" && random.u32(..3) == 0 {
             text.push_str("write = 'write-through'\n");
         }
+    }
+}
+
+fn write_accelerated_flash(text: &mut String, random: &mut Rng) {
+    let line = pick(random, &[4, 8, 16]);
+    writeln!(
+        text,
+        "[memory.flash]\nbase = {FLASH}\nsize = {MEMORY_BYTES}\nwidth = {}\nwait_states = {}\n\
+         path = 'direct'\nwritable = false\n[memory.flash.accelerator]\nline_buffer = {}\n\
+         prefetch = {}\ncaches_on = true\nlookup_cycles = {}",
+        8 * line,
+        random.u32(..6),
+        random.bool(),
+        random.bool(),
+        random.u32(..2),
+    )
+    .unwrap();
+    for name in &["cache", "data_cache"][..random.usize(..3)] {
+        let ways = pick(random, &[1, 2, 8]);
+        let size = line * ways * pick(random, &[1, 4, 32]);
+        let policy = pick(random, &["lru", "fifo", "random"]);
+        writeln!(
+            text,
+            "{name} = {{ size = {size}, line = {line}, ways = {ways}, policy = '{policy}' }}"
+        )
+        .unwrap();
     }
 }
 

@@ -27,7 +27,7 @@ macro_rules! traits {
 
 traits! {
     Loops: 95, Calls: 85, Skips: 80, IfThen: 80, Switches: 50, ComputedReturns: 40, LongRuns: 25,
-    Transfers: 90, Indexed: 60, Walks: 60, Stack: 50, Unaligned: 35, BitBand: 25, Pointers: 50,
+    Transfers: 90, Indexed: 60, Walks: 60, Tables: 50, Stack: 50, Unaligned: 35, BitBand: 25, Pointers: 50,
     Multiplies: 60, Float: 80, Barriers: 35, Configures: 35,
     Sharing: 65, Exclusives: 40, Locks: 25, Mail: 30, Events: 35,
     SysTick: 40, Timer: 35, Pends: 30, Masks: 30, Sleep: 35,
@@ -125,6 +125,7 @@ impl Generator<'_> {
             Trait::ComputedReturns if thumb2 => self.computed_return(),
             Trait::LongRuns if nests => self.long_run(),
             Trait::Indexed => self.indexed(),
+            Trait::Tables => self.look_up(),
             Trait::Walks => self.walk(),
             Trait::Stack if nests => self.use_stack(bytes),
             Trait::BitBand if thumb2 => self.bit_band(),

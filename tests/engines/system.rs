@@ -2,7 +2,7 @@
 
 use crate::assembler::{ALWAYS, BX_LR, EQ, LO, LR, MI, NE, NOP, PL};
 use crate::instructions::CORE;
-use crate::platform::{IRQS, LOCKS, MAILBOX, TIMER, UART, UNMODELLED};
+use crate::platform::{FLASH_ACR, IRQS, LOCKS, MAILBOX, SRAM, TIMER, UART, UNMODELLED, VIMS_CTL};
 use crate::program::{Generator, Trait};
 
 pub const MSP: u32 = 8;
@@ -219,6 +219,8 @@ impl Generator<'_> {
             // UNALIGN_TRP and DIV_0_TRP.
             0 if self.has(Trait::Faults) => self.write_one_of(CCR, &[0x200, 0x208, 0x210]),
             1 => self.write_one_of(ACTLR, &[0, 0, 2, 4, 0x200, 0x206]),
+            2 if self.one_in(8) => self.write_one_of(FLASH_ACR, &[0x705, 0x602, 0x103, 0x1801]),
+            2 if self.one_in(8) => self.write_one_of(VIMS_CTL, &[0, 1, 5, 0x21, 0x23]),
             _ => self.read_one_of(&[DWT + 4, DWT + 4, DWT + 8, DWT + 0x14, DWT + 0x18]),
         }
     }
@@ -263,7 +265,7 @@ impl Generator<'_> {
             2 => self.read_one_of(&[UNMAPPED, TIMER + 0x800]),
             3 => self.write(UNMAPPED, 0),
             4 => {
-                let address = self.pick(&[TIMER + 0x800, crate::platform::SRAM + 0x1_FFFC]);
+                let address = self.pick(&[TIMER + 0x800, SRAM + 0x1_FFFC]);
                 self.code.constant(4, address);
                 self.code.narrow(0xC400 | 0x3 << rt & 0xF);
             }

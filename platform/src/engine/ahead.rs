@@ -4,7 +4,6 @@
 //! event or a snoop reaches it in its past, it goes back and runs again up to that cycle. How far
 //! it ran ahead therefore changes only the host's time.
 
-use super::Savings;
 use super::block_port::Windows;
 use super::deadlock::next_probe_edge;
 use super::memo::Memo;
@@ -16,24 +15,48 @@ use crate::{Cycle, Machine};
 const SHORTEST_LEAD: Cycle = 32;
 const LONGEST_LEAD: Cycle = 4096;
 
+/// A shorter run ahead costs more than it saves, so the core then rests: it takes single cycles,
+/// twice as many each time.
+const WORTHWHILE_LEAD: Cycle = 16;
+const LONGEST_REST: u32 = 256;
+
+/// One core's running ahead.
+#[derive(Clone, Debug)]
+pub(super) struct Runner {
+    checkpoint: Processor,
+    replayed_at_checkpoint: u64,
+    lead: Cycle,
+    last_rest: u32,
+    rest_left: u32,
+    pub replayed: u64,
+    pub rollbacks: u64,
+}
+
 /// What the default engine keeps to save work. None of it is the machine's state.
 #[derive(Clone, Debug)]
 pub struct Shortcuts {
     pub(super) memo: Memo,
     pub(super) windows: Windows,
-    checkpoints: Vec<Processor>,
-    leads: Vec<Cycle>,
-    pub(super) savings: Savings,
+    pub(super) flash_reads: Vec<u32>,
+    pub(super) runners: Vec<Runner>,
 }
 
 impl Shortcuts {
     pub fn new(processors: &[Processor], fabric: &Fabric) -> Self {
+        let runner = |processor: &Processor| Runner {
+            checkpoint: processor.clone(),
+            replayed_at_checkpoint: 0,
+            lead: SHORTEST_LEAD,
+            last_rest: 0,
+            rest_left: 0,
+            replayed: 0,
+            rollbacks: 0,
+        };
         Self {
             memo: Memo::default(),
             windows: Windows::new(fabric),
-            checkpoints: processors.to_vec(),
-            leads: vec![SHORTEST_LEAD; processors.len()],
-            savings: Savings::default(),
+            flash_reads: Vec::new(),
+            runners: processors.iter().map(runner).collect(),
         }
     }
 }
@@ -93,18 +116,32 @@ impl Machine {
         // The first cycle is certain, and with contention it is often the only one.
         self.fabric.private[core].begin_logs();
         self.tick(core);
+        let rest_left = &mut self.shortcuts.runners[core].rest_left;
+        if *rest_left > 0 {
+            *rest_left -= 1;
+            return;
+        }
         if self.processors[core].core.time >= limit || self.must_wait(core) {
             return;
         }
-        self.shortcuts.checkpoints[core].clone_from(&self.processors[core]);
+        let runner = &mut self.shortcuts.runners[core];
+        runner.checkpoint.clone_from(&self.processors[core]);
+        runner.replayed_at_checkpoint = runner.replayed;
         self.fabric.private[core].begin_logs();
-        let lead = self.shortcuts.leads[core];
-        self.shortcuts.leads[core] = LONGEST_LEAD.min(2 * lead);
+        let lead = runner.lead;
+        runner.lead = LONGEST_LEAD.min(2 * lead);
         self.run_stretch(Stretch {
             core,
             limit: limit.min(self.now + lead),
             alone: false,
         });
+        let runner = &mut self.shortcuts.runners[core];
+        if self.processors[core].core.time < limit.min(self.now + WORTHWHILE_LEAD) {
+            runner.rest_left = runner.last_rest;
+            runner.last_rest = LONGEST_REST.min(2 * runner.last_rest + 1);
+        } else {
+            runner.last_rest /= 4;
+        }
     }
 
     /// Whether the core's last cycle needs the rest of the machine to catch up.
@@ -156,10 +193,11 @@ impl Machine {
         if self.processors[core].core.time <= now {
             return self.processors[core].skip_to(now);
         }
-        self.processors[core].clone_from(&self.shortcuts.checkpoints[core]);
+        let runner = &mut self.shortcuts.runners[core];
+        self.processors[core].clone_from(&runner.checkpoint);
         self.fabric.private[core].undo_to(Mark::default(), &mut self.fabric.storage);
-        self.shortcuts.leads[core] = SHORTEST_LEAD;
-        self.shortcuts.savings.rollbacks += 1;
+        (runner.lead, runner.replayed) = (SHORTEST_LEAD, runner.replayed_at_checkpoint);
+        runner.rollbacks += 1;
         self.run_stretch(Stretch {
             core,
             limit: now,

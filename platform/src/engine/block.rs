@@ -1,5 +1,7 @@
 //! A predecoded run of instructions that ends at a branch, and its execution without time.
 
+use std::sync::Arc;
+
 use vpil_isa::{Class, Condition, Cpu, Flow, ItState, Op, Registers, Size, execute, is_wide};
 
 use super::block_port::{ACCESS_BITS, BlockPort};
@@ -14,20 +16,52 @@ const COUNT_BITS: u32 = 6;
 const BODY_BITS: u32 = u64::BITS - COUNT_BITS - 2;
 const MOST_STEPS: usize = 48;
 
+/// A condition as a bit for each value of the four flags, which spares the host a jump.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Truths(u16);
+
+impl Truths {
+    const ALWAYS: Self = Self(u16::MAX);
+
+    fn of(condition: Condition) -> Self {
+        let mut registers = Registers::default();
+        Self((0..16).fold(0, |truths, flags| {
+            registers.set_nzcv(flags << 28);
+            truths | u16::from(registers.passes(condition)) << flags
+        }))
+    }
+
+    #[inline(always)]
+    fn hold(self, registers: &Registers) -> bool {
+        let flags = [
+            registers.negative,
+            registers.zero,
+            registers.carry,
+            registers.overflow,
+        ];
+        let index = flags
+            .into_iter()
+            .fold(0, |index, flag| 2 * index + u32::from(flag));
+        u32::from(self.0) >> index & 1 != 0
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 struct Step {
     op: Op,
-    condition: Condition,
+    condition: Truths,
     /// Whether it has a condition, or a latency that depends on its operands.
     varies: bool,
     variable_latency: bool,
 }
 
+/// Clones share their instructions.
 #[derive(Clone, Debug)]
 pub(super) struct Block {
-    steps: Box<[Step]>,
+    pub start: (u32, ItState),
+    steps: Arc<[Step]>,
     /// The steps' instructions, and the one after them, which Decode sees too.
-    decoded: Box<[Decoded]>,
+    decoded: Arc<[Decoded]>,
     ending: Ending,
     pub uses_fpu: bool,
 }
@@ -35,7 +69,7 @@ pub(super) struct Block {
 /// What the pipeline can observe, beyond the instructions run, when a block ends without a jump.
 #[derive(Clone, Copy, Debug)]
 struct Ending {
-    condition: Condition,
+    condition: Truths,
     link: bool,
 }
 
@@ -74,6 +108,7 @@ impl Block {
         decoder: &mut Decoder,
         fabric: &mut Fabric,
     ) -> Self {
+        let start = (address, it);
         let (mut steps, mut all) = (Vec::new(), Vec::<Decoded>::new());
         let mut bits = 0;
         loop {
@@ -96,13 +131,14 @@ impl Block {
             }
             steps.push(Step {
                 op: decoded.instruction.op,
-                condition: decoded.instruction.condition,
+                condition: Truths::of(decoded.instruction.condition),
                 varies: decoded.conditional() || variable_latency,
                 variable_latency,
             });
             (address, it) = (decoded.following(), decoded.instruction.next_it(it));
         }
         Self {
+            start,
             ending: ending(&all, steps.len()),
             uses_fpu: all.iter().any(|decoded| decoded.shape.is(Traits::FLOAT)),
             steps: steps.into(),
@@ -125,11 +161,11 @@ impl Block {
         /// The default map allows execution everywhere below this.
         const PERIPHERALS: u32 = 0x4000_0000;
         const MPU_GRANULE: usize = 32;
-        if !cpu.mpu_active() && cpu.regs.pc() < PERIPHERALS - 0x1000 {
+        if !cpu.mpu_active() && self.start.0 < PERIPHERALS - 0x1000 {
             return true;
         }
         let end = self.decoded[self.len()].address;
-        (cpu.regs.pc() & !31..end)
+        (self.start.0 & !31..end)
             .step_by(MPU_GRANULE)
             .all(|address| cpu.check_fetch(address).is_ok())
     }
@@ -145,20 +181,21 @@ impl Block {
         cpu: &mut Cpu,
         port: &mut BlockPort,
     ) -> Result<Path, usize> {
-        port.signature = 0;
-        let steps = &self.steps[..most];
+        port.begin();
+        let mut steps = self.steps[..most].iter();
         let mut count = most;
-        for (index, step) in steps.iter().enumerate() {
+        while let Some(step) = steps.next() {
+            let index = || most - 1 - steps.len();
             if step.varies {
-                let passes = cpu.regs.passes(step.condition);
-                if step.condition != Condition::ALWAYS {
+                let passes = step.condition.hold(&cpu.regs);
+                if step.condition != Truths::ALWAYS {
                     port.sign(1, passes.into());
                 }
                 if !passes {
                     continue;
                 }
                 if step.variable_latency {
-                    let usage = &self.decoded[index].usage;
+                    let usage = &self.decoded[index()].usage;
                     port.sign(
                         LATENCY_BITS,
                         latency::cycles(&setup.rules, usage, &cpu.regs).into(),
@@ -168,15 +205,15 @@ impl Block {
             match execute(cpu, &step.op, port) {
                 Ok(Flow::Next) => {}
                 Ok(Flow::Jump(target)) if target & 1 != 0 => {
-                    port.sign(2 + COUNT_BITS, 1 << COUNT_BITS | (index as u32 + 1));
+                    port.sign(2 + COUNT_BITS, 1 << COUNT_BITS | (index() as u32 + 1));
                     return Ok(Path {
                         signature: port.signature,
                         address: target,
                     });
                 }
-                Ok(_) => return Err(index),
+                Ok(_) => return Err(index()),
                 Err(_) => {
-                    count = index;
+                    count = index();
                     break;
                 }
             }
@@ -185,7 +222,7 @@ impl Block {
             true => self.ending,
             false => ending(&self.decoded, count),
         };
-        let next_passes = cpu.regs.passes(ending.condition);
+        let next_passes = ending.condition == Truths::ALWAYS || ending.condition.hold(&cpu.regs);
         port.sign(
             2 + COUNT_BITS,
             u32::from(next_passes) << (COUNT_BITS + 1) | count as u32,
@@ -207,9 +244,9 @@ fn ending(decoded: &[Decoded], count: usize) -> Ending {
     // A branch that is not taken lasts one cycle, too short for Decode to judge a condition.
     let after_branch = last.is_some_and(|last| last.usage.branch.is_some());
     Ending {
-        condition: match after_branch {
-            true => Condition::ALWAYS,
-            false => next.instruction.condition,
+        condition: match next.conditional() && !after_branch {
+            true => Truths::of(next.instruction.condition),
+            false => Truths::ALWAYS,
         },
         link: next.returns() || last.is_some_and(Decoded::returns),
     }

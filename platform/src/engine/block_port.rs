@@ -12,6 +12,8 @@ pub(super) const ACCESS_BITS: u32 = 5;
 enum Leave {
     Always,
     OnCacheHit,
+    /// If it is aligned. The flash accelerator is asked afterwards.
+    Logged,
     Never,
 }
 
@@ -42,6 +44,8 @@ impl Windows {
                     let allow = |allowed| if allowed { Leave::Always } else { Leave::Never };
                     let (read, write) = if bank.cached && fabric.private[0].dcache.is_some() {
                         (Leave::OnCacheHit, Leave::OnCacheHit)
+                    } else if bank.accelerated {
+                        (Leave::Logged, Leave::Never)
                     } else if bank.port.is_none() {
                         (Leave::Always, allow(alone))
                     } else {
@@ -69,86 +73,173 @@ impl Windows {
     }
 }
 
+/// A window that is always open, in the form that is quickest to test.
+#[derive(Clone, Copy, Debug, Default)]
+struct OpenWindow {
+    base: u32,
+    size: u64,
+    offset: u32,
+    /// What it adds to the signature.
+    mark: u32,
+}
+
+impl OpenWindow {
+    fn first(windows: &[Window], suits: impl Fn(&Window) -> bool) -> Self {
+        let mut numbered = (0..).zip(windows);
+        let found = numbered.find(|(_, window)| suits(window));
+        found.map_or_else(Self::default, |(index, window)| Self {
+            base: window.base,
+            size: window.size.into(),
+            offset: window.offset,
+            mark: index << 2,
+        })
+    }
+
+    #[inline(always)]
+    fn find(&self, address: u32, bytes: u32) -> Option<u32> {
+        let inside = address.wrapping_sub(self.base);
+        (u64::from(inside) + u64::from(bytes) <= self.size).then(|| self.offset + inside)
+    }
+}
+
 pub(super) struct BlockPort<'a> {
-    pub windows: &'a [Window],
+    windows: &'a [Window],
+    /// Where most data, most constants and most writes go.
+    data: OpenWindow,
+    constants: OpenWindow,
+    writes: OpenWindow,
     pub storage: &'a mut Storage,
     pub private: &'a mut Private,
     /// Words that other cores have reserved; a write to one must go through the global monitor.
-    pub reserved: &'a [u32],
+    reserved: &'a [u32],
+    /// The offset of each transfer from accelerated flash.
+    pub flash_reads: &'a mut Vec<u32>,
     /// Everything that the block's timing depends on, in the order in which it happened.
     pub signature: u64,
 }
 
-impl BlockPort<'_> {
+impl<'a> BlockPort<'a> {
+    pub fn new(
+        windows: &'a [Window],
+        storage: &'a mut Storage,
+        private: &'a mut Private,
+        reserved: &'a [u32],
+        flash_reads: &'a mut Vec<u32>,
+    ) -> Self {
+        let readable = |window: &Window| window.read == Leave::Always;
+        Self {
+            data: OpenWindow::first(windows, readable),
+            constants: OpenWindow::first(windows, |it| readable(it) && it.base >> 29 == 0),
+            writes: OpenWindow::first(windows, |it| {
+                it.write == Leave::Always && reserved.is_empty()
+            }),
+            windows,
+            storage,
+            private,
+            reserved,
+            flash_reads,
+            signature: 0,
+        }
+    }
+
+    /// Starts a run of a block.
+    #[inline(always)]
+    pub fn begin(&mut self) {
+        self.signature = 0;
+        self.flash_reads.clear();
+    }
+
     #[inline(always)]
     pub fn sign(&mut self, bits: u32, value: u32) {
         self.signature = self.signature << bits | u64::from(value);
     }
 
-    /// Admits an access of `bytes` bytes and returns its offset in storage.
+    /// Admits a read of `bytes` bytes and returns its offset in storage.
     #[inline(always)]
-    fn admit(&mut self, access: Access, bytes: u32, write: bool) -> Result<u32, Refusal> {
-        let misalignment = access.address & (access.size.bytes() - 1);
-        for (index, window) in self.windows.iter().enumerate() {
-            let inside = access.address.wrapping_sub(window.base);
-            if u64::from(inside) + u64::from(bytes) > u64::from(window.size) {
-                continue;
-            }
-            let offset = window.offset + inside;
-            let (first, last) = (offset & !3, (offset + bytes - 1) & !3);
-            let leave = if write { window.write } else { window.read };
-            if write && self.guarded(first, last)
-                || leave != Leave::Always && !self.hits(leave, first, last, write)
-            {
-                break;
-            }
-            if write {
-                let mut word = first;
-                while word <= last {
-                    self.private.save_word(word, self.storage);
-                    word += 4;
-                }
-            }
-            self.sign(ACCESS_BITS, (index as u32) << 2 | misalignment);
+    fn admit_read(&mut self, access: Access, bytes: u32) -> Result<u32, Refusal> {
+        let (address, misalignment) = (access.address, misalignment(access));
+        let (offset, mark) = if let Some(offset) = self.data.find(address, bytes) {
+            (offset, self.data.mark)
+        } else if let Some(offset) = self.constants.find(address, bytes) {
+            (offset, self.constants.mark)
+        } else {
+            return (self.admit::<false>(address, misalignment, bytes)).ok_or(Refusal::Retry);
+        };
+        self.sign(ACCESS_BITS, mark | misalignment);
+        Ok(offset)
+    }
+
+    #[inline(always)]
+    fn admit_write(&mut self, access: Access, bytes: u32) -> Result<u32, Refusal> {
+        let (address, misalignment) = (access.address, misalignment(access));
+        if bytes <= 4
+            && misalignment == 0
+            && let Some(offset) = self.writes.find(address, bytes)
+            && !self.storage.is_watched(offset)
+        {
+            self.private.save_word(offset, self.storage);
+            self.sign(ACCESS_BITS, self.writes.mark);
             return Ok(offset);
         }
-        Err(Refusal::Retry)
+        (self.admit::<true>(address, misalignment, bytes)).ok_or(Refusal::Retry)
     }
 
-    /// Whether a write to these words has an effect beyond them.
-    #[inline(always)]
-    fn guarded(&self, first: u32, last: u32) -> bool {
-        let mut word = first;
-        while word <= last {
-            if self.storage.is_watched(word) {
-                return true;
+    /// The general case of both, kept out of the interpreter's loop.
+    #[inline(never)]
+    fn admit<const WRITE: bool>(
+        &mut self,
+        address: u32,
+        misalignment: u32,
+        bytes: u32,
+    ) -> Option<u32> {
+        let (index, window, inside) = (0..).zip(self.windows).find_map(|(index, window)| {
+            let inside = address.wrapping_sub(window.base);
+            let fits = u64::from(inside) + u64::from(bytes) <= u64::from(window.size);
+            fits.then_some((index, window, inside))
+        })?;
+        let offset = window.offset + inside;
+        let (first, last) = (offset & !3, (offset + bytes - 1) & !3);
+        let words = || (first / 4..last / 4 + 1).map(|word| 4 * word);
+        // A write to code, or to another core's reservation, has an effect beyond its bytes.
+        if WRITE
+            && words().any(|word| self.storage.is_watched(word) || self.reserved.contains(&word))
+        {
+            return None;
+        }
+        match if WRITE { window.write } else { window.read } {
+            Leave::Always => {}
+            Leave::OnCacheHit => {
+                let cache = self.private.dcache.as_mut()?;
+                cache.hit_all(first, last, WRITE).then_some(())?;
             }
-            word += 4;
+            Leave::Logged if misalignment == 0 => self.flash_reads.extend(words()),
+            Leave::Logged | Leave::Never => return None,
         }
-        self.reserved
-            .iter()
-            .any(|word| (first..=last).contains(word))
+        if WRITE {
+            for word in words() {
+                self.private.save_word(word, self.storage);
+            }
+        }
+        self.sign(ACCESS_BITS, index << 2 | misalignment);
+        Some(offset)
     }
+}
 
-    #[inline(always)]
-    fn hits(&mut self, leave: Leave, first: u32, last: u32, write: bool) -> bool {
-        match &mut self.private.dcache {
-            Some(cache) if leave == Leave::OnCacheHit => cache.hit_all(first, last, write),
-            _ => false,
-        }
-    }
+#[inline(always)]
+fn misalignment(access: Access) -> u32 {
+    access.address & (access.size.bytes() - 1)
 }
 
 impl Memory for BlockPort<'_> {
     #[inline(always)]
     fn load(&mut self, access: Access) -> Result<u32, Refusal> {
-        let offset = self.admit(access, access.size.bytes(), false)?;
+        let offset = self.admit_read(access, access.size.bytes())?;
         Ok(self.storage.read(offset, access.size))
     }
 
     #[inline(always)]
     fn store(&mut self, access: Access, value: u32) -> Result<(), Refusal> {
-        let offset = self.admit(access, access.size.bytes(), true)?;
+        let offset = self.admit_write(access, access.size.bytes())?;
         self.storage.write_unwatched(offset, access.size, value);
         Ok(())
     }
@@ -157,20 +248,22 @@ impl Memory for BlockPort<'_> {
         Err(Refusal::Retry)
     }
 
-    #[inline]
+    #[inline(always)]
     fn load_words(&mut self, access: Access, words: &mut [u32]) -> Result<(), Refusal> {
-        let first = self.admit(access, 4 * words.len() as u32, false)?;
-        for (word, offset) in words.iter_mut().zip((first..).step_by(4)) {
+        let mut offset = self.admit_read(access, 4 * words.len() as u32)?;
+        for word in words {
             *word = self.storage.read(offset, Size::Word);
+            offset += 4;
         }
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn store_words(&mut self, access: Access, words: &[u32]) -> Result<(), Refusal> {
-        let first = self.admit(access, 4 * words.len() as u32, true)?;
-        for (&word, offset) in words.iter().zip((first..).step_by(4)) {
+        let mut offset = self.admit_write(access, 4 * words.len() as u32)?;
+        for &word in words {
             self.storage.write_unwatched(offset, Size::Word, word);
+            offset += 4;
         }
         Ok(())
     }

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use vpil_isa::ItState;
 
 use super::block::{Block, Path};
+use super::needs::{Need, Needs};
 use crate::pipeline::Pipeline;
 use crate::processor::Profile;
 
@@ -17,71 +18,56 @@ const MOST_EDGES: usize = 400_000;
 
 pub(super) type NodeId = u32;
 
-/// A resource outside the pipeline that must be as it was when an edge was learned.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Need {
-    /// The instruction cache holds this offset.
-    Hit(u32),
-    /// A port is free from this cycle of the block on. It is busy until the other.
-    Port { port: u8, from: u32, to: u32 },
-}
-
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Edge {
     pub path: Path,
     pub next: NodeId,
     pub cycles: u32,
     pub profile: Profile,
-    /// A range of [`Memo::needs`].
-    pub needs: (u32, u32),
+    pub needs: Needs,
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Node {
-    pub block: u32,
-    pub pc: u32,
-    pub it: ItState,
+    pub block: Block,
     /// The edges taken last. All are in [`Memo::edges`].
-    recent: [Edge; 2],
+    pub recent: [Edge; 2],
 }
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Memo {
-    pub blocks: Vec<Block>,
     pub nodes: Vec<Node>,
     /// Each node's pipeline state.
     pub states: Vec<Pipeline>,
     pub needs: Vec<Need>,
-    block_ids: FxHashMap<(u32, ItState), u32>,
+    /// A path has several edges if a flash accelerator has answered it in several ways.
+    pub edges: FxHashMap<(NodeId, Path), Vec<Edge>>,
+    edge_count: usize,
+    blocks: FxHashMap<(u32, ItState), Block>,
     node_ids: FxHashMap<(u32, ItState, Pipeline), NodeId>,
-    edges: FxHashMap<(NodeId, Path), Edge>,
 }
 
 impl Memo {
     pub fn full(&self) -> bool {
-        self.nodes.len() > MOST_NODES || self.edges.len() > MOST_EDGES
+        self.nodes.len().max(self.blocks.len()) > MOST_NODES || self.edge_count > MOST_EDGES
     }
 
-    pub fn block_id(&mut self, pc: u32, it: ItState, decode: impl FnOnce() -> Block) -> u32 {
-        *self.block_ids.entry((pc, it)).or_insert_with(|| {
-            self.blocks.push(decode());
-            self.blocks.len() as u32 - 1
-        })
+    pub fn block(&mut self, pc: u32, it: ItState, decode: impl FnOnce() -> Block) -> &Block {
+        self.blocks.entry((pc, it)).or_insert_with(decode)
     }
 
-    pub fn node_id(&mut self, block: u32, pc: u32, it: ItState, state: &Pipeline) -> NodeId {
+    /// The node of a [block](Self::block) that has been decoded.
+    pub fn node_id(&mut self, pc: u32, it: ItState, state: &Pipeline) -> NodeId {
         *self.node_ids.entry((pc, it, *state)).or_insert_with(|| {
             let unknown = Edge {
                 path: Path::NONE,
                 next: 0,
                 cycles: 0,
                 profile: Profile::default(),
-                needs: (0, 0),
+                needs: Needs::default(),
             };
             self.nodes.push(Node {
-                block,
-                pc,
-                it,
+                block: self.blocks[&(pc, it)].clone(),
                 recent: [unknown; 2],
             });
             self.states.push(*state);
@@ -89,18 +75,10 @@ impl Memo {
         })
     }
 
-    #[inline(always)]
-    pub fn edge(&mut self, node: NodeId, path: Path) -> Option<Edge> {
-        let recent = &mut self.nodes[node as usize].recent;
-        if let Some(edge) = recent.iter().find(|edge| edge.path == path) {
-            return Some(*edge);
-        }
-        let edge = *self.edges.get(&(node, path))?;
-        *recent = [edge, recent[0]];
-        Some(edge)
-    }
-
     pub fn learn(&mut self, node: NodeId, edge: Edge) {
-        self.edges.insert((node, edge.path), edge);
+        let variants = self.edges.entry((node, edge.path)).or_default();
+        variants.reserve_exact(1);
+        variants.push(edge);
+        self.edge_count += 1;
     }
 }

@@ -10,6 +10,7 @@ mod block_port;
 mod cycle;
 mod deadlock;
 mod memo;
+mod needs;
 mod replay;
 
 pub(crate) use ahead::Shortcuts;
@@ -30,7 +31,7 @@ pub enum Engine {
 /// How often the default engine has taken its shortcuts. No result depends on it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Savings {
-    /// Instructions run with remembered timing, those that were taken back included.
+    /// Instructions run with remembered timing.
     pub replayed_instructions: u64,
     /// How often a core that had run ahead had to go back.
     pub rollbacks: u64,
@@ -39,7 +40,11 @@ pub struct Savings {
 impl Machine {
     /// What the default engine has saved so far.
     pub fn savings(&self) -> Savings {
-        self.shortcuts.savings
+        let runners = &self.shortcuts.runners;
+        Savings {
+            replayed_instructions: runners.iter().map(|runner| runner.replayed).sum(),
+            rollbacks: runners.iter().map(|runner| runner.rollbacks).sum(),
+        }
     }
 
     /// Simulates up to `cycle`, unless something needs the host first.

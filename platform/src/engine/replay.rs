@@ -8,9 +8,13 @@ use vpil_isa::{Cpu, Registers};
 use super::ahead::Stretch;
 use super::block::{Block, Path};
 use super::block_port::BlockPort;
-use super::memo::{Edge, Memo, Need, NodeId};
-use crate::fabric::{Mark, Port, Reliance};
-use crate::{Cycle, MAX_CORES, Machine};
+use super::memo::{Edge, Memo, NodeId};
+use super::needs::{Needs, Resources};
+use crate::fabric::{Mark, Reliance};
+use crate::{MAX_CORES, Machine};
+
+/// How many timings of one path are remembered behind a flash accelerator.
+const MOST_VARIANTS: usize = 16;
 
 /// Why a chain of blocks ended.
 enum Break {
@@ -18,7 +22,7 @@ enum Break {
     Instruction,
     /// This many instructions need it.
     Instructions(usize),
-    /// The pipeline has never been seen to take this path from this node.
+    /// The pipeline has yet to be seen taking this path from here.
     Unknown(Path),
 }
 
@@ -26,7 +30,7 @@ enum Break {
 struct Saved {
     core: [u32; 16],
     flags: ([bool; 5], u8),
-    float: Option<([u32; 32], u32)>,
+    float: ([u32; 32], u32),
 }
 
 impl Saved {
@@ -44,7 +48,7 @@ impl Saved {
         self.core = registers.r;
         self.flags = ([negative, zero, carry, overflow, saturated], greater_equal);
         if float {
-            self.float = Some((registers.s, registers.fpscr));
+            self.float = (registers.s, registers.fpscr);
         }
     }
 
@@ -54,8 +58,8 @@ impl Saved {
             [to.negative, to.zero, to.carry, to.overflow, to.saturated],
             to.greater_equal,
         ) = self.flags;
-        if let Some(saved) = self.float.filter(|_| float) {
-            (to.s, to.fpscr) = saved;
+        if float {
+            (to.s, to.fpscr) = self.float;
         }
     }
 
@@ -76,12 +80,12 @@ impl Machine {
                 // Code that keeps rewriting itself is not worth predecoding.
                 return self.step_instructions(stretch, 200);
             }
-            let block = self.current_block(stretch.core);
-            if self.shortcuts.memo.blocks[block as usize].len() == 0 {
+            if self.current_block(stretch.core).len() == 0 {
                 return true;
             }
-            let mut node = self.current_node(stretch.core, block);
-            let goes_on = match self.follow_edges(stretch, &mut node) {
+            let start = self.current_node(stretch.core);
+            let (node, ended) = self.follow_edges(stretch, start);
+            let goes_on = match ended {
                 Break::Instruction => return true,
                 Break::Instructions(count) => self.step_instructions(stretch, count),
                 Break::Unknown(path) => self.learn_edge(stretch, node, path),
@@ -94,23 +98,24 @@ impl Machine {
         }
     }
 
-    fn current_block(&mut self, core: usize) -> u32 {
+    fn current_block(&mut self, core: usize) -> &Block {
         let registers = &self.processors[core].core.cpu.regs;
         let (pc, it) = (registers.pc(), registers.it);
-        self.shortcuts.memo.block_id(pc, it, || {
+        self.shortcuts.memo.block(pc, it, || {
             Block::new(pc, it, &self.setup, &mut self.decoder, &mut self.fabric)
         })
     }
 
-    fn current_node(&mut self, core: usize, block: u32) -> NodeId {
+    /// Call it after [`Self::current_block`].
+    fn current_node(&mut self, core: usize) -> NodeId {
         let processor = &self.processors[core];
         let registers = &processor.core.cpu.regs;
         let memo = &mut self.shortcuts.memo;
-        memo.node_id(block, registers.pc(), registers.it, &processor.pipeline)
+        memo.node_id(registers.pc(), registers.it, &processor.pipeline)
     }
 
-    /// The hot loop. It leaves `node` at the node where the core then stands.
-    fn follow_edges(&mut self, stretch: Stretch, node: &mut NodeId) -> Break {
+    /// The hot loop. It also returns the node where the core then stands.
+    fn follow_edges(&mut self, stretch: Stretch, mut id: NodeId) -> (NodeId, Break) {
         let mut reserved = [0; MAX_CORES];
         let mut reservations = 0;
         for (core, word) in self.fabric.reservations[..self.processors.len()]
@@ -126,22 +131,29 @@ impl Machine {
         let processor = &mut self.processors[stretch.core];
         let core = &mut processor.core;
         let limit = stretch.limit.min(core.systick_due());
-        let mut port = BlockPort {
-            windows: self.shortcuts.windows.open(stretch.alone),
-            storage: &mut self.fabric.storage,
-            private: &mut self.fabric.private[stretch.core],
-            reserved: &reserved[..reservations],
-            signature: 0,
+        let (ports, accelerator) = (&mut self.fabric.ports[..], &mut self.fabric.accelerator);
+        let variants = if accelerator.is_some() {
+            MOST_VARIANTS
+        } else {
+            1
         };
+        let mut port = BlockPort::new(
+            self.shortcuts.windows.open(stretch.alone),
+            &mut self.fabric.storage,
+            &mut self.fabric.private[stretch.core],
+            &reserved[..reservations],
+            &mut self.shortcuts.flash_reads,
+        );
         let mut saved = Saved {
             core: [0; 16],
             flags: Default::default(),
-            float: None,
+            float: ([0; 32], 0),
         };
-        let (entered_at, instructions) = (core.time, core.instructions);
+        let instructions = core.instructions;
         let mut most = usize::MAX;
         let ended = loop {
-            let block = &memo.blocks[memo.nodes[*node as usize].block as usize];
+            let node = &mut memo.nodes[id as usize];
+            let block = &node.block;
             if !block.executable(&core.cpu) {
                 break Break::Instruction;
             }
@@ -163,37 +175,48 @@ impl Machine {
             if count == 0 {
                 break Break::Instruction;
             }
-            let known = memo.edge(*node, path);
-            let applies = |edge: &Edge| {
-                core.time + u64::from(edge.cycles) <= limit
-                    && (edge.needs.0 == edge.needs.1 || {
-                        let needs = &memo.needs[edge.needs.0 as usize..edge.needs.1 as usize];
-                        meet(needs, stretch, core.time, &mut port, &mut self.fabric.ports)
-                    })
-            };
-            let Some(edge) = known.filter(applies) else {
-                let block = &memo.blocks[memo.nodes[*node as usize].block as usize];
-                saved.undo(block, mark, &mut core.cpu, &mut port);
-                break match known {
-                    Some(_) => Break::Instructions(count),
-                    None => Break::Unknown(path),
+            let mut applies = |edge: &Edge| {
+                let resources = Resources {
+                    ports,
+                    icache: &mut port.private.icache,
+                    accelerator,
+                    flash_reads: port.flash_reads,
                 };
+                core.time + u64::from(edge.cycles) <= limit
+                    && edge.needs.meet(&memo.needs, stretch, core.time, resources)
             };
+            let mut edge = &node.recent[0];
+            if edge.path != path {
+                edge = &node.recent[1];
+            }
+            if edge.path != path || !applies(edge) {
+                std::hint::cold_path();
+                let known = memo.edges.get(&(id, path)).map_or(&[][..], Vec::as_slice);
+                let Some(found) = known.iter().find(|edge| applies(edge)) else {
+                    saved.undo(block, mark, &mut core.cpu, &mut port);
+                    break match known.len() < variants {
+                        true => Break::Unknown(path),
+                        false => Break::Instructions(count),
+                    };
+                };
+                node.recent = [*found, node.recent[0]];
+                edge = found;
+            }
             core.time += u64::from(edge.cycles);
             core.instructions += count as u64;
             core.profile = core.profile.plus(edge.profile);
-            *node = edge.next;
-            core.cpu.regs.r[Registers::PC] = memo.nodes[*node as usize].pc;
+            id = edge.next;
             if count < length && !path.jumped() {
                 break Break::Instruction;
             }
         };
-        if core.time != entered_at {
-            self.shortcuts.savings.replayed_instructions += core.instructions - instructions;
-            core.cpu.regs.it = memo.nodes[*node as usize].it;
-            processor.pipeline = memo.states[*node as usize];
+        if core.instructions != instructions {
+            self.shortcuts.runners[stretch.core].replayed += core.instructions - instructions;
+            let registers = &mut core.cpu.regs;
+            (registers.r[Registers::PC], registers.it) = memo.nodes[id as usize].block.start;
+            processor.pipeline = memo.states[id as usize];
         }
-        ended
+        (id, ended)
     }
 
     /// Steps the pipeline through `count` instructions. Says whether the stretch can go on.
@@ -227,7 +250,7 @@ impl Machine {
             _ => None,
         });
         // The prefetch queue may hold older bytes than the block was made from.
-        let block = &memo.blocks[memo.nodes[node as usize].block as usize];
+        let block = &memo.nodes[node as usize].block;
         let after = &processor.core;
         if !goes_on
             || after.instructions != instructions + count as u64
@@ -239,11 +262,12 @@ impl Machine {
             return goes_on;
         }
         let (cycles, profile) = ((after.time - time) as u32, after.profile.minus(profile));
-        let needs = self.store_needs(&reliances, time);
-        let block = self.current_block(stretch.core);
+        let list = &mut self.shortcuts.memo.needs;
+        let needs = Needs::new(&reliances, time, &mut self.fabric, list);
+        self.current_block(stretch.core);
         let edge = Edge {
             path,
-            next: self.current_node(stretch.core, block),
+            next: self.current_node(stretch.core),
             cycles,
             profile,
             needs,
@@ -251,72 +275,4 @@ impl Machine {
         self.shortcuts.memo.learn(node, edge);
         true
     }
-
-    fn store_needs(&mut self, reliances: &[Reliance], start: Cycle) -> (u32, u32) {
-        let line = self.fabric.private[0]
-            .icache
-            .as_ref()
-            .map_or(4, |cache| cache.line_bytes());
-        let mut needs = Vec::new();
-        for &reliance in reliances {
-            match reliance {
-                Reliance::Fetched(offset) => self.fabric.storage.watch(offset),
-                Reliance::Hit(offset) => {
-                    // Only the order of the last uses matters to the replacement policy.
-                    let hit = Need::Hit(offset & !(line - 1));
-                    needs.retain(|need| *need != hit);
-                    needs.push(hit);
-                }
-                Reliance::Port { port, from, to } => {
-                    let (from, end) = ((from - start) as u32, (to - start) as u32);
-                    let earlier = needs.iter_mut().find_map(|need| match need {
-                        Need::Port { port: used, to, .. } if *used == port => Some(to),
-                        _ => None,
-                    });
-                    match earlier {
-                        Some(to) => *to = end,
-                        None => needs.push(Need::Port {
-                            port,
-                            from,
-                            to: end,
-                        }),
-                    }
-                }
-                Reliance::Instruction(_) | Reliance::Unrepeatable => {}
-            }
-        }
-        let all = &mut self.shortcuts.memo.needs;
-        all.extend(&needs);
-        ((all.len() - needs.len()) as u32, all.len() as u32)
-    }
-}
-
-/// Checks an edge's needs for a block that starts at `time`, and takes what they name if all are met.
-#[inline(always)]
-fn meet(
-    needs: &[Need],
-    stretch: Stretch,
-    time: Cycle,
-    memory: &mut BlockPort,
-    ports: &mut [Port],
-) -> bool {
-    let met = needs.iter().all(|&need| match need {
-        Need::Hit(offset) => {
-            (memory.private.icache.as_mut()).is_some_and(|it| it.hit(offset, false))
-        }
-        Need::Port { port, from, .. } => {
-            stretch.alone && ports[usize::from(port)].free_at <= time + u64::from(from)
-        }
-    });
-    if met {
-        for &need in needs {
-            if let Need::Port { port, to, .. } = need {
-                ports[usize::from(port)] = Port {
-                    free_at: time + u64::from(to),
-                    last_winner: stretch.core as u8,
-                };
-            }
-        }
-    }
-    met
 }

@@ -1,6 +1,6 @@
 //! What chips put in front of slow flash: line buffers, a prefetcher and small caches.
 
-use super::cache::{Cache, LineState};
+use super::cache::{Cache, LineState, Replaced};
 use crate::Cycle;
 use crate::description::{AcceleratorDescription, MemoryDescription};
 
@@ -45,6 +45,9 @@ pub struct Accelerator {
     line_bits: u32,
     read_cycles: u32,
     lookup_cycles: u32,
+    /// The buffers when the log began, and each fill since with its side.
+    logged: Buffers,
+    fills: Vec<(usize, Replaced)>,
 }
 
 impl Accelerator {
@@ -66,6 +69,8 @@ impl Accelerator {
             line_bits: (memory.width / 8).ilog2(),
             read_cycles: memory.wait_states + 1,
             lookup_cycles: parts.lookup_cycles,
+            logged: Buffers::default(),
+            fills: Vec::new(),
         }
     }
 
@@ -86,6 +91,32 @@ impl Accelerator {
                 cache.clear();
             }
         }
+    }
+
+    /// Starts an empty log: reads from now on can be taken back.
+    #[inline]
+    pub fn begin_log(&mut self) {
+        self.logged = self.buffers;
+        self.fills.clear();
+        self.caches.iter_mut().flatten().for_each(Cache::begin_log);
+    }
+
+    pub fn undo(&mut self) {
+        self.buffers = self.logged;
+        for (side, replaced) in self.fills.drain(..).rev() {
+            if let Some(cache) = &mut self.caches[side] {
+                cache.undo_fill(replaced);
+            }
+        }
+        for cache in self.caches.iter_mut().flatten() {
+            cache.undo_to(0);
+        }
+    }
+
+    /// Whether a fetch of `next` straight after one of `last` takes a cycle and changes nothing.
+    pub fn buffers_fetch(&self, last: u32, next: u32) -> bool {
+        last >> self.line_bits == next >> self.line_bits
+            && (self.mode.line_buffer || self.mode.cache && self.caches[0].is_some())
     }
 
     /// The length of a read's data phase, which starts in cycle `now`.
@@ -115,7 +146,8 @@ impl Accelerator {
             looked_up + 1
         } else {
             if let Some(cache) = &mut cache {
-                cache.fill(offset, LineState::Shared, 0);
+                self.fills
+                    .push((side, cache.fill(offset, LineState::Shared, 0)));
             }
             match buffers.ahead.take_if(|(ahead, _)| fetch && *ahead == line) {
                 Some((_, ready)) => ready.max(now + 1),

@@ -23,9 +23,19 @@ pub struct Line {
     filled: u64,
 }
 
+/// What a fill has changed.
+#[derive(Clone, Copy, Debug)]
+pub struct Replaced {
+    index: usize,
+    line: Line,
+    log_length: usize,
+}
+
 #[derive(Clone, Debug)]
 pub struct Cache {
     lines: Vec<Line>,
+    /// By the low bits of a line's number, where it was last put. It spares most searches.
+    hints: Vec<u32>,
     line_bits: u32,
     set_mask: u32,
     ways: usize,
@@ -43,6 +53,7 @@ impl Cache {
         let lines = description.size.0 as u32 / description.line;
         Self {
             lines: vec![Line::default(); lines as usize],
+            hints: vec![0; 4 * lines.next_power_of_two() as usize],
             line_bits: description.line.ilog2(),
             set_mask: lines / description.ways - 1,
             ways: description.ways as usize,
@@ -64,14 +75,22 @@ impl Cache {
         (first, &self.lines[first..first + self.ways])
     }
 
+    #[inline(always)]
+    fn hint_index(&self, offset: u32) -> usize {
+        (offset >> self.line_bits) as usize & (self.hints.len() - 1)
+    }
+
     /// The index of the line that holds `offset`.
     #[inline(always)]
     pub fn find(&self, offset: u32) -> Option<usize> {
         let number = offset >> self.line_bits;
+        let holds = |line: &Line| line.number == number && line.state != LineState::Invalid;
+        let hint = self.hints[self.hint_index(offset)] as usize;
+        if holds(&self.lines[hint]) {
+            return Some(hint);
+        }
         let (first, set) = self.set(offset);
-        set.iter()
-            .position(|line| line.number == number && line.state != LineState::Invalid)
-            .map(|way| first + way)
+        set.iter().position(holds).map(|way| first + way)
     }
 
     pub fn line(&self, index: usize) -> &Line {
@@ -141,8 +160,15 @@ impl Cache {
         first + way.unwrap_or(0)
     }
 
-    pub fn fill(&mut self, offset: u32, state: LineState, write_back_cycles: u32) {
+    pub fn fill(&mut self, offset: u32, state: LineState, write_back_cycles: u32) -> Replaced {
         let index = self.victim(offset);
+        let replaced = Replaced {
+            index,
+            line: self.lines[index],
+            log_length: self.log.len(),
+        };
+        let hint = self.hint_index(offset);
+        self.hints[hint] = index as u32;
         self.clock += 1;
         self.fills += 1;
         self.lines[index] = Line {
@@ -152,9 +178,18 @@ impl Cache {
             used: self.clock,
             filled: self.fills,
         };
+        replaced
+    }
+
+    /// Takes back the last fill, and the hits since.
+    pub fn undo_fill(&mut self, replaced: Replaced) {
+        self.undo_to(replaced.log_length);
+        self.lines[replaced.index] = replaced.line;
+        self.fills -= 1;
     }
 
     /// Starts an empty log: hits from now on can be taken back.
+    #[inline]
     pub fn begin_log(&mut self) {
         self.log.clear();
         self.clock += 1;

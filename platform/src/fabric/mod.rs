@@ -99,6 +99,12 @@ pub enum Reliance {
     Hit(u32),
     /// A port was taken for these cycles.
     Port { port: u8, from: Cycle, to: Cycle },
+    /// The flash accelerator took so long for a fetch of this offset, or else for data.
+    Flash {
+        fetch: Option<u32>,
+        at: Cycle,
+        cycles: u32,
+    },
     /// Something that may take another time when repeated.
     Unrepeatable,
 }
@@ -186,8 +192,14 @@ impl Fabric {
             }
             match &mut self.accelerator {
                 Some(accelerator) if bank.accelerated => {
-                    let cycles = accelerator.read(bank.offset, action == Action::Fetch, now);
-                    self.note(Reliance::Unrepeatable);
+                    let fetch = (action == Action::Fetch).then_some(bank.offset);
+                    accelerator.begin_log();
+                    let cycles = accelerator.read(bank.offset, fetch.is_some(), now);
+                    self.note(Reliance::Flash {
+                        fetch,
+                        at: now,
+                        cycles,
+                    });
                     cycles
                 }
                 _ => bank.cycles(size.bytes()),

@@ -24,9 +24,10 @@ impl Profile {
 
     #[inline(always)]
     pub fn plus(self, other: Self) -> Self {
-        Self(std::array::from_fn(|at| {
-            self.0[at].wrapping_add(other.0[at])
-        }))
+        // Eight sums at once: the top bits are added apart, so that no carry leaves its byte.
+        const TOPS: u64 = u64::from_ne_bytes([0x80; 8]);
+        let (a, b) = (u64::from_ne_bytes(self.0), u64::from_ne_bytes(other.0));
+        Self((((a & !TOPS) + (b & !TOPS)) ^ (a ^ b) & TOPS).to_ne_bytes())
     }
 
     pub fn minus(self, other: Self) -> Self {
