@@ -28,7 +28,7 @@ vpil_libs        := $(or $(vpil_libs_$(LIBC)),$(error LIBC is "$(LIBC)", but mus
 vpil_sources := $(sort $(wildcard $(addprefix $(GUEST)/,start/*.c threads/*.c libc/$(LIBC)*.c)))
 vpil_headers := $(wildcard $(GUEST)/*/*.h $(GUEST)/include/*/*.h)
 
-# The same sources give the same image wherever they lie. Of maps that match, GCC takes the last.
+# An image holds no path of the machine that built it. Of maps that match, GCC takes the last.
 vpil_paths := -ffile-prefix-map=/usr/=usr/ -ffile-prefix-map="$$PWD"=. -ffile-prefix-map=$(GUEST)=guest
 
 $(IMAGE): $(SOURCES) $(HEADERS) $(vpil_sources) $(vpil_headers) $(MEMORY) $(GUEST)/ld/sections.ld $(MAKEFILE_LIST)

@@ -19,9 +19,6 @@ enum {
 static const uint16_t advance_map[MAP_POINTS] = {600, 1000, 1600, 2200, 2700, 3100, 3400, 3600, 3600};
 static const uint8_t firing_order[4] = {1, 3, 4, 2};
 
-/* A cache line that two cores write goes back and forth over the bus. */
-#define OWN_CACHE_LINE __attribute__((aligned(32)))
-
 struct tooth_detector {
     uint16_t steps_since_tooth;
     bool between_teeth;

@@ -6,6 +6,9 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/* A cache line that two cores write goes back and forth over the bus. */
+#define OWN_CACHE_LINE __attribute__((aligned(32)))
+
 struct speed {
     uint32_t window_steps; /* How long the last six teeth took; 0 until there have been six. */
     uint32_t advance;      /* How far before top dead centre to fire. */

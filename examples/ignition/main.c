@@ -16,27 +16,50 @@
 #define RELEASE_IRQ 0
 enum { MAJOR_MARK_SLOT, MINOR_MARK_SLOT };
 
-static sem_t released;
+static sem_t released, rehearsed;
 
 /* A step is over before the next begins, so one slot each is enough. */
-static uint32_t minor_mark_slots[1];
-static struct speed speed_slots[1];
-static struct position position_slots[1];
+static OWN_CACHE_LINE uint32_t minor_mark_slots[1];
+static OWN_CACHE_LINE struct speed speed_slots[1];
+static OWN_CACHE_LINE struct position position_slots[1];
 static vpil_fifo_t minor_marks = VPIL_FIFO_INITIALIZER(minor_mark_slots);
 static vpil_fifo_t speeds = VPIL_FIFO_INITIALIZER(speed_slots);
 static vpil_fifo_t positions = VPIL_FIFO_INITIALIZER(position_slots);
 
 VPIL_INTERRUPT(RELEASE_IRQ) { sem_post(&released); }
 
+/* The rehearsal must run the very code that later steps run, not a copy. */
+#define NOT_COPIED __attribute__((noipa))
+
+static NOT_COPIED void pass_on_marks(bool major_mark, uint32_t minor_mark)
+{
+    /* Core 1's share goes out first, so that both cores work at once. */
+    vpil_fifo_put(&minor_marks, &minor_mark);
+    struct position position = calculate_angles(major_mark, minor_mark);
+    vpil_fifo_put(&positions, &position);
+}
+
+static NOT_COPIED unsigned choose_cylinder(void)
+{
+    struct position position;
+    struct speed speed;
+    vpil_fifo_get(&positions, &position);
+    vpil_fifo_get(&speeds, &speed);
+    return control_ignition(speed, position);
+}
+
 static void *angles_thread(void *unused)
 {
+    /* With cold caches the first step would be late, so all three threads rehearse one before the
+     * loop starts. A minor mark that is high from the outset is no tooth, and affects no output. */
+    pass_on_marks(false, true);
+    sem_wait(&rehearsed);
+
+    vpil_irq_enable(RELEASE_IRQ);
+    vpil_start();
     for (;;) {
         sem_wait(&released);
-        /* Core 1's share goes out first, so that both cores work at once. */
-        uint32_t minor_mark = vpil_read_u32(CHANNEL, MINOR_MARK_SLOT);
-        vpil_fifo_put(&minor_marks, &minor_mark);
-        struct position position = calculate_angles(vpil_read_u32(CHANNEL, MAJOR_MARK_SLOT), minor_mark);
-        vpil_fifo_put(&positions, &position);
+        pass_on_marks(vpil_read_u32(CHANNEL, MAJOR_MARK_SLOT), vpil_read_u32(CHANNEL, MINOR_MARK_SLOT));
     }
     return unused;
 }
@@ -54,15 +77,10 @@ static void *rpm_thread(void *unused)
 
 static void *ignition_thread(void *unused)
 {
-    /* This is the last thread to start. */
-    vpil_irq_enable(RELEASE_IRQ);
-    vpil_start();
+    choose_cylinder();
+    sem_post(&rehearsed);
     for (;;) {
-        struct position position;
-        struct speed speed;
-        vpil_fifo_get(&positions, &position);
-        vpil_fifo_get(&speeds, &speed);
-        unsigned cylinder = control_ignition(speed, position);
+        unsigned cylinder = choose_cylinder();
         for (unsigned slot = 0; slot < 4; slot++)
             vpil_write_u32(CHANNEL, slot, cylinder == slot + 1);
     }
@@ -87,6 +105,7 @@ static void spawn(void *(*routine)(void *), unsigned core)
 int main(void)
 {
     sem_init(&released, 0, 0);
+    sem_init(&rehearsed, 0, 0);
     spawn(rpm_thread, 1);
     spawn(angles_thread, 0);
     spawn(ignition_thread, 0);

@@ -7,12 +7,13 @@ use std::fs;
 
 use common::{Core, Folder, Outcome, line_of, repository};
 
-const PLATFORMS: [(Core, &str); 4] = [
-    (Core::M0Plus, "m0plus"),
-    (Core::M3, "m3"),
-    (Core::M4F, "m4f"),
-    (Core::M4F, "shared-bus"),
-];
+/// The presets that run code for `core`.
+fn presets(core: Core) -> Vec<&'static str> {
+    match core {
+        Core::M4F => vec!["m4f", "shared-bus"],
+        _ => vec![core.name()],
+    }
+}
 
 struct Program {
     folder: Folder,
@@ -55,11 +56,13 @@ impl Program {
 
 /// Runs a program on each platform with 1 to 16 cores, and gives `check` the output.
 fn everywhere(name: &str, check: impl Fn(Core, u32, &str)) {
-    for (core, platform) in PLATFORMS {
+    for core in Core::ALL {
         let program = Program::build(core, name, &[]);
-        for cores in [1, 2, 4, 16] {
-            println!("{platform} with {cores} cores");
-            check(core, cores, &program.output(platform, cores));
+        for platform in presets(core) {
+            for cores in [1, 2, 4, 16] {
+                println!("{platform} with {cores} cores");
+                check(core, cores, &program.output(platform, cores));
+            }
         }
     }
 }
@@ -88,11 +91,13 @@ fn start_up_does_not_rely_on_cleared_ram() {
 fn a_plain_main_runs_once_with_or_without_a_c_library() {
     let source = "static volatile int runs = 40;\n\
         int main(void) { runs++; for (volatile int i = 0; i < 500; i++) {} return runs; }";
-    for (core, platform) in PLATFORMS {
+    for core in Core::ALL {
         for library in ["LIBC=newlib", "LIBC=none"] {
             let folder = Folder::new();
             let image = folder.guest(core, "plain.c", source, &[library]);
-            Program { folder, image }.exec(platform, 16, &[]).expect(41);
+            Program { folder, image }
+                .exec(core.name(), 16, &[])
+                .expect(41);
         }
     }
 }
@@ -109,11 +114,11 @@ fn a_mutex_loses_no_increment() {
 }
 
 #[test]
-fn the_runtime_works_in_strict_c11_at_every_optimisation() {
-    for (core, platform) in PLATFORMS {
-        for level in ["OPTIMIZE=-O0", "OPTIMIZE=-Os", "OPTIMIZE=-O3 -flto"] {
+fn the_runtime_works_in_strict_c11_at_other_optimisations() {
+    for core in Core::ALL {
+        for level in ["OPTIMIZE=-O0", "OPTIMIZE=-Os -flto"] {
             let program = Program::build(core, "mutex.c", &[level, "FLAGS=-std=c11"]);
-            assert_eq!(program.exec(platform, 2, &[]).stdout, mutex_output(2));
+            assert_eq!(program.exec(core.name(), 2, &[]).stdout, mutex_output(2));
         }
     }
 }
@@ -163,47 +168,42 @@ fn threads_run_in_order_and_give_posix_errors() {
 
 #[test]
 fn the_headers_work_from_cpp() {
-    for (core, platform) in PLATFORMS {
-        let output = Program::build(core, "devices.cpp", &[]).output(platform, 2);
+    for core in Core::ALL {
+        let output = Program::build(core, "devices.cpp", &[]).output(core.name(), 2);
         assert_eq!(output, "uart, from a constructor\n");
     }
 }
 
-fn mistake(core: Core, function: &str) -> Program {
-    Program::build(
-        core,
-        "mistakes.c",
-        &[&format!("FLAGS=-DMISTAKE={function}")],
-    )
-}
-
 #[test]
-fn a_deadlock_names_the_function_and_line_where_each_core_is_stuck() {
+fn mistakes_stop_the_run_and_a_deadlock_names_where_each_core_is_stuck() {
     let place = |marker| format!("mistakes.c:{}", line_of(&source("mistakes.c"), marker));
     let (left, right) = (place("stuck on the left"), place("stuck on the right"));
-    for (core, platform) in PLATFORMS {
-        let program = mistake(core, "deadlock");
-        // With one core, the thread that was created first blocks last.
-        let phrases = ["deadlock", "left_then_right", &right];
-        program.exec(platform, 1, &[]).expect(126).says(&phrases);
-        for cores in [2, 4, 16] {
-            let outcome = program.exec(platform, cores, &[]).expect(126);
-            outcome.says(&phrases).says(&["right_then_left", &left]);
+    for core in Core::ALL {
+        let program = Program::build(core, "mistakes.c", &[]);
+        let commit = |function: &str, platform: &str, cores: u32| {
+            let [choice, function] =
+                ["mistake", function].map(|name| program.folder.symbol(&program.image, name));
+            let write = format!("{choice}={}", function | 1);
+            program
+                .exec(platform, cores, &["--write", &write])
+                .expect(126)
+        };
+        for platform in presets(core) {
+            // With one core, the thread that was created first blocks last.
+            let phrases = ["deadlock", "left_then_right", &right];
+            commit("lock_crosswise", platform, 1).says(&phrases);
+            for cores in [2, 4, 16] {
+                let outcome = commit("lock_crosswise", platform, cores);
+                outcome.says(&phrases).says(&["right_then_left", &left]);
+            }
         }
-    }
-}
-
-#[test]
-fn other_mistakes_stop_the_run_with_their_cause() {
-    for (function, cause) in [
-        ("overflow", "a thread overflowed its stack"),
-        ("wait_in_handler", "an interrupt handler tried to block"),
-        ("failed_assertion", "assertion \"reached == 1\" failed"),
-    ] {
-        for core in Core::ALL {
-            let outcome = mistake(core, function).exec(core.name(), 1, &[]);
+        for (function, cause) in [
+            ("overflow", "a thread overflowed its stack"),
+            ("wait_in_handler", "an interrupt handler tried to block"),
+            ("failed_assertion", "assertion \"reached == 1\" failed"),
+        ] {
+            let outcome = commit(function, core.name(), 1);
             assert!(outcome.to_string().contains(cause), "{outcome}");
-            outcome.expect(126);
         }
     }
 }

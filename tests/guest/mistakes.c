@@ -1,4 +1,4 @@
-/* Programs that must be stopped. MISTAKE names the function to run. */
+/* Programs that must be stopped. The test writes the address of one of these functions to `mistake`. */
 #include <assert.h>
 
 #include "support.h"
@@ -27,7 +27,7 @@ static void *left_then_right(void *unused)
     return unused;
 }
 
-void deadlock(void)
+void lock_crosswise(void)
 {
     spawn(0, left_then_right, 0);
     spawn(1, right_then_left, 0);
@@ -49,9 +49,13 @@ void wait_in_handler(void) { __asm__ volatile("svc 0"); }
 
 void failed_assertion(void) { assert(reached == 1); }
 
+void (*volatile mistake)(void) __attribute__((section(".noinit")));
+
 int main(void)
 {
+    /* So that the linker keeps them. */
+    __asm__("" ::"r"(lock_crosswise), "r"(overflow), "r"(wait_in_handler), "r"(failed_assertion));
     sem_init(&has_left, 0, 0);
     sem_init(&has_right, 0, 0);
-    MISTAKE();
+    mistake();
 }
