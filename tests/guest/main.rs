@@ -163,7 +163,12 @@ fn cores_print_whole_lines_and_share_the_heap() {
 
 #[test]
 fn threads_run_in_order_and_give_posix_errors() {
-    prints_everywhere("posix.c", |_| "mabc\nmain left 7\n".into());
+    for core in Core::ALL {
+        let program = Program::build(core, "posix.c", &[]);
+        for (platform, cores) in presets(core).into_iter().flat_map(|p| [(p, 1), (p, 4)]) {
+            assert_eq!(program.output(platform, cores), "mabc\nmain left 7\n");
+        }
+    }
 }
 
 #[test]
