@@ -130,6 +130,12 @@ impl Generator<'_> {
     /// A function that calls nothing and leaves LR where it is.
     pub fn leaf(&mut self) {
         self.instructions(4);
+        if self.one_in(2) {
+            let condition = self.condition();
+            let stays = self.code.forward(condition);
+            self.code.narrow(BX_LR);
+            self.code.bind(stays);
+        }
         while self.platform.thumb2 && self.one_in(2) {
             let condition = self.condition();
             self.code.it(condition);

@@ -23,7 +23,7 @@ use std::panic::catch_unwind;
 use fastrand::Rng;
 use vpil_platform::{Cycle, Engine, Savings, Stop};
 
-use assembler::{ALWAYS, Code, EQ};
+use assembler::{ALWAYS, Code, EQ, NE};
 use case::{Act, Case, View};
 use platform::{CORE_NUMBER, DATA, FLASH, LOCKS, Platform, SRAM};
 
@@ -114,15 +114,24 @@ fn lockstep_does_not_depend_on_how_a_run_is_cut() {
     }
 }
 
-/// Spinning is looked for only every few million cycles, which the random programs never reach.
-#[test]
-fn both_engines_find_spinning_in_the_same_cycle() {
-    let two_cores =
-        |seed| Some(Platform::random(&mut Rng::with_seed(seed))).filter(|it| it.cores == 2);
-    let platform = (0..).find_map(two_cores).unwrap();
+/// A start for a program written by hand.
+fn vectors(platform: &Platform) -> Code {
     let mut code = Code::new(FLASH, platform.thumb2);
     code.word(SRAM + DATA);
     code.word(FLASH + 9);
+    code
+}
+
+fn first_platform(suits: impl Fn(&Platform) -> bool) -> Platform {
+    let mut all = (0..).map(|seed| Platform::random(&mut Rng::with_seed(seed)));
+    all.find(suits).unwrap()
+}
+
+/// Spinning is looked for only every few million cycles, which the random programs never reach.
+#[test]
+fn both_engines_find_spinning_in_the_same_cycle() {
+    let platform = first_platform(|it| it.cores == 2);
+    let mut code = vectors(&platform);
     // Core 0 polls a register, and core 1 a word of memory.
     code.constant(0, CORE_NUMBER);
     code.ldr(0, 0, 0);
@@ -141,4 +150,32 @@ fn both_engines_find_spinning_in_the_same_cycle() {
     };
     let (views, _) = compare(&case, 0);
     assert_eq!(views[0].stop, Stop::Deadlock);
+}
+
+/// One path passes only the first condition, and the other only the last, which guards a load.
+/// Written as a bit for each condition and five zeros for the load, both are the number 32.
+#[test]
+fn paths_that_differ_in_leading_zeros_are_told_apart() {
+    const OVERFLOW: u32 = 6;
+    let plain = |text: &str| !text.contains("cache]") && !text.contains("tdma");
+    let platform = first_platform(|it| it.cores == 1 && it.thumb2 && plain(&it.text));
+    let mut code = vectors(&platform);
+    code.constant(7, SRAM + DATA);
+    let top = code.here();
+    code.adds(0, 1);
+    code.lsls(1, 0, 30);
+    for condition in [EQ, OVERFLOW, OVERFLOW, OVERFLOW, OVERFLOW] {
+        code.it(condition);
+        code.adds(2, 1);
+    }
+    code.it(NE);
+    code.ldr(3, 7, 0);
+    code.branch(ALWAYS, top, false);
+    let case = Case {
+        platform,
+        sections: vec![code],
+        script: vec![(5000, Act::Nothing)],
+    };
+    let (_, savings) = compare(&case, 0);
+    assert!(savings.replayed_instructions > 100);
 }

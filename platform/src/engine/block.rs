@@ -10,10 +10,10 @@ use crate::pipeline::{Decoded, Decoder, Traits, latency};
 use crate::processor::Setup;
 
 const LATENCY_BITS: u32 = 4;
-/// A signature ends with the number of instructions run, whether the last one jumped, and the
-/// condition of the next.
+/// A signature starts with a one, and ends with the number of instructions run, whether the last
+/// one jumped, and the condition of the next.
 const COUNT_BITS: u32 = 6;
-const BODY_BITS: u32 = u64::BITS - COUNT_BITS - 2;
+const BODY_BITS: u32 = u64::BITS - COUNT_BITS - 3;
 const MOST_STEPS: usize = 48;
 
 /// A condition as a bit for each value of the four flags, which spares the host a jump.

@@ -145,7 +145,8 @@ impl<'a> BlockPort<'a> {
     /// Starts a run of a block.
     #[inline(always)]
     pub fn begin(&mut self) {
-        self.signature = 0;
+        // Paths sign different numbers of bits, so leading zeros must count.
+        self.signature = 1;
         self.flash_reads.clear();
     }
 
