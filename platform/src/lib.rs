@@ -9,9 +9,11 @@ mod events;
 mod fabric;
 mod machine;
 mod pipeline;
+mod points;
 mod processor;
 mod stop;
 pub mod units;
+mod variables;
 
 pub use description::Description;
 pub use device::{Context, Device, DeviceError, DeviceId, Effects, Signal};
@@ -19,6 +21,7 @@ pub use engine::{Engine, Savings};
 pub use events::{Event, EventQueue};
 pub use fabric::FlashMode;
 pub use machine::{Machine, Unmapped};
+pub use points::{Point, Sighting, Watcher};
 pub use stop::{CoreActivity, Stop};
 
 /// A point in time, or a span, in cycles of the core clock. Reset is cycle 0.

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use vpil_isa::{Cpu, Registers, Size};
 
@@ -9,6 +10,7 @@ use crate::description::{Description, Invalid};
 use crate::engine::{Engine, Shortcuts};
 use crate::fabric::{Action, Beat, Fabric, Place, Request};
 use crate::pipeline::Decoder;
+use crate::points::{Points, Sighting};
 use crate::processor::{PRIVATE_BUS, Processor, Setup};
 use crate::{Context, CoreActivity, Cycle, Device, DeviceId, Effects, EventQueue, Stop};
 
@@ -34,6 +36,10 @@ pub struct Machine {
     /// Accesses whose data phase on a device starts in the next cycle, each with its core.
     pub(crate) device_accesses: Vec<(usize, Request)>,
     pub(crate) stops: VecDeque<Stop>,
+    pub(crate) points: Arc<Points>,
+    pub(crate) sightings: VecDeque<Sighting>,
+    /// The last cycle in whose middle a run ended for a sighting.
+    pub(crate) interrupted: Option<Cycle>,
     pub(crate) host_expected: bool,
     pub(crate) decoder: Decoder,
     pub(crate) shortcuts: Shortcuts,
@@ -69,6 +75,9 @@ impl Machine {
             events: EventQueue::default(),
             device_accesses: Vec::new(),
             stops: VecDeque::new(),
+            points: Arc::default(),
+            sightings: VecDeque::new(),
+            interrupted: None,
             host_expected: false,
             decoder: Decoder::new(config.features),
             effects: Effects::default(),

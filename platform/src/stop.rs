@@ -2,7 +2,7 @@
 
 use vpil_isa::Fault;
 
-use crate::DeviceId;
+use crate::{DeviceId, Sighting};
 
 /// The reason that the machine stopped. Every core stands at the machine's current cycle.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,6 +21,8 @@ pub enum Stop {
         /// That core.
         core: usize,
     },
+    /// A core has met an observation point. The run may be resumed as if it had not stopped.
+    Seen(Sighting),
     /// The handler of a fault only spins or sleeps.
     UnhandledFault {
         /// The core that faulted.

@@ -186,7 +186,7 @@ impl Job {
             let end = session.machine.now().saturating_add(SLICE).min(limit);
             match session.run_until(end)? {
                 Pause::Reached if end == limit => return Err(session.cycle_limit(limit)),
-                Pause::Reached | Pause::Device(_) => {}
+                Pause::Reached | Pause::Device(_) | Pause::Seen(_) => {}
                 Pause::Address => return Ok(None),
                 Pause::Exit(status) => return Ok(Some(status)),
                 Pause::Deadlock => return Err(session.deadlock()),

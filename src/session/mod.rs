@@ -5,7 +5,7 @@ mod semihosting;
 
 use vpil_devices::Uart;
 use vpil_isa::Registers;
-use vpil_platform::{Cycle, DeviceId, Engine, Machine, Stop};
+use vpil_platform::{Cycle, DeviceId, Engine, Machine, Sighting, Stop};
 
 use self::semihosting::{Answer, Host};
 use crate::console::{Console, Stream};
@@ -23,6 +23,8 @@ pub(crate) enum Pause {
     Device(DeviceId),
     /// A core is about to execute at the machine's stop address.
     Address,
+    /// A core has met an observation point.
+    Seen(Sighting),
     /// The firmware exited with this status.
     Exit(i32),
     /// Only the caller could wake a core. If it will not, [`Session::deadlock`] is the error.
@@ -112,6 +114,7 @@ impl Session {
                 Stop::Device(device) if self.uarts.contains(&device) => continue,
                 Stop::Device(device) => Ok(Pause::Device(device)),
                 Stop::Address { .. } => Ok(Pause::Address),
+                Stop::Seen(sighting) => Ok(Pause::Seen(sighting)),
                 Stop::Deadlock => Ok(Pause::Deadlock),
                 Stop::Semihosting { core } => match self.serve(core)? {
                     Some(status) => Ok(Pause::Exit(status)),

@@ -89,7 +89,7 @@ impl Case {
         }
     }
 
-    fn machine(&self, engine: Engine) -> Machine {
+    pub fn machine(&self, engine: Engine) -> Machine {
         let description: Description = toml::from_str(&self.platform.text).unwrap();
         let devices = vpil_devices::build(&description).unwrap();
         let mut machine = Machine::new(&description, devices, engine).unwrap();
@@ -139,7 +139,7 @@ impl Case {
         (views, machine)
     }
 
-    fn view(&self, machine: &Machine, stop: Stop) -> View {
+    pub fn view(&self, machine: &Machine, stop: Stop) -> View {
         let mut stretches = vec![(SRAM + DATA, 64)];
         if stop == Stop::Reached {
             let stacks = STACK_BYTES * self.platform.cores;
@@ -168,7 +168,7 @@ impl Case {
 }
 
 /// Lets the machine go on after its `count`-th stop.
-fn answer(machine: &mut Machine, stop: &Stop, count: usize) {
+pub fn answer(machine: &mut Machine, stop: &Stop, count: usize) {
     match *stop {
         Stop::Semihosting { core } => machine.finish_semihosting(core, count as u32),
         Stop::Deadlock if !count.is_multiple_of(4) => {

@@ -12,6 +12,7 @@ mod case;
 mod flow;
 mod instructions;
 mod platform;
+mod points;
 mod program;
 mod system;
 

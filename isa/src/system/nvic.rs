@@ -19,10 +19,22 @@ pub struct Nvic {
     pub active: ExceptionSet,
     /// The interrupt inputs that are high.
     pub lines: ExceptionSet,
+    pub raised: Raised,
     /// AIRCR.PRIGROUP.
     pub grouping: u8,
     /// The configurable priorities, by exception number.
     pub priorities: [u8; EXCEPTIONS],
+}
+
+/// The exceptions made pending that no observer has taken yet. They are no part of the core's
+/// state, so any two compare equal.
+#[derive(Clone, Debug, Default, Eq)]
+pub struct Raised(pub ExceptionSet);
+
+impl PartialEq for Raised {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 impl Nvic {
@@ -39,6 +51,7 @@ impl Nvic {
             pending: ExceptionSet::default(),
             active: ExceptionSet::default(),
             lines: ExceptionSet::default(),
+            raised: Raised::default(),
             grouping: 0,
             priorities: [0; EXCEPTIONS],
         }
@@ -72,6 +85,7 @@ impl Cpu {
     }
 
     pub(super) fn pend(&mut self, exception: Exception) {
+        self.nvic.raised.0.set(exception, true);
         self.pend_all(ExceptionSet::of(&[exception]));
     }
 
@@ -87,6 +101,7 @@ impl Cpu {
         if self.control.sends_event_on_pend() && !(exceptions & !self.nvic.pending).is_empty() {
             self.event = true;
         }
+        self.nvic.raised.0 = self.nvic.raised.0 | (exceptions & !self.nvic.pending);
         self.nvic.pending = self.nvic.pending | exceptions;
     }
 

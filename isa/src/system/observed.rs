@@ -31,6 +31,18 @@ impl Cpu {
         }
     }
 
+    /// Takes one of the exceptions that have been made pending, or pended again, since it last did.
+    #[inline]
+    pub fn take_raised(&mut self) -> Option<u16> {
+        let raised = &mut self.nvic.raised.0;
+        if raised.is_empty() {
+            return None;
+        }
+        let exception = raised.members().next()?;
+        raised.set(exception, false);
+        Some(exception)
+    }
+
     /// The number of the enabled pending exception that comes first.
     pub fn pending_exception(&self) -> Option<u16> {
         self.nvic.most_urgent()

@@ -173,6 +173,9 @@ impl Machine {
     /// Takes one cycle, and says whether the stretch can go on.
     #[inline]
     pub(super) fn step_stretch(&mut self, Stretch { core, alone, .. }: Stretch) -> bool {
+        if self.stops_short(core) {
+            return false;
+        }
         if alone {
             self.fabric.private[core].begin_logs();
         }

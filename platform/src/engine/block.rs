@@ -7,6 +7,7 @@ use vpil_isa::{Class, Condition, Cpu, Flow, ItState, Op, Registers, Size, execut
 use super::block_port::{ACCESS_BITS, BlockPort};
 use crate::fabric::Fabric;
 use crate::pipeline::{Decoded, Decoder, Traits, latency};
+use crate::points::Points;
 use crate::processor::Setup;
 
 const LATENCY_BITS: u32 = 4;
@@ -105,6 +106,7 @@ impl Block {
         mut address: u32,
         mut it: ItState,
         setup: &Setup,
+        points: &Points,
         decoder: &mut Decoder,
         fabric: &mut Fabric,
     ) -> Self {
@@ -126,6 +128,7 @@ impl Block {
                 || bits > BODY_BITS
                 || needs_pipeline(&decoded)
                 || setup.stop_at == Some(address)
+                || points.ends_block(address)
             {
                 break;
             }

@@ -34,6 +34,10 @@ impl Machine {
                 event |= outbox.event;
                 reset |= outbox.reset;
                 self.stops.extend(outbox.stop);
+                for seen in outbox.sightings {
+                    let index = self.sightings.partition_point(|other| other.at <= seen.at);
+                    self.sightings.insert(index, seen);
+                }
             }
         }
         if event {

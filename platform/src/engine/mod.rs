@@ -52,8 +52,11 @@ impl Machine {
     /// Stops that fall in one cycle are returned one by one. No result depends on how a run is
     /// cut into calls.
     pub fn run_until(&mut self, cycle: Cycle) -> Stop {
-        while self.stops.is_empty() && self.now < cycle {
+        while self.sightings.is_empty() && !self.has_stop() && self.now < cycle {
             self.begin_cycle();
+            if self.interrupt_cycle() {
+                break;
+            }
             match self.engine {
                 Engine::Lockstep => self.step_in_lockstep(),
                 Engine::Blocks => self.step_ahead(cycle),
@@ -61,7 +64,14 @@ impl Machine {
             self.end_cycle();
         }
         self.align_all();
-        self.stops.pop_front().unwrap_or(Stop::Reached)
+        let seen = self.sightings.pop_front().map(Stop::Seen);
+        let stop = seen.or_else(|| self.has_stop().then(|| self.stops.pop_front())?);
+        stop.unwrap_or(Stop::Reached)
+    }
+
+    /// A stop waits for the end of its cycle, even if a sighting has interrupted that.
+    fn has_stop(&self) -> bool {
+        !self.stops.is_empty() && self.interrupted != Some(self.now)
     }
 
     fn step_in_lockstep(&mut self) {

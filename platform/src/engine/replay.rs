@@ -102,7 +102,14 @@ impl Machine {
         let registers = &self.processors[core].core.cpu.regs;
         let (pc, it) = (registers.pc(), registers.it);
         self.shortcuts.memo.block(pc, it, || {
-            Block::new(pc, it, &self.setup, &mut self.decoder, &mut self.fabric)
+            Block::new(
+                pc,
+                it,
+                &self.setup,
+                &self.points,
+                &mut self.decoder,
+                &mut self.fabric,
+            )
         })
     }
 

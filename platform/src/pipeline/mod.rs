@@ -405,6 +405,22 @@ impl Pipeline {
         self.quiet() && !self.flowing && !self.prefetch.running() && !self.three_stage.fpu_busy()
     }
 
+    /// The instructions that may enter Execute in the next cycle. No other can.
+    pub fn next_up(&self, rules: &Rules) -> [Option<u32>; 2] {
+        match &self.decode {
+            _ if rules.two_stage() => [Some(self.prefetch.head()), None],
+            Some(InDecode {
+                decoded, folded, ..
+            }) => [Some(decoded.address), folded.map(|_| decoded.following())],
+            None => [None; 2],
+        }
+    }
+
+    /// Whether no load or store is in its last data phase.
+    pub fn landed(&self) -> bool {
+        self.landing.is_none()
+    }
+
     /// Whether no instruction or transfer is in Execute.
     pub fn executed(&self) -> bool {
         self.active.is_none() && self.landing.is_none()

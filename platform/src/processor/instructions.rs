@@ -4,6 +4,7 @@ use vpil_isa::{Class, Condition, Fault, Flow, Instruction, Memory, Registers, Tr
 
 use super::transfer::Capture;
 use super::{Core, Halt, Mode, Setup, Sleep};
+use crate::Point;
 use crate::fabric::{Fabric, Reliance};
 use crate::pipeline::{Begun, Decoded, Decoder, Disabled, Executor, Outcome, latency};
 
@@ -127,6 +128,7 @@ impl Core {
                 if self.watched() {
                     self.watch_jump();
                 }
+                self.note_departure(Point::JumpTo(target & !1));
                 Outcome::Jump(target & !1)
             }
             Flow::SendEvent => {
@@ -138,6 +140,7 @@ impl Core {
             Flow::SupervisorCall => self.leave(),
             Flow::ExceptionReturn(_) => {
                 self.watch_return();
+                self.note_departure(Point::ReturnFrom(self.cpu.exception_number()));
                 self.leave()
             }
         }

@@ -3,6 +3,7 @@
 mod data_port;
 mod dwt;
 mod instructions;
+mod lookout;
 mod private_bus;
 mod sequencer;
 mod spin;
@@ -16,10 +17,11 @@ pub use private_bus::PRIVATE_BUS;
 pub use spin::SpinWatch;
 
 use crate::fabric::{Beat, Fabric, Request};
-use crate::pipeline::{Decoder, Disabled, Pipeline, Rules, Spent};
-use crate::{CoreActivity, Cycle, Stop};
+use crate::pipeline::{Decoder, Disabled, Gate, Pipeline, Rules, Spent};
+use crate::{CoreActivity, Cycle, Sighting, Stop};
 use dwt::{Counter, Dwt};
 use instructions::Running;
+use lookout::Lookout;
 use systick::SysTick;
 use transfer::Transfer;
 
@@ -61,12 +63,13 @@ pub struct Outbox {
     pub event: bool,
     pub reset: bool,
     pub stop: Option<Stop>,
+    pub sightings: Vec<Sighting>,
 }
 
 impl Outbox {
     #[inline]
     pub fn is_empty(&self) -> bool {
-        !self.event && !self.reset && self.stop.is_none()
+        !self.event && !self.reset && self.stop.is_none() && self.sightings.is_empty()
     }
 }
 
@@ -84,6 +87,7 @@ pub struct Core {
     /// Whether the machine is looking for a deadlock.
     pub probed: bool,
     pub spin: SpinWatch,
+    pub lookout: Lookout,
     mode: Mode,
     /// For how many cycles an exception has been ready.
     ready_for: u8,
@@ -129,6 +133,7 @@ impl Processor {
                 outbox: Outbox::default(),
                 probed: false,
                 spin: SpinWatch::default(),
+                lookout: Lookout::default(),
                 mode: Mode::Sequencing,
                 ready_for: 0,
                 unfinished: None,
@@ -150,12 +155,13 @@ impl Processor {
         let core = &mut self.core;
         (core.cpu, core.dwt, core.profile) = (old.cpu, old.dwt, old.profile);
         core.instructions = old.instructions;
+        core.lookout.points = old.lookout.points;
         core.cpu.reset(stack, entry);
     }
 
-    /// Takes one cycle.
-    #[inline]
-    pub fn tick(&mut self, setup: &Setup, decoder: &mut Decoder, fabric: &mut Fabric) {
+    /// The part of a cycle that comes before the pipeline's.
+    #[inline(always)]
+    fn begin_tick(&mut self, setup: &Setup) -> Gate {
         let core = &mut self.core;
         if core.time >= core.systick_due {
             core.systick.advance(core.time);
@@ -165,7 +171,13 @@ impl Processor {
         if let Some(beat) = self.private_beat.take() {
             self.serve_private(beat, setup);
         }
-        let gate = self.sequence(setup);
+        self.sequence(setup)
+    }
+
+    /// Takes one cycle.
+    #[inline]
+    pub fn tick(&mut self, setup: &Setup, decoder: &mut Decoder, fabric: &mut Fabric) {
+        let gate = self.begin_tick(setup);
         let mode = self.core.mode;
         let mut running = Running {
             core: &mut self.core,
@@ -191,6 +203,9 @@ impl Processor {
         };
         if let Some(counter) = counter {
             self.core.profile.count(counter, 1);
+        }
+        if self.core.lookout.points.is_some() {
+            self.look_back();
         }
         self.core.time += 1;
     }
@@ -239,6 +254,7 @@ impl Processor {
             && !core.cpu.exception_ready()
             && core.cpu.regs.thumb
             && !core.watched()
+            && core.lookout.leaving.is_none()
             && !self.has_requests()
     }
 

@@ -1,0 +1,127 @@
+//! A core's part in observation points. Nothing here changes what the core does, or when.
+
+use std::sync::Arc;
+
+use vpil_isa::{Condition, Cpu, Registers};
+
+use super::instructions::Running;
+use super::{Core, Processor, Setup};
+use crate::fabric::Fabric;
+use crate::pipeline::{Begun, Decoded, Decoder, Executor, Outcome};
+use crate::points::{Point, Points, Sighting};
+
+#[derive(Clone, Debug, Default)]
+pub struct Lookout {
+    /// `None` while no point is set, which is all that the hot paths ask.
+    pub points: Option<Arc<Points>>,
+    /// A watched jump that has taken effect and is still in Execute, with SP after it.
+    pub leaving: Option<(Point, u32)>,
+}
+
+impl Core {
+    /// Notes an instruction that has just jumped or returned from an exception.
+    #[inline]
+    pub(super) fn note_departure(&mut self, point: Point) {
+        if (self.lookout.points.as_ref()).is_some_and(|points| points.contains(point)) {
+            self.lookout.leaving = Some((point, self.cpu.regs.r[Registers::SP]));
+        }
+    }
+
+    /// Reports the watched exceptions that have been raised, as of cycle `at`.
+    pub fn raised_sightings(&mut self, at: crate::Cycle) -> Vec<Sighting> {
+        let mut sightings = Vec::new();
+        while let Some(exception) = self.cpu.take_raised() {
+            if let Some(points) = &self.lookout.points {
+                sightings.extend(points.sightings(
+                    Point::Raised(exception),
+                    self.index,
+                    at,
+                    &self.cpu,
+                ));
+            }
+        }
+        sightings
+    }
+}
+
+impl Processor {
+    /// Reports what the cycle that is ending has shown.
+    #[inline(never)]
+    pub(super) fn look_back(&mut self) {
+        let core = &mut self.core;
+        let raised = core.raised_sightings(core.time);
+        core.outbox.sightings.extend(raised);
+        if let Some((point, sp)) = core.lookout.leaving.take_if(|_| self.pipeline.landed())
+            && let Some(points) = &core.lookout.points
+        {
+            let sightings = points.sightings(point, core.index, core.time + 1, &core.cpu);
+            (core.outbox.sightings).extend(sightings.map(|seen| Sighting { sp, ..seen }));
+        }
+    }
+
+    /// The core as it is when a watched instruction enters Execute in its next cycle, if one does.
+    /// A copy takes that cycle, so the answer is the pipeline's own.
+    pub fn arrival(
+        &self,
+        setup: &Setup,
+        decoder: &mut Decoder,
+        fabric: &mut Fabric,
+    ) -> Option<Cpu> {
+        let (points, index) = (self.core.lookout.points.as_deref()?, self.core.index);
+        let mut candidates = self.pipeline.next_up(&setup.rules).into_iter().flatten();
+        if !candidates.any(|address| points.stops_before(index, address)) {
+            return None;
+        }
+        let mut copy = self.clone();
+        let gate = copy.begin_tick(setup);
+        let reliances = fabric.reliances.take();
+        let mut trial = Trial {
+            running: Running {
+                core: &mut copy.core,
+                setup,
+                decoder,
+                fabric,
+                disabled: copy.pipeline.disabled(),
+            },
+            points,
+            arrived: None,
+        };
+        copy.pipeline.tick(&setup.rules, gate, &mut trial);
+        let arrived = trial.arrived;
+        fabric.reliances = reliances;
+        arrived
+    }
+}
+
+/// Runs instructions on a copy of a core, and keeps its state before the first watched one.
+struct Trial<'a> {
+    running: Running<'a>,
+    points: &'a Points,
+    arrived: Option<Cpu>,
+}
+
+impl Executor for Trial<'_> {
+    fn decoder(&mut self) -> &mut Decoder {
+        self.running.decoder()
+    }
+
+    fn passes(&self, condition: Condition) -> bool {
+        self.running.passes(condition)
+    }
+
+    fn link(&self) -> u32 {
+        self.running.link()
+    }
+
+    fn start(&mut self, decoded: &Decoded) -> Begun {
+        let core = &self.running.core;
+        if self.points.stops_before(core.index, decoded.address) {
+            self.arrived.get_or_insert_with(|| core.cpu.clone());
+        }
+        self.running.start(decoded)
+    }
+
+    fn finish(&mut self) -> Outcome {
+        self.running.finish()
+    }
+}
