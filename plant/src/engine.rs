@@ -1,7 +1,10 @@
 //! A four-cylinder four-stroke engine whose crank follows a given speed.
 
+use std::any::Any;
+
 use serde::Deserialize;
 
+use crate::plant::saved;
 use crate::{InvalidParameter, Plant, PlantError};
 
 /// Crank degrees in the four strokes.
@@ -186,6 +189,19 @@ impl Plant for Engine {
             self.sparks as f64,
         ]);
         advances.copy_from_slice(&self.advances);
+        Ok(())
+    }
+
+    fn can_restore(&self) -> bool {
+        true
+    }
+
+    fn save(&mut self) -> Result<Box<dyn Any>, PlantError> {
+        Ok(Box::new((self.energised, self.advances, self.sparks)))
+    }
+
+    fn restore(&mut self, state: &dyn Any) -> Result<(), PlantError> {
+        (self.energised, self.advances, self.sparks) = *saved(state)?;
         Ok(())
     }
 }

@@ -1,5 +1,7 @@
 //! The physical side of the loop.
 
+use std::any::Any;
+
 use crate::{InvalidParameter, PlantError, SolverStatistics};
 
 /// A physical system, with named inputs that actuators drive and named outputs that sensors measure.
@@ -16,6 +18,11 @@ pub trait Plant {
 
     /// The names of the outputs, in the order of every `outputs` slice. They never change.
     fn outputs(&self) -> &[String];
+
+    /// The value of each input while nothing drives it. By default all are zero.
+    fn start_inputs(&self) -> Vec<f64> {
+        vec![0.0; self.inputs().len()]
+    }
 
     /// Moves the state on from time `from` to time `to`, with `inputs` held constant throughout.
     ///
@@ -43,4 +50,30 @@ pub trait Plant {
     fn statistics(&self) -> Option<SolverStatistics> {
         None
     }
+
+    /// Whether [`save`](Self::save) and [`restore`](Self::restore) work. By default they do not.
+    fn can_restore(&self) -> bool {
+        false
+    }
+
+    /// Records the present state, so that coupled plants can repeat a step.
+    fn save(&mut self) -> Result<Box<dyn Any>, PlantError> {
+        Err(cannot_restore())
+    }
+
+    /// Goes back to a state that this plant has saved, and so to the time of it. One state may be
+    /// restored many times.
+    fn restore(&mut self, _state: &dyn Any) -> Result<(), PlantError> {
+        Err(cannot_restore())
+    }
+}
+
+pub(crate) fn cannot_restore() -> PlantError {
+    PlantError::new("the plant cannot save and restore its state")
+}
+
+/// What a plant's `save` put into `state`.
+pub(crate) fn saved<T: Any>(state: &dyn Any) -> Result<&T, PlantError> {
+    let foreign = || PlantError::new("the state to restore is another plant's");
+    state.downcast_ref().ok_or_else(foreign)
 }

@@ -73,7 +73,7 @@ impl Drivetrain {
         let mut train = assemble::assemble(parameters.component)?;
         let state: Vec<f64> = train.layout.states.iter().map(|state| state.1).collect();
         train.adopt(&state);
-        Solved::new(train, parameters.solver)
+        Solved::new(train, parameters.solver).map(Solved::restorable)
     }
 
     /// Chooses the modes that follow from the state.

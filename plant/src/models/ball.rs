@@ -50,7 +50,7 @@ impl BouncingBall {
             impacts: 0.0,
             impact_time: 0.0,
         };
-        Solved::new(ball, options)
+        Solved::new(ball, options).map(Solved::restorable)
     }
 }
 

@@ -55,7 +55,7 @@ impl PwmServo {
             periods: 0.0,
             pulse: 0.0,
         };
-        Solved::new(servo, options)
+        Solved::new(servo, options).map(Solved::restorable)
     }
 
     fn sawtooth(&self, time: f64) -> f64 {

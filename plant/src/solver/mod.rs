@@ -7,6 +7,7 @@ mod rosenbrock;
 mod step;
 mod stepper;
 
+use std::any::Any;
 use std::mem::swap;
 
 use locate::{Locator, Outlook};
@@ -17,6 +18,7 @@ use stepper::Stepper;
 use crate::error::{expect_finite, expect_interval};
 use crate::feedback::{self, Feedback};
 use crate::numbers::Numbers;
+use crate::plant::{cannot_restore, saved};
 use crate::state_space::Strides;
 use crate::{Continuous, Event, InvalidParameter, Plant, PlantError, Point, System};
 
@@ -86,6 +88,16 @@ pub struct Solved<S> {
     steady_since: f64,
     events: Watchdog,
     steps: Watchdog,
+    /// Set if the system can be cloned.
+    copy: Option<fn(&Self) -> Self>,
+}
+
+impl<S: System + Clone> Solved<S> {
+    /// The same plant, able to save and restore its state.
+    pub fn restorable(mut self) -> Self {
+        self.copy = Some(Self::clone);
+        self
+    }
 }
 
 impl<S: System> Solved<S> {
@@ -100,6 +112,7 @@ impl<S: System> Solved<S> {
         let state: Vec<f64> = layout.states.iter().map(|(_, value)| *value).collect();
         let mut solved = Self {
             strides: None,
+            copy: None,
             step: Step::new(state.clone(), layout.guards.len()),
             stepper: Stepper::new(state.len(), options.method),
             locator: Locator::new(state.len(), layout.guards.len()),
@@ -269,7 +282,7 @@ impl<S: System> Solved<S> {
     }
 }
 
-impl<S: System> Plant for Solved<S> {
+impl<S: System + 'static> Plant for Solved<S> {
     fn inputs(&self) -> &[String] {
         &self.problem.system.layout().inputs
     }
@@ -339,6 +352,22 @@ impl<S: System> Plant for Solved<S> {
 
     fn statistics(&self) -> Option<SolverStatistics> {
         Some(self.problem.statistics)
+    }
+
+    fn can_restore(&self) -> bool {
+        self.copy.is_some()
+    }
+
+    fn save(&mut self) -> Result<Box<dyn Any>, PlantError> {
+        Ok(Box::new(self.copy.ok_or_else(cannot_restore)?(self)))
+    }
+
+    fn restore(&mut self, state: &dyn Any) -> Result<(), PlantError> {
+        // Work that is undone was still done.
+        let statistics = self.problem.statistics;
+        *self = self.copy.ok_or_else(cannot_restore)?(saved(state)?);
+        self.problem.statistics = statistics;
+        Ok(())
     }
 }
 

@@ -5,12 +5,15 @@ mod matrix;
 mod parameters;
 mod stride;
 
+use std::any::Any;
+
 use exponential::Exponential;
 use matrix::Matrix;
 pub use parameters::StateSpaceParameters;
 pub(crate) use stride::Strides;
 
 use crate::error::{expect_finite, expect_interval, first_not_finite};
+use crate::plant::saved;
 use crate::{
     Continuous, InvalidParameter, Layout, Plant, PlantError, Point, Solved, SolverOptions, System,
 };
@@ -134,6 +137,19 @@ impl Plant for StateSpace {
             advanced: self.advanced,
             ..revised
         };
+        Ok(())
+    }
+
+    fn can_restore(&self) -> bool {
+        true
+    }
+
+    fn save(&mut self) -> Result<Box<dyn Any>, PlantError> {
+        Ok(Box::new(self.vector.clone()))
+    }
+
+    fn restore(&mut self, state: &dyn Any) -> Result<(), PlantError> {
+        self.vector.clone_from(saved(state)?);
         Ok(())
     }
 }
