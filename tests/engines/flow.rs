@@ -10,6 +10,19 @@ impl Generator<'_> {
         self.below(14)
     }
 
+    /// A register whose low bits decide something. The loop counter is sure to change.
+    fn selector(&mut self) -> u32 {
+        self.pick(&[0, 1, 2, 3, 5, 5, 5, 5])
+    }
+
+    /// Often sets the flags anew, since other instructions tend to set them the same way each time.
+    fn stir_flags(&mut self) {
+        if self.one_in(2) {
+            let by = 29 + self.below(3);
+            self.code.lsls(0, 5, by);
+        }
+    }
+
     /// Pieces of code until about `bytes` are filled.
     pub fn body(&mut self, bytes: u32) {
         let end = self.code.here() + 1 + self.below(bytes);
@@ -40,9 +53,20 @@ impl Generator<'_> {
     /// Longer than one predecoded block.
     pub fn long_run(&mut self) {
         for _ in 0..20 + self.below(25) {
-            if self.platform.thumb2 && self.one_in(6) {
+            if self.one_in(8) {
+                self.stir_flags();
+            }
+            if self.platform.thumb2 && self.one_in(3) {
                 let condition = self.condition();
                 self.code.it(condition);
+                if self.one_in(2) {
+                    // Whether this load waits for its address depends on its condition.
+                    let (at, second) = (self.code.here() - 2, (condition & 1) << 3 | 4);
+                    self.code.patch(at, NOP | condition << 4 | second);
+                    self.code.mov(OWN, OWN);
+                    self.code.ldr(0, OWN, 0);
+                    continue;
+                }
             }
             self.instruction();
             let bits = self.narrow_arithmetic();
@@ -51,6 +75,7 @@ impl Generator<'_> {
     }
 
     pub fn if_then(&mut self) {
+        self.stir_flags();
         let (condition, length) = (self.condition(), 1 + self.below(4));
         let mask = (self.below(8) << 1 | 1) << (4 - length) & 0xF;
         self.code.narrow(NOP | condition << 4 | mask);
@@ -67,6 +92,7 @@ impl Generator<'_> {
     }
 
     pub fn skip(&mut self) {
+        self.stir_flags();
         if self.platform.thumb2 && self.one_in(3) {
             let at = self.code.here();
             self.code.wide(NOP, NOP);
@@ -90,7 +116,7 @@ impl Generator<'_> {
 
     /// TBB, TBH or ADD PC to one of four cases, each of which runs into the next.
     pub fn switch(&mut self) {
-        let selector = self.below(4);
+        let selector = self.selector();
         self.code.movs(4, 3);
         self.code.ands(4, selector);
         if !self.platform.thumb2 || self.one_in(3) {
@@ -181,7 +207,7 @@ impl Generator<'_> {
 
     /// A conditional return through an LR that differs from one time to the next.
     pub fn computed_return(&mut self) {
-        let (selector, condition) = (self.low(), self.condition());
+        let (selector, condition) = (self.selector(), self.condition());
         self.code.movs(4, 6);
         self.code.ands(4, selector);
         // PC reads as 6 bytes short of the instruction after the return.
@@ -234,7 +260,7 @@ impl Generator<'_> {
             true => self.pick(&[0x03, 0x1F, 0x7E]),
             false => self.pick(&[0x04, 0x3C, 0xFC]),
         };
-        let (index, rt, rn) = (self.below(4), self.low(), self.pointer());
+        let (index, rt, rn) = (self.selector(), self.low(), self.pointer());
         self.code.movs(4, mask);
         self.code.ands(4, index);
         self.instructions(1);
@@ -244,7 +270,7 @@ impl Generator<'_> {
 
     /// Reads a table in flash.
     pub fn look_up(&mut self) {
-        let (index, rt, skew) = (self.low(), self.low(), self.below(4));
+        let (index, rt, skew) = (self.selector(), self.low(), self.below(4));
         self.code.movs(4, 0x7C);
         self.code.ands(4, index);
         self.code.constant(0, FLASH + 0x100);
@@ -258,7 +284,7 @@ impl Generator<'_> {
 
     /// Accesses that write their base back, or go to one of two memories as data decides.
     pub fn walk(&mut self) {
-        let (pointer, selector) = (self.pointer(), self.low());
+        let (pointer, selector) = (self.pointer(), self.selector());
         if self.one_in(3) {
             self.code.lsls(0, selector, 31);
             self.code.lsrs(0, 0, 3);
@@ -329,10 +355,10 @@ impl Generator<'_> {
 
     /// Writes over an instruction: one in code that any core may run, or one just ahead.
     pub fn rewrite_code(&mut self) {
-        let selector = self.low();
-        if self.one_in(3) {
-            self.code.movs(4, 1);
-            self.code.ands(4, selector);
+        if self.one_in(2) {
+            // The same bits for a few rounds, so that the store gets remembered, and then others.
+            self.code.movs(4, 8);
+            self.code.ands(4, 5);
             self.code.constant(0, 0x3100);
             self.code.orrs(0, 4);
         } else {

@@ -106,6 +106,8 @@ impl Generator<'_> {
         let bits = match self.below(8) {
             0 => 0x4800 | rt << 8 | offset,
             1 => 0x9800 | rt << 8 | offset & 3,
+            // Writing the pointer makes the next access wait for its address.
+            2 => 0x4600 | rn << 3 | rn,
             _ => {
                 let opcode = self.pick(&[0x6000, 0x6800, 0x6800, 0x7000, 0x7800, 0x8000, 0x8800]);
                 opcode | offset << 6 | rn << 3 | rt

@@ -203,6 +203,7 @@ impl Generator<'_> {
         self.code.mov(11, 4);
         self.code.lsrs(0, 4, 13);
         self.code.add(1, 4);
+        self.code.adds(5, 1);
         if self.code.here() - top < 2000 {
             self.code.branch(ALWAYS, top, false);
         } else {
