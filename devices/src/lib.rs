@@ -2,12 +2,15 @@
 //!
 //! This crate is a part of `vpil` and has no stable interface of its own.
 
+mod cmsdk;
 pub mod environment;
 mod interrupt;
 mod locks;
 mod mailbox;
 mod register;
+pub mod serial;
 mod stm32_flash;
+pub mod stub;
 mod timer;
 mod uart;
 mod vims;
@@ -74,6 +77,36 @@ const KINDS: &[Kind] = &[
         span: uart::SPAN,
         takes_irq: true,
         make: |cores, irq| Box::new(Uart::new(cores, irq)),
+    },
+    Kind {
+        name: cmsdk::Uart::KIND,
+        span: cmsdk::SPAN,
+        takes_irq: true,
+        make: |cores, irq| Box::new(cmsdk::Uart::new(cores, irq)),
+    },
+    Kind {
+        name: "cmsdk-timer",
+        span: cmsdk::SPAN,
+        takes_irq: true,
+        make: |cores, irq| Box::new(cmsdk::Timer::new(cores, irq)),
+    },
+    Kind {
+        name: "cmsdk-dual-timer",
+        span: cmsdk::SPAN,
+        takes_irq: true,
+        make: |cores, irq| Box::new(cmsdk::DualTimer::new(cores, irq)),
+    },
+    Kind {
+        name: "mps2-fpgaio",
+        span: cmsdk::SPAN,
+        takes_irq: false,
+        make: |_, _| Box::new(cmsdk::FpgaIo::default()),
+    },
+    Kind {
+        name: stub::Stub::KIND,
+        span: 4,
+        takes_irq: false,
+        make: |_, _| Box::new(stub::Stub::default()),
     },
 ];
 

@@ -5,6 +5,7 @@ use vpil_platform::{Context, Cycle, Device, DeviceError};
 
 use crate::interrupt::Line;
 use crate::register::{read_steady, require_word};
+use crate::serial::{Serial, send};
 
 const DATA: u32 = 0x00;
 const STATUS: u32 = 0x04;
@@ -21,9 +22,6 @@ const TX_IRQ: u32 = 1 << 0;
 const RX_IRQ: u32 = 1 << 1;
 
 const STATUS_CHANGE: u32 = 0;
-
-/// The host is woken when this many bytes wait for it, or a line is complete.
-const OUTPUT_BATCH: usize = 256;
 
 /// The UART. Its transmitter holds one byte besides the one being sent; its receiver holds one.
 #[derive(Clone, Debug)]
@@ -80,10 +78,7 @@ impl Uart {
         }
         self.ready_at = self.idle_at.max(context.now());
         self.idle_at = self.ready_at + Cycle::from(self.cycles_per_byte);
-        self.output.push(byte);
-        if byte == b'\n' || self.output.len() >= OUTPUT_BATCH {
-            context.wake_host();
-        }
+        send(&mut self.output, byte, context);
         Ok(())
     }
 
@@ -109,12 +104,27 @@ impl Uart {
     }
 }
 
+impl Serial for Uart {
+    fn take_output(&mut self) -> Vec<u8> {
+        self.take_output()
+    }
+
+    fn can_receive(&self) -> bool {
+        self.received.is_none()
+    }
+
+    fn receive(&mut self, byte: u8, context: &mut Context) {
+        self.receive(byte, context);
+    }
+}
+
 impl Device for Uart {
     fn read(&mut self, offset: u32, size: Size, context: &mut Context) -> Result<u32, DeviceError> {
         if offset != DATA {
             require_word("UART", size)?;
         } else if let Some(byte) = self.received.take() {
             self.update(context);
+            context.wake_host();
             return Ok(byte.into());
         }
         read_steady(self, offset, context)

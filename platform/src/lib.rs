@@ -22,6 +22,7 @@ pub use events::{Event, EventQueue};
 pub use fabric::FlashMode;
 pub use machine::{Machine, Unmapped};
 pub use points::{Point, Sighting, Watcher};
+pub use processor::Stimulus;
 pub use stop::{CoreActivity, Stop};
 
 /// A point in time, or a span, in cycles of the core clock. Reset is cycle 0.

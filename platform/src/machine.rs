@@ -56,9 +56,12 @@ impl Machine {
         description.validate()?;
         assert_eq!(devices.len(), description.device.len());
         let config = description.cpu_config();
-        let processors: Vec<_> = (0..description.cores as usize)
+        let mut processors: Vec<_> = (0..description.cores as usize)
             .map(|index| Processor::new(index, config, 0))
             .collect();
+        for Processor { core, .. } in &mut processors {
+            core.connect_reference_clock(description.systick_divider);
+        }
         let fabric = Fabric::new(description);
         Ok(Self {
             engine,
@@ -100,13 +103,20 @@ impl Machine {
         Ok(())
     }
 
-    /// Resets every core from the vector table. Memory and devices stay as they are.
+    /// Gives a core a vector table of its own. Call it before [`Self::reset`].
+    pub fn set_vector_table(&mut self, core: usize, address: u32) {
+        let mut config = *self.cpu(core).config();
+        config.vector_table = address;
+        self.processors[core].core.cpu = Cpu::new(config);
+    }
+
+    /// Resets every core from its vector table. Memory and devices stay as they are.
     pub fn reset(&mut self) -> Result<(), Unmapped> {
-        let mut table = [0; 8];
-        self.peek(0, self.cpu(0).config().vector_table, &mut table)?;
-        let table = u64::from_le_bytes(table);
-        for processor in &mut self.processors {
-            processor.reset(table as u32, (table >> 32) as u32);
+        for core in 0..self.cores() {
+            let mut table = [0; 8];
+            self.peek(core, self.cpu(core).config().vector_table, &mut table)?;
+            let table = u64::from_le_bytes(table);
+            self.processors[core].reset(table as u32, (table >> 32) as u32);
         }
         self.device_accesses.clear();
         Ok(())

@@ -2,7 +2,7 @@
 
 use vpil_isa::Fault;
 
-use crate::{DeviceId, Sighting};
+use crate::{DeviceId, Sighting, Stimulus};
 
 /// The reason that the machine stopped. Every core stands at the machine's current cycle.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -11,6 +11,8 @@ pub enum Stop {
     Reached,
     /// A device asked for the host in the cycle that has just ended.
     Device(DeviceId),
+    /// A core wrote to its ITM's console port in the cycle that has just ended.
+    Trace(Stimulus),
     /// A core waits at `BKPT 0xAB` for the host to finish its call.
     Semihosting {
         /// The calling core.

@@ -113,6 +113,10 @@ impl Session {
                 Stop::Reached => Ok(Pause::Reached),
                 Stop::Device(device) if self.uarts.contains(&device) => continue,
                 Stop::Device(device) => Ok(Pause::Device(device)),
+                Stop::Trace(stimulus) => {
+                    self.console.write(Stream::Output, stimulus.bytes())?;
+                    continue;
+                }
                 Stop::Address { .. } => Ok(Pause::Address),
                 Stop::Seen(sighting) => Ok(Pause::Seen(sighting)),
                 Stop::Deadlock => Ok(Pause::Deadlock),

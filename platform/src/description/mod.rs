@@ -19,6 +19,8 @@ pub const PRESETS: &[(&str, &str)] = &[
     ("stm32f405", include_str!("../../presets/stm32f405.toml")),
     ("cc2650", include_str!("../../presets/cc2650.toml")),
     ("cc2652", include_str!("../../presets/cc2652.toml")),
+    ("mps2-an385", include_str!("../../presets/mps2-an385.toml")),
+    ("mps2-an386", include_str!("../../presets/mps2-an386.toml")),
 ];
 
 /// A mistake in a description.
@@ -56,6 +58,8 @@ pub struct Description {
     /// Whether a Cortex-M0 or M0+ has the multiplier that takes 32 cycles.
     #[serde(default)]
     pub small_multiplier: bool,
+    /// Core cycles in a period of SysTick's reference clock, if it has one.
+    pub systick_divider: Option<u32>,
     /// The vector table at reset, and where a raw image loads.
     #[serde(default)]
     pub boot: u32,

@@ -86,6 +86,9 @@ impl Description {
             if v6m { 32 } else { 240 },
             &["interrupts"],
         )?;
+        if let Some(divider) = self.systick_divider {
+            within(divider, 1, 1 << 16, &["systick_divider"])?;
+        }
         if let Some(bits) = self.priority_bits {
             let (low, high) = if v6m { (2, 2) } else { (3, 8) };
             within(bits, low, high, &["priority_bits"])?;

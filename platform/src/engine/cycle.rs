@@ -33,6 +33,7 @@ impl Machine {
                 let outbox = std::mem::take(&mut core.outbox);
                 event |= outbox.event;
                 reset |= outbox.reset;
+                self.stops.extend(outbox.trace.map(Stop::Trace));
                 self.stops.extend(outbox.stop);
                 for seen in outbox.sightings {
                     let index = self.sightings.partition_point(|other| other.at <= seen.at);

@@ -2,7 +2,7 @@
 
 use vpil_isa::{AccessKind, Fault, Size, Stage};
 
-use super::private_bus::{Refused, STIR};
+use super::private_bus::Refused;
 use super::{Core, Mode, Processor, Setup};
 use crate::Stop;
 use crate::fabric::{Action, Attempt, Beat, Fabric, Reply, Request};
@@ -132,14 +132,17 @@ impl Processor {
             .transfer
             .as_ref()
             .is_some_and(|it| it.access.privileged);
-        let allowed = privileged || beat.address == STIR && core.cpu.user_may_pend();
-        let value = match allowed.then(|| core.access_private(beat)) {
-            Some(Ok(value)) => Some(value),
-            Some(Err(Refused::Unmodelled(what))) => {
+        let answer = match privileged {
+            true => core.access_private(beat),
+            false => core.access_unprivileged(beat),
+        };
+        let value = match answer {
+            Ok(value) => Some(value),
+            Err(Refused::Unmodelled(what)) => {
                 core.report_gap(beat.address, what);
                 None
             }
-            Some(Err(Refused::BusError)) | None => None,
+            Err(Refused::BusError) => None,
         };
         if core.watched() {
             core.spin.disturb();

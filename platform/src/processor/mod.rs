@@ -3,6 +3,7 @@
 mod data_port;
 mod dwt;
 mod instructions;
+mod itm;
 mod lookout;
 mod private_bus;
 mod sequencer;
@@ -13,6 +14,7 @@ mod transfer;
 use vpil_isa::{Cpu, CpuConfig, Instruction};
 
 pub use dwt::Profile;
+pub use itm::Stimulus;
 pub use private_bus::PRIVATE_BUS;
 pub use spin::SpinWatch;
 
@@ -21,6 +23,7 @@ use crate::pipeline::{Decoder, Disabled, Gate, Pipeline, Rules, Spent};
 use crate::{CoreActivity, Cycle, Sighting, Stop};
 use dwt::{Counter, Dwt};
 use instructions::Running;
+use itm::Itm;
 use lookout::Lookout;
 use systick::SysTick;
 use transfer::Transfer;
@@ -64,12 +67,17 @@ pub struct Outbox {
     pub reset: bool,
     pub stop: Option<Stop>,
     pub sightings: Vec<Sighting>,
+    pub trace: Option<Stimulus>,
 }
 
 impl Outbox {
     #[inline]
     pub fn is_empty(&self) -> bool {
-        !self.event && !self.reset && self.stop.is_none() && self.sightings.is_empty()
+        !self.event
+            && !self.reset
+            && self.stop.is_none()
+            && self.sightings.is_empty()
+            && self.trace.is_none()
     }
 }
 
@@ -97,6 +105,7 @@ pub struct Core {
     systick: SysTick,
     systick_due: Cycle,
     dwt: Dwt,
+    itm: Itm,
 }
 
 #[derive(Clone, Debug)]
@@ -112,6 +121,11 @@ pub struct Processor {
 impl Core {
     fn report(&mut self, stop: Stop) {
         self.outbox.stop.get_or_insert(stop);
+    }
+
+    /// Gives SysTick a reference clock with this many cycles in each period.
+    pub fn connect_reference_clock(&mut self, divider: Option<u32>) {
+        self.systick = SysTick::new(divider);
     }
 
     /// The cycle in which SysTick next makes its exception pending.
@@ -141,6 +155,7 @@ impl Processor {
                 systick: SysTick::default(),
                 systick_due: Cycle::MAX,
                 dwt: Dwt::default(),
+                itm: Itm::default(),
             },
             pipeline: Pipeline::default(),
             requests: [None; 3],
@@ -156,6 +171,7 @@ impl Processor {
         (core.cpu, core.dwt, core.profile) = (old.cpu, old.dwt, old.profile);
         core.instructions = old.instructions;
         core.lookout.points = old.lookout.points;
+        (core.itm, core.systick) = (old.itm, old.systick.after_reset());
         core.cpu.reset(stack, entry);
     }
 

@@ -8,12 +8,13 @@ use super::systick::SysTick;
 use crate::fabric::Beat;
 
 pub const PRIVATE_BUS: std::ops::Range<u32> = 0xE000_0000..0xE010_0000;
-/// The one register that unprivileged code may be allowed to write.
-pub const STIR: u32 = 0xE000_EF00;
+/// The one system register that unprivileged code may be allowed to write.
+const STIR: u32 = 0xE000_EF00;
 
 const ITM: u32 = 0xE0000;
 const DWT: u32 = 0xE0001;
 const SCS: u32 = 0xE000E;
+const TPIU: u32 = 0xE0040;
 
 pub enum Refused {
     BusError,
@@ -23,7 +24,6 @@ pub enum Refused {
 fn absent(page: u32) -> Refused {
     match page {
         0xE0002 => Refused::Unmodelled("the Flash Patch and Breakpoint unit"),
-        0xE0040 => Refused::Unmodelled("the Trace Port Interface Unit"),
         0xE0041 => Refused::Unmodelled("the Embedded Trace Macrocell"),
         0xE0042..=0xE00FE => Refused::Unmodelled("the chip maker's debug registers"),
         0xE00FF => Refused::Unmodelled("the CoreSight ROM table"),
@@ -41,6 +41,18 @@ impl Core {
 
     fn has_trace(&self) -> bool {
         self.cpu.config().features.architecture > Architecture::V6M
+    }
+
+    /// Carries out a beat of unprivileged code, to which most of the bus answers with an error.
+    pub fn access_unprivileged(&mut self, beat: Beat) -> Result<u32, Refused> {
+        if beat.address >> 12 == ITM && self.has_trace() {
+            if beat.action.writes() && !self.itm.is_open_to_all(beat.address & 0xFFF) {
+                return Ok(beat.action.apply(0).0);
+            }
+        } else if beat.address != STIR || !self.cpu.user_may_pend() {
+            return Err(Refused::BusError);
+        }
+        self.access_private(beat)
     }
 
     /// Carries out a beat in the current cycle.
@@ -66,9 +78,10 @@ impl Core {
                 .read_system(offset)
                 .or_else(|error| self.system_error(error)),
             DWT if self.has_trace() => Ok(self.dwt.read(offset, &self.totals())),
-            // The ITM reads as switched off, and ARMv6-M's DWT has no counters.
+            // ARMv6-M's DWT has no counters.
             DWT => Ok(0),
-            ITM if self.has_trace() => Ok(0),
+            ITM if self.has_trace() => Ok(self.itm.read(offset)),
+            TPIU if self.has_trace() => Ok(self.itm.port_register(offset).map_or(0, |it| *it)),
             page => Err(absent(page)),
         }
     }
@@ -92,8 +105,11 @@ impl Core {
                 .write(offset, value, lanes, &totals)
                 .map_err(Refused::Unmodelled)?,
             DWT => {}
-            ITM if self.has_trace() => {
-                return Err(Refused::Unmodelled("the Instrumentation Trace Macrocell"));
+            ITM if self.has_trace() => self.outbox.trace = self.itm.write(offset, value, lanes),
+            TPIU if self.has_trace() => {
+                if let Some(register) = self.itm.port_register(offset) {
+                    *register = *register & !lanes | value & lanes;
+                }
             }
             page => return Err(absent(page)),
         }

@@ -1,4 +1,4 @@
-//! SysTick (ARMv7-M ARM, B3.3). It counts core cycles, and is worked out only when asked.
+//! SysTick (ARMv7-M ARM, B3.3). It is worked out only when asked.
 
 use crate::Cycle;
 
@@ -10,8 +10,10 @@ const ENABLE: u32 = 1;
 const TICKINT: u32 = 1 << 1;
 const CLKSOURCE: u32 = 1 << 2;
 const COUNTFLAG: u32 = 1 << 16;
-/// CALIB's NOREF and SKEW: there is no reference clock, so CLKSOURCE stays 1.
-const CALIBRATION: u32 = 0xC000_0000;
+/// In CALIB: there is no reference clock, so CLKSOURCE stays 1.
+const NOREF: u32 = 1 << 31;
+/// In CALIB: the count for 10 ms is not known.
+const SKEW: u32 = 1 << 30;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SysTick {
@@ -21,20 +23,39 @@ pub struct SysTick {
     value: u32,
     since: Cycle,
     count_flag: bool,
+    /// Core cycles in a period of the reference clock.
+    reference: Option<u32>,
 }
 
 impl SysTick {
     pub const OFFSETS: std::ops::Range<u32> = 0x10..0x20;
 
+    pub fn new(reference: Option<u32>) -> Self {
+        Self {
+            reference,
+            ..Self::default()
+        }
+    }
+
+    pub fn after_reset(&self) -> Self {
+        Self::new(self.reference)
+    }
+
+    /// Core cycles in one count.
+    fn divider(&self) -> Cycle {
+        let chosen = self.reference.filter(|_| self.control & CLKSOURCE == 0);
+        chosen.map_or(1, Cycle::from)
+    }
+
     /// The next cycle after `since` in which the counter goes from 1 to 0.
     fn next_zero(&self) -> Option<Cycle> {
-        let cycles = match (self.value, self.reload) {
+        let counts = match (self.value, self.reload) {
             _ if self.control & ENABLE == 0 => return None,
             (0, 0) => return None,
             (0, reload) => reload + 1,
             (value, _) => value,
         };
-        Some(self.since + u64::from(cycles))
+        Some((self.since / self.divider() + u64::from(counts)) * self.divider())
     }
 
     /// When it next makes its exception pending.
@@ -45,7 +66,7 @@ impl SysTick {
     }
 
     pub fn advance(&mut self, now: Cycle) {
-        let elapsed = now - self.since;
+        let elapsed = now / self.divider() - self.since / self.divider();
         if self.control & ENABLE != 0 {
             self.count_flag |= self.next_zero().is_some_and(|zero| zero <= now);
             self.value = match elapsed.checked_sub(u64::from(self.value) + 1) {
@@ -58,12 +79,16 @@ impl SysTick {
 
     pub fn read(&mut self, offset: u32, now: Cycle) -> u32 {
         self.advance(now);
+        let (control, calibration) = match self.reference {
+            None => (self.control | CLKSOURCE, NOREF | SKEW),
+            Some(_) => (self.control, SKEW),
+        };
         match offset {
-            CSR if std::mem::take(&mut self.count_flag) => self.control | CLKSOURCE | COUNTFLAG,
-            CSR => self.control | CLKSOURCE,
+            CSR if std::mem::take(&mut self.count_flag) => control | COUNTFLAG,
+            CSR => control,
             RVR => self.reload,
             CVR => self.value,
-            _ => CALIBRATION,
+            _ => calibration,
         }
     }
 
@@ -72,7 +97,7 @@ impl SysTick {
         self.advance(now);
         let merge = |old: u32| old & !lanes | value & lanes;
         match offset {
-            CSR => self.control = merge(self.control) & (ENABLE | TICKINT),
+            CSR => self.control = merge(self.control) & (ENABLE | TICKINT | CLKSOURCE),
             RVR => self.reload = merge(self.reload) & 0x00FF_FFFF,
             CVR => (self.value, self.count_flag) = (0, false),
             _ => {}

@@ -1,0 +1,75 @@
+//! What the host needs from a UART of any kind.
+
+use vpil_platform::{Context, Description, Device, DeviceId, Machine};
+
+use crate::{Uart, cmsdk};
+
+/// The host is woken when this many bytes wait for it, or a line is complete.
+const OUTPUT_BATCH: usize = 256;
+
+/// The far end of a UART's wires.
+pub trait Serial {
+    /// The bytes sent since the last call.
+    fn take_output(&mut self) -> Vec<u8>;
+
+    /// Whether a byte could arrive now without one being lost. The device wakes the host when
+    /// this becomes true.
+    fn can_receive(&self) -> bool;
+
+    /// Hands the receiver a byte.
+    fn receive(&mut self, byte: u8, context: &mut Context);
+}
+
+type Action<'a> = &'a mut dyn FnMut(&mut dyn Serial, &mut Context);
+type Access = fn(&mut Machine, DeviceId, Action);
+
+/// The kinds of device that are UARTs.
+const PORTS: &[(&str, Access)] = &[
+    (Uart::KIND, access::<Uart>),
+    (cmsdk::Uart::KIND, access::<cmsdk::Uart>),
+];
+
+fn access<D: Device + Serial>(machine: &mut Machine, id: DeviceId, act: Action) {
+    machine.with_device(id, |device: &mut D, context| act(device, context));
+}
+
+/// One UART of a platform.
+#[derive(Clone, Copy, Debug)]
+pub struct Port {
+    /// The device.
+    pub id: DeviceId,
+    access: Access,
+}
+
+impl Port {
+    /// A platform's UARTs, with their names.
+    pub fn all(description: &Description) -> impl Iterator<Item = (&str, Self)> {
+        let devices = description.device.iter().enumerate();
+        devices.filter_map(|(index, (name, device))| {
+            let &(_, access) = PORTS.iter().find(|(kind, _)| *kind == device.kind)?;
+            let id = DeviceId(index);
+            Some((name.as_str(), Self { id, access }))
+        })
+    }
+
+    /// Acts on this UART of `machine`.
+    pub fn with<R: Default>(
+        self,
+        machine: &mut Machine,
+        mut act: impl FnMut(&mut dyn Serial, &mut Context) -> R,
+    ) -> R {
+        let mut result = R::default();
+        (self.access)(machine, self.id, &mut |uart, context| {
+            result = act(uart, context);
+        });
+        result
+    }
+}
+
+/// Adds a byte to those that wait for the host.
+pub(crate) fn send(output: &mut Vec<u8>, byte: u8, context: &mut Context) {
+    output.push(byte);
+    if byte == b'\n' || output.len() >= OUTPUT_BATCH {
+        context.wake_host();
+    }
+}
