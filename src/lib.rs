@@ -22,6 +22,7 @@
 pub mod cli;
 mod console;
 mod error;
+mod experiment;
 mod image;
 mod input;
 mod output;
@@ -29,10 +30,11 @@ pub mod report;
 mod run;
 mod scenario;
 mod session;
+mod simulate;
 
 pub use error::{Error, ErrorKind};
 pub use report::{Report, Verdict};
 pub use run::Run;
 pub use scenario::Scenario;
-pub use vpil_plant::{Controller, Plant, PlantError};
+pub use vpil_plant::{Controller, InvalidParameter, Plant, PlantError, SolverStatistics};
 pub use vpil_platform::Engine;

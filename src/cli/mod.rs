@@ -3,6 +3,8 @@
 mod exec;
 mod new;
 mod run;
+mod simulate;
+mod verdict;
 
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
@@ -33,6 +35,8 @@ enum Command {
     Run(run::Arguments),
     /// Run firmware alone, with its console and semihosting
     Exec(exec::Arguments),
+    /// Run the plant without firmware, under its reference controller or stimuli
+    Simulate(simulate::Arguments),
     /// Write a built-in example: scenario, sources, build file and prebuilt firmware
     New(new::Arguments),
 }
@@ -131,6 +135,7 @@ pub fn main() -> ExitCode {
     let result = match Command::try_parse() {
         Ok(Command::Run(arguments)) => run::main(arguments),
         Ok(Command::Exec(arguments)) => exec::main(arguments),
+        Ok(Command::Simulate(arguments)) => simulate::main(arguments),
         Ok(Command::New(arguments)) => new::main(arguments),
         Err(usage) => {
             let _ = usage.print();

@@ -1,17 +1,17 @@
 //! `vpil run`: firmware in the loop with its plant, and the verdict.
 
-use std::io::{self, IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
-use super::{RunOptions, wants_colour, write_json};
+use super::RunOptions;
+use super::verdict::Outputs;
 use crate::console::Console;
 use crate::error::Result;
-use crate::output::{OutputFile, write_failure};
-use crate::report::{Report, Summary, Verdict};
-use crate::session::Session;
+use crate::output::OutputFile;
+use crate::report::Report;
 use crate::{Run, Scenario};
 
 /// A run that is shorter than this shows no progress bar.
@@ -20,7 +20,8 @@ const PROGRESS_DELAY: Duration = Duration::from_secs(1);
 const AFTER_HELP: &str = "\
 Exit status:
   0  pass
-  1  a deadline was missed, a release skipped, or an output differs from the reference
+  1  a deadline was missed, a release skipped, an output differs from the reference, or an
+     assertion failed
   2  bad input
   3  unhandled fault, lock-up, deadlock or limit; hardware that is not modelled; plant failure
 
@@ -42,47 +43,18 @@ pub(super) struct Arguments {
 
 pub(super) fn main(arguments: Arguments) -> Result<u8> {
     let scenario = Scenario::load_with(&arguments.scenario, &arguments.options.set);
-    let mut taken = match &scenario {
+    let taken = match &scenario {
         Ok(scenario) => scenario.files(),
         Err(_) => vec![arguments.scenario.as_path()],
     };
-    let [json, mut csv] = {
-        let mut prepare = |path| {
-            let output = OutputFile::prepare(path, &taken);
-            taken.push(path);
-            output
-        };
-        let json = arguments.options.json.as_deref().map(&mut prepare);
-        [
-            json.transpose()?,
-            arguments.csv.as_deref().map(prepare).transpose()?,
-        ]
-    };
-    let stdout_is_taken = json.iter().chain(&csv).any(OutputFile::is_stdout);
-
+    let (json, csv) = (arguments.options.json.as_deref(), arguments.csv.as_deref());
+    let mut outputs = Outputs::prepare(json, csv, taken)?;
+    let stdout_is_taken = outputs.take_stdout();
     let outcome = scenario.and_then(|scenario| {
-        let report = simulate(&scenario, &arguments, csv.as_mut(), stdout_is_taken)?;
-        csv.map(OutputFile::commit).transpose()?;
+        let report = simulate(&scenario, &arguments, outputs.csv.as_mut(), stdout_is_taken)?;
         Ok((report, scenario.platform.name))
     });
-    let (report, platform) = match outcome {
-        Ok(outcome) => outcome,
-        // A result from an earlier run must not stay in place and pass for this one's.
-        Err(error) => return write_json(json, &Session::failed_report(&error), Err(error)),
-    };
-    let status = match &report.error {
-        Some(failure) => Err(failure.clone().into()),
-        None => Ok(u8::from(report.verdict != Verdict::Pass)),
-    };
-    let shown = match stdout_is_taken {
-        true => show(io::stderr(), "standard error", &report, &platform),
-        false => show(io::stdout(), "standard output", &report, &platform),
-    };
-    write_json(
-        json,
-        &report,
-        status.and_then(|status| shown.map(|()| status)),
-    )
+    outputs.conclude(outcome)
 }
 
 fn simulate(
@@ -117,19 +89,4 @@ fn simulate(
     run.console
         .around_output(move |write| suspended.suspend(write));
     run.run()
-}
-
-fn show(
-    mut out: impl Write + IsTerminal,
-    name: &str,
-    report: &Report,
-    platform: &str,
-) -> Result<()> {
-    let summary = Summary {
-        report,
-        platform,
-        colour: wants_colour(&out),
-    };
-    let written = out.write_all(summary.to_string().as_bytes());
-    written.map_err(|error| write_failure(Path::new(name), error))
 }

@@ -1,10 +1,12 @@
 //! What a run found.
 
+mod assertions;
 mod histogram;
 mod result;
 pub(crate) mod steps;
 mod summary;
 
+pub use assertions::{AssertionReport, Check, SolverReport};
 pub(crate) use histogram::Histogram;
 pub use result::{
     CoreReport, Failure, FailureKind, Figures, Host, LoopReport, MemoryDump, Mismatch, Miss,

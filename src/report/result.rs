@@ -6,6 +6,8 @@ use std::io;
 
 use serde::{Serialize, Serializer};
 
+use super::{AssertionReport, SolverReport};
+
 /// The version of the JSON format.
 const VERSION: u32 = 1;
 
@@ -32,6 +34,12 @@ pub struct Report {
     pub cores: Vec<CoreReport>,
     /// Each control loop's figures, by name.
     pub loops: BTreeMap<String, LoopReport>,
+    /// The judgement of each assertion on the plant's signals, by name.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub assertions: BTreeMap<String, AssertionReport>,
+    /// The work of integrating the plant, if the hybrid solver did that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub solver: Option<SolverReport>,
     /// The stretches of memory that were asked for.
     pub memory: Vec<MemoryDump>,
     /// What a reader must know to interpret the figures.
@@ -59,6 +67,8 @@ impl Report {
             seconds: cycles as f64 / clock_hz as f64,
             cores: instructions.into_iter().map(core).collect(),
             loops: BTreeMap::new(),
+            assertions: BTreeMap::new(),
+            solver: None,
             memory: Vec::new(),
             notes: Vec::new(),
             host: Host {

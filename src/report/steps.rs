@@ -33,7 +33,7 @@ pub(crate) fn signal_column(name: &str) -> Cow<'_, str> {
 }
 
 /// The fewest digits that read back as the same `f64`.
-pub(super) struct Number(pub f64);
+pub(crate) struct Number(pub f64);
 
 impl Display for Number {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
@@ -134,10 +134,15 @@ impl<'a> StepWriter<'a> {
     }
 
     fn failure(&self, error: csv::Error) -> Error {
-        let error = match error.into_kind() {
-            csv::ErrorKind::Io(error) => error,
-            other => io::Error::other(format!("{other:?}")),
-        };
-        write_failure(self.name, error)
+        csv_failure(self.name, error)
     }
+}
+
+/// The error for a row that could not be written to the output `name`.
+pub(crate) fn csv_failure(name: &Path, error: csv::Error) -> Error {
+    let error = match error.into_kind() {
+        csv::ErrorKind::Io(error) => error,
+        other => io::Error::other(format!("{other:?}")),
+    };
+    write_failure(name, error)
 }

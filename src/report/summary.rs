@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::steps::Number;
-use super::{LoopReport, Mismatch, ReferenceReport, Report, Verdict};
+use super::{LoopReport, Mismatch, ReferenceReport, Report, Verdict, assertions};
 use crate::error::printable;
 
 const TIMING_BASIS: &str =
@@ -31,8 +31,12 @@ impl Display for Summary<'_> {
         for (name, figures) in &report.loops {
             write_loop(out, name, figures)?;
         }
+        assertions::write_all(out, report)?;
         for note in &report.notes {
             writeln!(out, "note: {}", printable(note))?;
+        }
+        if report.cores.is_empty() {
+            return write_plant_alone(out, report);
         }
         writeln!(
             out,
@@ -47,19 +51,35 @@ impl Display for Summary<'_> {
     }
 }
 
+fn write_plant_alone(out: &mut Formatter, report: &Report) -> fmt::Result {
+    let (span, seconds) = (time(report.seconds), report.host.seconds);
+    write!(out, "The plant alone: {span} simulated in {seconds:.2} s")?;
+    if let Some(work) = report.solver {
+        write!(out, ", with {}", count(work.evaluations, "evaluation"))?;
+    }
+    writeln!(out, ".")
+}
+
 fn headline(report: &Report) -> String {
-    if report.verdict == Verdict::Error {
-        return format!("the run stopped early, at cycle {}", report.cycles);
+    match (report.verdict, report.cores.is_empty()) {
+        (Verdict::Error, true) => return "the simulation stopped early".into(),
+        (Verdict::Error, _) => return format!("the run stopped early, at cycle {}", report.cycles),
+        _ => {}
     }
     let failed = report.loops.iter().filter(|(_, found)| !found.passed());
-    let causes: Vec<_> = failed.map(|(name, found)| failures(name, found)).collect();
-    if !causes.is_empty() {
-        causes.join("; ")
+    let failed = failed.map(|(name, found)| failures(name, found));
+    let causes: Vec<_> = failed.chain(assertions::failures(report)).collect();
+    let held = assertions::success(report);
+    let timing = if !causes.is_empty() {
+        return causes.join("; ");
+    } else if report.loops.is_empty() {
+        return held.unwrap_or_else(|| "the plant ran to the end; there are no assertions".into());
     } else if report.loops.values().any(|found| found.reference.is_some()) {
-        "every step met its deadline, and the outputs match the reference".into()
+        "every step met its deadline, and the outputs match the reference"
     } else {
-        "every step met its deadline".into()
-    }
+        "every step met its deadline"
+    };
+    held.map_or_else(|| timing.into(), |held| format!("{timing}; {held}"))
 }
 
 fn failures(name: &str, found: &LoopReport) -> String {
@@ -171,7 +191,7 @@ pub(crate) fn count(number: u64, noun: &str) -> String {
 }
 
 /// A time to four significant digits, or whole seconds, in the unit that suits it.
-fn time(seconds: f64) -> String {
+pub(super) fn time(seconds: f64) -> String {
     let units = [("s", 1.0), ("ms", 1e-3), ("µs", 1e-6)];
     let fits = |&(_, size): &(_, f64)| seconds == 0.0 || seconds.abs() >= 0.99995 * size;
     let (unit, size) = units.into_iter().find(fits).unwrap_or(("ns", 1e-9));

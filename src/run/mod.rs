@@ -19,9 +19,10 @@ use vpil_platform::{Cycle, Engine};
 
 use crate::console::Console;
 use crate::error::{Error, ErrorKind, Result};
+use crate::experiment::Harness;
 use crate::report::Report;
 use crate::report::steps::StepWriter;
-use crate::scenario::{ControlLoop, Scenario, Source, build_controller, build_plant};
+use crate::scenario::{ControlLoop, Scenario, Source, build_controller};
 use crate::session::Session;
 use comparison::{Comparison, Model, Oracle};
 use driver::Driver;
@@ -29,6 +30,8 @@ use loops::Loops;
 use process::Process;
 use rate::Rate;
 use recording::Recording;
+
+pub(crate) use recording::read_series;
 
 /// One run of a [`Scenario`], and the choices for it.
 ///
@@ -119,14 +122,9 @@ impl<'a> Run<'a> {
     /// Bad input, such as a signal that the plant lacks, or an output that cannot be written.
     pub fn run(self) -> Result<Report, Error> {
         let (started, scenario) = (Instant::now(), self.scenario);
-        let mut built_in_plant;
-        let plant = match self.plant {
-            Some(plant) => plant,
-            None => {
-                built_in_plant = build_plant(&scenario.document)?;
-                built_in_plant.as_mut()
-            }
-        };
+        let supplied = self.plant.map(|plant| plant as &mut dyn Plant);
+        let mut harness = Harness::new(&scenario.experiment, supplied)?;
+        let plant = &mut harness;
         let signals = [plant.inputs(), plant.outputs()].concat();
         let mut built_in: Vec<_> = scenario.loops.iter().map(|_| None).collect();
         let mut controllers = Controllers::new(self.controllers);
@@ -160,7 +158,10 @@ impl<'a> Run<'a> {
         let mut driver = Driver::new(scenario, session, loops, self.max_cycles);
 
         let failure = driver.run(self.progress).err();
-        let (mut session, loops) = (driver.session, driver.loops);
+        // Moved whole, so that no part of it holds on to the harness.
+        let Driver {
+            mut session, loops, ..
+        } = { driver };
         session.finish()?;
         session.console.end_line()?;
         let mut report = session.report(started.elapsed().as_secs_f64());
@@ -170,6 +171,7 @@ impl<'a> Run<'a> {
             Some(error) => report.set_error((&error).into()),
             None => {}
         }
+        harness.finish(&mut report)?;
         Ok(report)
     }
 }
@@ -207,7 +209,7 @@ impl<'a> Controllers<'a> {
     {
         if !self.names.contains(&name) {
             return Ok(storage
-                .insert(build_controller(control, name, &self.names)?)
+                .insert(build_controller(&control.table, name, &self.names)?)
                 .as_mut());
         }
         let refuse = |key, cause| Err(control.table.error_at(&["reference", key], cause));

@@ -186,7 +186,8 @@ fn connect(
     (side, names): (&str, &[String]),
     (other_side, other_names): (&str, &[String]),
 ) -> Result<Vec<usize>> {
-    let find = |(slot, Signal { name, .. }): (usize, &Signal)| {
+    let find = |(slot, signal): (usize, &Signal)| {
+        let name = &signal.source(&control.name, slot);
         let mut found = (0..names.len()).filter(|&index| names[index] == *name);
         let cause = match (found.next(), found.next()) {
             (Some(index), None) => return Ok(index),

@@ -14,15 +14,15 @@ use serde::de::IgnoredAny;
 use vpil_platform::Cycle;
 
 use crate::error::{Error, Result};
+use crate::experiment::{Command, Experiment};
 use crate::image::Image;
 use crate::input::{Document, Platform};
 use control_loop::LoopTable;
-use time::Span;
 
 pub(crate) use control_loop::{Actuation, ControlLoop, Reference, Source};
-pub(crate) use models::{build_controller, build_plant};
+pub(crate) use models::{Built, build_controller, build_law, build_plant};
 pub(crate) use signal::Signal;
-pub(crate) use time::{Ticks, Timebase};
+pub(crate) use time::{Span, Ticks, Timebase};
 
 /// The newest version of the scenario format.
 const VERSION: u32 = 1;
@@ -33,13 +33,21 @@ const START_LIMIT: Cycle = 250_000_000;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct ScenarioFile {
-    // These three are read on their own. They are listed so that a misspelling gets a suggestion.
+    // These are read on their own. They are listed so that a misspelling gets a suggestion.
     #[serde(rename = "version")]
     _version: Option<IgnoredAny>,
     #[serde(rename = "platform")]
     _platform: Option<IgnoredAny>,
     #[serde(rename = "plant")]
     _plant: Option<BTreeMap<String, IgnoredAny>>,
+    #[serde(rename = "stimulus")]
+    _stimulus: Option<IgnoredAny>,
+    #[serde(rename = "change")]
+    _change: Option<IgnoredAny>,
+    #[serde(rename = "assert")]
+    _assert: Option<IgnoredAny>,
+    #[serde(rename = "simulate")]
+    _simulate: Option<IgnoredAny>,
     #[serde(default)]
     firmware: Vec<FirmwareTable>,
     #[serde(rename = "loop", default)]
@@ -59,6 +67,22 @@ struct FirmwareTable {
 #[serde(deny_unknown_fields)]
 struct RunTable {
     start_limit: Option<Span>,
+    #[serde(rename = "interval")]
+    _interval: Option<IgnoredAny>,
+}
+
+/// Reads a scenario file, applies `KEY=VALUE` overrides, and checks its version and its keys.
+pub(crate) fn read_document(
+    path: &Path,
+    settings: impl IntoIterator<Item: AsRef<str>>,
+) -> Result<Document> {
+    let mut document = Document::read(path)?;
+    for setting in settings {
+        document.set(setting.as_ref())?;
+    }
+    document.check_version(VERSION)?;
+    document.deserialize::<ScenarioFile>()?;
+    Ok(document)
 }
 
 /// A scenario, with its platform and firmware loaded. A [`Run`](crate::Run) runs it.
@@ -71,6 +95,7 @@ pub struct Scenario {
     /// In order of their names.
     pub(crate) loops: Vec<ControlLoop>,
     pub(crate) start_limit: Cycle,
+    pub(crate) experiment: Experiment,
 }
 
 impl Scenario {
@@ -87,11 +112,8 @@ impl Scenario {
         settings: impl IntoIterator<Item: AsRef<str>>,
     ) -> Result<Self, Error> {
         let path = path.as_ref();
-        let mut document = Document::read(path)?;
-        for setting in settings {
-            document.set(setting.as_ref())?;
-        }
-        document.check_version(VERSION)?;
+        let mut document = read_document(path, settings)?;
+        let whole = document.clone();
         let file: ScenarioFile = document.deserialize()?;
         let platform = Platform::load(document.take("platform"))?;
         let description = &platform.description;
@@ -132,6 +154,7 @@ impl Scenario {
             platform,
             loops,
             start_limit,
+            experiment: Experiment::read(&whole, Command::Run)?,
         })
     }
 
@@ -149,6 +172,7 @@ impl Scenario {
         let mut files = vec![self.path.as_path()];
         files.extend(self.platform.file.as_deref());
         files.extend(self.images.iter().map(Image::path));
+        files.extend(self.experiment.files());
         for reference in self.loops.iter().flat_map(|control| &control.reference) {
             if let Source::Csv(path) = &reference.source {
                 files.push(path);

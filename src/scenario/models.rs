@@ -1,22 +1,48 @@
-//! The built-in plants and reference controllers, by the names that scenarios give them.
+//! The built-in plants and controllers, by the names that scenarios give them.
 
 use serde::de::DeserializeOwned;
-use vpil_plant::{Controller, Engine, Ignition, InvalidParameter, Plant, StateSpace};
+use vpil_plant::{
+    BouncingBall, Continuous, Controller, DiscreteStateSpace, Drivetrain, Engine, Ignition,
+    InvalidParameter, Plant, PwmServo, PwmServoLaw, SixStep, StateSpace, System, TwoMassLaw,
+};
 
-use super::ControlLoop;
 use crate::error::Result;
 use crate::input::{Document, suggest};
 
-/// A name, and how to make the model from a table of parameters.
-type Model<T> = (&'static str, fn(&Document) -> Result<Box<T>>);
+/// A plant at time zero.
+pub(crate) enum Built {
+    /// Its equations are open, so continuous laws and stimuli can be solved along with it.
+    Open(Box<dyn Continuous>),
+    /// It takes only inputs that are held over each interval.
+    Opaque(Box<dyn Plant>),
+}
 
-const PLANTS: &[Model<dyn Plant>] = &[
-    ("engine", |table| Ok(make(table, Engine::new)?)),
-    ("state-space", |table| Ok(make(table, StateSpace::new)?)),
+/// A name, and how to make the model from a table of parameters.
+type Model<T> = (&'static str, fn(&Document) -> Result<T>);
+
+const PLANTS: &[Model<Built>] = &[
+    ("bouncing-ball", |table| open(table, BouncingBall::plant)),
+    ("drivetrain", |table| open(table, Drivetrain::plant)),
+    ("engine", |table| {
+        Ok(Built::Opaque(make(table, Engine::new)?))
+    }),
+    ("pwm-servo", |table| open(table, PwmServo::plant)),
+    ("state-space", |table| open(table, StateSpace::new)),
 ];
 
-const CONTROLLERS: &[Model<dyn Controller>] =
-    &[("ignition", |table| Ok(make(table, Ignition::new)?))];
+const LAWS: &[Model<Box<dyn System>>] = &[
+    ("pwm-servo", |table| Ok(make(table, PwmServoLaw::build)?)),
+    ("state-space", |table| Ok(make(table, StateSpace::new)?)),
+    ("two-mass", |table| Ok(make(table, TwoMassLaw::build)?)),
+];
+
+const CONTROLLERS: &[Model<Box<dyn Controller>>] = &[
+    ("ignition", |table| Ok(make(table, Ignition::new)?)),
+    ("six-step", |table| Ok(make(table, SixStep::new)?)),
+    ("state-space", |table| {
+        Ok(make(table, DiscreteStateSpace::new)?)
+    }),
+];
 
 fn make<P: DeserializeOwned, M>(
     table: &Document,
@@ -26,35 +52,54 @@ fn make<P: DeserializeOwned, M>(
     model.map_err(|invalid| table.error_at(&invalid.key, invalid.cause))
 }
 
-/// Makes the plant of a scenario's `[plant]` table.
-pub(crate) fn build_plant(scenario: &Document) -> Result<Box<dyn Plant>> {
-    let names = || PLANTS.iter().map(|(name, _)| *name);
-    let Some(mut table) = scenario.section(&["plant"]) else {
-        let cause = "a scenario needs a `[plant]` table, unless a Rust program supplies the plant";
-        return Err(scenario.error_at(&["plant"], cause));
-    };
-    if !table.contains(&["model"]) {
+fn open<P: DeserializeOwned, M: Continuous + 'static>(
+    table: &Document,
+    new: fn(P) -> Result<M, InvalidParameter>,
+) -> Result<Built> {
+    Ok(Built::Open(make(table, new)?))
+}
+
+/// Makes the one of `models` that the key `model` names, from the other keys of `table`.
+fn choose<T>(models: &[Model<T>], whole: &Document) -> Result<T> {
+    let names = || models.iter().map(|(name, _)| *name);
+    if !whole.contains(&["model"]) {
         let cause = format!("the key `model` is missing; {}", suggest("", names()));
-        return Err(scenario.error_at(&["plant"], cause));
+        return Err(whole.error_at(&[""; 0], cause));
     }
+    let mut table = whole.clone();
     let wanted: String = table.take("model").deserialize()?;
-    let Some((_, make)) = PLANTS.iter().find(|(name, _)| *name == wanted) else {
+    let Some((_, make)) = models.iter().find(|(name, _)| *name == wanted) else {
         let cause = format!("unknown model `{wanted}`; {}", suggest(&wanted, names()));
-        return Err(scenario.error_at(&["plant", "model"], cause));
+        return Err(whole.error_at(&["model"], cause));
     };
     make(&table)
 }
 
-/// Makes a loop's built-in reference controller. An error suggests the names in `supplied` too.
+/// Makes the plant of a scenario's `[plant]` table.
+pub(crate) fn build_plant(scenario: &Document) -> Result<Built> {
+    let Some(table) = scenario.section(&["plant"]) else {
+        let cause = "a scenario needs a `[plant]` table, unless a Rust program supplies the plant";
+        return Err(scenario.error_at(&["plant"], cause));
+    };
+    choose(PLANTS, &table)
+}
+
+/// Makes the continuous controller of a `[simulate.controller]` table.
+pub(crate) fn build_law(table: &Document) -> Result<Box<dyn System>> {
+    choose(LAWS, table)
+}
+
+/// Makes the built-in reference controller of a loop's `table`. An error suggests the names in
+/// `supplied` too.
 pub(crate) fn build_controller(
-    control: &ControlLoop,
+    table: &Document,
     wanted: &str,
     supplied: &[&str],
 ) -> Result<Box<dyn Controller>> {
     let Some((_, make)) = CONTROLLERS.iter().find(|(name, _)| *name == wanted) else {
         let names = CONTROLLERS.iter().map(|(name, _)| name).chain(supplied);
         let cause = format!("unknown controller `{wanted}`; {}", suggest(wanted, names));
-        return Err(control.table.error_at(&["reference", "controller"], cause));
+        return Err(table.error_at(&["reference", "controller"], cause));
     };
-    make(&control.table.clone().take("reference").take("parameters"))
+    make(&table.clone().take("reference").take("parameters"))
 }

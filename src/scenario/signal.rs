@@ -7,8 +7,10 @@ use serde::de::value::MapAccessDeserializer;
 use serde::de::{self, Deserializer, MapAccess, Visitor};
 use vpil_devices::environment::Format;
 
+use crate::experiment::{FaultTable, Time};
+
 /// The plant's value is `scale` times the register's, plus `offset`.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(remote = "Self", deny_unknown_fields)]
 pub(crate) struct Signal {
     #[serde(rename = "signal")]
@@ -19,6 +21,13 @@ pub(crate) struct Signal {
     pub scale: f64,
     #[serde(default)]
     pub offset: f64,
+    // The model of a sensor.
+    pub delay: Option<Time>,
+    pub noise: Option<f64>,
+    pub seed: Option<u64>,
+    pub resolution: Option<f64>,
+    #[serde(default)]
+    pub faults: Vec<FaultTable>,
 }
 
 fn one() -> f64 {
@@ -26,6 +35,20 @@ fn one() -> f64 {
 }
 
 impl Signal {
+    /// Whether it has any key of a sensor's model.
+    pub fn is_modelled(&self) -> bool {
+        let numbers = self.noise.or(self.resolution);
+        numbers.is_some() || self.seed.is_some() || self.delay.is_some() || !self.faults.is_empty()
+    }
+
+    /// The name under which a harness offers it as this slot of this loop.
+    pub fn source(&self, loop_name: &str, slot: usize) -> String {
+        match self.is_modelled() {
+            true => format!("{} (sensor {slot} of loop {loop_name})", self.name),
+            false => self.name.clone(),
+        }
+    }
+
     /// The register's bits nearest to a finite plant value, and whether that was out of range.
     pub fn encode(&self, value: f64) -> (u64, bool) {
         let exact = (value - self.offset) / self.scale;
@@ -66,9 +89,8 @@ impl<'de> Deserialize<'de> for Signal {
             fn visit_str<E: de::Error>(self, name: &str) -> Result<Signal, E> {
                 Ok(Signal {
                     name: name.to_owned(),
-                    format: Format::default(),
                     scale: one(),
-                    offset: 0.0,
+                    ..Signal::default()
                 })
             }
 
@@ -102,10 +124,10 @@ mod tests {
             (Format::F64, f64::MAX, (f64::MAX.to_bits(), true)),
         ] {
             let signal = Signal {
-                name: String::new(),
                 format,
                 scale: 0.5,
                 offset: 10.0,
+                ..Signal::default()
             };
             assert_eq!(signal.encode(value), expected, "{value} as {format:?}");
         }

@@ -23,7 +23,7 @@ const LONGEST: u128 = 1 << 48;
 
 /// A duration as written: in seconds or in cycles.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Span {
+pub(crate) struct Span {
     parts: u128,
     in_cycles: bool,
 }
@@ -46,6 +46,16 @@ impl Span {
         };
         let parts = parse_quantity(&text, UNITS, smallest)?;
         Ok(Self { parts, in_cycles })
+    }
+
+    /// The duration, unless it is given in cycles.
+    pub fn attoseconds(self) -> Option<u128> {
+        (!self.in_cycles).then_some(self.parts)
+    }
+
+    /// The duration at a clock rate, rounded down.
+    pub fn attoseconds_at(self, clock_hz: u64) -> u128 {
+        (self.attoseconds()).unwrap_or(self.parts / u128::from(clock_hz))
     }
 
     /// The duration at a clock rate, which must come to one cycle or more.

@@ -40,6 +40,8 @@ parameters! {
         stiffness: f64 = 255.0, POSITIVE;
         lag: f64 = 1.4e-3, NOT_NEGATIVE;
         alpha: f64 = 2.0, POSITIVE;
+        observer: Option<f64> = None, POSITIVE;
+        speed: f64 = 0.0, ANY;
     }
 }
 
@@ -60,11 +62,49 @@ impl TwoMassLaw {
     pub fn build(mut self) -> Result<StateSpace, InvalidParameter> {
         self.check()?;
         let (proportional, difference) = self.gains();
+        if let Some(pole) = self.observer {
+            return self.with_observer(pole);
+        }
         let terms = [
             ("setpoint", proportional),
             ("motor_speed", difference - proportional),
             ("load_speed", -difference),
         ];
         weighted_sum("motor_demand", &terms)
+    }
+
+    /// The law on estimates of the load's speed and torque, from an observer with four poles at
+    /// −`pole`. Its states are the motor's speed, the shaft's torque, and those two.
+    fn with_observer(&self, pole: f64) -> Result<StateSpace, InvalidParameter> {
+        let (proportional, difference) = self.gains();
+        let (motor, load) = (1.0 / self.motor_inertia, 1.0 / self.load_inertia);
+        let stiffness = self.stiffness;
+        // From comparing the error's characteristic polynomial with (s + pole)⁴.
+        let corrections = [
+            4.0 * pole,
+            stiffness - (6.0 * pole.powi(2) - stiffness * load) / motor,
+            4.0 * pole * (pole.powi(2) - stiffness * load) / (motor * stiffness),
+            -pole.powi(4) / (motor * stiffness * load),
+        ];
+        let [first, second, third, fourth] = corrections;
+        StateSpace::new(StateSpaceParameters {
+            inputs: names(&["setpoint", "motor_speed", "motor_torque"]),
+            outputs: names(&["motor_demand"]),
+            a: vec![
+                vec![-first, -motor, 0.0, 0.0],
+                vec![stiffness - second, 0.0, -stiffness, 0.0],
+                vec![-third, load, 0.0, -load],
+                vec![-fourth, 0.0, 0.0, 0.0],
+            ],
+            b: vec![
+                vec![0.0, first, motor],
+                vec![0.0, second, 0.0],
+                vec![0.0, third, 0.0],
+                vec![0.0, fourth, 0.0],
+            ],
+            c: vec![vec![0.0, 0.0, -difference, 1.0]],
+            d: Some(vec![vec![proportional, difference - proportional, 0.0]]),
+            x0: Some(vec![self.speed, 0.0, self.speed, 0.0]),
+        })
     }
 }

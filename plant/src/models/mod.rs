@@ -2,8 +2,10 @@
 
 mod ball;
 mod laws;
+mod sampled;
 mod servo;
 
 pub use ball::{BouncingBall, BouncingBallParameters};
 pub use laws::{PwmServoLaw, TwoMassLaw};
+pub use sampled::{DiscreteStateSpace, SixStep, SixStepParameters};
 pub use servo::{PwmServo, PwmServoParameters};

@@ -2,8 +2,10 @@
 
 use std::path::Path;
 
+use super::numbers::Numbers;
 use super::rows::Rows;
 use crate::error::{Error, Result};
+use crate::input::suggest;
 use crate::report::steps::{LOOP_COLUMN, STEP_COLUMN};
 
 /// A file with one column counts as separated by the first, so that its commas are decimal marks.
@@ -12,6 +14,7 @@ const DELIMITERS: [u8; 3] = [b';', b',', b'\t'];
 /// The heading is among this many rows that are not blank.
 const SEARCHED_ROWS: usize = 30;
 
+#[derive(Clone)]
 pub(super) struct Heading {
     pub delimiter: u8,
     /// Its position among the rows that are not blank.
@@ -53,6 +56,48 @@ impl Heading {
         }
         let (_, heading) = best.ok_or_else(|| Error::in_file(path, "is empty"))?;
         Ok(heading)
+    }
+
+    /// The file's rows, standing at the heading.
+    pub fn open(&self, path: &Path) -> Result<Rows> {
+        let mut rows = Rows::open(path, self.delimiter)?;
+        for _ in 0..=self.row {
+            rows.advance()?;
+        }
+        Ok(rows)
+    }
+
+    /// A reader for the numbers below it.
+    pub fn numbers(&self) -> Numbers {
+        let semicolons = self.delimiter == b';' && self.cells.len() > 1;
+        Numbers::new(if semicolons { ',' } else { '.' })
+    }
+
+    pub fn column(&self, name: &str, rows: &Rows) -> Result<Option<usize>> {
+        let mut found = (0..self.cells.len()).filter(|&at| self.cells[at] == name.trim());
+        match (found.next(), found.next()) {
+            (column, None) => Ok(column),
+            _ => Err(rows.error(format!("the heading has several columns `{name}`"))),
+        }
+    }
+
+    /// A column that must be there. An error has `role` before its name.
+    pub fn require(&self, name: &str, role: &str, rows: &Rows) -> Result<usize> {
+        let hint = || suggest(name, &self.cells);
+        let missing = || rows.error(format!("there is no column {role}`{name}`; {}", hint()));
+        self.column(name, rows)?.ok_or_else(missing)
+    }
+
+    /// Refuses a present row that is wider than the heading.
+    pub fn check_width(&self, rows: &Rows) -> Result<()> {
+        let (width, headed) = (rows.width(), self.cells.len());
+        if width > headed {
+            return Err(rows.error(format!(
+                "this row has {width} cells and the heading {headed}; \
+                 does a number have a comma in it?"
+            )));
+        }
+        Ok(())
     }
 
     /// Among rows with none of the columns, the one with the most words is blamed for that.

@@ -3,21 +3,23 @@
 mod heading;
 mod numbers;
 mod rows;
+mod series;
 
 use std::path::Path;
 
 use crate::error::{Error, Result};
-use crate::input::suggest;
 use crate::report::count;
 use crate::report::steps::{LOOP_COLUMN, STEP_COLUMN, signal_column, text_cell};
 use heading::Heading;
 use numbers::Numbers;
 use rows::Rows;
 
+pub(crate) use series::read_series;
+
 pub(super) struct Recording {
     rows: Rows,
     numbers: Numbers,
-    heading: Vec<String>,
+    heading: Heading,
     /// The column of each actuator.
     columns: Vec<usize>,
     /// The column that names each row's loop, and what it holds in the rows that are wanted.
@@ -45,13 +47,7 @@ impl Recording {
         let mut trial = start()?;
         let mut values = vec![0.0; wanted.len()];
         (0..steps).try_for_each(|_| trial.read_step(&mut values))?;
-        if let Some((number, line)) = trial.numbers.doubt() {
-            let cause = format!(
-                "`{number}` could have a decimal mark or a thousands separator; \
-                 save the file with commas between its cells and points in its numbers"
-            );
-            return Err(Error::at_line(path, line, cause));
-        }
+        trial.numbers.check_certain(path)?;
         start()
     }
 
@@ -62,27 +58,12 @@ impl Recording {
         wanted: &[String],
         steps: u64,
     ) -> Result<Self> {
-        let mut rows = Rows::open(path, heading.delimiter)?;
-        for _ in 0..=heading.row {
-            rows.advance()?;
-        }
-        let cells = &heading.cells;
-        let find = |name: &str| {
-            let mut found = (0..cells.len()).filter(|&column| cells[column] == name.trim());
-            match (found.next(), found.next()) {
-                (column, None) => Ok(column),
-                _ => Err(rows.error(format!("the heading has several columns `{name}`"))),
-            }
-        };
-        let require = |name: &String| {
-            let hint = || suggest(name, cells);
-            let missing = || format!("there is no column for the actuator `{name}`; {}", hint());
-            find(name)?.ok_or_else(|| rows.error(missing()))
-        };
-        let semicolons = heading.delimiter == b';' && cells.len() > 1;
+        let rows = heading.open(path)?;
+        let find = |name| heading.column(name, &rows);
+        let require = |name: &String| heading.require(name, "for the actuator ", &rows);
         Ok(Self {
-            numbers: Numbers::new(if semicolons { ',' } else { '.' }),
-            heading: cells.clone(),
+            numbers: heading.numbers(),
+            heading: heading.clone(),
             columns: wanted.iter().map(require).collect::<Result<_>>()?,
             filter: find(LOOP_COLUMN)?.map(|column| (column, text_cell(loop_name).trim().into())),
             step_column: find(STEP_COLUMN)?,
@@ -105,18 +86,7 @@ impl Recording {
             }
         }
         for (value, &column) in values.iter_mut().zip(&self.columns) {
-            let (cell, name) = (self.rows.cell(column), &self.heading[column]);
-            if cell.is_empty() {
-                return Err(self.rows.error(format!("the column `{name}` has no value")));
-            }
-            let refuse = |cause| {
-                self.rows
-                    .error(format!("`{cell}` in the column `{name}` {cause}"))
-            };
-            *value = self
-                .numbers
-                .parse(&cell, self.rows.line())
-                .map_err(refuse)?;
+            *value = (self.numbers).read(&self.rows, column, &self.heading.cells[column])?;
         }
         self.next_step += 1;
         Ok(())
@@ -124,13 +94,7 @@ impl Recording {
 
     fn next_row(&mut self) -> Result<()> {
         while self.rows.advance()? {
-            let (width, headed) = (self.rows.width(), self.heading.len());
-            if width > headed {
-                return Err(self.rows.error(format!(
-                    "this row has {width} cells and the heading {headed}; \
-                     does a number have a comma in it?"
-                )));
-            }
+            self.heading.check_width(&self.rows)?;
             let is_wanted = |(column, name): &(usize, String)| self.rows.cell(*column) == *name;
             if self.filter.as_ref().is_none_or(is_wanted) {
                 return Ok(());

@@ -1,5 +1,10 @@
 //! Numbers with a decimal point or a decimal comma, where the file shows which it uses.
 
+use std::path::Path;
+
+use super::rows::Rows;
+use crate::error::{Error, Result};
+
 /// Reads one file's numbers, and gathers what they show of its decimal mark.
 pub(super) struct Numbers {
     /// The mark that such a file has unless its numbers show otherwise.
@@ -21,8 +26,18 @@ impl Numbers {
         }
     }
 
+    /// The value in the present row's `column`, which is headed `name`.
+    pub fn read(&mut self, rows: &Rows, column: usize, name: &str) -> Result<f64> {
+        let cell = rows.cell(column);
+        if cell.is_empty() {
+            return Err(rows.error(format!("the column `{name}` has no value")));
+        }
+        let refuse = |cause| rows.error(format!("`{cell}` in the column `{name}` {cause}"));
+        self.parse(&cell, rows.line()).map_err(refuse)
+    }
+
     /// The value of `text`, or the end of a sentence that says why it has none.
-    pub fn parse(&mut self, text: &str, line: u64) -> Result<f64, &'static str> {
+    fn parse(&mut self, text: &str, line: u64) -> Result<f64, &'static str> {
         self.buffer.clear();
         self.buffer.extend(text.chars().map(|c| match c {
             ',' => '.',
@@ -47,9 +62,15 @@ impl Numbers {
         Ok(value)
     }
 
-    /// A number, and its line, whose mark could be a thousands separator for all that was read.
-    pub fn doubt(&self) -> Option<&(String, u64)> {
-        self.doubt.as_ref()
+    /// Fails if the mark could be a thousands separator, for all that was read of the file.
+    pub fn check_certain(&self, path: &Path) -> Result<()> {
+        self.doubt.as_ref().map_or(Ok(()), |(number, line)| {
+            let cause = format!(
+                "`{number}` could have a decimal mark or a thousands separator; \
+                 save the file with commas between its cells and points in its numbers"
+            );
+            Err(Error::at_line(path, line, cause))
+        })
     }
 }
 

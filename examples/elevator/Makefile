@@ -1,0 +1,5 @@
+GUEST ?= $(firstword $(wildcard guest ../../guest))
+IMAGE = elevator.elf
+LIBC = none
+
+include $(GUEST)/vpil.mk

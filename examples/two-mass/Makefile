@@ -1,0 +1,5 @@
+GUEST ?= $(firstword $(wildcard guest ../../guest))
+IMAGE = two-mass.elf
+LIBC = none
+
+include $(GUEST)/vpil.mk

@@ -1,0 +1,47 @@
+//! `vpil simulate`: the plant without firmware.
+
+use std::path::PathBuf;
+
+use super::verdict::Outputs;
+use crate::error::Result;
+use crate::simulate::Simulation;
+
+const AFTER_HELP: &str = "\
+Exit status:
+  0  pass
+  1  an assertion failed
+  2  bad input
+  3  plant failure
+
+Examples:
+  vpil simulate scenario.toml --csv signals.csv
+  vpil simulate scenario.toml --set simulate.duration=2s --set simulate.interval=1ms --json -";
+
+#[derive(clap::Args)]
+#[command(after_help = AFTER_HELP)]
+pub(super) struct Arguments {
+    /// The scenario file. It needs no platform, firmware or loop
+    scenario: PathBuf,
+    /// Write the time and the signals at each interval
+    #[arg(long, value_name = "FILE", overrides_with = "csv")]
+    csv: Option<PathBuf>,
+    /// Override a key, as in simulate.duration=2s. Repeatable
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// Write the result as JSON. With -, it is the only thing on standard output
+    #[arg(long, value_name = "FILE", overrides_with = "json")]
+    json: Option<PathBuf>,
+}
+
+pub(super) fn main(arguments: Arguments) -> Result<u8> {
+    let simulation = Simulation::load(&arguments.scenario, &arguments.set);
+    let inputs = match &simulation {
+        Ok(simulation) => simulation.files(),
+        Err(_) => vec![arguments.scenario.as_path()],
+    };
+    let csv_path = arguments.csv.as_deref();
+    let mut outputs = Outputs::prepare(arguments.json.as_deref(), csv_path, inputs)?;
+    let csv = outputs.csv.as_mut().map(|csv| csv as _).zip(csv_path);
+    let outcome = simulation.and_then(|simulation| simulation.run(csv));
+    outputs.conclude(outcome.map(|report| (report, String::new())))
+}

@@ -1,0 +1,186 @@
+//! What a scenario does to its plant and expects of it: stimuli, parameter changes, sensor models
+//! and assertions. `docs/signals.md` has every key. Nothing here knows of processors.
+
+mod assertion;
+mod harness;
+mod sampling;
+mod sensor;
+mod stimulus;
+mod time;
+mod wave;
+mod wiring;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+use crate::error::Result;
+use crate::input::Document;
+use crate::scenario::{Built, build_plant};
+use assertion::Assertion;
+use stimulus::Stimulus;
+
+pub(crate) use harness::Harness;
+pub(crate) use sampling::Sampling;
+pub(crate) use sensor::FaultTable;
+pub(crate) use time::Time;
+
+/// The shortest interval. The limit keeps a slip of units from making a run endless.
+const NANOSECOND: Time = Time(1_000_000_000);
+
+/// What the plant is run by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Command {
+    Run,
+    Simulate,
+}
+
+/// The scenario's tables that are read here, each item on its own.
+#[derive(Deserialize)]
+struct Tables {
+    #[serde(default)]
+    stimulus: Vec<IgnoredAny>,
+    #[serde(default)]
+    change: Vec<IgnoredAny>,
+    #[serde(default)]
+    assert: BTreeMap<String, IgnoredAny>,
+    #[serde(rename = "loop", default)]
+    loops: BTreeMap<String, IgnoredAny>,
+    #[serde(default)]
+    simulate: SimulateTable,
+    #[serde(default)]
+    run: RunTable,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SimulateTable {
+    duration: Option<Time>,
+    interval: Option<Time>,
+    #[serde(rename = "controller")]
+    _controller: Option<BTreeMap<String, IgnoredAny>>,
+}
+
+#[derive(Default, Deserialize)]
+struct RunTable {
+    interval: Option<Time>,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ChangeTable {
+    at: Time,
+    parameter: String,
+    value: f64,
+    only: Option<Command>,
+}
+
+/// A new value for a parameter of the plant.
+#[derive(Clone)]
+struct Change {
+    keys: ChangeTable,
+    /// For errors.
+    table: Document,
+}
+
+/// The parts of a scenario that apply under one command.
+#[derive(Clone)]
+pub(crate) struct Experiment {
+    pub command: Command,
+    pub document: Document,
+    pub loops: Vec<Sampling>,
+    /// `simulate.duration`.
+    pub duration: Option<Time>,
+    /// The `interval` of this command's table.
+    pub interval: Option<Time>,
+    stimuli: Vec<Stimulus>,
+    /// In order of time.
+    changes: Vec<Change>,
+    assertions: Vec<Assertion>,
+}
+
+impl Experiment {
+    /// Checks all that can be checked without the plant, also what only the other command uses.
+    pub fn read(document: &Document, command: Command) -> Result<Self> {
+        let tables: Tables = document.deserialize()?;
+        let item = |list, key: &str| document.section(&[list, key]).expect("it was listed");
+        let items = |list, count: usize| (0..count).map(move |at| item(list, &at.to_string()));
+        for (key, time) in [
+            (["simulate", "duration"], tables.simulate.duration),
+            (["simulate", "interval"], tables.simulate.interval),
+            (["run", "interval"], tables.run.interval),
+        ] {
+            if time.is_some_and(|time| time < NANOSECOND) {
+                return Err(document.error_at(&key, "must be at least 1 ns"));
+            }
+        }
+        let stimuli = items("stimulus", tables.stimulus.len()).map(Stimulus::read);
+        let changes = items("change", tables.change.len()).map(|table| {
+            let keys = table.deserialize()?;
+            Ok(Change { keys, table })
+        });
+        let assertions = tables.assert.into_keys().map(|name| {
+            let table = item("assert", &name);
+            Assertion::read(name, table)
+        });
+        let loops = tables.loops.into_keys().map(|name| {
+            let table = item("loop", &name);
+            Sampling::read(name, table, document)
+        });
+        let mut found = Self {
+            command,
+            document: document.clone(),
+            loops: loops.collect::<Result<_>>()?,
+            duration: tables.simulate.duration,
+            interval: match command {
+                Command::Run => tables.run.interval,
+                Command::Simulate => tables.simulate.interval,
+            },
+            stimuli: stimuli.collect::<Result<_>>()?,
+            changes: changes.collect::<Result<_>>()?,
+            assertions: assertions.collect::<Result<_>>()?,
+        };
+        let applies = |only: Option<Command>| only.is_none_or(|only| only == command);
+        found.stimuli.retain(|stimulus| applies(stimulus.only));
+        found.changes.retain(|change| applies(change.keys.only));
+        found.assertions.retain(|check| applies(check.keys.only));
+        found.changes.sort_by_key(|change| change.keys.at);
+        Ok(found)
+    }
+
+    /// Every file that it reads.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.stimuli.iter().filter_map(|it| it.file.as_deref())
+    }
+
+    /// The spacing of the rows of `vpil simulate`, or in a run the shortest period.
+    pub fn default_step(&self) -> Option<Time> {
+        let shortest = self.loops.iter().filter_map(|it| it.period).min();
+        match self.command {
+            Command::Run => shortest,
+            Command::Simulate => self.interval.or(shortest),
+        }
+    }
+
+    /// The table of the continuous controller, if the plant is to run under one.
+    pub fn law(&self) -> Option<Document> {
+        let table = self.document.section(&["simulate", "controller"]);
+        table.filter(|_| self.command == Command::Simulate)
+    }
+
+    fn build_plant(&self) -> Result<Built> {
+        build_plant(&self.document)
+    }
+
+    /// Whether a sensor or an assertion names `signal`.
+    fn is_read(&self, signal: &str) -> bool {
+        let sensors = self.loops.iter().flat_map(|it| &it.sensors);
+        let checks = self.assertions.iter().map(|it| &it.keys);
+        let checked = checks.flat_map(|keys| keys.minus.iter().chain([&keys.signal]));
+        let mut names = sensors.map(|sensor| &sensor.name).chain(checked);
+        names.any(|name| name == signal)
+    }
+}

@@ -1,0 +1,73 @@
+//! What the plant's side needs to know of a control loop. None of it depends on firmware.
+
+use serde::Deserialize;
+
+use super::Time;
+use crate::error::Result;
+use crate::input::{Document, Platform};
+use crate::scenario::{Signal, Span};
+
+/// The other keys are checked along with the rest of the scenario.
+#[derive(Deserialize)]
+struct LoopKeys {
+    period: Option<Span>,
+    steps: Option<u64>,
+    #[serde(default)]
+    sensors: Vec<Signal>,
+    #[serde(default)]
+    actuators: Vec<Signal>,
+    reference: Option<ReferenceKeys>,
+}
+
+#[derive(Deserialize)]
+struct ReferenceKeys {
+    controller: Option<String>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Sampling {
+    pub name: String,
+    /// `None` if the firmware paces the loop.
+    pub period: Option<Time>,
+    pub steps: Option<u64>,
+    pub sensors: Vec<Signal>,
+    pub actuators: Vec<Signal>,
+    /// The name of its reference controller.
+    pub controller: Option<String>,
+    pub table: Document,
+}
+
+impl Sampling {
+    pub(super) fn read(name: String, table: Document, scenario: &Document) -> Result<Self> {
+        let keys: LoopKeys = table.deserialize()?;
+        let period = keys.period.map(|span| period(span, &table, scenario));
+        if let Some(slot) = keys.actuators.iter().position(Signal::is_modelled) {
+            let cause = "only a sensor has `noise`, `seed`, `resolution`, `delay` or `faults`";
+            return Err(table.error_at(&["actuators", &slot.to_string()], cause));
+        }
+        Ok(Self {
+            name,
+            period: period.transpose()?,
+            steps: keys.steps,
+            sensors: keys.sensors,
+            actuators: keys.actuators,
+            controller: keys.reference.and_then(|keys| keys.controller),
+            table,
+        })
+    }
+}
+
+/// Only a period in cycles needs the platform.
+fn period(span: Span, table: &Document, scenario: &Document) -> Result<Time> {
+    let period = match span.attoseconds() {
+        Some(attoseconds) => attoseconds,
+        None => {
+            let platform = Platform::load(scenario.clone().take("platform"))?;
+            span.attoseconds_at(platform.description.clock.0)
+        }
+    };
+    match (1..10u128.pow(33)).contains(&period) {
+        true => Ok(Time(period)),
+        false => Err(table.error_at(&["period"], "must be above 0, and below 1e15 s")),
+    }
+}

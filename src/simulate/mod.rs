@@ -1,0 +1,153 @@
+//! The plant without firmware, under the scenario's controllers and stimuli.
+
+mod reference;
+mod rows;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use vpil_plant::Plant;
+
+use crate::error::{Error, Result};
+use crate::experiment::{Command, Experiment, Harness, Time};
+use crate::report::{FailureKind, Report};
+use crate::scenario::read_document;
+use reference::Reference;
+use rows::RowWriter;
+
+/// The limit keeps a slip of units from filling a disk.
+const MOST_ROWS: u128 = 1_000_000_000;
+
+/// A scenario, as far as `vpil simulate` reads it.
+pub(crate) struct Simulation {
+    path: PathBuf,
+    experiment: Experiment,
+    duration: Time,
+    interval: Time,
+}
+
+impl Simulation {
+    /// Reads a scenario file, with `KEY=VALUE` overrides.
+    pub fn load(path: &Path, settings: &[String]) -> Result<Self> {
+        let document = read_document(path, settings)?;
+        let experiment = Experiment::read(&document, Command::Simulate)?;
+        let spans = experiment.loops.iter().filter_map(|it| {
+            let span = it.period?.0.saturating_mul(it.steps?.into());
+            Some(Time(span))
+        });
+        let missing = |key, example| {
+            let cause = format!("is missing; write `{key} = \"{example}\"` under `[simulate]`");
+            document.error_at(&["simulate", key], cause)
+        };
+        let duration = experiment.duration.or(spans.max());
+        let duration = duration.ok_or_else(|| missing("duration", "1 s"))?;
+        let interval = experiment.default_step();
+        let interval = interval.ok_or_else(|| missing("interval", "1 ms"))?;
+        if duration.0 / interval.0 > MOST_ROWS {
+            let cause = format!("the duration has more than {MOST_ROWS} of these");
+            return Err(document.error_at(&["simulate", "interval"], cause));
+        }
+        Ok(Self {
+            path: path.to_owned(),
+            experiment,
+            duration,
+            interval,
+        })
+    }
+
+    /// Every file that it reads.
+    pub fn files(&self) -> Vec<&Path> {
+        self.experiment.files().chain([&*self.path]).collect()
+    }
+
+    /// Runs to the end, or until the plant fails. Errors call the `csv` output by its path.
+    pub fn run(&self, csv: Option<(&mut dyn Write, &Path)>) -> Result<Report> {
+        let started = Instant::now();
+        let mut plant = Harness::new(&self.experiment, None)?;
+        let mut report = Report::new(0, 0, [], 0.0);
+        let mut references = Vec::new();
+        if self.experiment.law().is_none() {
+            for sampling in &self.experiment.loops {
+                references.extend(Reference::new(sampling, &plant, &mut report.notes)?);
+            }
+        }
+        let is_actuated = |name: &str| references.iter().any(|it| it.actuates(name));
+        let is_shown = |name: &String| {
+            !plant.inputs().contains(name) || plant.is_driven(name) || is_actuated(name)
+        };
+        let rows = csv.map(|(out, path)| RowWriter::new(out, path, plant.signals(), is_shown));
+        let mut progress = Progress {
+            now: Time(0),
+            inputs: vec![0.0; plant.inputs().len()],
+            outputs: vec![0.0; plant.outputs().len()],
+            rows: rows.transpose()?,
+            references,
+        };
+        let outcome = progress.run(&mut plant, self);
+        progress.rows.as_mut().map_or(Ok(()), RowWriter::flush)?;
+        match outcome {
+            Err(error) if error.kind() != crate::ErrorKind::PlantFailure => return Err(error),
+            Err(error) => report.set_error((&error).into()),
+            Ok(()) => {}
+        }
+        report.seconds = progress.now.seconds();
+        plant.finish(&mut report)?;
+        report.host.seconds = started.elapsed().as_secs_f64();
+        Ok(report)
+    }
+}
+
+struct Progress<'a, 'b> {
+    now: Time,
+    inputs: Vec<f64>,
+    outputs: Vec<f64>,
+    references: Vec<Reference<'a>>,
+    rows: Option<RowWriter<'b>>,
+}
+
+impl Progress<'_, '_> {
+    fn run(&mut self, plant: &mut Harness, span: &Simulation) -> Result<()> {
+        let mut next_row = Time(0);
+        loop {
+            self.control(plant)?;
+            if self.now == next_row {
+                self.read(plant)?;
+                if let Some(rows) = &mut self.rows {
+                    rows.write(self.now.seconds(), plant.values())?;
+                }
+                if self.now == span.duration {
+                    return Ok(());
+                }
+                next_row = Time(next_row.0.saturating_add(span.interval.0)).min(span.duration);
+            }
+            let releases = self.references.iter().map(|it| it.next_release);
+            let next = releases.fold(next_row, Time::min);
+            let advanced = plant.advance(self.now.seconds(), next.seconds(), &self.inputs);
+            advanced.map_err(|error| plant_failure(next.seconds(), error))?;
+            self.now = next;
+        }
+    }
+
+    /// Steps the controllers that are due. All see the plant as it was before any of them acts.
+    fn control(&mut self, plant: &mut Harness) -> Result<()> {
+        let now = self.now;
+        if self.references.iter().any(|it| it.next_release == now) {
+            self.read(plant)?;
+        }
+        let due = self.references.iter_mut();
+        due.filter(|reference| reference.next_release == now)
+            .try_for_each(|reference| reference.step(&self.outputs, &mut self.inputs))
+    }
+
+    fn read(&mut self, plant: &mut Harness) -> Result<()> {
+        let time = self.now.seconds();
+        let read = plant.read(time, &self.inputs, &mut self.outputs);
+        read.map_err(|error| plant_failure(time, error))
+    }
+}
+
+fn plant_failure(seconds: f64, cause: impl std::fmt::Display) -> Error {
+    let message = format!("plant failure by {seconds} s: {cause}");
+    Error::new(FailureKind::Plant, message)
+}
