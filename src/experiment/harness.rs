@@ -261,6 +261,20 @@ impl Plant for Harness<'_> {
         &self.outputs
     }
 
+    /// An input that anything drives starts from zero, and not from the plant's own value.
+    fn start_inputs(&self) -> Vec<f64> {
+        let actuators = || self.experiment.loops.iter().flat_map(|it| &it.actuators);
+        let is_actuated = |name: &String| actuators().any(|signal| signal.name == *name);
+        let mut inputs = vec![0.0; self.wiring.inputs];
+        for (&drive, start) in self.routes.iter().zip(self.wiring.plant.start_inputs()) {
+            let name = &self.wiring.drives[drive];
+            if !self.is_driven(name) && !is_actuated(name) {
+                inputs[drive] = start;
+            }
+        }
+        inputs
+    }
+
     fn advance(&mut self, _from: f64, to: f64, inputs: &[f64]) -> Result<(), PlantError> {
         while self.now < to {
             self.make_changes()?;

@@ -30,7 +30,7 @@ struct Change {
 impl<'a> Process<'a> {
     pub fn new(plant: &'a mut dyn Plant, timebase: Timebase) -> Self {
         Self {
-            inputs: vec![0.0; plant.inputs().len()],
+            inputs: plant.start_inputs(),
             outputs: vec![0.0; plant.outputs().len()],
             plant,
             timebase,

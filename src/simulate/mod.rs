@@ -79,7 +79,7 @@ impl Simulation {
         let rows = csv.map(|(out, path)| RowWriter::new(out, path, plant.signals(), is_shown));
         let mut progress = Progress {
             now: Time(0),
-            inputs: vec![0.0; plant.inputs().len()],
+            inputs: plant.start_inputs(),
             outputs: vec![0.0; plant.outputs().len()],
             rows: rows.transpose()?,
             references,

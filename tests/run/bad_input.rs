@@ -59,7 +59,7 @@ fn a_wrong_value_is_named() {
         ("\"u32\"", "\"u16\"", "unknown value `u16`"),
         ("\"u32\"", "\"u32\", scale = 0", "other than zero"),
         ("\"u32\"", "\"u32\", offset = nan", "finite"),
-        ("\"u32\"", "\"u32\", noise = 1", "unknown key `noise`"),
+        ("\"u32\"", "\"u32\", colour = 1", "unknown key `colour`"),
     ] {
         let change = |line: &str| match line.contains(from) {
             true => format!("{} #!\n", line.replace(from, to)),
