@@ -42,6 +42,15 @@ pub trait Device: Any + Debug + Send {
     /// Called when an event is due, before any access in that cycle. Does nothing by default.
     fn event(&mut self, _token: u32, _context: &mut Context) {}
 
+    /// The cycles that an access starting now takes beyond those in the description.
+    fn wait_states(&self, _offset: u32) -> u32 {
+        0
+    }
+
+    /// Answers a [`Transfer`] in the cycle that asked for it. `value` is `None` for a bus error,
+    /// and the data phase is over at cycle `end`.
+    fn transferred(&mut self, _token: u32, _value: Option<u32>, _end: Cycle, _: &mut Context) {}
+
     /// A copy, for snapshots.
     fn duplicate(&self) -> Box<dyn Device>;
 }
@@ -73,6 +82,19 @@ pub enum Signal {
     },
 }
 
+/// An access that a device makes as a bus master.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Transfer {
+    /// A multiple of the size.
+    pub address: u32,
+    /// How much it moves.
+    pub size: Size,
+    /// The value to write, or `None` to read.
+    pub write: Option<u32>,
+    /// The device's own name for it.
+    pub token: u32,
+}
+
 /// What a device asked for during one call.
 #[derive(Clone, Debug, Default)]
 pub struct Effects {
@@ -84,6 +106,10 @@ pub struct Effects {
     pub steady: bool,
     /// New settings for the flash accelerator.
     pub flash: Option<FlashMode>,
+    /// A new rate for the clock, in hertz.
+    pub clock_hz: Option<u64>,
+    /// An access to make as a bus master.
+    pub transfer: Option<Transfer>,
 }
 
 /// A device's view of the platform during one call.
@@ -144,6 +170,17 @@ impl<'a> Context<'a> {
     /// Changes the settings of the platform's flash accelerator, if it has one.
     pub fn configure_flash(&mut self, mode: FlashMode) {
         self.effects.flash = Some(mode);
+    }
+
+    /// Sets the clock's rate from this cycle on. That changes how long cycles last, and no count.
+    pub fn set_clock(&mut self, hz: u64) {
+        self.effects.clock_hz = Some(hz);
+    }
+
+    /// Makes an access as a bus master once this call has returned: at most one in a call.
+    /// [`Device::transferred`] gets the answer.
+    pub fn transfer(&mut self, transfer: Transfer) {
+        self.effects.transfer = Some(transfer);
     }
 
     /// Ends the engine's run after this cycle with [`Stop::Device`](crate::Stop::Device).

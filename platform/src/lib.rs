@@ -2,6 +2,7 @@
 //!
 //! This crate is a part of `vpil` and has no stable interface of its own.
 
+mod clock;
 pub mod description;
 mod device;
 mod engine;
@@ -15,8 +16,9 @@ mod stop;
 pub mod units;
 mod variables;
 
+pub use clock::{CoreSpeed, Tick};
 pub use description::Description;
-pub use device::{Context, Device, DeviceError, DeviceId, Effects, Signal};
+pub use device::{Context, Device, DeviceError, DeviceId, Effects, Signal, Transfer};
 pub use engine::{Engine, Savings};
 pub use events::{Event, EventQueue};
 pub use fabric::FlashMode;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use vpil_isa::{Cpu, Registers, Size};
 
+use crate::clock::Clock;
 use crate::description::{Description, Invalid};
 use crate::engine::{Engine, Shortcuts};
 use crate::fabric::{Action, Beat, Fabric, Place, Request};
@@ -29,6 +30,7 @@ pub struct Machine {
     pub(crate) setup: Setup,
     /// Every cycle before this one has happened on every core.
     pub(crate) now: Cycle,
+    pub(crate) clock: Clock,
     pub(crate) processors: Vec<Processor>,
     pub(crate) fabric: Fabric,
     pub(crate) devices: Vec<Box<dyn Device>>,
@@ -60,7 +62,7 @@ impl Machine {
             .map(|index| Processor::new(index, config, 0))
             .collect();
         for Processor { core, .. } in &mut processors {
-            core.connect_reference_clock(description.systick_divider);
+            core.connect_reference_clock(description.systick_divider, description.core_speed);
         }
         let fabric = Fabric::new(description);
         Ok(Self {
@@ -71,6 +73,7 @@ impl Machine {
                 stop_at: None,
             },
             now: 0,
+            clock: Clock::new(description.clock.0, description.core_speed),
             shortcuts: Shortcuts::new(&processors, &fabric),
             processors,
             fabric,

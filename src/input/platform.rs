@@ -178,6 +178,8 @@ fn add_environment(description: &mut Description) {
             kind: ENVIRONMENT.to_owned(),
             base: 0x5F00_0000,
             size: Bytes(0x11000),
+            extra_ranges: Vec::new(),
+            crystal: None,
             irq: None,
             wait_states: 0,
         };

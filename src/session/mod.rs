@@ -36,7 +36,6 @@ pub(crate) struct Session {
     pub console: Console,
     images: Vec<Image>,
     platform_name: String,
-    clock_hz: u64,
     uarts: Vec<DeviceId>,
     host: Host,
 }
@@ -84,9 +83,11 @@ impl Session {
             console,
             images,
             platform_name: platform.name.clone(),
-            clock_hz: description.clock.0,
             uarts: vpil_devices::find(description, Uart::KIND).collect(),
-            host: Host::new(description.clock.0, free_ram),
+            host: Host::new(
+                description.core_speed.core_hz(description.clock.0),
+                free_ram,
+            ),
         };
         session.set_arguments(&[]);
         Ok(session)
@@ -193,11 +194,12 @@ impl Session {
     pub fn report(&self, host_seconds: f64) -> Report {
         let instructions = (0..self.machine.cores()).map(|core| self.machine.instructions(core));
         let mut report = Report::new(
-            self.clock_hz,
+            self.machine.clock_hz(),
             self.machine.now(),
             instructions,
             host_seconds,
         );
+        report.seconds = self.machine.seconds_at(self.machine.now());
         report.notes = self.host.notices().to_vec();
         report
     }

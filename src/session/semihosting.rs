@@ -206,7 +206,12 @@ impl Host {
         caller: &mut Caller,
         console: &mut Console,
     ) -> Result<Answer, Abort> {
-        let (now, parameter) = (caller.machine.now(), caller.parameter);
+        let (machine, parameter) = (&caller.machine, caller.parameter);
+        // In periods of the clock at reset, so that SYS_TICKFREQ holds when firmware changes it.
+        let now = match machine.clock_since() {
+            0 => machine.now(),
+            _ => (machine.seconds_at(machine.now()) * self.clock_hz as f64) as u64,
+        };
         Ok(Answer::Value(match operation {
             SYS_OPEN => self.open(caller)?,
             SYS_WRITE => self.write(caller, console)?,

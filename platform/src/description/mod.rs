@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
+use crate::CoreSpeed;
 use crate::units::{Bytes, Frequency};
 
 /// The built-in platforms: each one's name and file.
@@ -44,8 +45,11 @@ pub struct Description {
     /// How many cores there are.
     #[serde(default = "one")]
     pub cores: u32,
-    /// The core clock.
+    /// The clock at reset.
     pub clock: Frequency,
+    /// Slows the cores and memories while timers keep the clock's rate.
+    #[serde(default)]
+    pub core_speed: CoreSpeed,
     /// External interrupt lines on each core.
     #[serde(default = "thirty_two")]
     pub interrupts: u32,
@@ -278,6 +282,11 @@ pub struct DeviceDescription {
     /// The addresses that it answers.
     #[serde(default = "one_page")]
     pub size: Bytes,
+    /// Further addresses that it answers. Offsets there also count from `base`.
+    #[serde(default)]
+    pub extra_ranges: Vec<Range>,
+    /// The rate of the crystal on the board, for a device that makes clocks from one.
+    pub crystal: Option<Frequency>,
     /// Its interrupt line.
     pub irq: Option<u16>,
     /// Extra cycles in each access.

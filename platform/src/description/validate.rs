@@ -204,6 +204,9 @@ impl Description {
                 size: device.size,
             };
             claim("device", name, "base", "size", range);
+            for &range in &device.extra_ranges {
+                claim("device", name, "extra_ranges", "extra_ranges", range);
+            }
         }
         for (name, &range) in &self.unmodelled {
             claim("unmodelled", name, "base", "size", range);

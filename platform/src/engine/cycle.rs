@@ -113,7 +113,7 @@ impl Machine {
             return;
         };
         let beat = request.beat;
-        let cycles = match request.target {
+        let mut cycles = match request.target {
             Target::Device(slot) => slot.cycles * beat.action.accesses(),
             Target::Memory(bank) => {
                 let reached = self.fabric.cores_reached(core, bank, beat.action);
@@ -126,6 +126,10 @@ impl Machine {
         if let Some(port) = request.port {
             if !self.fabric.arbiter.fits(self.now, cycles) {
                 return;
+            }
+            // A TDMA slot knows nothing of these, so they may reach beyond it.
+            if let Target::Device(slot) = request.target {
+                cycles += self.devices[slot.id.0].wait_states(slot.offset) * beat.action.accesses();
             }
             self.fabric.occupy(port, core, self.now, cycles);
         }
@@ -215,8 +219,15 @@ impl Machine {
         if std::mem::take(&mut effects.wants_host) {
             self.stops.push_back(Stop::Device(id));
         }
+        if let Some(hz) = effects.clock_hz.take() {
+            self.clock.change(self.now, hz);
+        }
         let steady = std::mem::take(&mut effects.steady);
+        let transfer = effects.transfer.take();
         self.effects = effects;
+        if let Some(transfer) = transfer {
+            self.serve_master(id, transfer);
+        }
         (result, steady)
     }
 

@@ -9,6 +9,7 @@ mod block;
 mod block_port;
 mod cycle;
 mod deadlock;
+mod master;
 mod memo;
 mod needs;
 mod replay;

@@ -116,6 +116,11 @@ impl Map {
                 cycles: device.wait_states + 1,
             };
             add(device.base, device.size.0, Place::Device(slot));
+            for range in &device.extra_ranges {
+                let offset = range.base.wrapping_sub(device.base);
+                let slot = DeviceSlot { offset, ..slot };
+                add(range.base, range.size.0, Place::Device(slot));
+            }
         }
         for (index, range) in description.unmodelled.values().enumerate() {
             add(range.base, range.size.0, Place::Gap(index));
@@ -138,7 +143,7 @@ impl Map {
                     ..bank
                 }),
                 Place::Device(slot) => Place::Device(DeviceSlot {
-                    offset: inside,
+                    offset: slot.offset + inside,
                     ..slot
                 }),
                 gap => gap,

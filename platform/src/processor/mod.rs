@@ -124,8 +124,8 @@ impl Core {
     }
 
     /// Gives SysTick a reference clock with this many cycles in each period.
-    pub fn connect_reference_clock(&mut self, divider: Option<u32>) {
-        self.systick = SysTick::new(divider);
+    pub fn connect_reference_clock(&mut self, divider: Option<u32>, speed: crate::CoreSpeed) {
+        self.systick = SysTick::new(divider, speed);
     }
 
     /// The cycle in which SysTick next makes its exception pending.

@@ -1,6 +1,6 @@
 //! SysTick (ARMv7-M ARM, B3.3). It is worked out only when asked.
 
-use crate::Cycle;
+use crate::{CoreSpeed, Cycle, Tick};
 
 const CSR: u32 = 0x10;
 const RVR: u32 = 0x14;
@@ -23,28 +23,35 @@ pub struct SysTick {
     value: u32,
     since: Cycle,
     count_flag: bool,
-    /// Core cycles in a period of the reference clock.
+    /// Ticks in a period of the reference clock.
     reference: Option<u32>,
+    speed: CoreSpeed,
 }
 
 impl SysTick {
     pub const OFFSETS: std::ops::Range<u32> = 0x10..0x20;
 
-    pub fn new(reference: Option<u32>) -> Self {
+    pub fn new(reference: Option<u32>, speed: CoreSpeed) -> Self {
         Self {
             reference,
+            speed,
             ..Self::default()
         }
     }
 
     pub fn after_reset(&self) -> Self {
-        Self::new(self.reference)
+        Self::new(self.reference, self.speed)
     }
 
-    /// Core cycles in one count.
-    fn divider(&self) -> Cycle {
+    /// Ticks in one count.
+    fn divider(&self) -> Tick {
         let chosen = self.reference.filter(|_| self.control & CLKSOURCE == 0);
-        chosen.map_or(1, Cycle::from)
+        chosen.map_or(1, Tick::from)
+    }
+
+    /// The edges of its clock from reset to `cycle`.
+    fn edges(&self, cycle: Cycle) -> u64 {
+        self.speed.tick_at(cycle) / self.divider()
     }
 
     /// The next cycle after `since` in which the counter goes from 1 to 0.
@@ -55,7 +62,8 @@ impl SysTick {
             (0, reload) => reload + 1,
             (value, _) => value,
         };
-        Some((self.since / self.divider() + u64::from(counts)) * self.divider())
+        let edge = self.edges(self.since) + u64::from(counts);
+        Some(self.speed.cycle_at(edge * self.divider()))
     }
 
     /// When it next makes its exception pending.
@@ -66,7 +74,7 @@ impl SysTick {
     }
 
     pub fn advance(&mut self, now: Cycle) {
-        let elapsed = now / self.divider() - self.since / self.divider();
+        let elapsed = self.edges(now) - self.edges(self.since);
         if self.control & ENABLE != 0 {
             self.count_flag |= self.next_zero().is_some_and(|zero| zero <= now);
             self.value = match elapsed.checked_sub(u64::from(self.value) + 1) {

@@ -1,0 +1,122 @@
+//! From cycles to time. Firmware may change the clock, and the cores may be slower than it.
+
+use serde::Deserialize;
+
+use crate::{Cycle, Machine};
+
+/// A point in time, or a span, in periods of the clock that timers see. Reset is tick 0.
+pub type Tick = u64;
+
+const MILLION: u32 = 1_000_000;
+
+/// The rate of the cores and memories as a share of the clock's, in millionths.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "f64")]
+pub struct CoreSpeed(u32);
+
+impl CoreSpeed {
+    /// A cycle is a tick.
+    pub const FULL: Self = Self(MILLION);
+
+    /// The latest tick at or before the start of `cycle`.
+    pub fn tick_at(self, cycle: Cycle) -> Tick {
+        if self == Self::FULL {
+            return cycle;
+        }
+        let tick = u128::from(cycle) * u128::from(MILLION) / u128::from(self.0);
+        tick.try_into().unwrap_or(Tick::MAX)
+    }
+
+    /// The first cycle that starts at or after `tick`.
+    pub fn cycle_at(self, tick: Tick) -> Cycle {
+        if self == Self::FULL {
+            return tick;
+        }
+        (u128::from(tick) * u128::from(self.0)).div_ceil(MILLION.into()) as Cycle
+    }
+
+    /// The cores' rate, to the next whole hertz, when the clock runs at `clock_hz`.
+    pub fn core_hz(self, clock_hz: u64) -> u64 {
+        self.cycle_at(clock_hz)
+    }
+}
+
+impl Default for CoreSpeed {
+    fn default() -> Self {
+        Self::FULL
+    }
+}
+
+impl TryFrom<f64> for CoreSpeed {
+    type Error = &'static str;
+
+    fn try_from(share: f64) -> Result<Self, Self::Error> {
+        match (0.001..=1.0).contains(&share) {
+            true => Ok(Self((share * f64::from(MILLION)).round() as u32)),
+            false => Err("must be a share of the clock's rate, from 0.001 to 1"),
+        }
+    }
+}
+
+/// A stretch of cycles at one rate.
+#[derive(Clone, Copy, Debug)]
+struct Epoch {
+    from: Cycle,
+    seconds_before: f64,
+    core_hz: u64,
+}
+
+/// The rate of the cores in every cycle so far.
+#[derive(Clone, Debug)]
+pub(crate) struct Clock {
+    speed: CoreSpeed,
+    epochs: Vec<Epoch>,
+}
+
+impl Clock {
+    pub fn new(clock_hz: u64, speed: CoreSpeed) -> Self {
+        let first = Epoch {
+            from: 0,
+            seconds_before: 0.0,
+            core_hz: speed.core_hz(clock_hz),
+        };
+        Self {
+            speed,
+            epochs: vec![first],
+        }
+    }
+
+    pub fn change(&mut self, from: Cycle, clock_hz: u64) {
+        self.epochs.push(Epoch {
+            from,
+            seconds_before: self.seconds_at(from),
+            core_hz: self.speed.core_hz(clock_hz),
+        });
+    }
+
+    fn epoch(&self, cycle: Cycle) -> Epoch {
+        self.epochs[self.epochs.partition_point(|epoch| epoch.from <= cycle) - 1]
+    }
+
+    fn seconds_at(&self, cycle: Cycle) -> f64 {
+        let epoch = self.epoch(cycle);
+        epoch.seconds_before + (cycle - epoch.from) as f64 / epoch.core_hz as f64
+    }
+}
+
+impl Machine {
+    /// The rate of the cores now.
+    pub fn clock_hz(&self) -> u64 {
+        self.clock.epoch(self.now).core_hz
+    }
+
+    /// The cycle since which the cores have had their present rate.
+    pub fn clock_since(&self) -> Cycle {
+        self.clock.epoch(self.now).from
+    }
+
+    /// The time from reset to the start of `cycle`. A change of clock leaves the past as it was.
+    pub fn seconds_at(&self, cycle: Cycle) -> f64 {
+        self.clock.seconds_at(cycle)
+    }
+}
