@@ -10,18 +10,20 @@ mod mailbox;
 mod register;
 pub mod serial;
 mod stm32_flash;
+pub mod stm32f4;
 pub mod stub;
 mod timer;
 mod uart;
 mod vims;
 
 use vpil_platform::description::{DeviceDescription, Invalid};
-use vpil_platform::{Description, Device, DeviceId};
+use vpil_platform::{CoreSpeed, Description, Device, DeviceId};
 
 pub use environment::Environment;
 pub use locks::Locks;
 pub use mailbox::Mailbox;
 pub use stm32_flash::Stm32Flash;
+pub use stm32f4::Stm32f4;
 pub use timer::Timer;
 pub use uart::Uart;
 pub use vims::Vims;
@@ -112,14 +114,25 @@ const KINDS: &[Kind] = &[
 
 /// Makes a platform's devices, in the order of its description.
 pub fn build(description: &Description) -> Result<Vec<Box<dyn Device>>, Invalid> {
+    if description.core_speed != CoreSpeed::FULL && find(description, Stm32f4::KIND).count() == 0 {
+        return Err(Invalid {
+            key: vec!["core_speed".into()],
+            cause: "is for platforms whose firmware programs a PLL; here, set `clock`".into(),
+        });
+    }
     let second_environment = find(description, Environment::KIND).nth(1);
     let make = |(index, (name, device)): (usize, (&String, &DeviceDescription))| {
         let invalid = |key: &str, cause| Invalid {
             key: vec!["device".into(), name.clone(), key.into()],
             cause,
         };
+        if device.kind == Stm32f4::KIND {
+            let chip = Stm32f4::described(description, DeviceId(index), device);
+            return Ok(Box::new(chip.map_err(|(key, cause)| invalid(key, cause))?) as _);
+        }
         let Some(kind) = KINDS.iter().find(|kind| kind.name == device.kind) else {
-            let names: Vec<_> = KINDS.iter().map(|kind| kind.name).collect();
+            let names = KINDS.iter().map(|kind| kind.name);
+            let names: Vec<_> = names.chain([Stm32f4::KIND]).collect();
             let (unknown, names) = (device.kind.escape_debug(), names.join(", "));
             let cause = format!("there is no device of kind `{unknown}`; the kinds are {names}");
             return Err(invalid("kind", cause));
@@ -132,9 +145,15 @@ pub fn build(description: &Description) -> Result<Vec<Box<dyn Device>>, Invalid>
             let cause = format!("the {} registers take {} bytes", kind.name, kind.span);
             return Err(invalid("size", cause));
         }
-        if device.irq.is_some() && !kind.takes_irq {
-            let cause = format!("a device of kind `{}` takes no `irq`", kind.name);
-            return Err(invalid("irq", cause));
+        for (key, stray) in [
+            ("irq", device.irq.is_some() && !kind.takes_irq),
+            ("crystal", device.crystal.is_some()),
+            ("extra_ranges", !device.extra_ranges.is_empty()),
+        ] {
+            if stray {
+                let cause = format!("a device of kind `{}` takes no `{key}`", kind.name);
+                return Err(invalid(key, cause));
+            }
         }
         Ok((kind.make)(description.cores as usize, device.irq))
     };

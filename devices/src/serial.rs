@@ -2,7 +2,7 @@
 
 use vpil_platform::{Context, Description, Device, DeviceId, Machine};
 
-use crate::{Uart, cmsdk};
+use crate::{Stm32f4, Uart, cmsdk};
 
 /// The host is woken when this many bytes wait for it, or a line is complete.
 const OUTPUT_BATCH: usize = 256;
@@ -27,6 +27,7 @@ type Access = fn(&mut Machine, DeviceId, Action);
 const PORTS: &[(&str, Access)] = &[
     (Uart::KIND, access::<Uart>),
     (cmsdk::Uart::KIND, access::<cmsdk::Uart>),
+    (Stm32f4::KIND, access::<Stm32f4>),
 ];
 
 fn access<D: Device + Serial>(machine: &mut Machine, id: DeviceId, act: Action) {
