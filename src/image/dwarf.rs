@@ -22,7 +22,7 @@ type Line = (String, u64);
 const LARGEST_SECTION: u64 = 512 << 20;
 
 pub(super) struct DebugInfo {
-    dwarf: gimli::Dwarf<Reader>,
+    pub dwarf: gimli::Dwarf<Reader>,
     pub call_frames: gimli::DebugFrame<Reader>,
     has_code_at_zero: bool,
 }
@@ -179,7 +179,7 @@ impl DebugInfo {
     }
 }
 
-fn text(unit: Unit, value: AttributeValue<Reader>) -> Option<String> {
+pub(super) fn text(unit: Unit, value: AttributeValue<Reader>) -> Option<String> {
     Some(
         unit.attr_string(value)
             .ok()?

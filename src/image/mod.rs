@@ -1,11 +1,17 @@
 //! Firmware images: their bytes, their symbols, and the way from an address back to the source.
 
+mod catalogue;
 mod dwarf;
 mod elf;
+mod encoding;
+mod function;
 mod layout;
+mod names;
 mod prologue;
 mod symbols;
+mod types;
 mod unwind;
+mod variable;
 
 use std::fmt;
 use std::ops::Range;
@@ -13,9 +19,13 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use self::dwarf::DebugInfo;
+pub(crate) use self::encoding::Encoding;
+pub(crate) use self::function::Function;
 pub(crate) use self::layout::Layout;
+pub(crate) use self::names::{Names, Refusal};
 use self::symbols::Symbols;
 pub(crate) use self::unwind::{Frame, Stack, unwind};
+pub(crate) use self::variable::Variable;
 use crate::error::{Error, Result};
 use crate::input::read_bytes;
 
@@ -99,9 +109,7 @@ impl Image {
     ///
     /// Empty if the image has no function there.
     fn places(&self, address: u32) -> Vec<Place> {
-        let function = self
-            .function_at(address)
-            .map(|(name, _)| symbols::demangle(name));
+        let function = self.function_name(address);
         let mut places = self.debug_info().places(address);
         match places.last_mut() {
             Some(outermost) => outermost.function = outermost.function.take().or(function),
@@ -113,6 +121,11 @@ impl Image {
             None => {}
         }
         places
+    }
+
+    /// The name of the function that holds `address`, as the source spells it.
+    pub fn function_name(&self, address: u32) -> Option<String> {
+        Some(symbols::demangle(self.function_at(address)?.0))
     }
 
     fn function_at(&self, address: u32) -> Option<(&str, u32)> {

@@ -7,15 +7,16 @@ use crate::input::nearest;
 
 pub(super) struct Symbols(Vec<Symbol>);
 
-struct Symbol {
-    name: String,
+pub(super) struct Symbol {
+    pub name: String,
     /// Without the Thumb bit.
-    address: u32,
+    pub address: u32,
     /// For code, its end; or its section's, if the symbol has no size.
-    code_end: Option<u64>,
-    is_sized: bool,
-    is_function: bool,
-    is_global: bool,
+    pub code_end: Option<u64>,
+    /// Zero if it is unknown.
+    pub size: u64,
+    pub is_function: bool,
+    pub is_global: bool,
     is_weak: bool,
 }
 
@@ -48,13 +49,17 @@ impl Symbols {
                 name: name.to_owned(),
                 address: address as u32,
                 code_end,
-                is_sized: symbol.size() != 0,
+                size: symbol.size(),
                 is_function,
                 is_global: symbol.is_global(),
                 is_weak: symbol.is_weak(),
             })
         });
         Self(symbols.collect())
+    }
+
+    pub fn all(&self) -> &[Symbol] {
+        &self.0
     }
 
     /// A global symbol hides local ones of its name. C++ and Rust names may be given demangled.
@@ -98,7 +103,7 @@ impl Symbols {
         };
         let rank = |symbol: &&Symbol| {
             (
-                symbol.is_sized,
+                symbol.size != 0,
                 symbol.address,
                 symbol.is_function,
                 !symbol.is_weak,

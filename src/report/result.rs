@@ -162,7 +162,8 @@ pub struct LoopReport {
     pub misses: u64,
     /// Releases that found the step before them still running.
     pub skipped: u64,
-    /// The time between releases.
+    /// The time between releases. Where the firmware paces the loop it is their measured mean;
+    /// before the second release, the stated period or else zero.
     pub period_seconds: f64,
     /// The most cycles that a step may take and be on time.
     pub deadline_cycles: u64,

@@ -107,7 +107,10 @@ fn write_loop(out: &mut Formatter, name: &str, found: &LoopReport) -> fmt::Resul
         "loop {}: {}, period {}, deadline {} ({})",
         printable(name),
         count(found.steps, "step"),
-        time(found.period_seconds),
+        match found.period_seconds > 0.0 {
+            true => time(found.period_seconds),
+            false => "unknown".into(),
+        },
         time(found.deadline_seconds),
         count(found.deadline_cycles, "cycle"),
     )?;

@@ -1,8 +1,9 @@
 //! Runs the machine from release to release, and stops a run that cannot end.
 
 use vpil_devices::environment::{Entry, Environment, Format, Slot, Wiring};
-use vpil_platform::{Context, Cycle, DeviceId};
+use vpil_platform::{Context, CoreActivity, Cycle, DeviceId, Sighting, Watcher};
 
+use super::bound::Follower;
 use super::loops::Loops;
 use super::rate::Rate;
 use crate::error::{Error, ErrorKind, Result};
@@ -23,6 +24,9 @@ pub(super) struct Driver<'a> {
     pub loops: Loops<'a>,
     environment: DeviceId,
     log: Vec<Entry>,
+    followers: Vec<Follower<'a>>,
+    /// Whether a bound loop has met a point since the machine last seemed to be stuck.
+    stirred: bool,
     max_cycles: Cycle,
 }
 
@@ -32,7 +36,7 @@ impl<'a> Driver<'a> {
         session: Session,
         loops: Loops<'a>,
         max_cycles: Cycle,
-    ) -> Self {
+    ) -> Result<Self> {
         let environment = vpil_devices::find(&scenario.platform.description, Environment::KIND);
         let mut driver = Self {
             scenario,
@@ -40,14 +44,22 @@ impl<'a> Driver<'a> {
             loops,
             environment: environment.last().expect("every platform has one"),
             log: Vec::new(),
+            followers: Vec::new(),
+            stirred: false,
             max_cycles,
         };
-        for control in &scenario.loops {
+        for (index, control) in scenario.loops.iter().enumerate() {
+            if let Some(binding) = &control.binding {
+                let (machine, images) = (&mut driver.session.machine, &scenario.images);
+                let follower = Follower::new(index, control, binding, machine, images)?;
+                driver.followers.push(follower);
+                continue;
+            }
             with_environment(&mut driver.session, driver.environment, |device, _| {
                 device.connect(control.channel, wiring(control));
             });
         }
-        driver
+        Ok(driver)
     }
 
     /// Runs until every loop has done its steps. `progress` gets the steps done so far.
@@ -58,7 +70,11 @@ impl<'a> Driver<'a> {
             let limit = self.next_limit().min(self.max_cycles);
             self.session.machine.expect_host(release.is_some());
             let pause = self.session.run_until(release.unwrap_or(limit).min(limit));
-            self.absorb_log().map_err(|error| self.locate(error))?;
+            let seen = match pause {
+                Ok(Pause::Seen(seen)) if seen.watcher == Watcher::Loops => Some(seen),
+                _ => None,
+            };
+            self.absorb(seen).map_err(|error| self.locate(error))?;
             let pause = pause?;
             if self.loops.are_done() {
                 return Ok(());
@@ -78,11 +94,27 @@ impl<'a> Driver<'a> {
         self.session.machine.now()
     }
 
-    fn absorb_log(&mut self) -> Result<()> {
+    /// Takes in what the firmware has done, in order of time, starting with the `first` sighting.
+    fn absorb(&mut self, mut first: Option<Sighting>) -> Result<()> {
         with_environment(&mut self.session, self.environment, |device, _| {
             device.drain_log(&mut self.log);
         });
-        (self.log.drain(..)).try_for_each(|entry| self.loops.absorb(entry))
+        while let Some(seen) =
+            (first.take()).or_else(|| self.session.machine.take_sighting(Watcher::Loops))
+        {
+            self.absorb_log(seen.at)?;
+            self.stirred = true;
+            for follower in &mut self.followers {
+                follower.see(seen, &mut self.session, &mut self.loops)?;
+            }
+        }
+        // A sighting stops the machine within a cycle, whose writes are complete only at its end.
+        self.absorb_log(self.now())
+    }
+
+    fn absorb_log(&mut self, until: Cycle) -> Result<()> {
+        let due = self.log.partition_point(|entry| entry.at <= until);
+        (self.log.drain(..due)).try_for_each(|entry| self.loops.absorb(entry))
     }
 
     fn release_due(&mut self) -> Result<()> {
@@ -98,13 +130,29 @@ impl<'a> Driver<'a> {
     /// Loops that have done their steps are retired when a step has used half of its limit, in
     /// case that they are what keeps it from ending.
     fn next_limit(&self) -> Cycle {
-        if !self.loops.has_started() {
-            return self.scenario.start_limit;
-        }
         let share = 1 + Cycle::from(self.loops.rates.iter().any(Rate::is_spare));
-        let limit = |rate: &Rate| Some(rate.running()?.cycle + rate.control.step_limit / share);
+        let limit = |rate: &Rate| match rate.running() {
+            Some(release) => Some(release.cycle + rate.control.step_limit / share),
+            None => self.release_limit(rate),
+        };
         let limits = self.loops.rates.iter().filter_map(limit);
         limits.min().unwrap_or(Cycle::MAX)
+    }
+
+    /// The cycle by which the firmware must release or start a loop, if that is up to it.
+    fn release_limit(&self, rate: &Rate) -> Option<Cycle> {
+        let patience = match rate.has_been_released() {
+            true => rate.control.step_limit,
+            false => self.scenario.start_limit,
+        };
+        (self.loops.awaits_firmware(rate)).then_some(rate.idle_since + patience)
+    }
+
+    /// Whether a core that seems to spin is calling a bound function, whose sensors may yet change.
+    fn spins_through_steps(&mut self) -> bool {
+        let machine = &self.session.machine;
+        let spins = |core| machine.activity(core) == CoreActivity::Spinning;
+        std::mem::take(&mut self.stirred) && (0..machine.cores()).any(spins)
     }
 
     /// Fails if the run cannot go on after `pause`.
@@ -117,7 +165,7 @@ impl<'a> Driver<'a> {
         if now >= self.max_cycles {
             return Err(self.explain(self.session.cycle_limit(self.max_cycles)));
         }
-        let deadlock = matches!(pause, Pause::Deadlock);
+        let deadlock = matches!(pause, Pause::Deadlock) && !self.spins_through_steps();
         let retired = (deadlock || now >= self.next_limit()) && self.loops.retire_done(now);
         if deadlock && !retired {
             return Err(self.explain(self.session.deadlock()));
@@ -129,14 +177,24 @@ impl<'a> Driver<'a> {
             let release = rate.running();
             release.is_some_and(|release| now - release.cycle >= rate.control.step_limit)
         };
-        let (message, key) = match self.loops.rates.iter().find(overdue) {
-            Some(Rate { control, tally, .. }) => {
+        let forgotten = |rate: &&Rate| {
+            rate.has_been_released() && self.release_limit(rate).is_some_and(|limit| limit <= now)
+        };
+        let rates = || self.loops.rates.iter();
+        let (message, key) = match (rates().find(overdue), rates().find(forgotten)) {
+            (Some(Rate { control, tally, .. }), _) => {
                 let (step, name, limit) = (tally.steps(), &control.name, control.step_limit);
                 let message =
                     format!("step {step} of loop `{name}` has not ended in {limit} cycles");
                 (message, format!("loop.{name}.step_limit"))
             }
-            None => {
+            (None, Some(Rate { control, .. })) => {
+                let (name, limit) = (&control.name, control.step_limit);
+                let message =
+                    format!("loop `{name}` has not been released again in {limit} cycles");
+                (message, format!("loop.{name}.step_limit"))
+            }
+            (None, None) => {
                 let message = format!("the firmware has not started the loops in {now} cycles");
                 (message, "run.start_limit".into())
             }
@@ -155,14 +213,18 @@ impl<'a> Driver<'a> {
 
     /// Adds what the loops were waiting for.
     fn explain(&self, mut error: Error) -> Error {
-        if !self.loops.has_started() {
-            return error.with_note("START was never written: `vpil_start()` begins the loops");
+        let lacks_start = |rate: &Rate| !rate.is_bound() && self.loops.awaits_firmware(rate);
+        if self.loops.rates.iter().any(lacks_start) {
+            error = error.with_note("START was never written: `vpil_start()` begins the loops");
         }
-        for rate in self.loops.rates.iter().filter(|rate| !rate.is_done()) {
+        let rates = self.loops.rates.iter().enumerate();
+        for (index, rate) in rates.filter(|(_, rate)| !rate.is_done() && !lacks_start(rate)) {
             let control = rate.control;
             let (done, steps) = (rate.tally.steps(), count(control.steps, "step"));
             let mut note = format!("loop `{}` has done {done} of {steps}", control.name);
-            if let Some(release) = rate.running() {
+            if let Some(awaited) = self.followers.iter().find_map(|it| it.awaits(index)) {
+                note += &format!("; {awaited}");
+            } else if let Some(release) = rate.running() {
                 let (cycle, awaited) = (release.cycle, self.awaited(control));
                 note +=
                     &format!("; step {done}, released at cycle {cycle}, has not written {awaited}");
@@ -183,8 +245,9 @@ impl<'a> Driver<'a> {
 
     /// The registers whose writing would end a loop's step.
     fn awaited(&self, control: &ControlLoop) -> String {
-        let describe = |(slot, Signal { name, format, .. }): (usize, &Signal)| {
-            let part = if *format == Format::F64 {
+        let describe = |(slot, signal): (usize, &Signal)| {
+            let name = &signal.name;
+            let part = if signal.register_format() == Some(Format::F64) {
                 "the high word of "
             } else {
                 ""
@@ -231,7 +294,7 @@ fn with_environment(
 fn wiring(control: &ControlLoop) -> Wiring {
     let slot = |signal: &Signal| Slot {
         signal: signal.name.clone(),
-        format: signal.format,
+        format: signal.register_format().unwrap_or_default(),
     };
     Wiring {
         name: control.name.clone(),

@@ -18,8 +18,10 @@ pub(super) struct Loops<'a> {
     csv: Option<StepWriter<'a>>,
     /// Whether the plant waits for every step.
     ideal: bool,
-    /// The cycle of plant time zero, once START is written. It moves on while the plant waits.
+    /// The cycle of plant time zero, once a loop has begun. It moves on while the plant waits.
     origin: Option<Cycle>,
+    /// Whether START has been written.
+    started: bool,
     /// How often the plant has waited.
     waits: u64,
     notes: Vec<String>,
@@ -40,13 +42,20 @@ impl<'a> Loops<'a> {
             rates,
             csv,
             origin: None,
+            started: false,
             waits: 0,
             notes: Vec::new(),
         }
     }
 
-    pub fn has_started(&self) -> bool {
-        self.origin.is_some()
+    /// Whether a loop can go on only when the firmware releases it, or writes START.
+    pub fn awaits_firmware(&self, rate: &Rate) -> bool {
+        !rate.is_done() && rate.running().is_none() && (rate.is_bound() || !self.started)
+    }
+
+    /// The cycle of plant time zero, which is `now` if no loop has begun before.
+    fn begin(&mut self, now: Cycle) -> Cycle {
+        *self.origin.get_or_insert(now)
     }
 
     pub fn are_done(&self) -> bool {
@@ -55,39 +64,64 @@ impl<'a> Loops<'a> {
 
     /// Takes in something that the firmware did.
     pub fn absorb(&mut self, Entry { at, action }: Entry) -> Result<()> {
-        let origin = self.origin.unwrap_or(at);
         let index = |channel| {
-            let on_channel = |rate: &Rate| rate.control.channel == channel;
+            let on_channel = |rate: &Rate| rate.control.own_channel() == Some(channel);
             let index = self.rates.iter().position(on_channel);
             index.expect("only connected channels are logged")
         };
         match action {
-            Action::Start => self.origin = Some(at),
+            Action::Start => {
+                self.start(at);
+                Ok(())
+            }
             Action::Actuate {
                 channel,
                 slot,
                 value,
-            } => {
-                let (index, written) = (index(channel), self.timebase.ticks_in(at - origin));
-                self.rates[index].actuate(slot, value, written, &mut self.process)?;
-            }
-            Action::EndStep { channel } => {
-                let index = index(channel);
-                if let Some(step) = self.rates[index].end_step(at, origin)?
-                    && let Some(csv) = &mut self.csv
-                {
-                    csv.write(index, &step)?;
-                }
-            }
+            } => self.actuate(index(channel), slot, value, at),
+            Action::EndStep { channel } => self.end_step(index(channel), at),
         }
-        Ok(())
+    }
+
+    /// Starts the loops of the environment interface. A bound one may have begun earlier.
+    fn start(&mut self, now: Cycle) {
+        if !self.rates.iter().all(Rate::is_bound) {
+            let elapsed = now - self.begin(now);
+            for rate in self.rates.iter_mut().filter(|rate| !rate.is_bound()) {
+                rate.next_time = self.timebase.ticks_in(elapsed);
+            }
+            self.started = true;
+        }
+    }
+
+    /// Takes a release that the firmware made at `cycle`. Says whether it begins a step.
+    pub fn fire(&mut self, index: usize, cycle: Cycle) -> Result<bool> {
+        let origin = self.begin(cycle);
+        self.rates[index].fire(cycle, origin, &mut self.process)
+    }
+
+    /// Takes the number that an actuator has from the start of cycle `at`.
+    pub fn actuate(&mut self, index: usize, slot: usize, number: f64, at: Cycle) -> Result<()> {
+        let written = self.timebase.ticks_in(at - self.origin.unwrap_or(at));
+        self.rates[index].actuate(slot, number, written, &mut self.process)
+    }
+
+    /// Ends a loop's running step at the start of cycle `at`.
+    pub fn end_step(&mut self, index: usize, at: Cycle) -> Result<()> {
+        let step = self.rates[index].end_step(at, self.origin.unwrap_or(at))?;
+        match step.zip(self.csv.as_mut()) {
+            Some((step, csv)) => csv.write(index, &step),
+            None => Ok(()),
+        }
     }
 
     /// The loop that is released next and the cycle at which that is due, unless a step ends
     /// first. `None` if no release can come until one does.
     pub fn next_release(&self) -> Option<(usize, Cycle)> {
-        let origin = self.origin?;
-        let idle = |(_, rate): &(usize, &Rate)| !rate.retired && rate.running().is_none();
+        let origin = self.origin.filter(|_| self.started)?;
+        let idle = |(_, rate): &(usize, &Rate)| {
+            !rate.is_bound() && !rate.retired && rate.running().is_none()
+        };
         let idle = self.rates.iter().enumerate().filter(idle);
         let (index, rate) = idle.min_by_key(|(_, rate)| rate.next_time)?;
         let mut steps = self.rates.iter().filter_map(Rate::running);

@@ -1,12 +1,15 @@
 //! The closed loop: firmware on its platform, the plant, and the judgement of each step.
 
+mod bound;
 mod comparison;
 mod driver;
 mod loops;
+mod pace;
 mod process;
 mod rate;
 mod recording;
 mod tally;
+mod variables;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -155,7 +158,7 @@ impl<'a> Run<'a> {
         let csv = (self.csv).map(|(out, name)| StepWriter::new(out, name, &scenario.loops));
         let process = Process::new(plant, scenario.timebase());
         let loops = Loops::new(scenario, process, rates, csv.transpose()?);
-        let mut driver = Driver::new(scenario, session, loops, self.max_cycles);
+        let mut driver = Driver::new(scenario, session, loops, self.max_cycles)?;
 
         let failure = driver.run(self.progress).err();
         // Moved whole, so that no part of it holds on to the harness.

@@ -27,6 +27,8 @@ pub(super) struct Rate<'a> {
     pub next_time: Ticks,
     /// Whether the loop has done its steps and is no longer released.
     pub retired: bool,
+    /// The cycle at which its last step ended, or zero.
+    pub idle_since: Cycle,
     latest: Option<Release>,
     running: bool,
     timebase: Timebase,
@@ -51,6 +53,7 @@ impl<'a> Rate<'a> {
             comparison: None,
             next_time: 0,
             retired: false,
+            idle_since: 0,
             latest: None,
             running: false,
             timebase,
@@ -69,9 +72,50 @@ impl<'a> Rate<'a> {
         self.tally.steps() == self.control.steps
     }
 
-    /// Whether it has done its steps and is still released.
+    /// Whether it has done its steps and is still released, though it need not be.
     pub fn is_spare(&self) -> bool {
-        self.is_done() && !self.retired
+        self.is_done() && !self.retired && !self.is_bound()
+    }
+
+    /// Whether the firmware makes its releases.
+    pub fn is_bound(&self) -> bool {
+        self.control.binding.is_some()
+    }
+
+    pub fn has_been_released(&self) -> bool {
+        self.latest.is_some()
+    }
+
+    /// The bits of the sensors at the latest release.
+    pub fn latched(&self) -> &[u64] {
+        &self.latched
+    }
+
+    /// Takes a release that the firmware made at `cycle`, and says whether it begins a step.
+    pub fn fire(&mut self, cycle: Cycle, origin: Cycle, process: &mut Process) -> Result<bool> {
+        if !self.is_done() {
+            self.tally.pace.record(cycle);
+            self.tally.skipped += u64::from(self.running);
+        }
+        if self.running {
+            return Ok(false);
+        }
+        // Under `ideal`, a stated period keeps the firmware's jitter out of the signals.
+        let has_period = self
+            .control
+            .binding
+            .as_ref()
+            .is_some_and(|it| it.has_period);
+        if !(has_period && self.control.actuation == Actuation::Ideal) {
+            self.next_time = self.timebase.ticks_in(cycle - origin);
+        }
+        self.release(cycle, process).map(|_| true)
+    }
+
+    /// Counts a call of a bound function that served no release. Says whether the plant feels it.
+    pub fn admit_stray_call(&mut self) -> bool {
+        self.tally.pace.stray_calls += u64::from(!self.is_done());
+        self.control.actuation != Actuation::Ideal
     }
 
     /// The step under way.
@@ -87,7 +131,7 @@ impl<'a> Rate<'a> {
         for (slot, signal) in self.control.sensors.iter().enumerate() {
             let (bits, saturated) = signal.encode(outputs[self.outputs[slot]]);
             self.latched[slot] = bits;
-            self.sensors[slot] = signal.decode(signal.format.value(bits));
+            self.sensors[slot] = signal.decode(signal.encoding().value(bits));
             self.tally.saturations[slot] += u64::from(saturated && judged);
         }
         self.latest = Some(Release { time, cycle });
@@ -113,7 +157,7 @@ impl<'a> Rate<'a> {
         }
         self.actuators[slot] = value;
         let stray = self.latest.is_some() && !self.running && !self.is_done();
-        self.tally.stray_writes += u64::from(stray);
+        self.tally.stray_writes += u64::from(stray && !self.is_bound());
         let time = match (self.control.actuation, self.latest) {
             (Actuation::Ideal, _) => process.time(),
             (Actuation::Let, Some(release)) if written <= self.last_on_time(release) => {
@@ -135,7 +179,7 @@ impl<'a> Rate<'a> {
 
     /// Skips the releases that found the running step before the start of cycle `now`.
     pub fn skip_releases(&mut self, now: Cycle, origin: Cycle) {
-        let Some(last_cycle) = (now - origin).checked_sub(1) else {
+        let Some(last_cycle) = (now.checked_sub(origin + 1)).filter(|_| !self.is_bound()) else {
             return;
         };
         let last = self.timebase.ticks_in(last_cycle);
@@ -152,7 +196,7 @@ impl<'a> Rate<'a> {
     pub fn end_step(&mut self, now: Cycle, origin: Cycle) -> Result<Option<Step<'_>>> {
         self.skip_releases(now, origin);
         let judged = self.running().filter(|_| !self.is_done());
-        self.running = false;
+        (self.running, self.idle_since) = (false, now);
         let Some(release) = judged else {
             return Ok(None);
         };

@@ -1,5 +1,6 @@
 //! What has been counted of one loop's steps.
 
+use super::pace::Pace;
 use crate::report::steps::Step;
 use crate::report::{Figures, Histogram, LoopReport, Miss, ReferenceReport, count};
 use crate::scenario::{ControlLoop, Scenario};
@@ -15,6 +16,7 @@ pub(super) struct Tally {
     pub stray_writes: u64,
     /// For each sensor, the releases at which it was out of its type's range.
     pub saturations: Vec<u64>,
+    pub pace: Pace,
 }
 
 impl Tally {
@@ -54,11 +56,14 @@ impl Tally {
         let deadline_cycles = control.deadline.whole_cycles();
         let cycles = self.durations.figures();
         let slack_cycles = cycles.map(|cycles| deadline_cycles as i64 - cycles.max as i64);
+        let is_stated = control.binding.as_ref().is_none_or(|it| it.has_period);
+        let stated = is_stated.then(|| timebase.seconds(timebase.ticks(control.period)));
+        let measured = self.pace.period().map(|cycles| cycles / clock_hz);
         LoopReport {
             steps: self.steps(),
             misses: self.misses,
             skipped: self.skipped,
-            period_seconds: timebase.seconds(timebase.ticks(control.period)),
+            period_seconds: measured.or(stated).unwrap_or(0.0),
             deadline_cycles,
             deadline_seconds: timebase.seconds(timebase.ticks(control.deadline)),
             worst_step: self.worst_step,
@@ -88,6 +93,9 @@ impl Tally {
                  timed, recorded nor compared: a step ends once each actuator has been written",
                 count(self.stray_writes, "actuator write")
             ));
+        }
+        if let Some(binding) = &control.binding {
+            notes.extend(self.pace.notes(control, binding, self.skipped));
         }
         for (sensor, &releases) in control.sensors.iter().zip(&self.saturations) {
             if releases > 0 {

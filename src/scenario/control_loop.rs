@@ -8,6 +8,7 @@ use serde::de::IgnoredAny;
 use vpil_devices::environment::{CHANNELS, SLOTS};
 use vpil_platform::{Cycle, Description};
 
+use super::binding::{self, Binding, Interrupt};
 use super::signal::Signal;
 use super::time::{Duration, Span};
 use crate::error::{Error, Result};
@@ -36,7 +37,7 @@ pub(crate) enum Actuation {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct LoopTable {
-    period: Span,
+    period: Option<Span>,
     deadline: Option<Span>,
     steps: u64,
     #[serde(default)]
@@ -50,6 +51,10 @@ pub(super) struct LoopTable {
     irq: Option<u16>,
     #[serde(default)]
     io_core: usize,
+    interrupt: Option<Interrupt>,
+    every: Option<u64>,
+    after: Option<u64>,
+    function: Option<String>,
     step_limit: Option<Span>,
     reference: Option<ReferenceTable>,
 }
@@ -71,6 +76,7 @@ struct ReferenceTable {
 #[derive(Clone, Debug)]
 pub(crate) struct ControlLoop {
     pub name: String,
+    /// A bound loop need not state one, and then has its deadline here.
     pub period: Duration,
     pub deadline: Duration,
     pub steps: u64,
@@ -80,6 +86,8 @@ pub(crate) struct ControlLoop {
     pub channel: usize,
     pub irq: u16,
     pub io_core: usize,
+    /// There if the firmware paces the loop, which then has no channel.
+    pub binding: Option<Binding>,
     pub step_limit: Cycle,
     pub reference: Option<Reference>,
     /// Its table, for errors.
@@ -112,8 +120,35 @@ impl ControlLoop {
             let duration = span.at(platform.clock.0);
             duration.map_err(|cause| table.error_at(&[key], cause))
         };
-        let period = duration("period", keys.period)?;
-        let deadline = duration("deadline", keys.deadline.unwrap_or(keys.period))?;
+        let stated = |key, span: Option<Span>| span.map(|span| duration(key, span)).transpose();
+        let period = stated("period", keys.period)?;
+        let deadline = stated("deadline", keys.deadline)?;
+        if let Some(key) = ["every", "after"]
+            .into_iter()
+            .find(|key| table.contains(&[key]))
+            && keys.interrupt.is_none()
+        {
+            return Err(table.error_at(&[key], "counts interrupts, so it needs an `interrupt`"));
+        }
+        let binding = (keys.interrupt.is_some() || keys.function.is_some()).then(|| Binding {
+            interrupt: keys.interrupt,
+            every: keys.every.unwrap_or(1),
+            after: keys.after.unwrap_or(0),
+            function: None,
+            function_name: keys.function,
+            has_period: period.is_some(),
+        });
+        let Some(period) = period.or(deadline.filter(|_| binding.is_some())) else {
+            let cause = match binding {
+                Some(_) => "needs a `deadline`, or a `period` that serves as one",
+                None => {
+                    "missing key `period`; a loop that the firmware paces has an `interrupt` \
+                         or a `function` instead"
+                }
+            };
+            return Err(table.error_at(&[""; 0], cause));
+        };
+        let deadline = deadline.unwrap_or(period);
         let step_limit = match keys.step_limit {
             Some(span) => duration("step_limit", span)?.whole_cycles(),
             None => STEP_LIMIT.max(10 * period.max(deadline).whole_cycles()),
@@ -130,12 +165,17 @@ impl ControlLoop {
             channel: keys.channel,
             irq: keys.irq.unwrap_or(keys.channel as u16),
             io_core: keys.io_core,
+            binding,
             step_limit,
             reference: reference.transpose()?,
             table,
         };
         checked.check_timing()?;
+        if let Some(binding) = &checked.binding {
+            binding.check(&checked, platform.interrupts)?;
+        }
         checked.check_wiring(platform)?;
+        binding::check_signals(&checked)?;
         checked.check_signals("sensors", &checked.sensors)?;
         checked.check_signals("actuators", &checked.actuators)?;
         Ok(checked)
@@ -146,7 +186,12 @@ impl ControlLoop {
         self.table.error_at(&[list, &slot.to_string()], cause)
     }
 
-    fn refuse(&self, key: &str, cause: impl Display) -> Result<()> {
+    /// Its channel of the environment interface, unless it is bound by name.
+    pub fn own_channel(&self) -> Option<usize> {
+        self.binding.is_none().then_some(self.channel)
+    }
+
+    pub(super) fn refuse(&self, key: &str, cause: impl Display) -> Result<()> {
         Err(self.table.error_at(&[key], cause))
     }
 
@@ -246,10 +291,11 @@ pub(super) fn check_together(loops: &[ControlLoop]) -> Result<()> {
     let ideal = loops.iter().find(|control| is_ideal(control));
     for (index, control) in loops.iter().enumerate() {
         let earlier = &loops[..index];
-        if let Some(other) = earlier
-            .iter()
-            .find(|other| other.channel == control.channel)
-        {
+        if let Some(other) = earlier.iter().find(|other| {
+            other
+                .own_channel()
+                .is_some_and(|it| control.own_channel() == Some(it))
+        }) {
             let cause = format!(
                 "loop `{}` has channel {} too; give each loop its own `channel` (the default is 0)",
                 other.name, other.channel

@@ -1,5 +1,6 @@
 //! A scenario file: platform, firmware, control loops and plant. `docs/scenarios.md` has every key.
 
+mod binding;
 mod control_loop;
 mod models;
 mod signal;
@@ -19,6 +20,7 @@ use crate::image::Image;
 use crate::input::{Document, Platform};
 use control_loop::LoopTable;
 
+pub(crate) use binding::{Binding, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
 pub(crate) use control_loop::{Actuation, ControlLoop, Reference, Source};
 pub(crate) use models::{Built, build_controller, build_law, build_plant};
 pub(crate) use signal::Signal;
@@ -147,9 +149,11 @@ impl Scenario {
         let image = |index: usize| {
             Image::read(&document.path_at(&["firmware", &index.to_string(), "image"])?)
         };
+        let images: Vec<_> = (0..file.firmware.len()).map(image).collect::<Result<_>>()?;
+        binding::bind(&mut loops, &images)?;
         Ok(Self {
             path: path.to_owned(),
-            images: (0..file.firmware.len()).map(image).collect::<Result<_>>()?,
+            images,
             document,
             platform,
             loops,

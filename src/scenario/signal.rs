@@ -8,6 +8,7 @@ use serde::de::{self, Deserializer, MapAccess, Visitor};
 use vpil_devices::environment::Format;
 
 use crate::experiment::{FaultTable, Time};
+use crate::image::{Encoding, Variable};
 
 /// The plant's value is `scale` times the register's, plus `offset`.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -15,8 +16,12 @@ use crate::experiment::{FaultTable, Time};
 pub(crate) struct Signal {
     #[serde(rename = "signal")]
     pub name: String,
-    #[serde(rename = "type", default)]
-    pub format: Format,
+    #[serde(rename = "type")]
+    pub stated: Option<Encoding>,
+    /// In a loop that is bound by name, the variable that stands in for a register.
+    pub symbol: Option<String>,
+    #[serde(skip)]
+    pub variable: Option<Variable>,
     #[serde(default = "one")]
     pub scale: f64,
     #[serde(default)]
@@ -51,21 +56,24 @@ impl Signal {
 
     /// The register's bits nearest to a finite plant value, and whether that was out of range.
     pub fn encode(&self, value: f64) -> (u64, bool) {
-        let exact = (value - self.offset) / self.scale;
-        let (rounded, low, high) = match self.format {
-            Format::F32 => (exact, f32::MIN.into(), f32::MAX.into()),
-            Format::F64 => (exact, f64::MIN, f64::MAX),
-            Format::I32 => (exact.round_ties_even(), i32::MIN.into(), i32::MAX.into()),
-            Format::U32 => (exact.round_ties_even(), 0.0, u32::MAX.into()),
-        };
-        let limited = rounded.clamp(low, high);
-        let bits = match self.format {
-            Format::F32 => (limited as f32).to_bits().into(),
-            Format::F64 => limited.to_bits(),
-            Format::I32 => (limited as i32 as u32).into(),
-            Format::U32 => limited as u64,
-        };
-        (bits, limited != rounded)
+        self.encoding().encode((value - self.offset) / self.scale)
+    }
+
+    /// Its variable's type, or else the stated one.
+    pub fn encoding(&self) -> Encoding {
+        let own = self.variable.as_ref().map(|variable| variable.encoding);
+        own.or(self.stated).unwrap_or(Encoding::F32)
+    }
+
+    /// Its type, if a register of the environment interface can have that.
+    pub fn register_format(&self) -> Option<Format> {
+        match self.encoding() {
+            Encoding::F32 => Some(Format::F32),
+            Encoding::F64 => Some(Format::F64),
+            Encoding::Signed(32) => Some(Format::I32),
+            Encoding::Unsigned(32) => Some(Format::U32),
+            _ => None,
+        }
     }
 
     /// The plant's value for the number in the register.
@@ -110,21 +118,21 @@ mod tests {
     #[test]
     fn values_round_to_the_nearest_and_saturate() {
         for (format, value, expected) in [
-            (Format::I32, 11.25, (2, false)),
-            (Format::I32, 11.75, (4, false)),
-            (Format::I32, 9.4, (0xFFFF_FFFF, false)),
-            (Format::I32, 1e10, (0x7FFF_FFFF, true)),
-            (Format::I32, -1e10, (0x8000_0000, true)),
-            (Format::U32, 9.8, (0, false)),
-            (Format::U32, 9.4, (0, true)),
-            (Format::U32, 1e10, (0xFFFF_FFFF, true)),
-            (Format::F32, 10.75, (0x3FC0_0000, false)),
-            (Format::F32, -1e39, (0xFF7F_FFFF, true)),
-            (Format::F64, 10.75, (0x3FF8 << 48, false)),
-            (Format::F64, f64::MAX, (f64::MAX.to_bits(), true)),
+            (Encoding::Signed(32), 11.25, (2, false)),
+            (Encoding::Signed(32), 11.75, (4, false)),
+            (Encoding::Signed(32), 9.4, (0xFFFF_FFFF, false)),
+            (Encoding::Signed(32), 1e10, (0x7FFF_FFFF, true)),
+            (Encoding::Signed(32), -1e10, (0x8000_0000, true)),
+            (Encoding::Unsigned(32), 9.8, (0, false)),
+            (Encoding::Unsigned(32), 9.4, (0, true)),
+            (Encoding::Unsigned(32), 1e10, (0xFFFF_FFFF, true)),
+            (Encoding::F32, 10.75, (0x3FC0_0000, false)),
+            (Encoding::F32, -1e39, (0xFF7F_FFFF, true)),
+            (Encoding::F64, 10.75, (0x3FF8 << 48, false)),
+            (Encoding::F64, f64::MAX, (f64::MAX.to_bits(), true)),
         ] {
             let signal = Signal {
-                format,
+                stated: Some(format),
                 scale: 0.5,
                 offset: 10.0,
                 ..Signal::default()

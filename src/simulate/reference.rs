@@ -86,7 +86,7 @@ impl<'a> Reference<'a> {
     pub fn step(&mut self, outputs: &[f64], inputs: &mut [f64]) -> Result<()> {
         for (sensed, &(signal, output)) in self.sensed.iter_mut().zip(&self.sensors) {
             let (bits, _) = signal.encode(outputs[output]);
-            *sensed = signal.decode(signal.format.value(bits));
+            *sensed = signal.decode(signal.encoding().value(bits));
         }
         let time = self.next_release.seconds();
         (self.controller).step(time, &self.sensed, &mut self.commanded);

@@ -56,7 +56,7 @@ fn a_wrong_value_is_named() {
             "actuators = [7, ",
             "a signal's name, or a table",
         ),
-        ("\"u32\"", "\"u16\"", "unknown value `u16`"),
+        ("\"u32\"", "\"u16\"", "is `f32`, `f64`, `i32` or `u32`"),
         ("\"u32\"", "\"u32\", scale = 0", "other than zero"),
         ("\"u32\"", "\"u32\", offset = nan", "finite"),
         ("\"u32\"", "\"u32\", colour = 1", "unknown key `colour`"),

@@ -6,6 +6,7 @@ mod rig;
 
 mod actuation;
 mod bad_input;
+mod bound;
 mod library;
 mod outputs;
 mod rates;

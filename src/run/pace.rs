@@ -1,0 +1,59 @@
+//! The rhythm in which firmware has released its own loop, and what was amiss with it.
+
+use vpil_platform::Cycle;
+
+use crate::report::count;
+use crate::scenario::{Binding, ControlLoop};
+
+/// The share by which the firmware's period may differ from a stated one without a note.
+const PERIOD_TOLERANCE: f64 = 0.01;
+
+#[derive(Default)]
+pub(super) struct Pace {
+    /// The cycles of the first and the last release, skipped or not.
+    span: Option<(Cycle, Cycle)>,
+    intervals: u64,
+    /// Calls of the function that served no release.
+    pub stray_calls: u64,
+}
+
+impl Pace {
+    pub fn record(&mut self, release: Cycle) {
+        self.intervals += u64::from(self.span.is_some());
+        self.span.get_or_insert((release, release)).1 = release;
+    }
+
+    /// The mean cycles between releases, once there have been two.
+    pub fn period(&self) -> Option<f64> {
+        let (first, last) = self.span.filter(|_| self.intervals > 0)?;
+        Some((last - first) as f64 / self.intervals as f64)
+    }
+
+    pub fn notes(&self, control: &ControlLoop, binding: &Binding, skipped: u64) -> Vec<String> {
+        let mut notes = Vec::new();
+        let stated = control.period.whole_cycles() as f64;
+        if let Some(period) = self.period().filter(|_| binding.has_period)
+            && (period - stated).abs() > 1.0 + PERIOD_TOLERANCE * stated
+        {
+            notes.push(format!(
+                "the firmware released it every {period:.1} cycles on average, and its `period` \
+                 is {stated}"
+            ));
+        }
+        if self.stray_calls > 0 {
+            notes.push(format!(
+                "{} of its function had no release, or a skipped one. Such a call finds the \
+                 sensors unchanged, and is neither timed, recorded nor compared",
+                count(self.stray_calls, "call")
+            ));
+        } else if skipped > 0 && binding.interrupt.is_some() && binding.every == 1 {
+            notes.push(
+                "its function ran less often than its interrupt came; if the firmware means it \
+                 to, set `every`"
+                    .into(),
+            );
+        }
+        notes.extend(binding.function.iter().filter_map(|it| it.inlining.clone()));
+        notes
+    }
+}
