@@ -9,6 +9,7 @@
 
 mod assembler;
 mod case;
+mod directed;
 mod flow;
 mod instructions;
 mod platform;
@@ -22,11 +23,9 @@ use std::ops::Range;
 use std::panic::catch_unwind;
 
 use fastrand::Rng;
-use vpil_platform::{Cycle, Engine, Savings, Stop};
+use vpil_platform::{Cycle, Engine, Savings};
 
-use assembler::{ALWAYS, Code, EQ, NE};
-use case::{Act, Case, View};
-use platform::{CORE_NUMBER, DATA, FLASH, LOCKS, Platform, SRAM};
+use case::{Case, View};
 
 const USUAL_SEEDS: Range<u64> = 0..300;
 
@@ -113,110 +112,4 @@ fn lockstep_does_not_depend_on_how_a_run_is_cut() {
         let run = |cuts| case.run(Engine::Lockstep, Cycle::MAX, cuts).0;
         assert!(run(None) == run(Some(Rng::with_seed(seed))), "seed {seed}");
     }
-}
-
-/// A start for a program written by hand.
-fn vectors(platform: &Platform) -> Code {
-    let mut code = Code::new(FLASH, platform.thumb2);
-    code.word(SRAM + DATA);
-    code.word(FLASH + 9);
-    code
-}
-
-fn by_hand(platform: Platform, code: Code, cycles: Cycle) -> Case {
-    Case {
-        platform,
-        sections: vec![code],
-        script: vec![(cycles, Act::Nothing)],
-    }
-}
-
-/// Whether it runs Thumb-2, and a lone core's blocks reach all memory.
-fn is_plain(platform: &Platform) -> bool {
-    platform.thumb2 && !platform.text.contains("cache]") && !platform.text.contains("tdma")
-}
-
-fn first_platform(suits: impl Fn(&Platform) -> bool) -> Platform {
-    let mut all = (0..).map(|seed| Platform::random(&mut Rng::with_seed(seed)));
-    all.find(suits).unwrap()
-}
-
-/// Spinning is looked for only every few million cycles, which the random programs never reach.
-#[test]
-fn both_engines_find_spinning_in_the_same_cycle() {
-    let platform = first_platform(|it| it.cores == 2);
-    let mut code = vectors(&platform);
-    // Core 0 polls a register, and core 1 a word of memory.
-    code.constant(0, CORE_NUMBER);
-    code.ldr(0, 0, 0);
-    code.constant(1, LOCKS + 0x80);
-    code.cmp(0, 0);
-    let first_core = code.forward(EQ);
-    code.constant(1, SRAM + DATA);
-    code.bind(first_core);
-    let poll = code.here();
-    code.ldr(2, 1, 0);
-    code.branch(ALWAYS, poll, false);
-    let (views, _) = compare(&by_hand(platform, code, 4_200_000), 0);
-    assert_eq!(views[0].stop, Stop::Deadlock);
-}
-
-/// While core 1 sleeps between LDREX and STREX, core 0 is alone, and writes that word in a hot loop.
-#[test]
-fn a_lone_core_ends_the_reservation_of_a_sleeping_one() {
-    const WFE: u32 = 0xBF20;
-    const SEV: u32 = 0xBF40;
-    let platform = first_platform(|it| it.cores == 2 && is_plain(it));
-    let mut code = vectors(&platform);
-    code.constant(7, SRAM + DATA);
-    code.constant(0, CORE_NUMBER);
-    code.ldr(0, 0, 0);
-    code.cmp(0, 0);
-    let first_core = code.forward(EQ);
-    let reserve = code.here();
-    code.wide(0xE857, 0x0F00);
-    code.narrow(WFE);
-    code.wide(0xE847, 0x0100);
-    code.add(2, 1);
-    code.branch(ALWAYS, reserve, false);
-    code.bind(first_core);
-    let write = code.here();
-    for writes in [false, true] {
-        // A device read brings the cores together, so the engine sees that the other sleeps.
-        code.constant(0, CORE_NUMBER);
-        code.ldr(0, 0, 0);
-        code.movs(5, 30);
-        let top = code.here();
-        if writes {
-            code.str(5, 7, 0);
-        }
-        code.subs(5, 1);
-        code.branch(NE, top, false);
-    }
-    code.narrow(SEV);
-    code.branch(ALWAYS, write, false);
-    let (views, _) = compare(&by_hand(platform, code, 50_000), 0);
-    assert!(views[0].cores[1].cpu.regs.r[2] > 10, "STREX must fail");
-}
-
-/// One path passes only the first condition, and the other only the last, which guards a load.
-/// Written as a bit for each condition and five zeros for the load, both are the number 32.
-#[test]
-fn paths_that_differ_in_leading_zeros_are_told_apart() {
-    const OVERFLOW: u32 = 6;
-    let platform = first_platform(|it| it.cores == 1 && is_plain(it));
-    let mut code = vectors(&platform);
-    code.constant(7, SRAM + DATA);
-    let top = code.here();
-    code.adds(0, 1);
-    code.lsls(1, 0, 30);
-    for condition in [EQ, OVERFLOW, OVERFLOW, OVERFLOW, OVERFLOW] {
-        code.it(condition);
-        code.adds(2, 1);
-    }
-    code.it(NE);
-    code.ldr(3, 7, 0);
-    code.branch(ALWAYS, top, false);
-    let (_, savings) = compare(&by_hand(platform, code, 5000), 0);
-    assert!(savings.replayed_instructions > 100);
 }
