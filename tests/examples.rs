@@ -127,7 +127,10 @@ fn rebuilt_images_behave_as_the_committed_ones() {
             let same = loaded(&committed) == loaded(&rebuilt);
             assert!(same, "{image} is stale: run make -BC examples/{example}");
         } else if original.join("scenario.toml").exists() {
-            // Another compiler gives other cycles, but must give the same verdict and signals.
+            // Another compiler gives other cycles, but must give the same verdict, and also the
+            // same signals where timing cannot reach them.
+            let keys = fs::read_to_string(original.join("scenario.toml")).unwrap();
+            let is_ideal = keys.contains("actuation = \"ideal\"");
             let [committed, rebuilt] = [original, folder.path(copy)].map(|place| {
                 let scenario = place.join("scenario.toml").display().to_string();
                 let status = folder
@@ -135,7 +138,7 @@ fn rebuilt_images_behave_as_the_committed_ones() {
                     .status;
                 let signals = |row: &str| row.splitn(6, ',').last().unwrap().to_owned();
                 let rows: Vec<String> = folder.read("steps.csv").lines().map(signals).collect();
-                (status, rows)
+                (status, is_ideal.then_some(rows))
             });
             assert!(committed == rebuilt, "{image} behaves differently");
         }

@@ -11,7 +11,7 @@ mod wave;
 mod wiring;
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
@@ -100,6 +100,8 @@ pub(crate) struct Experiment {
     /// In order of time.
     changes: Vec<Change>,
     assertions: Vec<Assertion>,
+    /// Also those of the other command's stimuli: no output may replace them either.
+    files: Vec<PathBuf>,
 }
 
 impl Experiment {
@@ -118,6 +120,7 @@ impl Experiment {
             }
         }
         let stimuli = items("stimulus", tables.stimulus.len()).map(Stimulus::read);
+        let stimuli: Vec<_> = stimuli.collect::<Result<_>>()?;
         let changes = items("change", tables.change.len()).map(|table| {
             let keys = table.deserialize()?;
             Ok(Change { keys, table })
@@ -139,7 +142,8 @@ impl Experiment {
                 Command::Run => tables.run.interval,
                 Command::Simulate => tables.simulate.interval,
             },
-            stimuli: stimuli.collect::<Result<_>>()?,
+            files: stimuli.iter().filter_map(|it| it.file.clone()).collect(),
+            stimuli,
             changes: changes.collect::<Result<_>>()?,
             assertions: assertions.collect::<Result<_>>()?,
         };
@@ -153,7 +157,7 @@ impl Experiment {
 
     /// Every file that it reads.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        self.stimuli.iter().filter_map(|it| it.file.as_deref())
+        self.files.iter().map(PathBuf::as_path)
     }
 
     /// The spacing of the rows of `vpil simulate`, or in a run the shortest period.
