@@ -1,6 +1,7 @@
 //! An image's symbol table.
 
-use object::{Object, ObjectSection, ObjectSymbol, SectionKind, SymbolKind};
+use object::read::elf::SectionHeader;
+use object::{LittleEndian, Object, ObjectSection, ObjectSymbol, SectionKind, SymbolKind, elf};
 
 use super::elf::ElfFile;
 use crate::input::nearest;
@@ -17,6 +18,7 @@ pub(super) struct Symbol {
     pub size: u64,
     pub is_function: bool,
     pub is_global: bool,
+    pub is_read_only: bool,
     is_weak: bool,
 }
 
@@ -38,6 +40,10 @@ impl Symbols {
             let section = symbol
                 .section_index()
                 .and_then(|index| file.section_by_index(index).ok());
+            let is_read_only = (section.as_ref()).is_some_and(|section| {
+                let flags = section.elf_section_header().sh_flags(LittleEndian);
+                !flags.contains(elf::SHF_WRITE)
+            });
             let code_end = section
                 .filter(|section| is_function || section.kind() == SectionKind::Text)
                 .filter(|_| symbol.kind() != SymbolKind::Data)
@@ -52,6 +58,7 @@ impl Symbols {
                 size: symbol.size(),
                 is_function,
                 is_global: symbol.is_global(),
+                is_read_only,
                 is_weak: symbol.is_weak(),
             })
         });

@@ -45,6 +45,12 @@ impl<'a> Part<'a> {
         self.constant && !self.volatile
     }
 
+    /// The same part, known to lie in a read-only section or not.
+    pub fn placed(mut self, read_only: bool) -> Self {
+        self.constant |= read_only;
+        self
+    }
+
     /// The part `bits` further on that has the type of the record `typed`.
     fn inner(mut self, typed: Die, bits: u64) -> Option<Self> {
         let catalogue = self.catalogue;

@@ -50,6 +50,7 @@ struct Root {
     record: Option<Die>,
     /// According to the symbol table.
     bytes: Option<u64>,
+    is_read_only: bool,
 }
 
 impl Names<'_> {
@@ -74,6 +75,7 @@ impl Names<'_> {
         };
         let root = self.root(file, name)?;
         if let Some(whole) = (root.record).and_then(|die| Part::whole(&self.catalogue, die)) {
+            let whole = whole.placed(root.is_read_only);
             return Ok(select(path, root.address, whole, &selectors, stated)?);
         }
         let lack = format!("there is no debug information for `{name}`; compile with -g, or");
@@ -98,6 +100,7 @@ impl Names<'_> {
                 address,
                 record: None,
                 bytes: None,
+                is_read_only: false,
             });
         }
         let catalogue = &self.catalogue;
@@ -136,12 +139,13 @@ impl Names<'_> {
         match placed[..] {
             [] => Err(self.absence(name, &records)),
             [(address, record)] => {
-                let here = self.symbols.iter().filter(|it| it.address == address);
-                let bytes = here.map(|it| it.size).max().filter(|&size| size > 0);
+                let here = || self.symbols.iter().filter(|it| it.address == address);
+                let bytes = here().map(|it| it.size).max().filter(|&size| size > 0);
                 Ok(Root {
                     address,
                     record,
                     bytes,
+                    is_read_only: here().any(|it| it.is_read_only),
                 })
             }
             _ => {
@@ -283,6 +287,6 @@ fn untyped(name: &str, root: &Root, offset: u64, encoding: Encoding) -> Result<V
         hops: Vec::new(),
         bit: 0,
         encoding,
-        is_constant: false,
+        is_constant: root.is_read_only,
     })
 }

@@ -140,7 +140,7 @@ fn bind_signals(control: &mut ControlLoop, all: &[Names], home: Option<usize>) -
             let (_, variable) = found.map_err(refuse)?;
             if list == "sensors" && variable.is_constant {
                 return Err(refuse(format!(
-                    "`{name}` is `const`, so the code need not read it; add `volatile`"
+                    "`{name}` is a constant, so the code need not read it; declare it `volatile`"
                 )));
             }
             let mut earlier = signals[..slot].iter().filter(|_| list == "sensors");

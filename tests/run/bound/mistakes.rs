@@ -42,7 +42,7 @@ fn a_name_that_gives_nothing_is_explained() {
         ("force.x", "has no members"),
         ("nowhere", "a pointer; follow it"),
         ("nowhere[4294967295]", "beyond the address space"),
-        ("gain", "is `const`"),
+        ("gain", "is a constant"),
         ("unused_variable", "discarded by the linker"),
         ("written_only", "declare it `volatile`"),
         ("automatic", "only global and static variables"),
@@ -70,6 +70,39 @@ fn a_name_that_gives_nothing_is_explained() {
         let outcome = rig.vpil(&[&format!("loop.main.function='{function}'")]);
         outcome.expect(2).says(&["loop.main.function", cause]);
     }
+}
+
+#[test]
+fn damaged_debug_information_gives_an_answer_or_an_error() {
+    let loops = r#"[loop.main]
+function = "step"
+deadline = "1 us"
+steps = 1
+sensors = [
+  { signal = "x", symbol = "all.axis[1].table[2][1]" },
+  { signal = "x", symbol = "all.flags.wide" },
+  { signal = "x", symbol = "all.direction" },
+  { signal = "x", symbol = "current->speed[1]" },
+  { signal = "x", symbol = "step::local" },
+]
+"#;
+    let rig = rig(Core::M4F, "types.c", &["-mfp16-format=ieee"], loops);
+    let sound = std::fs::read(rig.0.path("types.elf")).unwrap();
+    let headers = rig.0.tool("arm-none-eabi-objdump", &["-h", "types.elf"]);
+    let header = headers.lines().find(|line| line.contains(".debug_info"));
+    let fields: Vec<_> = header.unwrap().split_whitespace().collect();
+    let [size, start] = [2, 5].map(|index| usize::from_str_radix(fields[index], 16).unwrap());
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut refused = 0;
+    for _ in 0..300 {
+        let mut bytes = sound.clone();
+        for _ in 0..3 {
+            bytes[start + random.usize(..size)] = random.u8(..);
+        }
+        rig.0.write("types.elf", bytes);
+        refused += usize::from(vpil::Scenario::load(rig.0.path("scenario.toml")).is_err());
+    }
+    assert!((1..300).contains(&refused));
 }
 
 #[test]

@@ -126,6 +126,70 @@ actuators = [{ signal = "v", symbol = "app::control::LEVEL" }]
     }
 }
 
+const RUST_STATICS: &str = r#"#![no_std]
+#![no_main]
+#![allow(dead_code)]
+mod control {
+    use core::{cell::UnsafeCell, sync::atomic::AtomicI16};
+
+    #[repr(i8)]
+    pub enum Gear { Reverse = -1, Forward = 1 }
+    #[repr(C)]
+    pub struct Pair(u32, [f32; 3]);
+    #[repr(C)]
+    pub struct State { count: AtomicI16, gear: Gear, pair: UnsafeCell<Pair> }
+
+    #[used]
+    pub static mut STATE: State =
+        State { count: AtomicI16::new(1), gear: Gear::Forward, pair: UnsafeCell::new(Pair(0, [0.0; 3])) };
+}
+#[panic_handler]
+fn panic(_: &core::panic::PanicInfo) -> ! { loop {} }
+"#;
+
+/// The records are rustc's for the host, which lays these types out as it does for a Cortex-M.
+#[test]
+fn the_types_of_rust_statics_are_read() {
+    let source = r#"#include "board.h"
+struct { int16_t count; int8_t gear; uint32_t first; float second[3]; } *const state = (void *)0x20001000;
+float sum;
+NOINLINE void step(void) { sum = state->count + 10 * state->gear + state->second[2]; }
+void SysTick_Handler(void) { step(); }
+void reset(void) { start_ticks(20000); sleep_for_ever(); }
+"#;
+    let signals = r#"sensors = [
+  { signal = "y", symbol = "app::control::STATE.count", offset = 300 },
+  { signal = "y", symbol = "control::STATE.gear", offset = 1 },
+  { signal = "y", symbol = "STATE.pair.1[2]", offset = -0.5 },
+]
+actuators = [{ signal = "u", symbol = "sum", type = "f32" }]
+"#;
+    let rig = rig_from(
+        Core::M3,
+        ("main.c", source),
+        &["-g0"],
+        &format!("{EVERY_TICK}{signals}"),
+    );
+    rig.0.write("app.rs", RUST_STATICS);
+    let link = "-Clink-args=-nostdlib -static -Wl,-Tdata=0x20001000";
+    let build = [
+        "-g",
+        "--edition=2021",
+        "-Cpanic=abort",
+        "-Crelocation-model=static",
+        link,
+        "app.rs",
+    ];
+    rig.0.tool("rustc", &build);
+    for section in [".debug_info", ".debug_abbrev", ".debug_str", ".debug_line"] {
+        let contents = format!("{section}=contents");
+        rig.0.tool("objcopy", &["--dump-section", &contents, "app"]);
+        let replace = ["-R", section, "--add-section", &contents, "main.elf"];
+        rig.0.tool("arm-none-eabi-objcopy", &replace);
+    }
+    assert_eq!(rig.run(0, &[]).column("u"), [-300.0 - 10.0 + 0.5; 2]);
+}
+
 #[test]
 fn without_debug_information_the_scenario_states_the_types() {
     let source = r#"#include "board.h"
