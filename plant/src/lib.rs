@@ -21,8 +21,8 @@ pub use engine::{Engine, EngineParameters};
 pub use error::{InvalidParameter, PlantError};
 pub use ignition::{Ignition, IgnitionParameters};
 pub use models::{
-    BouncingBall, BouncingBallParameters, DiscreteStateSpace, PwmServo, PwmServoLaw,
-    PwmServoParameters, SixStep, SixStepParameters, TwoMassLaw,
+    BouncingBall, BouncingBallParameters, DiscreteStateSpace, Foc, FocParameters, PwmServo,
+    PwmServoLaw, PwmServoParameters, SixStep, SixStepParameters, TwoMassLaw,
 };
 pub use plant::Plant;
 pub use solver::{Solved, SolverOptions, SolverStatistics};

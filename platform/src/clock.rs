@@ -35,6 +35,12 @@ impl CoreSpeed {
         (u128::from(tick) * u128::from(self.0)).div_ceil(MILLION.into()) as Cycle
     }
 
+    /// That cycle, and by how many millionths of a cycle the tick comes before it.
+    pub fn lead_of(self, tick: Tick) -> (Cycle, u32) {
+        let past = (u128::from(tick) * u128::from(self.0) % u128::from(MILLION)) as u32;
+        (self.cycle_at(tick), (MILLION - past) % MILLION)
+    }
+
     /// The cores' rate, to the next whole hertz, when the clock runs at `clock_hz`.
     pub fn core_hz(self, clock_hz: u64) -> u64 {
         self.cycle_at(clock_hz)

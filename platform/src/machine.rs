@@ -254,6 +254,11 @@ impl Machine {
         (&**self.devices.get(id.0)? as &dyn Any).downcast_ref()
     }
 
+    /// The devices of this type.
+    pub fn devices_of<D: Device>(&self) -> impl Iterator<Item = &D> {
+        (0..self.devices.len()).filter_map(|index| self.device(DeviceId(index)))
+    }
+
     /// Lets the host act on a device, as an event at the start of the next cycle would.
     pub fn with_device<D: Device, R>(
         &mut self,

@@ -18,7 +18,7 @@ use serde::de::IgnoredAny;
 
 use crate::error::Result;
 use crate::input::Document;
-use crate::scenario::{Built, build_plant};
+use crate::scenario::{Built, WIRING, build_plant};
 use assertion::Assertion;
 use stimulus::Stimulus;
 
@@ -60,6 +60,8 @@ struct Tables {
 struct SimulateTable {
     duration: Option<Time>,
     interval: Option<Time>,
+    #[serde(rename = "set")]
+    _set: Option<Vec<String>>,
     #[serde(rename = "controller")]
     _controller: Option<BTreeMap<String, IgnoredAny>>,
 }
@@ -133,10 +135,16 @@ impl Experiment {
             let table = item("loop", &name);
             Sampling::read(name, table, document)
         });
+        // To sensor models and stimuli, the wiring is one more loop.
+        let wiring = document.section(&["wiring"]).map(|table| {
+            let mut wiring = Sampling::read(WIRING.into(), table, document)?;
+            wiring.actuators.retain(|_| command == Command::Run);
+            Ok(wiring)
+        });
         let mut found = Self {
             command,
             document: document.clone(),
-            loops: loops.collect::<Result<_>>()?,
+            loops: loops.chain(wiring).collect::<Result<_>>()?,
             duration: tables.simulate.duration,
             interval: match command {
                 Command::Run => tables.run.interval,

@@ -133,14 +133,21 @@ impl<'a> Follower<'a> {
             self.awaited = loops.fire(self.index, seen.at)?;
         }
         let is_step = std::mem::take(&mut self.awaited);
-        let rate = &loops.rates[self.index];
+        let rate = &mut loops.rates[self.index];
         if is_step {
-            for (signal, &bits) in self.control.sensors.iter().zip(rate.latched()) {
+            let sensors = self.control.sensors.iter().zip(rate.latched());
+            for (signal, &bits) in sensors.filter(|(signal, _)| signal.register.is_none()) {
                 variables::store(signal, bits, &mut session.machine, seen.core)
                     .map_err(|cause| self.misuse(signal, cause, session))?;
             }
         }
-        if is_step || self.call.is_none() && rate.has_been_released() {
+        if (self.control.actuators.iter()).any(|it| it.register.is_some()) {
+            if is_step {
+                rate.await_writes();
+            } else if rate.has_been_released() {
+                rate.admit_stray_call();
+            }
+        } else if is_step || self.call.is_none() && rate.has_been_released() {
             let sp = seen.sp;
             self.call = Some(Call { exit, sp, is_step });
             session.machine.watch(Watcher::Loops, exit);

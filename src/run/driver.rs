@@ -1,11 +1,12 @@
 //! Runs the machine from release to release, and stops a run that cannot end.
 
 use vpil_devices::environment::{Entry, Environment, Format, Slot, Wiring};
-use vpil_platform::{Context, CoreActivity, Cycle, DeviceId, Sighting, Watcher};
+use vpil_platform::{Context, CoreActivity, Cycle, DeviceId, Machine, Sighting, Watcher};
 
 use super::bound::Follower;
 use super::loops::Loops;
 use super::rate::Rate;
+use super::wires::Wires;
 use crate::error::{Error, ErrorKind, Result};
 use crate::report::{FailureKind, count};
 use crate::scenario::{ControlLoop, Scenario, Signal};
@@ -25,6 +26,7 @@ pub(super) struct Driver<'a> {
     environment: DeviceId,
     log: Vec<Entry>,
     followers: Vec<Follower<'a>>,
+    wires: Option<Wires<'a>>,
     /// Whether a bound loop has met a point since the machine last seemed to be stuck.
     stirred: bool,
     max_cycles: Cycle,
@@ -35,6 +37,7 @@ impl<'a> Driver<'a> {
         scenario: &'a Scenario,
         session: Session,
         loops: Loops<'a>,
+        wires: Option<Wires<'a>>,
         max_cycles: Cycle,
     ) -> Result<Self> {
         let environment = vpil_devices::find(&scenario.platform.description, Environment::KIND);
@@ -45,6 +48,7 @@ impl<'a> Driver<'a> {
             environment: environment.last().expect("every platform has one"),
             log: Vec::new(),
             followers: Vec::new(),
+            wires,
             stirred: false,
             max_cycles,
         };
@@ -65,8 +69,13 @@ impl<'a> Driver<'a> {
     /// Runs until every loop has done its steps. `progress` gets the steps done so far.
     pub fn run(&mut self, progress: &dyn Fn(u64)) -> Result<()> {
         let (mut report_at, mut pauses) = (PROGRESS_CYCLES, 0);
+        self.follow_clock()?;
+        self.with_wires(Wires::attach)
+            .map_err(|error| self.locate(error))?;
         loop {
+            let look = self.wires.as_ref().and_then(|it| it.next_look(&self.loops));
             let release = self.loops.next_release().map(|(_, cycle)| cycle);
+            let release = release.into_iter().chain(look).min();
             let limit = self.next_limit().min(self.max_cycles);
             self.session.machine.expect_host(release.is_some());
             let pause = self.session.run_until(release.unwrap_or(limit).min(limit));
@@ -94,11 +103,36 @@ impl<'a> Driver<'a> {
         self.session.machine.now()
     }
 
+    fn with_wires(
+        &mut self,
+        act: impl FnOnce(&mut Wires<'a>, &mut Machine, &mut Loops) -> Result<()>,
+    ) -> Result<()> {
+        let (machine, loops) = (&mut self.session.machine, &mut self.loops);
+        self.wires
+            .as_mut()
+            .map_or(Ok(()), |wires| act(wires, machine, loops))
+    }
+
+    /// A change of clock stops the machine, so it was in the last cycle.
+    fn follow_clock(&mut self) -> Result<()> {
+        let machine = &self.session.machine;
+        let (since, clock_hz) = (machine.clock_since(), machine.clock_hz());
+        if clock_hz == self.loops.timebase().clock_hz() {
+            return Ok(());
+        }
+        self.absorb_log(since)?;
+        self.loops.change_clock(since, clock_hz)
+    }
+
     /// Takes in what the firmware has done, in order of time, starting with the `first` sighting.
     fn absorb(&mut self, mut first: Option<Sighting>) -> Result<()> {
         with_environment(&mut self.session, self.environment, |device, _| {
             device.drain_log(&mut self.log);
         });
+        if let Some(wires) = &mut self.wires {
+            wires.drain(&mut self.session.machine);
+            self.follow_clock()?;
+        }
         while let Some(seen) =
             (first.take()).or_else(|| self.session.machine.take_sighting(Watcher::Loops))
         {
@@ -107,6 +141,13 @@ impl<'a> Driver<'a> {
             for follower in &mut self.followers {
                 follower.see(seen, &mut self.session, &mut self.loops)?;
             }
+            for rate in &mut self.loops.rates {
+                rate.latch_registers(seen.at, |address| {
+                    let mut word = [0; 4];
+                    let read = self.session.machine.peek(seen.core, address, &mut word);
+                    read.map_or(0, |()| u32::from_le_bytes(word))
+                });
+            }
         }
         // A sighting stops the machine within a cycle, whose writes are complete only at its end.
         self.absorb_log(self.now())
@@ -114,10 +155,12 @@ impl<'a> Driver<'a> {
 
     fn absorb_log(&mut self, until: Cycle) -> Result<()> {
         let due = self.log.partition_point(|entry| entry.at <= until);
-        (self.log.drain(..due)).try_for_each(|entry| self.loops.absorb(entry))
+        (self.log.drain(..due)).try_for_each(|entry| self.loops.absorb(entry))?;
+        self.with_wires(|wires, machine, loops| wires.absorb(until, machine, loops))
     }
 
     fn release_due(&mut self) -> Result<()> {
+        self.with_wires(Wires::look)?;
         self.loops.release_due(self.now(), |channel, sensors| {
             with_environment(&mut self.session, self.environment, |device, context| {
                 device.release(channel, sensors, context);
@@ -132,7 +175,7 @@ impl<'a> Driver<'a> {
     fn next_limit(&self) -> Cycle {
         let share = 1 + Cycle::from(self.loops.rates.iter().any(Rate::is_spare));
         let limit = |rate: &Rate| match rate.running() {
-            Some(release) => Some(release.cycle + rate.control.step_limit / share),
+            Some(release) => Some(release.cycle + rate.step_limit() / share),
             None => self.release_limit(rate),
         };
         let limits = self.loops.rates.iter().filter_map(limit);
@@ -142,7 +185,7 @@ impl<'a> Driver<'a> {
     /// The cycle by which the firmware must release or start a loop, if that is up to it.
     fn release_limit(&self, rate: &Rate) -> Option<Cycle> {
         let patience = match rate.has_been_released() {
-            true => rate.control.step_limit,
+            true => rate.step_limit(),
             false => self.scenario.start_limit,
         };
         (self.loops.awaits_firmware(rate)).then_some(rate.idle_since + patience)
@@ -175,21 +218,21 @@ impl<'a> Driver<'a> {
         }
         let overdue = |rate: &&Rate| {
             let release = rate.running();
-            release.is_some_and(|release| now - release.cycle >= rate.control.step_limit)
+            release.is_some_and(|release| now - release.cycle >= rate.step_limit())
         };
         let forgotten = |rate: &&Rate| {
             rate.has_been_released() && self.release_limit(rate).is_some_and(|limit| limit <= now)
         };
         let rates = || self.loops.rates.iter();
         let (message, key) = match (rates().find(overdue), rates().find(forgotten)) {
-            (Some(Rate { control, tally, .. }), _) => {
-                let (step, name, limit) = (tally.steps(), &control.name, control.step_limit);
+            (Some(rate @ Rate { control, tally, .. }), _) => {
+                let (step, name, limit) = (tally.steps(), &control.name, rate.step_limit());
                 let message =
                     format!("step {step} of loop `{name}` has not ended in {limit} cycles");
                 (message, format!("loop.{name}.step_limit"))
             }
-            (None, Some(Rate { control, .. })) => {
-                let (name, limit) = (&control.name, control.step_limit);
+            (None, Some(rate @ Rate { control, .. })) => {
+                let (name, limit) = (&control.name, rate.step_limit());
                 let message =
                     format!("loop `{name}` has not been released again in {limit} cycles");
                 (message, format!("loop.{name}.step_limit"))
@@ -222,7 +265,12 @@ impl<'a> Driver<'a> {
             let control = rate.control;
             let (done, steps) = (rate.tally.steps(), count(control.steps, "step"));
             let mut note = format!("loop `{}` has done {done} of {steps}", control.name);
-            if let Some(awaited) = self.followers.iter().find_map(|it| it.awaits(index)) {
+            if !rate.unwritten().is_empty() {
+                note += &format!(
+                    "; step {done} has not written {}",
+                    rate.unwritten().join(", ")
+                );
+            } else if let Some(awaited) = self.followers.iter().find_map(|it| it.awaits(index)) {
                 note += &format!("; {awaited}");
             } else if let Some(release) = rate.running() {
                 let (cycle, awaited) = (release.cycle, self.awaited(control));

@@ -1,19 +1,22 @@
 //! All control loops around the plant. Nothing here knows of processors: the firmware is a log.
 
 use vpil_devices::environment::{Action, Entry};
+use vpil_devices::stm32f4::Written;
 use vpil_platform::Cycle;
 
 use super::process::Process;
 use super::rate::Rate;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::report::steps::StepWriter;
-use crate::report::{Report, Verdict, count};
-use crate::scenario::{Actuation, Scenario, Timebase};
+use crate::report::{FailureKind, Report, Verdict, count};
+use crate::scenario::{Actuation, Scenario, Ticks, Timebase};
 
 pub(super) struct Loops<'a> {
     scenario: &'a Scenario,
     timebase: Timebase,
-    process: Process<'a>,
+    pub process: Process<'a>,
+    /// That of the `[wiring]`.
+    pub interval: Ticks,
     pub rates: Vec<Rate<'a>>,
     csv: Option<StepWriter<'a>>,
     /// Whether the plant waits for every step.
@@ -37,6 +40,7 @@ impl<'a> Loops<'a> {
         Self {
             scenario,
             timebase: scenario.timebase(),
+            interval: interval(scenario, scenario.timebase()),
             process,
             ideal: (rates.iter()).any(|rate| rate.control.actuation == Actuation::Ideal),
             rates,
@@ -56,6 +60,52 @@ impl<'a> Loops<'a> {
     /// The cycle of plant time zero, which is `now` if no loop has begun before.
     fn begin(&mut self, now: Cycle) -> Cycle {
         *self.origin.get_or_insert(now)
+    }
+
+    pub fn timebase(&self) -> Timebase {
+        self.timebase
+    }
+
+    /// The plant time at the start of a cycle; zero until that time has begun.
+    pub fn time_at(&self, cycle: Cycle) -> Ticks {
+        let cycles = self.origin.map(|origin| cycle.saturating_sub(origin));
+        self.timebase.ticks_in(cycles.unwrap_or(0))
+    }
+
+    /// The first cycle that starts at or after a plant time, once that time has begun.
+    pub fn cycle_at(&self, time: Ticks) -> Option<Cycle> {
+        Some(self.origin? + self.timebase.cycle_at(time))
+    }
+
+    /// Gives the cores another clock from `cycle` on, once all before it has been absorbed.
+    pub fn change_clock(&mut self, cycle: Cycle, core_hz: u64) -> Result<()> {
+        let cycles = self.origin.map_or(0, |origin| cycle.saturating_sub(origin));
+        let timer_hz = self
+            .scenario
+            .platform
+            .description
+            .core_speed
+            .tick_at(core_hz);
+        let Some((timebase, factor)) = self.timebase.changed(cycles, core_hz, timer_hz) else {
+            let cause = format!("with {core_hz} Hz, the run's clocks have no common unit of time");
+            return Err(Error::new(FailureKind::Gap, cause));
+        };
+        (self.timebase, self.interval) = (timebase, interval(self.scenario, timebase));
+        self.process.refine(timebase, factor);
+        for rate in &mut self.rates {
+            rate.change_clock(cycle, timebase, factor);
+        }
+        Ok(())
+    }
+
+    /// Takes in a write to a chip's register that is an actuator.
+    pub fn take_write(&mut self, Written { at, address, value }: Written) -> Result<()> {
+        for index in 0..self.rates.len() {
+            if self.rates[index].take_write(address, value) {
+                self.end_step(index, at)?;
+            }
+        }
+        Ok(())
     }
 
     pub fn are_done(&self) -> bool {
@@ -167,7 +217,7 @@ impl<'a> Loops<'a> {
                 rate.skip_releases(report.cycles, origin);
             }
             let reference = rate.comparison.map(|comparison| comparison.finish());
-            let figures = rate.tally.report(self.scenario, rate.control, reference);
+            let figures = rate.tally.report(rate.control, reference);
             if !figures.passed() {
                 report.verdict = Verdict::Fail;
             }
@@ -179,7 +229,10 @@ impl<'a> Loops<'a> {
     }
 
     fn note_on_ideal(&self) -> Option<String> {
-        let differ = |pair: &[Rate]| pair[0].control.period != pair[1].control.period;
+        let differ = |pair: &[Rate]| {
+            self.timebase.ticks(pair[0].control.period)
+                != self.timebase.ticks(pair[1].control.period)
+        };
         let waits = count(self.waits, "time");
         if self.ideal && self.rates.windows(2).any(differ) {
             Some(format!(
@@ -196,4 +249,9 @@ impl<'a> Loops<'a> {
             None
         }
     }
+}
+
+fn interval(scenario: &Scenario, timebase: Timebase) -> Ticks {
+    let wiring = scenario.wiring.as_ref();
+    wiring.map_or(1, |wiring| timebase.ticks(wiring.interval).max(1))
 }

@@ -10,6 +10,7 @@ mod rate;
 mod recording;
 mod tally;
 mod variables;
+mod wires;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -33,6 +34,7 @@ use loops::Loops;
 use process::Process;
 use rate::Rate;
 use recording::Recording;
+use wires::Wires;
 
 pub(crate) use recording::read_series;
 
@@ -152,13 +154,17 @@ impl<'a> Run<'a> {
             rates.push(rate);
         }
         controllers.check_all_taken(scenario)?;
+        let wires = scenario.wiring.as_ref();
+        let wires = wires
+            .map(|wiring| Wires::new(scenario, wiring, plant))
+            .transpose()?;
 
         let images = scenario.images.clone();
         let session = Session::new(&scenario.platform, images, self.engine, self.console)?;
         let csv = (self.csv).map(|(out, name)| StepWriter::new(out, name, &scenario.loops));
         let process = Process::new(plant, scenario.timebase());
         let loops = Loops::new(scenario, process, rates, csv.transpose()?);
-        let mut driver = Driver::new(scenario, session, loops, self.max_cycles)?;
+        let mut driver = Driver::new(scenario, session, loops, wires, self.max_cycles)?;
 
         let failure = driver.run(self.progress).err();
         // Moved whole, so that no part of it holds on to the harness.

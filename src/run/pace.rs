@@ -1,38 +1,45 @@
 //! The rhythm in which firmware has released its own loop, and what was amiss with it.
 
-use vpil_platform::Cycle;
-
 use crate::report::count;
-use crate::scenario::{Binding, ControlLoop};
+use crate::scenario::{Binding, ControlLoop, Timebase};
 
 /// The share by which the firmware's period may differ from a stated one without a note.
 const PERIOD_TOLERANCE: f64 = 0.01;
 
 #[derive(Default)]
 pub(super) struct Pace {
-    /// The cycles of the first and the last release, skipped or not.
-    span: Option<(Cycle, Cycle)>,
+    /// The times of the first and the last release, skipped or not, in seconds.
+    span: Option<(f64, f64)>,
     intervals: u64,
     /// Calls of the function that served no release.
     pub stray_calls: u64,
 }
 
 impl Pace {
-    pub fn record(&mut self, release: Cycle) {
+    pub fn record(&mut self, release: f64) {
         self.intervals += u64::from(self.span.is_some());
         self.span.get_or_insert((release, release)).1 = release;
     }
 
-    /// The mean cycles between releases, once there have been two.
+    /// The mean seconds between releases, once there have been two.
     pub fn period(&self) -> Option<f64> {
         let (first, last) = self.span.filter(|_| self.intervals > 0)?;
-        Some((last - first) as f64 / self.intervals as f64)
+        Some((last - first) / self.intervals as f64)
     }
 
-    pub fn notes(&self, control: &ControlLoop, binding: &Binding, skipped: u64) -> Vec<String> {
+    pub fn notes(
+        &self,
+        control: &ControlLoop,
+        binding: &Binding,
+        skipped: u64,
+        timebase: Timebase,
+    ) -> Vec<String> {
         let mut notes = Vec::new();
-        let stated = control.period.whole_cycles() as f64;
-        if let Some(period) = self.period().filter(|_| binding.has_period)
+        let stated = timebase.whole_cycles(control.period) as f64;
+        let period = self
+            .period()
+            .map(|seconds| seconds * timebase.clock_hz() as f64);
+        if let Some(period) = period.filter(|_| binding.has_period)
             && (period - stated).abs() > 1.0 + PERIOD_TOLERANCE * stated
         {
             notes.push(format!(

@@ -43,6 +43,14 @@ impl<'a> Process<'a> {
         self.time
     }
 
+    /// Goes over to a timebase in which a tick of the old one has `factor` ticks.
+    pub fn refine(&mut self, timebase: Timebase, factor: Ticks) {
+        (self.timebase, self.time) = (timebase, self.time * factor);
+        self.changes
+            .iter_mut()
+            .for_each(|change| change.time *= factor);
+    }
+
     /// Has an input take a value from `time` on, which must not be in the plant's past.
     pub fn schedule(&mut self, time: Ticks, input: usize, value: f64) {
         let end = self.changes.partition_point(|other| other.time <= time);

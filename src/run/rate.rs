@@ -7,7 +7,7 @@ use super::comparison::Comparison;
 use super::process::Process;
 use super::tally::Tally;
 use crate::error::{Error, Result};
-use crate::input::suggest;
+use crate::input::{Document, suggest};
 use crate::report::FailureKind;
 use crate::report::steps::Step;
 use crate::scenario::{Actuation, ControlLoop, Signal, Ticks, Timebase};
@@ -17,6 +17,31 @@ use crate::scenario::{Actuation, ControlLoop, Signal, Ticks, Timebase};
 pub(super) struct Release {
     pub time: Ticks,
     pub cycle: Cycle,
+    /// How long the step had run at the latest change of clock, and the cycle of that.
+    before: (Ticks, Cycle),
+}
+
+impl Release {
+    /// How long the step has run at the start of `cycle`.
+    fn elapsed(self, cycle: Cycle, timebase: Timebase) -> Ticks {
+        let (earlier, since) = self.before;
+        earlier + Ticks::from(cycle.saturating_sub(since)) * timebase.per_cycle()
+    }
+}
+
+/// The names of a plant's signals, and what errors call them.
+pub(super) struct Sides<'a> {
+    pub inputs: (&'static str, &'a [String]),
+    pub outputs: (&'static str, &'a [String]),
+}
+
+impl<'a> Sides<'a> {
+    pub fn of(plant: &'a dyn Plant) -> Self {
+        Self {
+            inputs: ("input", plant.inputs()),
+            outputs: ("output", plant.outputs()),
+        }
+    }
 }
 
 pub(super) struct Rate<'a> {
@@ -34,9 +59,12 @@ pub(super) struct Rate<'a> {
     timebase: Timebase,
     period: Ticks,
     deadline: Ticks,
-    /// The plant's output behind each sensor, and its input behind each actuator.
-    outputs: Vec<usize>,
-    inputs: Vec<usize>,
+    /// The plant's output behind each sensor, and its input behind each actuator. A chip's
+    /// register has none: pins join it to the plant.
+    outputs: Vec<Option<usize>>,
+    inputs: Vec<Option<usize>>,
+    /// For each actuator, whether the running step has yet to write its register.
+    unwritten: Vec<bool>,
     /// The sensor registers.
     latched: Vec<u64>,
     /// What the firmware saw and wrote, in the plant's units.
@@ -46,10 +74,11 @@ pub(super) struct Rate<'a> {
 
 impl<'a> Rate<'a> {
     pub fn new(control: &'a ControlLoop, plant: &dyn Plant, timebase: Timebase) -> Result<Self> {
-        let (inputs, outputs) = (("input", plant.inputs()), ("output", plant.outputs()));
+        let Sides { inputs, outputs } = Sides::of(plant);
+        let owner = (&*control.name, &control.table);
         Ok(Self {
             control,
-            tally: Tally::new(control),
+            tally: Tally::new(control, timebase),
             comparison: None,
             next_time: 0,
             retired: false,
@@ -59,12 +88,69 @@ impl<'a> Rate<'a> {
             timebase,
             period: timebase.ticks(control.period),
             deadline: timebase.ticks(control.deadline),
-            outputs: connect(control, "sensors", &control.sensors, outputs, inputs)?,
-            inputs: connect(control, "actuators", &control.actuators, inputs, outputs)?,
+            outputs: connect(owner, "sensors", &control.sensors, outputs, inputs)?,
+            inputs: connect(owner, "actuators", &control.actuators, inputs, outputs)?,
+            unwritten: vec![false; control.actuators.len()],
             latched: vec![0; control.sensors.len()],
             sensors: vec![0.0; control.sensors.len()],
             actuators: vec![0.0; control.actuators.len()],
         })
+    }
+
+    /// Goes over to another clock at `cycle`. A tick of the old timebase has `factor` of the new.
+    pub fn change_clock(&mut self, cycle: Cycle, timebase: Timebase, factor: Ticks) {
+        if let Some(release) = &mut self.latest {
+            release.before = (release.elapsed(cycle, self.timebase) * factor, cycle);
+            release.time *= factor;
+        }
+        (self.timebase, self.next_time) = (timebase, self.next_time * factor);
+        self.period = timebase.ticks(self.control.period);
+        self.deadline = timebase.ticks(self.control.deadline);
+        self.tally
+            .change_clock(timebase, self.has_been_released() && !self.is_done());
+    }
+
+    /// The cycles that a step, or the wait for a release, may take.
+    pub fn step_limit(&self) -> Cycle {
+        self.timebase.whole_cycles(self.control.step_limit)
+    }
+
+    /// Latches the sensors that are registers, if a step has been released at `cycle`.
+    pub fn latch_registers(&mut self, cycle: Cycle, peek: impl Fn(u32) -> u32) {
+        if self.running().is_some_and(|release| release.cycle == cycle) {
+            for (signal, sensed) in self.control.sensors.iter().zip(&mut self.sensors) {
+                if let Some(address) = signal.address {
+                    *sensed = signal.decode(signal.encoding().value(peek(address).into()));
+                }
+            }
+        }
+    }
+
+    /// Lets writes to registers end the running step. Before its function is entered they are the
+    /// work of an earlier call, and would make the step look short.
+    pub fn await_writes(&mut self) {
+        self.unwritten.fill(true);
+    }
+
+    /// Takes a write to a chip's register, and says whether it ends the running step.
+    pub fn take_write(&mut self, address: u32, value: u32) -> bool {
+        let mut awaited = false;
+        for (slot, signal) in self.control.actuators.iter().enumerate() {
+            if signal.address == Some(address) {
+                self.actuators[slot] = signal.decode(signal.encoding().value(value.into()));
+                awaited |= std::mem::take(&mut self.unwritten[slot]);
+            }
+        }
+        awaited && !self.unwritten.contains(&true)
+    }
+
+    /// The names of the registers that the running step has yet to write.
+    pub fn unwritten(&self) -> Vec<&str> {
+        let signals = self.control.actuators.iter().zip(&self.unwritten);
+        let unwritten = signals.filter(|(_, unwritten)| **unwritten);
+        unwritten
+            .filter_map(|(signal, _)| signal.register.as_deref())
+            .collect()
     }
 
     /// Whether it has done its steps. Further ones only keep the plant and the cores' load real.
@@ -94,7 +180,8 @@ impl<'a> Rate<'a> {
     /// Takes a release that the firmware made at `cycle`, and says whether it begins a step.
     pub fn fire(&mut self, cycle: Cycle, origin: Cycle, process: &mut Process) -> Result<bool> {
         if !self.is_done() {
-            self.tally.pace.record(cycle);
+            let time = self.timebase.ticks_in(cycle - origin);
+            self.tally.pace.record(self.timebase.seconds(time));
             self.tally.skipped += u64::from(self.running);
         }
         if self.running {
@@ -129,12 +216,20 @@ impl<'a> Rate<'a> {
         let outputs = process.sample(time)?;
         let judged = !self.is_done();
         for (slot, signal) in self.control.sensors.iter().enumerate() {
-            let (bits, saturated) = signal.encode(outputs[self.outputs[slot]]);
+            let Some(output) = self.outputs[slot] else {
+                continue;
+            };
+            let (bits, saturated) = signal.encode(outputs[output]);
             self.latched[slot] = bits;
             self.sensors[slot] = signal.decode(signal.encoding().value(bits));
             self.tally.saturations[slot] += u64::from(saturated && judged);
         }
-        self.latest = Some(Release { time, cycle });
+        let before = (0, cycle);
+        self.latest = Some(Release {
+            time,
+            cycle,
+            before,
+        });
         self.running = true;
         self.next_time += self.period;
         Ok(&self.latched)
@@ -166,14 +261,17 @@ impl<'a> Rate<'a> {
             (Actuation::Let, Some(release)) => written.max(release.time + self.deadline),
             (Actuation::Timed | Actuation::Let, _) => written,
         };
-        process.schedule(time, self.inputs[slot], value);
+        if let Some(input) = self.inputs[slot] {
+            process.schedule(time, input, value);
+        }
         Ok(())
     }
 
     /// The plant time of the last write that is on time. It is a part of a cycle after the
     /// deadline's instant if the release had to wait that long for a clock edge.
     fn last_on_time(&self, release: Release) -> Ticks {
-        let cycle = self.timebase.cycle_at(release.time) + self.control.deadline.whole_cycles();
+        let cycle = self.timebase.cycle_at(release.time)
+            + self.timebase.whole_cycles(self.control.deadline);
         self.timebase.ticks_in(cycle)
     }
 
@@ -205,7 +303,10 @@ impl<'a> Rate<'a> {
             number: self.tally.steps(),
             time: self.timebase.seconds(release.time),
             cycles,
-            missed: cycles > self.control.deadline.whole_cycles(),
+            missed: match self.control.deadline.is_in_cycles() {
+                true => cycles > self.control.deadline.whole_cycles(),
+                false => release.elapsed(now, self.timebase) > self.deadline,
+            },
             sensors: &self.sensors,
             actuators: &self.actuators,
         };
@@ -222,26 +323,30 @@ impl<'a> Rate<'a> {
     }
 }
 
-/// Finds each of `signals`, the loop's `list`, on one side of the plant.
-fn connect(
-    control: &ControlLoop,
+/// Finds each of `signals` that is no register on one side of the plant. They are the `list` of the
+/// loop or the wiring that has this name and table.
+pub(super) fn connect(
+    (owner, table): (&str, &Document),
     list: &str,
     signals: &[Signal],
     (side, names): (&str, &[String]),
     (other_side, other_names): (&str, &[String]),
-) -> Result<Vec<usize>> {
+) -> Result<Vec<Option<usize>>> {
     let find = |(slot, signal): (usize, &Signal)| {
-        let name = &signal.source(&control.name, slot);
+        if signal.register.is_some() {
+            return Ok(None);
+        }
+        let name = &signal.source(owner, slot);
         let mut found = (0..names.len()).filter(|&index| names[index] == *name);
         let cause = match (found.next(), found.next()) {
-            (Some(index), None) => return Ok(index),
+            (Some(index), None) => return Ok(Some(index)),
             (Some(_), Some(_)) => format!("the plant has several {side}s named `{name}`"),
             _ if other_names.contains(name) => {
                 format!("`{name}` is an {other_side} of the plant, and {list} take its {side}s")
             }
             _ => format!("the plant has no {side} `{name}`; {}", suggest(name, names)),
         };
-        Err(control.signal_error(list, slot, cause))
+        Err(table.error_at(&[list, &slot.to_string()], cause))
     };
     signals.iter().enumerate().map(find).collect()
 }

@@ -1,12 +1,18 @@
 //! What has been counted of one loop's steps.
 
+use vpil_platform::units::Frequency;
+
 use super::pace::Pace;
 use crate::report::steps::Step;
 use crate::report::{Figures, Histogram, LoopReport, Miss, ReferenceReport, count};
-use crate::scenario::{ControlLoop, Scenario};
+use crate::scenario::{ControlLoop, Timebase};
 
-#[derive(Default)]
 pub(super) struct Tally {
+    /// The clock now, and that of the worst step.
+    timebase: Timebase,
+    worst_timebase: Timebase,
+    /// Whether the clock has changed between its first step and its last.
+    has_two_clocks: bool,
     durations: Histogram,
     worst_step: Option<u64>,
     misses: u64,
@@ -20,10 +26,27 @@ pub(super) struct Tally {
 }
 
 impl Tally {
-    pub fn new(control: &ControlLoop) -> Self {
+    pub fn new(control: &ControlLoop, timebase: Timebase) -> Self {
         Self {
             saturations: vec![0; control.sensors.len()],
-            ..Self::default()
+            timebase,
+            worst_timebase: timebase,
+            has_two_clocks: false,
+            durations: Histogram::default(),
+            worst_step: None,
+            misses: 0,
+            first_miss: None,
+            skipped: 0,
+            stray_writes: 0,
+            pace: Pace::default(),
+        }
+    }
+
+    pub fn change_clock(&mut self, timebase: Timebase, between_steps: bool) {
+        self.timebase = timebase;
+        self.has_two_clocks |= between_steps;
+        if self.worst_step.is_none() {
+            self.worst_timebase = timebase;
         }
     }
 
@@ -33,7 +56,7 @@ impl Tally {
 
     pub fn record(&mut self, step: &Step) {
         if step.cycles > self.durations.max() {
-            self.worst_step = Some(step.number);
+            (self.worst_step, self.worst_timebase) = (Some(step.number), self.timebase);
         }
         self.durations.record(step.cycles);
         if step.missed {
@@ -46,19 +69,14 @@ impl Tally {
         }
     }
 
-    pub fn report(
-        &self,
-        scenario: &Scenario,
-        control: &ControlLoop,
-        reference: Option<ReferenceReport>,
-    ) -> LoopReport {
-        let (timebase, clock_hz) = (scenario.timebase(), scenario.clock_hz() as f64);
-        let deadline_cycles = control.deadline.whole_cycles();
+    pub fn report(&self, control: &ControlLoop, reference: Option<ReferenceReport>) -> LoopReport {
+        let (timebase, clock_hz) = (self.worst_timebase, self.worst_timebase.clock_hz() as f64);
+        let deadline_cycles = timebase.whole_cycles(control.deadline);
         let cycles = self.durations.figures();
         let slack_cycles = cycles.map(|cycles| deadline_cycles as i64 - cycles.max as i64);
         let is_stated = control.binding.as_ref().is_none_or(|it| it.has_period);
         let stated = is_stated.then(|| timebase.seconds(timebase.ticks(control.period)));
-        let measured = self.pace.period().map(|cycles| cycles / clock_hz);
+        let measured = self.pace.period();
         LoopReport {
             steps: self.steps(),
             misses: self.misses,
@@ -87,6 +105,13 @@ impl Tally {
         if !self.durations.is_exact() {
             notes.push("its steps differ so widely that p99 is rounded up, by under 0.1 %".into());
         }
+        if self.has_two_clocks {
+            notes.push(format!(
+                "the clock changed after its first release. Each step was judged in time, and the \
+                 figures in seconds are cycles at {}, the clock of the worst step",
+                Frequency(self.worst_timebase.clock_hz())
+            ));
+        }
         if self.stray_writes > 0 {
             notes.push(format!(
                 "{} came after a step had ended. The plant feels such a write, but it is neither \
@@ -95,7 +120,10 @@ impl Tally {
             ));
         }
         if let Some(binding) = &control.binding {
-            notes.extend(self.pace.notes(control, binding, self.skipped));
+            notes.extend(
+                self.pace
+                    .notes(control, binding, self.skipped, self.worst_timebase),
+            );
         }
         for (sensor, &releases) in control.sensors.iter().zip(&self.saturations) {
             if releases > 0 {

@@ -71,7 +71,7 @@ pub(super) fn check_signals(control: &ControlLoop) -> Result<()> {
                     .error_at(&[list, &slot.to_string(), key], cause)
             };
             match (&control.binding, &signal.symbol) {
-                (Some(_), None) => {
+                (Some(_), None) if signal.register.is_none() => {
                     let cause = "in a loop with an `interrupt` or a `function`, each signal names \
                                  its variable: `{ signal = \"...\", symbol = \"...\" }`";
                     return Err(control.signal_error(list, slot, cause));

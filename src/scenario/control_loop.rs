@@ -88,7 +88,7 @@ pub(crate) struct ControlLoop {
     pub io_core: usize,
     /// There if the firmware paces the loop, which then has no channel.
     pub binding: Option<Binding>,
-    pub step_limit: Cycle,
+    pub step_limit: Duration,
     pub reference: Option<Reference>,
     /// Its table, for errors.
     pub table: Document,
@@ -150,11 +150,11 @@ impl ControlLoop {
         };
         let deadline = deadline.unwrap_or(period);
         let step_limit = match keys.step_limit {
-            Some(span) => duration("step_limit", span)?.whole_cycles(),
-            None => STEP_LIMIT.max(10 * period.max(deadline).whole_cycles()),
+            Some(span) => duration("step_limit", span)?,
+            None => Duration::at_least(STEP_LIMIT, 10, period.max(deadline)),
         };
         let reference = keys.reference.map(|keys| Reference::new(keys, &table));
-        let checked = Self {
+        let mut checked = Self {
             name,
             period,
             deadline,
@@ -175,6 +175,7 @@ impl ControlLoop {
             binding.check(&checked, platform.interrupts)?;
         }
         checked.check_wiring(platform)?;
+        super::wiring::find_registers(&mut checked, platform)?;
         binding::check_signals(&checked)?;
         checked.check_signals("sensors", &checked.sensors)?;
         checked.check_signals("actuators", &checked.actuators)?;
@@ -202,7 +203,7 @@ impl ControlLoop {
             let cause = format!("must be at least 1, and at this period at most {most_steps}");
             return self.refuse("steps", cause);
         }
-        if self.step_limit < deadline {
+        if self.step_limit.whole_cycles() < deadline {
             let cause = format!("must not be shorter than the deadline, {deadline} cycles");
             return self.refuse("step_limit", cause);
         }
@@ -243,12 +244,8 @@ impl ControlLoop {
             return self.refuse(list, format!("a loop has at most {SLOTS} {list}"));
         }
         for (slot, signal) in signals.iter().enumerate() {
-            let refuse = |key, cause| self.table.error_at(&[list, &slot.to_string(), key], cause);
-            if !signal.scale.is_normal() {
-                return Err(refuse("scale", "must be a finite number other than zero"));
-            }
-            if !signal.offset.is_finite() {
-                return Err(refuse("offset", "must be a finite number"));
+            if let Some((key, cause)) = signal.wrong_scaling() {
+                return Err(self.table.error_at(&[list, &slot.to_string(), key], cause));
             }
         }
         Ok(())

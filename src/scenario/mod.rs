@@ -5,6 +5,7 @@ mod control_loop;
 mod models;
 mod signal;
 mod time;
+mod wiring;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -25,6 +26,7 @@ pub(crate) use control_loop::{Actuation, ControlLoop, Reference, Source};
 pub(crate) use models::{Built, build_controller, build_law, build_plant};
 pub(crate) use signal::Signal;
 pub(crate) use time::{Span, Ticks, Timebase};
+pub(crate) use wiring::{Inlet, WIRING, Wiring};
 
 /// The newest version of the scenario format.
 const VERSION: u32 = 1;
@@ -42,6 +44,8 @@ struct ScenarioFile {
     _platform: Option<IgnoredAny>,
     #[serde(rename = "plant")]
     _plant: Option<BTreeMap<String, IgnoredAny>>,
+    #[serde(rename = "wiring")]
+    _wiring: Option<IgnoredAny>,
     #[serde(rename = "stimulus")]
     _stimulus: Option<IgnoredAny>,
     #[serde(rename = "change")]
@@ -96,6 +100,8 @@ pub struct Scenario {
     pub(crate) images: Vec<Image>,
     /// In order of their names.
     pub(crate) loops: Vec<ControlLoop>,
+    /// There if the platform has peripherals.
+    pub(crate) wiring: Option<Wiring>,
     pub(crate) start_limit: Cycle,
     pub(crate) experiment: Experiment,
 }
@@ -131,6 +137,7 @@ impl Scenario {
             loops.push(ControlLoop::new(name, keys, table, description)?);
         }
         control_loop::check_together(&loops)?;
+        let wiring = Wiring::read(document.take("wiring"), description, &loops)?;
 
         let start_limit = match file
             .run
@@ -157,18 +164,18 @@ impl Scenario {
             document,
             platform,
             loops,
+            wiring,
             start_limit,
             experiment: Experiment::read(&whole, Command::Run)?,
         })
     }
 
-    pub(crate) fn clock_hz(&self) -> u64 {
-        self.platform.description.clock.0
-    }
-
+    /// The timebase at the platform's `clock`.
     pub(crate) fn timebase(&self) -> Timebase {
         let durations = |control: &ControlLoop| [control.period, control.deadline];
-        Timebase::new(self.clock_hz(), self.loops.iter().flat_map(durations))
+        let durations = self.loops.iter().flat_map(durations);
+        let interval = self.wiring.as_ref().map(|wiring| wiring.interval);
+        Timebase::new(self.platform.description.clock.0, durations.chain(interval))
     }
 
     /// Every file that a run reads.

@@ -2,7 +2,7 @@
 
 use serde::de::DeserializeOwned;
 use vpil_plant::{
-    BouncingBall, Continuous, Controller, DiscreteStateSpace, Drivetrain, Engine, Ignition,
+    BouncingBall, Continuous, Controller, DiscreteStateSpace, Drivetrain, Engine, Foc, Ignition,
     InvalidParameter, Plant, PwmServo, PwmServoLaw, SixStep, StateSpace, System, TwoMassLaw,
 };
 
@@ -37,6 +37,7 @@ const LAWS: &[Model<Box<dyn System>>] = &[
 ];
 
 const CONTROLLERS: &[Model<Box<dyn Controller>>] = &[
+    ("foc", |table| Ok(make(table, Foc::new)?)),
     ("ignition", |table| Ok(make(table, Ignition::new)?)),
     ("six-step", |table| Ok(make(table, SixStep::new)?)),
     ("state-space", |table| {

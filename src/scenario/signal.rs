@@ -22,6 +22,16 @@ pub(crate) struct Signal {
     pub symbol: Option<String>,
     #[serde(skip)]
     pub variable: Option<Variable>,
+    /// Or else the chip's register that shows it, with its address.
+    pub register: Option<String>,
+    #[serde(skip)]
+    pub address: Option<u32>,
+    // Under `[wiring]`, where it meets the chip.
+    pub pin: Option<String>,
+    pub analog: Option<String>,
+    pub encoder: Option<[String; 2]>,
+    #[serde(default)]
+    pub pull_up: bool,
     #[serde(default = "one")]
     pub scale: f64,
     #[serde(default)]
@@ -62,7 +72,16 @@ impl Signal {
     /// Its variable's type, or else the stated one.
     pub fn encoding(&self) -> Encoding {
         let own = self.variable.as_ref().map(|variable| variable.encoding);
-        own.or(self.stated).unwrap_or(Encoding::F32)
+        let of_register = self.address.map(|_| Encoding::Unsigned(32));
+        own.or(self.stated).or(of_register).unwrap_or(Encoding::F32)
+    }
+
+    /// The key of its scaling that is wrong, and why.
+    pub fn wrong_scaling(&self) -> Option<(&'static str, &'static str)> {
+        if !self.scale.is_normal() {
+            return Some(("scale", "must be a finite number other than zero"));
+        }
+        (!self.offset.is_finite()).then_some(("offset", "must be a finite number"))
     }
 
     /// Its type, if a register of the environment interface can have that.

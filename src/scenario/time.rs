@@ -28,11 +28,20 @@ pub(crate) struct Span {
     in_cycles: bool,
 }
 
-/// A duration in 10^-18 cycles: exact for every [`Span`] at every clock.
+/// A duration in 10^-18 cycles of the clock at reset: exact for every [`Span`] at every clock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Duration(u128);
+pub(crate) struct Duration {
+    parts: u128,
+    /// Whether it stays so many cycles, and not so much time, when the clock changes.
+    in_cycles: bool,
+}
 
 impl Span {
+    pub const MICROSECOND: Self = Self {
+        parts: ONE / 1_000_000,
+        in_cycles: false,
+    };
+
     fn parse(text: &str) -> Result<Self, String> {
         // The Greek letter looks the same as the micro sign.
         let mut text = text.trim().replace('\u{3bc}', "\u{b5}");
@@ -64,7 +73,10 @@ impl Span {
         match self.parts.saturating_mul(factor) {
             ..ONE => Err("must be at least one cycle of the clock".into()),
             parts if parts > LONGEST * ONE => Err(format!("must be at most {LONGEST} cycles")),
-            parts => Ok(Duration(parts)),
+            parts => Ok(Duration {
+                parts,
+                in_cycles: self.in_cycles,
+            }),
         }
     }
 }
@@ -90,55 +102,133 @@ impl<'de> Deserialize<'de> for Span {
 }
 
 impl Duration {
-    /// The whole cycles in it. A count of cycles exceeds the duration if it exceeds this.
+    /// `times` as long as `other`, or `cycles` if that is more.
+    pub fn at_least(cycles: Cycle, times: u128, other: Self) -> Self {
+        let (parts, least) = (times * other.parts, u128::from(cycles) * ONE);
+        Self {
+            parts: parts.max(least),
+            in_cycles: other.in_cycles || parts < least,
+        }
+    }
+
+    pub fn is_in_cycles(self) -> bool {
+        self.in_cycles
+    }
+
+    /// The whole cycles in it at reset. A count of cycles exceeds the duration if it exceeds this.
     pub fn whole_cycles(self) -> Cycle {
-        (self.0 / ONE) as Cycle
+        (self.parts / ONE) as Cycle
     }
 }
 
 /// Plant time, in the unit of a [`Timebase`].
 pub(crate) type Ticks = u128;
 
-/// The longest unit of time that divides a cycle and each of a scenario's durations.
+/// Beyond so many ticks in a second, a long run's time could overflow.
+const FINEST: Ticks = 1 << 96;
+
+fn common_divisor(mut a: u128, mut b: u128) -> u128 {
+    while b != 0 {
+        (a, b) = (b, a % b);
+    }
+    a
+}
+
+/// A unit of time that divides each of a scenario's durations, and a cycle of each clock so far.
 ///
 /// Times in it never drift, and usually are small enough to convert to the nearest `f64`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Timebase {
+    /// The parts of a [`Duration`] in a tick at reset, and the ticks in such a tick now.
+    parts: u128,
+    refinement: Ticks,
     per_cycle: Ticks,
-    per_second: f64,
+    per_second: Ticks,
+    /// The cycles from plant time zero to the latest change of clock, and the time of that.
+    since: (Cycle, Ticks),
 }
 
 impl Timebase {
     pub fn new(clock_hz: u64, durations: impl IntoIterator<Item = Duration>) -> Self {
-        let tick = durations.into_iter().fold(ONE, |mut a, Duration(mut b)| {
-            while b != 0 {
-                (a, b) = (b, a % b);
-            }
-            a
-        });
-        let per_cycle = ONE / tick;
+        let parts = durations
+            .into_iter()
+            .map(|it| it.parts)
+            .fold(ONE, common_divisor);
         Self {
-            per_cycle,
-            per_second: (per_cycle * Ticks::from(clock_hz)) as f64,
+            parts,
+            refinement: 1,
+            per_cycle: ONE / parts,
+            per_second: ONE / parts * Ticks::from(clock_hz),
+            since: (0, 0),
         }
     }
 
-    /// The ticks in one of the durations that the timebase was made for.
-    pub fn ticks(self, duration: Duration) -> Ticks {
-        duration.0 / (ONE / self.per_cycle)
+    /// The timebase for cores at `core_hz` and timers at `timer_hz` from `cycles` after plant time
+    /// zero on, and how many of its ticks make one of these. `None` if it would be too fine.
+    pub fn changed(self, cycles: Cycle, core_hz: u64, timer_hz: u64) -> Option<(Self, Ticks)> {
+        let mut per_second = self.per_second;
+        for hz in [core_hz, timer_hz].map(Ticks::from) {
+            let finer = per_second.checked_mul(hz / common_divisor(per_second, hz));
+            per_second = finer.filter(|&finer| finer <= FINEST)?;
+        }
+        let factor = per_second / self.per_second;
+        let changed = Self {
+            parts: self.parts,
+            refinement: self.refinement * factor,
+            per_cycle: per_second / Ticks::from(core_hz),
+            per_second,
+            since: (cycles, self.ticks_in(cycles) * factor),
+        };
+        Some((changed, factor))
     }
 
+    pub fn clock_hz(self) -> u64 {
+        (self.per_second / self.per_cycle) as u64
+    }
+
+    pub fn per_cycle(self) -> Ticks {
+        self.per_cycle
+    }
+
+    /// The ticks in a duration: exactly, if the timebase was made for it and the clock is as it was.
+    pub fn ticks(self, duration: Duration) -> Ticks {
+        let at_reset = duration.parts / self.parts;
+        if !duration.in_cycles {
+            return at_reset.saturating_mul(self.refinement);
+        }
+        let per_cycle_at_reset = ONE / self.parts;
+        let fraction = (at_reset % per_cycle_at_reset).saturating_mul(self.per_cycle);
+        Ticks::from(duration.whole_cycles()) * self.per_cycle + fraction / per_cycle_at_reset
+    }
+
+    /// The whole cycles in a duration at the present clock.
+    pub fn whole_cycles(self, duration: Duration) -> Cycle {
+        (self.ticks(duration) / self.per_cycle) as Cycle
+    }
+
+    /// The time so many cycles after plant time zero. A plant that has waited is behind the cores,
+    /// so this and the next function extend the present clock into the past.
     pub fn ticks_in(self, cycles: Cycle) -> Ticks {
-        Ticks::from(cycles) * self.per_cycle
+        let (change, time) = self.since;
+        let span = Ticks::from(cycles.abs_diff(change)) * self.per_cycle;
+        if cycles >= change {
+            time + span
+        } else {
+            time.saturating_sub(span)
+        }
     }
 
     /// The first cycle that starts at or after `time`.
     pub fn cycle_at(self, time: Ticks) -> Cycle {
-        time.div_ceil(self.per_cycle) as Cycle
+        let (change, then) = self.since;
+        match time.checked_sub(then) {
+            Some(later) => change + later.div_ceil(self.per_cycle) as Cycle,
+            None => change.saturating_sub(((then - time) / self.per_cycle) as Cycle),
+        }
     }
 
     pub fn seconds(self, time: Ticks) -> f64 {
-        time as f64 / self.per_second
+        time as f64 / self.per_second as f64
     }
 }
 
@@ -163,7 +253,7 @@ mod tests {
             "16800 Cycles ",
             "1.68e4cycle",
         ] {
-            assert_eq!(duration(text), Ok(Duration(16_800 * ONE)), "{text}");
+            assert_eq!(duration(text).unwrap().parts, 16_800 * ONE, "{text}");
         }
     }
 

@@ -201,6 +201,8 @@ impl Session {
         );
         report.seconds = self.machine.seconds_at(self.machine.now());
         report.notes = self.host.notices().to_vec();
+        let chips = self.machine.devices_of::<vpil_devices::Stm32f4>();
+        report.notes.extend(chips.flat_map(|chip| chip.notes()));
         report
     }
 

@@ -30,7 +30,12 @@ pub(crate) struct Simulation {
 impl Simulation {
     /// Reads a scenario file, with `KEY=VALUE` overrides.
     pub fn load(path: &Path, settings: &[String]) -> Result<Self> {
-        let document = read_document(path, settings)?;
+        let mut document = read_document(path, settings)?;
+        if let Some(own) = document.section(&["simulate", "set"]) {
+            // The command line has the last word.
+            let own: Vec<String> = own.deserialize()?;
+            document = read_document(path, own.iter().chain(settings))?;
+        }
         let experiment = Experiment::read(&document, Command::Simulate)?;
         let spans = experiment.loops.iter().filter_map(|it| {
             let span = it.period?.0.saturating_mul(it.steps?.into());

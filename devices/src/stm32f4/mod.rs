@@ -154,10 +154,13 @@ impl Stm32f4 {
         self.act(context, |chip| chip.feed(input));
     }
 
-    /// The names of the ADC inputs that were converted with nothing on them.
-    pub fn unwired_channels(&self) -> Vec<String> {
-        let name = |(index, channel): &(usize, u32)| format!("ADC{}_IN{channel}", index + 1);
-        self.chip.board.unwired.iter().map(name).collect()
+    /// What a reader of the result must know.
+    pub fn notes(&self) -> Vec<String> {
+        let note = |(index, channel): &(usize, u32)| {
+            let number = index + 1;
+            format!("ADC{number}_IN{channel} was converted with nothing wired to it, as 0 V")
+        };
+        self.chip.board.unwired.iter().map(note).collect()
     }
 
     /// Brings the chip up to date, acts on it, and tells the platform what follows.
@@ -261,6 +264,7 @@ impl Device for Stm32f4 {
         self.act(context, |chip| chip.write(offset & !3, word))?;
         if self.chip.rcc.hclk_hz() != hclk_hz {
             context.set_clock(self.chip.rcc.hclk_hz());
+            context.wake_host();
         }
         if let Some(byte) = self.chip.sent.take() {
             serial::send(&mut self.output, byte, context);

@@ -192,5 +192,8 @@ fn vrefint_is_known_and_an_unwired_channel_is_named() {
             .read(ADC1 + DR),
         0
     );
-    assert_eq!(bench.host(|chip, _| chip.unwired_channels()), ["ADC1_IN9"]);
+    assert_eq!(
+        bench.host(|chip, _| chip.notes()),
+        ["ADC1_IN9 was converted with nothing wired to it, as 0 V"]
+    );
 }
