@@ -18,9 +18,16 @@ const IDCODE_LB_DIS: u32 = 1 << 5;
 const CTL_BITS: u32 = 0xE000_003F;
 
 /// Switches the flash accelerator's cache and line buffer.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Vims {
     control: u32,
+}
+
+impl Default for Vims {
+    /// TI's start-up code turns tag prefetching on before any firmware runs.
+    fn default() -> Self {
+        Self { control: PREF_EN }
+    }
 }
 
 impl Vims {

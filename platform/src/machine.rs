@@ -59,7 +59,7 @@ impl Machine {
         assert_eq!(devices.len(), description.device.len());
         let config = description.cpu_config();
         let mut processors: Vec<_> = (0..description.cores as usize)
-            .map(|index| Processor::new(index, config, 0))
+            .map(|index| Processor::new(index, config, &description.rules(), 0))
             .collect();
         for Processor { core, .. } in &mut processors {
             core.connect_reference_clock(description.systick_divider, description.core_speed);
@@ -85,7 +85,7 @@ impl Machine {
             sightings: VecDeque::new(),
             interrupted: None,
             host_expected: false,
-            decoder: Decoder::new(config.features),
+            decoder: Decoder::new(config.features, description.rules()),
             effects: Effects::default(),
         })
     }
@@ -119,7 +119,7 @@ impl Machine {
             let mut table = [0; 8];
             self.peek(core, self.cpu(core).config().vector_table, &mut table)?;
             let table = u64::from_le_bytes(table);
-            self.processors[core].reset(table as u32, (table >> 32) as u32);
+            self.processors[core].reset(&self.setup.rules, table as u32, (table >> 32) as u32);
         }
         self.device_accesses.clear();
         Ok(())

@@ -176,6 +176,10 @@ impl Cpu {
     fn lacks_register(&self, offset: u32) -> bool {
         match offset {
             VTOR => !self.config.vtor_and_privilege,
+            // The Cortex-M3 got it in revision 2.
+            ACTLR if self.config.features.architecture == crate::Architecture::V7M => {
+                self.config.cpuid >> 20 & 0xF < 2
+            }
             ACTLR | SHCSR..=BFAR | DHCSR..=DEMCR | STIR => self.is_v6m(),
             CPACR | FPCCR..=FPDSCR => !self.config.features.fpu,
             _ => false,

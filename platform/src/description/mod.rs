@@ -232,7 +232,7 @@ pub struct MemoryDescription {
     pub accelerator: Option<AcceleratorDescription>,
 }
 
-/// A flash accelerator as it is at reset. Its lines are as wide as the memory.
+/// A flash accelerator as it is at reset.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct AcceleratorDescription {

@@ -136,11 +136,11 @@ impl Description {
             let key = [&key[..], &[part]].concat();
             validate_cache(&key, cache)?;
             require(
-                cache.line == memory.width / 8,
+                cache.line <= memory.width / 8,
                 &[&key[..], &["line"]].concat(),
                 || {
                     format!(
-                        "a line must be as wide as the memory: {} bytes",
+                        "a line must be no wider than the memory: {} bytes",
                         memory.width / 8
                     )
                 },

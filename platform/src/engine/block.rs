@@ -280,6 +280,6 @@ fn read_instruction(
     });
     match bits {
         Some(bits) => decoder.decode(address, bits, it),
-        None => Decoded::unfetched(address, decoder.features()),
+        None => decoder.unfetched(address),
     }
 }

@@ -135,7 +135,9 @@ impl Machine {
         }
         let processor = &mut self.processors[core];
         processor.requests[lane as usize] = None;
-        processor.pipeline.grant(lane, cycles);
+        processor
+            .pipeline
+            .grant(lane, cycles + beat.action.turnaround());
         match request.target {
             Target::Device(_) => self.device_accesses.push((core, request)),
             Target::Memory(bank) => {

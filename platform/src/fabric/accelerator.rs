@@ -28,8 +28,14 @@ pub struct FlashMode {
 /// Everything but the caches' tags.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Buffers {
-    /// The line that each side read last.
+    /// The line that each side read from the flash last.
     current: [Option<u32>; 2],
+    /// The offset of the line that each side's cache served last.
+    served: [Option<u32>; 2],
+    /// The cycles after the last cache miss and the last hit.
+    missed_until: Cycle,
+    hit_until: Cycle,
+
     /// The line that has been read ahead, and the cycle after its last wait state.
     ahead: Option<(u32, Cycle)>,
     /// The first cycle in which the flash can start another read.
@@ -76,7 +82,7 @@ impl Accelerator {
 
     pub fn configure(&mut self, mode: FlashMode) {
         if (mode.line_buffer, mode.cache) != (self.mode.line_buffer, self.mode.cache) {
-            self.buffers.current = [None; 2];
+            (self.buffers.current, self.buffers.served) = Default::default();
         }
         self.mode = mode;
         if let Some(wait_states) = mode.wait_states {
@@ -115,54 +121,84 @@ impl Accelerator {
 
     /// Whether a fetch of `next` straight after one of `last` takes a cycle and changes nothing.
     pub fn buffers_fetch(&self, last: u32, next: u32) -> bool {
-        last >> self.line_bits == next >> self.line_bits
-            && (self.mode.line_buffer || self.mode.cache && self.caches[0].is_some())
+        match self.caches[0].as_ref().filter(|_| self.mode.cache) {
+            Some(cache) => last ^ next < cache.line_bytes(),
+            None => self.mode.line_buffer && (last ^ next) >> self.line_bits == 0,
+        }
     }
 
     /// The length of a read's data phase, which starts in cycle `now`.
     #[inline]
     pub fn read(&mut self, offset: u32, fetch: bool, now: Cycle) -> u32 {
-        let line = offset >> self.line_bits;
         let side = usize::from(!fetch && self.caches[1].is_some());
         let cache_on = [self.mode.cache, self.mode.data_cache][side];
-        let mut cache = self.caches[side].as_mut().filter(|_| cache_on);
-        let buffers = &mut self.buffers;
-        let last = buffers.current[side].replace(line);
-        if last == Some(line) && (self.mode.line_buffer || cache.is_some()) {
-            return 1;
-        }
-        let sequential = self.mode.tag_prefetch && last.is_some_and(|last| last + 1 == line);
-        let looked_up = match cache {
-            Some(_) if !sequential => now + u64::from(self.lookup_cycles),
-            _ => now,
-        };
-        let read_cycles = u64::from(self.read_cycles);
-        let read_flash = |buffers: &mut Buffers, from: Cycle| {
-            buffers.free_at = buffers.free_at.max(from) + read_cycles;
-            buffers.free_at
-        };
-
-        let ready = if cache.as_mut().is_some_and(|cache| cache.hit(offset, false)) {
-            looked_up + 1
-        } else {
-            if let Some(cache) = &mut cache {
-                self.fills
-                    .push((side, cache.fill(offset, LineState::Shared, 0)));
+        let ready = match self.caches[side].as_mut().filter(|_| cache_on) {
+            None => self.read_flash(offset, side, fetch, now),
+            Some(cache) => {
+                let line = offset & !(cache.line_bytes() - 1);
+                let last = self.buffers.served[side].replace(line);
+                if last == Some(line) {
+                    return 1;
+                }
+                // The tags are busy while a miss is entered: two cycles after it, or three if a
+                // hit comes first (measured).
+                let since_miss = now.wrapping_sub(self.buffers.missed_until);
+                let tags_busy = since_miss == 2 || since_miss == 3 && now == self.buffers.hit_until;
+                let foreseen = self.mode.tag_prefetch
+                    && last == Some(line.wrapping_sub(cache.line_bytes()))
+                    && !tags_busy;
+                let looked_up = now + u64::from(if foreseen { 0 } else { self.lookup_cycles });
+                if cache.hit(offset, false) {
+                    self.buffers.hit_until = looked_up + 1;
+                    looked_up + 1
+                } else {
+                    let replaced = cache.fill(offset, LineState::Shared, 0);
+                    if foreseen {
+                        // A run of lines goes into one way (measured).
+                        cache.repeat_choice(&replaced);
+                    }
+                    self.fills.push((side, replaced));
+                    self.buffers.missed_until = self.read_flash(offset, side, fetch, looked_up);
+                    self.buffers.missed_until
+                }
             }
-            match buffers.ahead.take_if(|(ahead, _)| fetch && *ahead == line) {
-                Some((_, ready)) => ready.max(now + 1),
-                None => read_flash(buffers, looked_up),
-            }
         };
-        // ST RM0090, 3.5.2: the next line is read while the current one is being used.
-        let next = line + 1;
-        if fetch
-            && self.mode.prefetch
-            && buffers.ahead.is_none_or(|(ahead, _)| ahead != next)
-            && cache.is_none_or(|cache| cache.find(next << self.line_bits).is_none())
-        {
-            buffers.ahead = Some((next, read_flash(buffers, now)));
+        if fetch && self.mode.prefetch {
+            self.read_ahead(offset, now);
         }
         (ready - now) as u32
+    }
+
+    /// Reads past the cache from cycle `from`. Returns the cycle after the data has come.
+    #[inline]
+    fn read_flash(&mut self, offset: u32, side: usize, fetch: bool, from: Cycle) -> Cycle {
+        let line = offset >> self.line_bits;
+        if self.buffers.current[side].replace(line) == Some(line) && self.mode.line_buffer {
+            return from + 1;
+        }
+        match self
+            .buffers
+            .ahead
+            .take_if(|(ahead, _)| fetch && *ahead == line)
+        {
+            Some((_, ready)) => ready.max(from + 1),
+            None => self.occupy_flash(from),
+        }
+    }
+
+    fn occupy_flash(&mut self, from: Cycle) -> Cycle {
+        self.buffers.free_at = self.buffers.free_at.max(from) + u64::from(self.read_cycles);
+        self.buffers.free_at
+    }
+
+    /// ST RM0090, 3.5.2: the next line is read while the current one is being used.
+    fn read_ahead(&mut self, offset: u32, now: Cycle) {
+        let next = (offset >> self.line_bits) + 1;
+        let cache = self.caches[0].as_ref().filter(|_| self.mode.cache);
+        if self.buffers.ahead.is_none_or(|(ahead, _)| ahead != next)
+            && cache.is_none_or(|cache| cache.find(next << self.line_bits).is_none())
+        {
+            self.buffers.ahead = Some((next, self.occupy_flash(now)));
+        }
     }
 }

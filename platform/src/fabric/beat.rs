@@ -39,6 +39,15 @@ impl Action {
         u32::from(self.reads()) + u32::from(self.writes())
     }
 
+    /// Cycles that the core's bit-band unit adds between its read and its write (measured).
+    pub fn turnaround(self) -> u32 {
+        if matches!(self, Self::WriteBit(..)) {
+            2
+        } else {
+            0
+        }
+    }
+
     /// Given the value read, if it reads: the answer, and what to write.
     pub fn apply(self, old: u32) -> (u32, Option<u32>) {
         match self {

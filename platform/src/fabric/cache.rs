@@ -2,6 +2,10 @@
 
 use crate::description::{CacheDescription, Replacement};
 
+/// An 8-bit maximal-length shift register. These give the order measured on the CC2650.
+const SHIFT_REGISTER_TAPS: u8 = 0xB8;
+const SHIFT_REGISTER_AT_RESET: u8 = 0x34;
+
 /// The MESI states.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum LineState {
@@ -29,6 +33,7 @@ pub struct Replaced {
     index: usize,
     line: Line,
     log_length: usize,
+    shift_register: u8,
 }
 
 #[derive(Clone, Debug)]
@@ -43,6 +48,8 @@ pub struct Cache {
     /// Counts uses. Only the order of its values matters.
     clock: u64,
     fills: u64,
+    /// Makes the random policy's choices.
+    shift_register: u8,
     /// The clock when the log began.
     fence: u64,
     log: Vec<(u32, LineState, u64)>,
@@ -60,6 +67,7 @@ impl Cache {
             replacement: description.policy,
             clock: 0,
             fills: 0,
+            shift_register: SHIFT_REGISTER_AT_RESET,
             fence: 0,
             log: Vec::new(),
         }
@@ -152,10 +160,7 @@ impl Cache {
         let way = free.or_else(|| match self.replacement {
             Replacement::Lru => oldest(|line| line.used),
             Replacement::Fifo => oldest(|line| line.filled),
-            // Fibonacci hashing of the number of fills so far.
-            Replacement::Random => {
-                Some((self.fills.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 40) as usize % set.len())
-            }
+            Replacement::Random => Some(usize::from(self.shift_register) % set.len()),
         });
         first + way.unwrap_or(0)
     }
@@ -166,11 +171,14 @@ impl Cache {
             index,
             line: self.lines[index],
             log_length: self.log.len(),
+            shift_register: self.shift_register,
         };
         let hint = self.hint_index(offset);
         self.hints[hint] = index as u32;
         self.clock += 1;
         self.fills += 1;
+        let feedback = (self.shift_register & SHIFT_REGISTER_TAPS).count_ones() as u8 & 1;
+        self.shift_register = self.shift_register << 1 | feedback;
         self.lines[index] = Line {
             number: offset >> self.line_bits,
             state,
@@ -181,11 +189,17 @@ impl Cache {
         replaced
     }
 
+    /// Has the random policy choose next as it did for the last fill.
+    pub fn repeat_choice(&mut self, replaced: &Replaced) {
+        self.shift_register = replaced.shift_register;
+    }
+
     /// Takes back the last fill, and the hits since.
     pub fn undo_fill(&mut self, replaced: Replaced) {
         self.undo_to(replaced.log_length);
         self.lines[replaced.index] = replaced.line;
         self.fills -= 1;
+        self.shift_register = replaced.shift_register;
     }
 
     /// Starts an empty log: hits from now on can be taken back.

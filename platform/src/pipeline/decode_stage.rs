@@ -3,7 +3,7 @@
 use vpil_isa::Branch;
 
 use super::shape::Shape;
-use super::{Decoded, Executor, Pipeline, Traits, is_if_then};
+use super::{Decoded, Executor, Pipeline, Spent, Traits, is_if_then};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct InDecode {
@@ -52,7 +52,7 @@ impl Pipeline {
     pub(super) fn step_decode(
         &mut self,
         executing: Option<Shape>,
-        folded_it: bool,
+        spent: Spent,
         executor: &mut impl Executor,
     ) -> bool {
         let arrived = self.decode.is_none();
@@ -71,7 +71,7 @@ impl Pipeline {
                     folded: None,
                 });
         }
-        let unready = self.unready_registers(executing);
+        let unready = self.unready_registers(executing, spent == Spent::Issue);
         let Some(stage) = &mut self.decode else {
             return false;
         };
@@ -85,7 +85,8 @@ impl Pipeline {
             Progress::Address => {
                 // A skipped access needs no address, but whether it is skipped is known in time
                 // only if its condition is not being computed in this very cycle (measured).
-                let undecided = arrived && (folded_it || executing_is(Traits::FLAGS));
+                let undecided =
+                    arrived && (spent == Spent::IssuePair || executing_is(Traits::FLAGS));
                 if decoded.usage.address_reads & unready == 0
                     || !undecided && !executor.passes(decoded.instruction.condition)
                 {
@@ -126,10 +127,9 @@ impl Pipeline {
     /// The registers that the address generator cannot read in this cycle. A result from the ALU
     /// comes a cycle too late for it (Cortex-M4 TRM, 3.3.2); loaded data is forwarded.
     #[inline]
-    fn unready_registers(&self, executing: Option<Shape>) -> u16 {
+    fn unready_registers(&self, executing: Option<Shape>, first_cycle: bool) -> u16 {
         let from_execute = executing.map_or(0, |shape| {
-            let writing_back = self.ports.data_asked() && !self.ports.continuing();
-            shape.last_writes | if writing_back { shape.writeback } else { 0 }
+            shape.last_writes | if first_cycle { shape.writeback } else { 0 }
         });
         let from_bus = self.landing.map_or(0, |landing| {
             let forwards = landing.shape.is(Traits::FORWARDS) || landing.overlapped;

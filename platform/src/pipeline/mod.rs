@@ -5,6 +5,7 @@
 
 mod decode_stage;
 pub mod latency;
+mod overlap;
 mod ports;
 mod prefetch;
 mod shape;
@@ -41,6 +42,17 @@ impl Rules {
     /// Whether long multiplies and MLA take several cycles.
     pub fn iterative_multiplier(&self) -> bool {
         matches!(self.model, CoreModel::M3R1 | CoreModel::M3)
+    }
+
+    /// Whether an address stays on the bus through wait states even if it is no longer wanted, as
+    /// AHB-Lite demands. Revision 1 of the Cortex-M3 withdraws it.
+    pub fn holds_addresses(&self) -> bool {
+        self.model != CoreModel::M3R1
+    }
+
+    /// Whether it is a Cortex-M3 before revision 2, whose Decode stage is a little bolder.
+    pub fn first_revision(&self) -> bool {
+        self.model == CoreModel::M3R1
     }
 
     /// The bus for an address. ARMv6-M cores have only one.
@@ -174,6 +186,12 @@ pub struct Pipeline {
 }
 
 impl Pipeline {
+    pub fn new(rules: &Rules) -> Self {
+        Self {
+            prefetch: Prefetcher::new(rules.holds_addresses()),
+            ..Self::default()
+        }
+    }
     /// Takes one cycle.
     #[inline]
     pub fn tick(&mut self, rules: &Rules, gate: Gate, executor: &mut impl Executor) -> Tick {
@@ -183,10 +201,11 @@ impl Pipeline {
             self.step_three_stage(rules, gate, executor)
         };
 
-        let landed = self.ports.data_ready();
         let asked = self.prefetch.address_phase();
         let fetch_lane = asked.map(|address| rules.lane(address, false));
-        let traffic = self.ports.clock(fetch_lane, !rules.two_stage());
+        let bids = self.ports.bid(fetch_lane, rules);
+        let landed = self.ports.data_ready();
+        let traffic = self.ports.clock(bids);
         self.prefetch.clock(&traffic);
 
         if let Some(target) = late_target {
@@ -239,7 +258,7 @@ impl Pipeline {
         };
         Some(match bits {
             Some(bits) => decoder.decode(address, bits, self.it),
-            None => Decoded::unfetched(address, decoder.features()),
+            None => decoder.unfetched(address),
         })
     }
 

@@ -1,6 +1,8 @@
 //! The core's buses: two masters, fetch and data, on AHB-Lite lanes with pipelined address and
 //! data phases, and a one-entry write buffer (Cortex-M3 TRM, "Bus interfaces").
 
+use super::Rules;
+
 /// One of the buses that leave the core.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Lane {
@@ -27,8 +29,8 @@ pub enum Direction {
 pub struct DataRequest {
     pub lane: Lane,
     pub direction: Direction,
-    /// Whether it continues a burst, which no fetch may break into.
-    pub continues: bool,
+    /// Whether it is a later piece of an unaligned access.
+    pub locked: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -41,6 +43,8 @@ enum Master {
 struct Channel {
     busy: bool,
     writing: bool,
+    /// The write has had its wait state for a read behind it.
+    turning: bool,
     /// Cycles left in the data phase, this one included; zero until the transfer is granted.
     left: u32,
     /// AHB lets no address that has been shown during a wait state be replaced.
@@ -62,6 +66,15 @@ enum FetchPhase {
     /// from running back to back (Cortex-M3 TRM, "Pipelined instruction fetches").
     Registered,
     On(Lane),
+}
+
+/// The address phases of one cycle.
+#[derive(Clone, Copy, Debug)]
+pub struct Bids {
+    fetch: Option<Lane>,
+    /// The fetch unit's address goes to the System bus's register.
+    to_register: bool,
+    data: Option<DataRequest>,
 }
 
 /// What the buses did in one cycle.
@@ -99,11 +112,6 @@ impl Ports {
         self.data_asked.is_some()
     }
 
-    /// Whether the address phase on show is not the first of its transfer.
-    pub fn continuing(&self) -> bool {
-        self.data_asked.is_some_and(|request| request.continues)
-    }
-
     pub fn data_posted(&self) -> bool {
         self.data_flying
             .is_some_and(|request| request.direction == Direction::PostedWrite)
@@ -129,44 +137,66 @@ impl Ports {
         &self.channels[lane as usize]
     }
 
-    /// Ends the cycle. `fetch` is the lane that the fetch unit asks for, if it does.
+    /// Decides who may show an address on which lane in this cycle. `fetch` is the lane that the
+    /// fetch unit asks for, if it does.
     #[inline]
-    pub fn clock(&mut self, fetch: Option<Lane>, registers_system_fetch: bool) -> Traffic {
-        let fetch_ended = matches!(self.fetch, FetchPhase::On(lane) if self.channel(lane).ready());
-        let fetch_free = fetch_ended || self.fetch == FetchPhase::None;
-        let data_free = self.data_ready();
-        let via_register = registers_system_fetch && fetch == Some(Lane::System);
-
-        // A master shows its next address to the lane that it is waiting on, but to no other.
-        let mut fetch_bid = match self.fetch {
-            FetchPhase::Registered => Some(Lane::System),
-            _ if via_register => None,
-            phase => fetch.filter(|&lane| fetch_free || phase == FetchPhase::On(lane)),
-        };
-        let mut data_bid = self.data_asked.filter(|asked| {
-            data_free
-                || self
-                    .data_flying
-                    .is_some_and(|flying| flying.lane == asked.lane)
+    pub fn bid(&mut self, fetch: Option<Lane>, rules: &Rules) -> Bids {
+        // A master cannot turn to another lane before its data phase has ended (measured).
+        let fetch = fetch.filter(|&lane| match self.fetch {
+            FetchPhase::On(current) => current == lane,
+            phase => phase == FetchPhase::None,
         });
-        if let Some(data) = data_bid.filter(|data| fetch_bid == Some(data.lane)) {
-            let registered_first = self.fetch == FetchPhase::Registered && !data.continues;
-            match self.channel(data.lane).held_by {
-                Some(Master::Fetch) => data_bid = None,
-                None if registered_first => data_bid = None,
-                _ => fetch_bid = None,
+        let registered = self.fetch == FetchPhase::Registered;
+        let to_register = !rules.two_stage() && fetch == Some(Lane::System);
+        let mut bids = Bids {
+            to_register,
+            fetch: if registered {
+                Some(Lane::System)
+            } else {
+                fetch.filter(|_| !to_register)
+            },
+            data: (self.data_asked)
+                .filter(|asked| self.data_flying.is_none_or(|it| it.lane == asked.lane)),
+        };
+        if let Some(data) = bids.data.filter(|data| bids.fetch == Some(data.lane)) {
+            // Data goes first on the code bus, and a registered fetch on the System bus, but
+            // nothing comes between the pieces of an unaligned access (measured).
+            let fetch_wins = match self.channel(data.lane).held_by {
+                Some(master) if rules.holds_addresses() => master == Master::Fetch,
+                _ => registered && !data.locked,
+            };
+            if fetch_wins {
+                bids.data = None;
+            } else {
+                bids.fetch = None;
             }
         }
-        let fetch_out = fetch_bid.filter(|&lane| self.channel(lane).ready());
-        let data_out = data_bid.filter(|data| {
-            let channel = self.channel(data.lane);
-            // The write buffer cannot turn round from a write to a read without an idle cycle.
-            let turning = registers_system_fetch
-                && channel.writing
-                && data.direction == Direction::Read
-                && data.lane != Lane::Private;
-            channel.ready() && !turning
-        });
+        // A read right behind a write gives that write a wait state (measured).
+        let read = bids.data.filter(|data| data.direction == Direction::Read);
+        for lane in [bids.fetch, read.map(|data| data.lane)]
+            .into_iter()
+            .flatten()
+        {
+            let channel = &mut self.channels[lane as usize];
+            if channel.writing
+                && channel.left == 1
+                && !channel.turning
+                && lane != Lane::Private
+                && !rules.two_stage()
+            {
+                (channel.left, channel.turning) = (2, true);
+            }
+        }
+        bids
+    }
+
+    /// Ends the cycle.
+    #[inline]
+    pub fn clock(&mut self, bids: Bids) -> Traffic {
+        let fetch_ended = matches!(self.fetch, FetchPhase::On(lane) if self.channel(lane).ready());
+        let data_free = self.data_ready();
+        let fetch_out = bids.fetch.filter(|&lane| self.channel(lane).ready());
+        let data_out = bids.data.filter(|data| self.channel(data.lane).ready());
 
         for channel in &mut self.channels {
             match channel.left {
@@ -175,8 +205,8 @@ impl Ports {
                 _ => channel.left -= 1,
             }
         }
-        let fetch_taken = if via_register {
-            fetch_free
+        let fetch_taken = if bids.to_register {
+            fetch_ended || self.fetch == FetchPhase::None
         } else {
             fetch_out.is_some() && self.fetch != FetchPhase::Registered
         };
@@ -189,16 +219,16 @@ impl Ports {
         if let Some(lane) = fetch_out {
             self.fetch = FetchPhase::On(lane);
             self.occupy(lane, false);
-        } else if let Some(lane) = fetch_bid {
+        } else if let Some(lane) = bids.fetch {
             self.channels[lane as usize].held_by = Some(Master::Fetch);
         }
-        if via_register && fetch_taken {
+        if bids.to_register && fetch_taken {
             self.fetch = FetchPhase::Registered;
         }
         if let Some(data) = data_out {
             self.data_flying = self.data_asked.take();
             self.occupy(data.lane, data.direction != Direction::Read);
-        } else if let Some(data) = data_bid {
+        } else if let Some(data) = bids.data {
             self.channels[data.lane as usize].held_by = Some(Master::Data);
         }
         Traffic {
@@ -213,8 +243,7 @@ impl Ports {
         self.channels[lane as usize] = Channel {
             busy: true,
             writing,
-            left: 0,
-            held_by: None,
+            ..Channel::default()
         };
     }
 }

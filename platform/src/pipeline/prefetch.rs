@@ -9,7 +9,7 @@ enum Purpose {
     /// The target of a conditional branch whose condition is not known yet.
     Guess,
     Vector,
-    /// Nothing any more. An address once shown cannot be withdrawn from the bus.
+    /// Nothing any more. Most cores cannot withdraw an address that they have shown.
     Discard,
 }
 
@@ -47,9 +47,17 @@ pub struct Prefetcher {
     /// What the fetch in its data phase brings; `None` for a bus error.
     word: Option<u32>,
     vector: Vector,
+    /// Whether an abandoned address phase ends at once.
+    withdraws: bool,
 }
 
 impl Prefetcher {
+    pub fn new(holds_addresses: bool) -> Self {
+        Self {
+            withdraws: !holds_addresses,
+            ..Self::default()
+        }
+    }
     pub fn head(&self) -> u32 {
         self.head
     }
@@ -123,7 +131,8 @@ impl Prefetcher {
     fn ask(&mut self, address: u32, purpose: Purpose) -> bool {
         // An abandoned address phase serves again if it names the same word.
         let free = self.asked.is_none_or(|asked| {
-            asked.purpose == Purpose::Discard && asked.address & !3 == address & !3
+            asked.purpose == Purpose::Discard
+                && (self.withdraws || asked.address & !3 == address & !3)
         });
         if free {
             self.asked = Some(Fetch { address, purpose });
@@ -189,6 +198,8 @@ impl Prefetcher {
         {
             self.vector = Vector::Asked(address);
         }
+        self.asked
+            .take_if(|asked| self.withdraws && asked.purpose == Purpose::Discard);
         self.asked.map(|fetch| fetch.address)
     }
 

@@ -8,6 +8,8 @@ use vpil_isa::{
     Usage, decode, is_wide,
 };
 
+use super::Rules;
+
 bitflags! {
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
     pub struct Traits: u32 {
@@ -38,6 +40,8 @@ bitflags! {
         /// Lets an exception that is already pending go first.
         const SERIALISES = 1 << 14;
         const TABLE_BRANCH = 1 << 15;
+/// UMULL or SMULL.
+const LONG_PRODUCT = 1 << 16;
     }
 }
 
@@ -71,7 +75,7 @@ pub struct Decoded {
 }
 
 impl Decoded {
-    pub fn new(address: u32, bits: u32, it: ItState, features: Features) -> Self {
+    fn new(address: u32, bits: u32, it: ItState, features: Features, rules: &Rules) -> Self {
         let instruction = decode(bits as u16, (bits >> 16) as u16, address, it, features);
         let mut usage = instruction.usage();
         if usage.branch == Some(Branch::Add) {
@@ -81,20 +85,11 @@ impl Decoded {
         Self {
             instruction,
             usage,
-            shape: shape_of(&usage, bits, it, features),
+            shape: shape_of(&usage, bits, it, rules),
             address,
             bits,
             it,
             fetch_failed: false,
-        }
-    }
-
-    /// Stands for an instruction whose fetch failed. It faults whatever the IT state says.
-    pub fn unfetched(address: u32, features: Features) -> Self {
-        const UDF: u32 = 0xDE00;
-        Self {
-            fetch_failed: true,
-            ..Self::new(address, UDF, ItState(0), features)
         }
     }
 
@@ -145,10 +140,10 @@ pub fn is_if_then(halfword: u16) -> bool {
     halfword & 0xFF00 == 0xBF00 && halfword & 0xF != 0
 }
 
-fn shape_of(usage: &Usage, bits: u32, it: ItState, features: Features) -> Shape {
+fn shape_of(usage: &Usage, bits: u32, it: ItState, rules: &Rules) -> Shape {
     let (first, second) = (bits as u16, (bits >> 16) as u16);
     let wide = is_wide(first);
-    let iterative_multiplier = features.architecture < vpil_isa::Architecture::V7EM;
+    let iterative_multiplier = rules.iterative_multiplier();
     let mut traits = class_traits(usage.class);
     if iterative_multiplier
         && matches!(
@@ -175,7 +170,7 @@ fn shape_of(usage: &Usage, bits: u32, it: ItState, features: Features) -> Shape 
     traits.set(Traits::WRITES_LINK, written >> LR & 1 != 0 && !calls);
     traits.set(Traits::LATE_FLAGS, !wide && usage.class == Class::Multiply);
     traits.set(Traits::TABLE_BRANCH, usage.branch == Some(Branch::Table));
-    if matches!(usage.branch, Some(Branch::CompareZero(_))) {
+    if matches!(usage.branch, Some(Branch::CompareZero(_))) && !rules.first_revision() {
         traits |= Traits::LONG;
     }
     // The 16-bit shifts and arithmetic lie below 0x4400.
@@ -191,8 +186,7 @@ fn shape_of(usage: &Usage, bits: u32, it: ItState, features: Features) -> Shape 
                 usage.class,
                 Class::WriteSpecial | Class::System | Class::IfThen
             )
-            && written & SP_BIT == 0
-            && !compares_sp,
+            && (rules.first_revision() || written & SP_BIT == 0 && !compares_sp),
     );
 
     // RdHi of a long multiply and Rt2 of LDRD share a field.
@@ -225,6 +219,9 @@ fn class_traits(class: Class) -> Traits {
             memory | Traits::STORE
         }
         Class::Divide { .. } => Traits::LONG,
+        Class::LongMultiply {
+            accumulate: false, ..
+        } => Traits::LONG_PRODUCT,
         Class::Nop => Traits::NOP,
         Class::WriteSpecial => Traits::SERIALISES,
         Class::DataBarrier | Class::InstructionBarrier => Traits::DRAINS | Traits::SERIALISES,
@@ -248,21 +245,28 @@ fn class_traits(class: Class) -> Traits {
 #[derive(Clone, Debug)]
 pub struct Decoder {
     features: Features,
+    rules: Rules,
     recent: Vec<Option<Decoded>>,
 }
 
 impl Decoder {
     const ENTRIES: usize = 2048;
 
-    pub fn new(features: Features) -> Self {
+    pub fn new(features: Features, rules: Rules) -> Self {
         Self {
+            rules,
             features,
             recent: vec![None; Self::ENTRIES],
         }
     }
 
-    pub fn features(&self) -> Features {
-        self.features
+    /// Stands for an instruction whose fetch failed. It faults whatever the IT state says.
+    pub fn unfetched(&self, address: u32) -> Decoded {
+        const UDF: u32 = 0xDE00;
+        Decoded {
+            fetch_failed: true,
+            ..Decoded::new(address, UDF, ItState(0), self.features, &self.rules)
+        }
     }
 
     #[inline]
@@ -270,7 +274,7 @@ impl Decoder {
         let entry = &mut self.recent[(address as usize / 2) % Self::ENTRIES];
         match entry {
             Some(known) if known.identity() == (address, bits, it, false) => *known,
-            _ => *entry.insert(Decoded::new(address, bits, it, self.features)),
+            _ => *entry.insert(Decoded::new(address, bits, it, self.features, &self.rules)),
         }
     }
 }

@@ -3,10 +3,9 @@
 use vpil_isa::{Class, FloatClass};
 
 use super::decode_stage::{InDecode, Progress};
-use super::shape::Shape;
+use super::overlap::ProductChain;
 use super::{
-    Begun, Decoded, Executor, Gate, Outcome, Pipeline, Rules, Spent, Then, Traits, is_if_then,
-    latency,
+    Begun, Decoded, Executor, Gate, Outcome, Pipeline, Rules, Spent, Then, Traits, Work, latency,
 };
 
 /// The prefetch queue holds three words, Decode's included (Cortex-M3 TRM, "Prefetch Unit").
@@ -28,6 +27,7 @@ pub(super) struct State {
     /// Cycles until the FPU's last result can be read. The FPU is free one cycle sooner.
     float_wait: u8,
     float_results: u32,
+    chain: ProductChain,
 }
 
 impl State {
@@ -38,6 +38,7 @@ impl State {
     pub fn flush(&mut self) {
         self.branching = false;
         self.optimistic = false;
+        self.chain = ProductChain::default();
     }
 }
 
@@ -52,7 +53,7 @@ impl Pipeline {
     #[inline]
     pub(super) fn step_three_stage(
         &mut self,
-        _rules: &Rules,
+        rules: &Rules,
         gate: Gate,
         executor: &mut impl Executor,
     ) -> (Spent, Option<u32>) {
@@ -62,22 +63,28 @@ impl Pipeline {
                 .decode
                 .as_ref()
                 .is_some_and(|stage| stage.progress == Progress::Address);
-        let issued = self.issue(gate, executor);
+        let issued = self.issue(rules, gate, executor);
         let spent = match issued {
             Some(Issued {
                 folded_it: true, ..
             }) => Spent::IssuePair,
             Some(_) => Spent::Issue,
-            None if self.three_stage.after_memory => Spent::LoadStore,
+            None if self.counts_as_load_store(rules) => Spent::LoadStore,
             None => Spent::Other,
         };
         let issued = issued.unwrap_or_default();
         let executing = self.active.map(|active| active.shape);
+        self.three_stage
+            .chain
+            .observe(executing, self.decode.as_ref().map(|stage| &stage.decoded));
         let late_target = self.compute(executor);
-        let guessed = self.step_decode(executing, issued.folded_it, executor);
+        let guessed = self.step_decode(executing, spent, executor);
         if !guessed {
-            let long =
-                self.landing.is_some() || executing.is_some_and(|shape| shape.is(Traits::LONG));
+            // A buffered store that has let the next instruction start holds nothing up.
+            let landing = self
+                .landing
+                .is_some_and(|it| !(it.overlapped && self.buffers(&it.shape)));
+            let long = landing || executing.is_some_and(|shape| shape.is(Traits::LONG));
             self.step_fetch(long || address_stalled);
         }
 
@@ -90,8 +97,18 @@ impl Pipeline {
         (spent, late_target)
     }
 
+    /// Whether LSUCNT counts a cycle in which nothing issues. From revision 2 on, it also counts
+    /// the bubbles behind a load or store (measured).
+    fn counts_as_load_store(&self, rules: &Rules) -> bool {
+        if rules.first_revision() {
+            self.landing.is_some() || self.active.is_some_and(|it| it.work == Work::Transfer)
+        } else {
+            self.three_stage.after_memory
+        }
+    }
+
     #[inline]
-    fn issue(&mut self, gate: Gate, executor: &mut impl Executor) -> Option<Issued> {
+    fn issue(&mut self, rules: &Rules, gate: Gate, executor: &mut impl Executor) -> Option<Issued> {
         let stage = self.decode.as_ref()?;
         if self.active.is_some()
             || !matches!(stage.progress, Progress::Ready | Progress::Taken)
@@ -101,7 +118,7 @@ impl Pipeline {
             return None;
         }
         if let Some(landing) = self.landing
-            && !(landing.fresh && self.overlaps(&landing.shape, stage, executor))
+            && !(landing.fresh && self.overlaps(rules, &landing.shape, stage, executor))
         {
             return None;
         }
@@ -110,6 +127,7 @@ impl Pipeline {
             progress,
             folded,
         } = self.decode.take()?;
+
         if let Some(landing) = &mut self.landing {
             landing.overlapped = true;
         }
@@ -123,6 +141,7 @@ impl Pipeline {
         if let Class::Float(class) = decoded.usage.class {
             begun = self.occupy_fpu(class, &decoded, begun);
         }
+        begun = self.three_stage.chain.issue(&decoded, begun);
         let ran = !matches!(begun, Begun::Skipped);
         let late = latency::late_target(&decoded.usage);
         self.three_stage.link_written = ran && decoded.shape.is(Traits::WRITES_LINK);
@@ -148,41 +167,6 @@ impl Pipeline {
             folded_it: folded.is_some(),
             taken_branch,
         })
-    }
-
-    /// Whether `next` can start during the data phase of `last` (Cortex-M4 TRM, 3.3.2, narrowed
-    /// by measurement).
-    fn overlaps(&self, last: &Shape, next: &InDecode, executor: &impl Executor) -> bool {
-        if !last.is(Traits::SINGLE) {
-            return false;
-        }
-        let decoded = &next.decoded;
-        let nop = decoded.shape.is(Traits::NOP);
-        // The data of such a store is read in its data phase, through a port that the next
-        // instruction would need.
-        let register_store = last.is(Traits::STORE | Traits::REGISTER_OFFSET);
-        if register_store && !nop {
-            return false;
-        }
-        let store = last.is(Traits::STORE);
-        let pointer = last.is(Traits::MOVES_POINTER);
-        let last_is_simple = if store {
-            !register_store && last.writeback == 0
-        } else {
-            !pointer
-        };
-        let next_is_simple = decoded.shape.is(Traits::SINGLE)
-            && decoded.shape.writeback == 0
-            && decoded.usage.address_reads & last.last_writes == 0;
-        let buffered = store && !self.disabled.write_buffer && self.ports.data_posted();
-        if last_is_simple && (next_is_simple || buffered) {
-            return true;
-        }
-        // What does nothing needs no resources, unless an IT behind it is about to be folded.
-        let idle = nop || decoded.it.in_block() && !executor.passes(decoded.instruction.condition);
-        let before_it =
-            decoded.halfwords() == 1 && self.prefetch.halfword(1).is_some_and(is_if_then);
-        idle && !pointer && !before_it
     }
 
     fn waits_for_fpu(&self, decoded: &Decoded) -> bool {

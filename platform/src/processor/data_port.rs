@@ -2,7 +2,7 @@
 
 use vpil_isa::{AccessKind, Fault, Size, Stage};
 
-use super::private_bus::Refused;
+use super::private_bus::{Refused, writes_counter};
 use super::{Core, Mode, Processor, Setup};
 use crate::Stop;
 use crate::fabric::{Action, Attempt, Beat, Fabric, Reply, Request};
@@ -25,7 +25,11 @@ impl Core {
                 true if buffered => Direction::PostedWrite,
                 true => Direction::Write,
             },
-            continues: transfer.started(),
+            locked: transfer.started()
+                && !transfer
+                    .access
+                    .address
+                    .is_multiple_of(transfer.access.size.bytes()),
         })
     }
 
@@ -106,7 +110,8 @@ impl Processor {
                 return;
             }
         };
-        self.pipeline.grant(lane, reply.cycles);
+        self.pipeline
+            .grant(lane, reply.cycles + beat.action.turnaround());
         self.core.watch_access(beat, reply);
         self.beat_ended(reply.value, setup);
     }
@@ -133,6 +138,10 @@ impl Processor {
             .as_ref()
             .is_some_and(|it| it.access.privileged);
         let answer = match privileged {
+            true if writes_counter(beat) => {
+                self.counter_write = Some(beat);
+                Ok(0)
+            }
             true => core.access_private(beat),
             false => core.access_unprivileged(beat),
         };

@@ -1,6 +1,8 @@
 //! Runs the instructions that the pipeline issues.
 
-use vpil_isa::{Class, Condition, Fault, Flow, Instruction, Memory, Registers, Trap, execute};
+use vpil_isa::{
+    Branch, Class, Condition, Fault, Flow, Instruction, Memory, Registers, Trap, execute,
+};
 
 use super::transfer::Capture;
 use super::{Core, Halt, Mode, Setup, Sleep};
@@ -10,6 +12,9 @@ use crate::pipeline::{Begun, Decoded, Decoder, Disabled, Executor, Outcome, late
 
 /// The immediate of the BKPT that asks the debugger for semihosting.
 const SEMIHOSTING: u8 = 0xAB;
+
+/// The cycles between an SVC and its stacking (measured). Faults are taken to be alike.
+const SYNCHRONOUS_DELAY: u8 = 2;
 
 /// A core with what it needs while its pipeline takes a step.
 pub struct Running<'a> {
@@ -44,7 +49,7 @@ impl Executor for Running<'_> {
         }
         if let Err(fault) = core.may_execute(decoded) {
             core.cpu.raise(fault);
-            return Begun::Done(1, core.leave());
+            return Begun::Done(1, core.leave(SYNCHRONOUS_DELAY));
         }
         let instruction = &decoded.instruction;
         if !core.cpu.regs.passes(instruction.condition) {
@@ -137,11 +142,12 @@ impl Core {
             }
             Flow::WaitForInterrupt => self.sleep(Sleep::Interrupt),
             Flow::WaitForEvent => self.sleep(Sleep::Event),
-            Flow::SupervisorCall => self.leave(),
+            Flow::SupervisorCall => self.leave(SYNCHRONOUS_DELAY),
             Flow::ExceptionReturn(_) => {
                 self.watch_return();
                 self.note_departure(Point::ReturnFrom(self.cpu.exception_number()));
-                self.leave()
+                // A loaded EXC_RETURN is recognised a cycle after it has arrived (measured).
+                self.leave((instruction.usage().branch == Some(Branch::Load)).into())
             }
         }
     }
@@ -162,13 +168,14 @@ impl Core {
             }
             Trap::Breakpoint(_) => self.cpu.raise(Fault::Breakpoint),
             Trap::Fault(fault) => self.cpu.raise_at(instruction, fault),
-            Trap::FloatContext | Trap::Retry => {}
+            Trap::FloatContext | Trap::Retry => return self.leave(0),
         }
-        self.leave()
+        self.leave(SYNCHRONOUS_DELAY)
     }
 
     /// Hands the core to the exception sequencer, which resumes it when there is nothing to do.
-    fn leave(&mut self) -> Outcome {
+    fn leave(&mut self, delay: u8) -> Outcome {
+        self.delay = delay;
         self.mode = Mode::Sequencing;
         Outcome::Leave
     }

@@ -99,6 +99,10 @@ pub struct Core {
     mode: Mode,
     /// For how many cycles an exception has been ready.
     ready_for: u8,
+    /// Cycles that must pass, once Execute is empty, before the sequencer starts.
+    delay: u8,
+    /// No instruction has issued since the sequencer ran.
+    refilling: bool,
     /// The instruction that has started and not taken effect.
     unfinished: Option<Instruction>,
     transfer: Option<Transfer>,
@@ -116,6 +120,8 @@ pub struct Processor {
     pub requests: [Option<Request>; 3],
     /// A beat whose data phase on the private lane is the next cycle.
     private_beat: Option<Beat>,
+    /// A write to a counter whose data phase was the last cycle.
+    counter_write: Option<Beat>,
 }
 
 impl Core {
@@ -136,7 +142,7 @@ impl Core {
 
 impl Processor {
     /// A core in cycle `time` that has not been reset yet.
-    pub fn new(index: usize, config: CpuConfig, time: Cycle) -> Self {
+    pub fn new(index: usize, config: CpuConfig, rules: &Rules, time: Cycle) -> Self {
         Self {
             core: Core {
                 index,
@@ -150,6 +156,8 @@ impl Processor {
                 lookout: Lookout::default(),
                 mode: Mode::Sequencing,
                 ready_for: 0,
+                delay: 0,
+                refilling: false,
                 unfinished: None,
                 transfer: None,
                 systick: SysTick::default(),
@@ -157,15 +165,21 @@ impl Processor {
                 dwt: Dwt::default(),
                 itm: Itm::default(),
             },
-            pipeline: Pipeline::default(),
+            pipeline: Pipeline::new(rules),
             requests: [None; 3],
             private_beat: None,
+            counter_write: None,
         }
     }
 
     /// Resets the core. The debug unit belongs to another reset domain and keeps counting.
-    pub fn reset(&mut self, stack: u32, entry: u32) {
-        let fresh = Self::new(self.core.index, *self.core.cpu.config(), self.core.time);
+    pub fn reset(&mut self, rules: &Rules, stack: u32, entry: u32) {
+        let fresh = Self::new(
+            self.core.index,
+            *self.core.cpu.config(),
+            rules,
+            self.core.time,
+        );
         let old = std::mem::replace(self, fresh).core;
         let core = &mut self.core;
         (core.cpu, core.dwt, core.profile) = (old.cpu, old.dwt, old.profile);
@@ -183,6 +197,10 @@ impl Processor {
             core.systick.advance(core.time);
             core.systick_due = core.systick.next_interrupt();
             core.cpu.pend_systick();
+        }
+        if let Some(beat) = self.counter_write.take() {
+            // These registers refuse nothing.
+            let _ = core.access_private(beat);
         }
         if let Some(beat) = self.private_beat.take() {
             self.serve_private(beat, setup);
@@ -209,7 +227,10 @@ impl Processor {
         if let Some(lane) = tick.data {
             self.send_data(lane, setup, fabric);
         }
+        self.core.refilling = mode == Mode::Sequencing
+            || self.core.refilling && !matches!(tick.spent, Spent::Issue | Spent::IssuePair);
         let counter = match (mode, tick.spent) {
+            (Mode::Running, _) if self.core.refilling => Some(Counter::Exception),
             (Mode::Running, Spent::Issue) | (Mode::Halting(_) | Mode::Halted, _) => None,
             (Mode::Running, Spent::IssuePair) => Some(Counter::Fold),
             (Mode::Running, Spent::LoadStore) => Some(Counter::LoadStore),
@@ -266,6 +287,8 @@ impl Processor {
         let core = &self.core;
         core.mode == Mode::Running
             && core.unfinished.is_none()
+            && !core.refilling
+            && self.counter_write.is_none()
             && core.ready_for == 0
             && !core.cpu.exception_ready()
             && core.cpu.regs.thumb

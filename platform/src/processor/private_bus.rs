@@ -16,6 +16,13 @@ const DWT: u32 = 0xE0001;
 const SCS: u32 = 0xE000E;
 const TPIU: u32 = 0xE0040;
 
+/// Whether the beat writes a counter or its controls. Those take the value only when the data
+/// phase ends, where the NVIC acts during it (measured).
+pub fn writes_counter(beat: Beat) -> bool {
+    beat.action.writes()
+        && matches!(beat.address, 0xE000_1000..0xE000_1020 | 0xE000_E010..0xE000_E020)
+}
+
 pub enum Refused {
     BusError,
     Unmodelled(&'static str),

@@ -69,6 +69,7 @@ impl Processor {
                     self.run_stages(setup);
                 }
             }
+            Mode::Sequencing if core.delay > 0 => core.delay -= u8::from(self.pipeline.executed()),
             Mode::Sequencing => self.run_stages(setup),
             Mode::Sleeping(sleep) => self.doze(sleep, setup),
             Mode::Halting(halt) if self.pipeline.quiet() => {
