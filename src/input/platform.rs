@@ -9,6 +9,7 @@ use vpil_platform::units::Bytes;
 use super::tree::{Entry, Node, Origin, Value};
 use super::{Document, suggest};
 use crate::error::{Error, Result};
+use crate::report::Timing;
 
 /// The newest version of the platform format.
 const VERSION: u32 = 1;
@@ -101,6 +102,13 @@ impl Platform {
                 entry.key
             ))),
         }
+    }
+
+    pub fn timing(&self) -> Timing {
+        Timing::of(&self.description, |wanted| {
+            let (_, text) = PRESETS.iter().find(|(name, _)| *name == wanted)?;
+            toml::from_str(text).ok()
+        })
     }
 
     /// Places a mistake in the description at the line or option that made it.

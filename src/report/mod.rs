@@ -5,6 +5,7 @@ mod histogram;
 mod result;
 pub(crate) mod steps;
 mod summary;
+mod timing;
 
 pub use assertions::{AssertionReport, Check, SolverReport};
 pub(crate) use histogram::Histogram;
@@ -13,3 +14,4 @@ pub use result::{
     ReferenceReport, Report, Verdict,
 };
 pub(crate) use summary::{Summary, count};
+pub use timing::{Basis, Timing};

@@ -6,7 +6,7 @@ use std::io;
 
 use serde::{Serialize, Serializer};
 
-use super::{AssertionReport, SolverReport};
+use super::{AssertionReport, SolverReport, Timing};
 
 /// The version of the JSON format.
 const VERSION: u32 = 1;
@@ -30,6 +30,9 @@ pub struct Report {
     pub cycles: u64,
     /// The same span in simulated seconds.
     pub seconds: f64,
+    /// Where the platform's timing comes from.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timing: Option<Timing>,
     /// Each core's figures.
     pub cores: Vec<CoreReport>,
     /// Each control loop's figures, by name.
@@ -62,6 +65,7 @@ impl Report {
             verdict: Verdict::Pass,
             error: None,
             exit_status: None,
+            timing: None,
             clock_hz,
             cycles,
             seconds: cycles as f64 / clock_hz as f64,

@@ -6,9 +6,6 @@ use super::steps::Number;
 use super::{LoopReport, Mismatch, ReferenceReport, Report, Verdict, assertions};
 use crate::error::printable;
 
-const TIMING_BASIS: &str =
-    "Cycle counts follow the timing rules in Arm's manuals, and are not checked against silicon.";
-
 pub(crate) struct Summary<'a> {
     pub report: &'a Report,
     pub platform: &'a str,
@@ -40,14 +37,17 @@ impl Display for Summary<'_> {
         }
         writeln!(
             out,
-            "{}, {} at {}: {} cycles ({}) simulated in {:.2} s.\n{TIMING_BASIS}",
+            "{}, {} at {}: {} cycles ({}) simulated in {:.2} s.",
             printable(self.platform),
             count(report.cores.len() as u64, "core"),
             vpil_platform::units::Frequency(report.clock_hz),
             report.cycles,
             time(report.seconds),
             report.host.seconds,
-        )
+        )?;
+        report
+            .timing
+            .map_or(Ok(()), |timing| writeln!(out, "{timing}"))
     }
 }
 

@@ -12,7 +12,7 @@ use crate::console::{Console, Stream};
 use crate::error::{Error, Result};
 use crate::image::{Image, Layout};
 use crate::input::Platform;
-use crate::report::{FailureKind, Report};
+use crate::report::{FailureKind, Report, Timing};
 
 /// Why [`Session::run_until`] came back, when nothing went wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +36,7 @@ pub(crate) struct Session {
     pub console: Console,
     images: Vec<Image>,
     platform_name: String,
+    timing: Timing,
     uarts: Vec<DeviceId>,
     host: Host,
 }
@@ -83,6 +84,7 @@ impl Session {
             console,
             images,
             platform_name: platform.name.clone(),
+            timing: platform.timing(),
             uarts: vpil_devices::find(description, Uart::KIND).collect(),
             host: Host::new(
                 description.core_speed.core_hz(description.clock.0),
@@ -200,6 +202,7 @@ impl Session {
             host_seconds,
         );
         report.seconds = self.machine.seconds_at(self.machine.now());
+        report.timing = Some(self.timing);
         report.notes = self.host.notices().to_vec();
         let chips = self.machine.devices_of::<vpil_devices::Stm32f4>();
         report.notes.extend(chips.flat_map(|chip| chip.notes()));

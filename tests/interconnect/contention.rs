@@ -44,7 +44,8 @@ fn a_bit_band_write_holds_the_memory_for_a_read_and_a_write() {
     let mut bench = Bench::new(2, SLOW);
     // Core 1 waits for both, and so sees bit 3 set.
     let cycles = bench.together(&[(0, Write(ALIAS + 4 * 3)), (1, Read(RAM))]);
-    assert_eq!(cycles, [6, 6 + 3]);
+    // The bit-band unit keeps core 0 for two more cycles, but not the memory.
+    assert_eq!(cycles, [6 + 2, 6 + 3]);
     assert_eq!(bench.result(1), 1 << 3);
     assert_eq!(bench.alone(&[Read(ALIAS)]), [3]);
 }

@@ -126,12 +126,12 @@ impl Cpu {
         self.special.ipsr = self.stacked_ipsr();
         self.special.float_active = exc_return.extended();
         self.regs.thumb = xpsr & 1 << 24 != 0;
-        // Outside an IT block these bits are ICI, which is never needed: transfers start afresh.
+        // Outside an IT block these bits are ICI: where a load or store multiple goes on.
         let it = ItState((xpsr >> 25 & 3 | xpsr >> 8 & 0xFC) as u8);
-        self.regs.it = if it.in_block() && !self.is_v6m() {
-            it
-        } else {
+        self.regs.it = if self.is_v6m() {
             ItState::default()
+        } else {
+            it
         };
     }
 

@@ -22,6 +22,13 @@ impl MemoryDescription {
 }
 
 impl Description {
+    /// Whether the two have the same cores, memories, caches and interconnect.
+    pub fn same_timing_as(&self, other: &Self) -> bool {
+        (self.core, self.cores, self.core_speed) == (other.core, other.cores, other.core_speed)
+            && (self.caches(), &self.bus, &self.memory)
+                == (other.caches(), &other.bus, &other.memory)
+    }
+
     pub(crate) fn is_armv6m(&self) -> bool {
         matches!(self.core, CoreModel::M0 | CoreModel::M0Plus)
     }

@@ -110,7 +110,7 @@ pub enum CoreModel {
 }
 
 /// A cache that is private to a core.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct CacheDescription {
     /// Its capacity; zero removes the cache.
@@ -153,7 +153,7 @@ pub enum WritePolicy {
 }
 
 /// The interconnect between the cores and whatever they share.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct BusDescription {
     /// What cores contend for.
@@ -200,7 +200,7 @@ pub enum Arbitration {
 }
 
 /// A RAM, ROM or flash memory.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct MemoryDescription {
     /// Its first address.
@@ -233,7 +233,7 @@ pub struct MemoryDescription {
 }
 
 /// A flash accelerator as it is at reset.
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct AcceleratorDescription {
     /// Whether the line that was read last is kept.
@@ -262,7 +262,7 @@ pub enum Path {
 }
 
 /// A stretch of addresses.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Range {
     /// The first.

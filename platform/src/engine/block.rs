@@ -8,7 +8,7 @@ use super::block_port::{ACCESS_BITS, BlockPort};
 use crate::fabric::Fabric;
 use crate::pipeline::{Decoded, Decoder, Traits, latency};
 use crate::points::Points;
-use crate::processor::Setup;
+use crate::processor::{Setup, continuation};
 
 const LATENCY_BITS: u32 = 4;
 /// A signature starts with a one, and ends with the number of instructions run, whether the last
@@ -255,12 +255,13 @@ fn ending(decoded: &[Decoded], count: usize) -> Ending {
     }
 }
 
-/// Whether it can change what exception is due, or involves the global monitor.
+/// Whether it can change what exception is due, involves the global monitor, or is half done.
 fn needs_pipeline(decoded: &Decoded) -> bool {
-    matches!(
-        decoded.usage.class,
-        Class::System | Class::WriteSpecial | Class::LoadExclusive | Class::StoreExclusive
-    )
+    continuation(decoded.it).is_some()
+        || matches!(
+            decoded.usage.class,
+            Class::System | Class::WriteSpecial | Class::LoadExclusive | Class::StoreExclusive
+        )
 }
 
 fn read_instruction(

@@ -70,6 +70,8 @@ impl Rules {
 /// What ACTLR can switch off.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Disabled {
+    /// Of multi-cycle instructions.
+    pub interruption: bool,
     pub write_buffer: bool,
     pub folding: bool,
     pub float_overlap: bool,
@@ -371,7 +373,7 @@ impl Pipeline {
     /// Drops a deferred instruction, to be restarted later. Says whether there was one.
     pub fn abandon(&mut self) -> bool {
         let deferred = |active: &mut Active| matches!(active.work, Work::Compute { then, .. } if then == Then::Finish);
-        self.active.take_if(deferred).is_some()
+        !self.disabled.interruption && self.active.take_if(deferred).is_some()
     }
 
     /// Empties the front of the pipeline and stops it.

@@ -179,7 +179,9 @@ impl Processor {
                 self.pipeline.aim(return_address);
             }
         }
-        if !finished {
+        if !finished && core.interrupt_transfer(setup, self.pipeline.disabled()) {
+            self.pipeline.transfer_done(Outcome::Leave);
+        } else if !finished {
             if let Some(request) = core.data_request(setup, self.pipeline.disabled()) {
                 self.pipeline.present(request);
             }

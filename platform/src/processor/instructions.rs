@@ -4,6 +4,7 @@ use vpil_isa::{
     Branch, Class, Condition, Fault, Flow, Instruction, Memory, Registers, Trap, execute,
 };
 
+use super::interruption::{continuation, continues_at};
 use super::transfer::Capture;
 use super::{Core, Halt, Mode, Setup, Sleep};
 use crate::Point;
@@ -64,12 +65,19 @@ impl Executor for Running<'_> {
         }
         let masks_before = (decoded.usage.class == Class::WriteSpecial && !rules.two_stage())
             .then(|| core.cpu.masks());
+        let resumed = continuation(decoded.it);
+        if resumed.is_some() {
+            core.prepare_resumption(instruction);
+        }
         let mut result = execute_aside(core, instruction);
         if result == Err(Trap::FloatContext) {
             core.cpu.prepare_float_context();
             if core.cpu.stage().is_none() {
                 result = execute_aside(core, instruction);
             }
+        }
+        if let Some(register) = resumed {
+            core.resume_transfer(instruction, register);
         }
         if let Some(request) = core.data_request(self.setup, self.disabled) {
             core.unfinished = Some(*instruction);
@@ -103,7 +111,10 @@ impl Core {
         self.cpu.check_fetch(decoded.following().wrapping_sub(2))?;
         if decoded.fetch_failed {
             Err(Fault::FetchBusError)
-        } else if !self.cpu.regs.thumb {
+        } else if !self.cpu.regs.thumb
+            || continuation(decoded.it)
+                .is_some_and(|next| !continues_at(&decoded.instruction, next))
+        {
             Err(Fault::InvalidState)
         } else {
             Ok(())

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use vpil_isa::{Condition, Cpu, Registers};
 
 use super::instructions::Running;
-use super::{Core, Processor, Setup};
+use super::{Core, Processor, Setup, continuation};
 use crate::fabric::Fabric;
 use crate::pipeline::{Begun, Decoded, Decoder, Executor, Outcome};
 use crate::points::{Point, Points, Sighting};
@@ -115,7 +115,10 @@ impl Executor for Trial<'_> {
 
     fn start(&mut self, decoded: &Decoded) -> Begun {
         let core = &self.running.core;
-        if self.points.stops_before(core.index, decoded.address) {
+        // An interrupted load or store multiple has arrived before.
+        if self.points.stops_before(core.index, decoded.address)
+            && continuation(decoded.it).is_none()
+        {
             self.arrived.get_or_insert_with(|| core.cpu.clone());
         }
         self.running.start(decoded)

@@ -3,6 +3,7 @@
 mod data_port;
 mod dwt;
 mod instructions;
+mod interruption;
 mod itm;
 mod lookout;
 mod private_bus;
@@ -14,6 +15,7 @@ mod transfer;
 use vpil_isa::{Cpu, CpuConfig, Instruction};
 
 pub use dwt::Profile;
+pub use interruption::continuation;
 pub use itm::Stimulus;
 pub use private_bus::PRIVATE_BUS;
 pub use spin::SpinWatch;
@@ -250,6 +252,7 @@ impl Processor {
     pub fn follow_actlr(&mut self) {
         let bit = |number: u32| self.core.cpu.actlr() >> number & 1 != 0;
         self.pipeline.set_disabled(Disabled {
+            interruption: bit(0),
             write_buffer: bit(1),
             folding: bit(2),
             float_overlap: bit(9),

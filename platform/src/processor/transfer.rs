@@ -46,6 +46,14 @@ impl Transfer {
         self.moved > 0
     }
 
+    pub fn words(&self) -> u32 {
+        self.bytes / 4
+    }
+
+    pub fn words_moved(&self) -> &[u32] {
+        &self.data[..self.moved as usize / 4]
+    }
+
     pub fn finished(&self) -> bool {
         self.moved == self.bytes || self.failed_at.is_some()
     }
