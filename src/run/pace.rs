@@ -56,7 +56,7 @@ impl Pace {
         } else if skipped > 0 && binding.interrupt.is_some() && binding.every == 1 {
             notes.push(
                 "its function ran less often than its interrupt came; if the firmware means it \
-                 to, set `every`"
+                 to, set `every`, or `after` for those that come during start-up"
                     .into(),
             );
         }
