@@ -301,7 +301,7 @@ impl Device for Stm32f4 {
         self.call_host(context);
     }
 
-    /// An APB's data phase is two of its own cycles, and one to synchronise (ST AN4031).
+    /// An APB's data phase is taken to be two of its own cycles, and one to synchronise.
     fn wait_states(&self, offset: u32) -> u32 {
         match gate(offset).0 {
             Bus::Ahb1 => 0,

@@ -4,6 +4,7 @@ mod adc;
 mod bench;
 mod clocks;
 mod dma;
+mod garbage;
 mod gpio;
 mod timer_inputs;
 mod timer_outputs;

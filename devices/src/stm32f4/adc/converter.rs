@@ -138,6 +138,7 @@ impl Converter {
     pub fn overrun(&mut self) {
         *self.register(SR) |= OVR;
         self.sequences[Group::Regular as usize] = Sequence::default();
+        self.conversion.take_if(|it| it.group == Group::Regular);
     }
 
     /// A group's EXTSEL and EXTEN, of which bit 0 takes rising edges and bit 1 falling ones.
@@ -175,7 +176,7 @@ impl Converter {
         }
         self.allow(group);
         if group == Group::Injected || self.conversion.is_none() {
-            // The datasheet's longest trigger latencies.
+            // The latencies are assumed, not measured.
             let latency = if group == Group::Injected { 3 } else { 2 };
             self.begin((now / self.period + latency) * self.period);
         }

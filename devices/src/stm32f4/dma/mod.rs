@@ -25,7 +25,7 @@ const STREAMS: u32 = 0x10;
 const FLAG_SHIFTS: [u32; 4] = [0, 6, 16, 22];
 
 /// Before each data phase: one cycle each for the arbitration among streams, the address, and the
-/// bus matrix's arbitration (ST AN4031).
+/// bus matrix's arbitration. It has not been measured.
 const SETUP_CYCLES: Cycle = 3;
 
 const IRQS: [[u16; 8]; 2] = [

@@ -82,6 +82,16 @@ impl Timer {
 
     pub fn write(&mut self, offset: u32, value: u32, now: Tick) -> Outcome {
         self.run_to(now);
+        let stored = self.store(offset, value);
+        self.follow_registers();
+        let fast = (self.channels().iter()).any(|it| it.is_output() && it.mode & OCFE != 0);
+        stored.and(unmodelled_if(
+            fast && self.slave() != Slave::Off,
+            "a timer's OCxFE",
+        ))
+    }
+
+    fn store(&mut self, offset: u32, value: u32) -> Outcome {
         let layout = self.layout;
         // The writable bits of an advanced timer, of another with four channels, and of the rest.
         let bits = |advanced, general, small: u32| match layout.channels {
@@ -144,9 +154,7 @@ impl Timer {
             OR => unmodelled_if(value != 0, "remapping a timer's inputs")?,
             _ => {}
         }
-        self.follow_registers();
-        let fast = (self.channels().iter()).any(|it| it.is_output() && it.mode & OCFE != 0);
-        unmodelled_if(fast && self.slave() != Slave::Off, "a timer's OCxFE")
+        Ok(())
     }
 
     /// Puts in force whatever is not preloaded.
