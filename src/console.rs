@@ -45,7 +45,7 @@ impl Console {
         let mut console = Self::new(io::stderr());
         console.input = Box::new(io::stdin());
         if !stdout_is_taken {
-            console.output = Box::new(io::stdout());
+            console.output = Box::new(crate::output::stdout());
             console.errors = Some(Box::new(io::stderr()));
         }
         console

@@ -2,12 +2,33 @@
 
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, Read, Write};
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use tempfile::NamedTempFile;
 
 use crate::error::{Error, Result};
 use crate::input::describe_io;
+
+/// The command's standard output, once it has claimed that. A program that uses the library has not.
+static STDOUT: OnceLock<File> = OnceLock::new();
+
+/// The command's standard output, unbuffered. [`shield_stdout`] does not affect it.
+pub(crate) fn stdout() -> File {
+    let claim = || (io::stdout().as_fd().try_clone_to_owned()).map(File::from);
+    let spare = "the command has few files open";
+    let claimed = STDOUT.get_or_init(|| claim().expect(spare));
+    claimed.try_clone().expect(spare)
+}
+
+/// In the command, sends whatever foreign code prints from now on to standard error.
+pub(crate) fn shield_stdout() {
+    if STDOUT.get().is_some() {
+        // It fails only if standard error is closed, and Rust opens that before `main`.
+        _ = rustix::stdio::dup2_stdout(io::stderr());
+    }
+}
 
 /// A destination that is known to be writable.
 pub(crate) struct OutputFile {
@@ -16,7 +37,7 @@ pub(crate) struct OutputFile {
 }
 
 enum Sink {
-    Stdout(BufWriter<io::Stdout>),
+    Stdout(BufWriter<File>),
     /// A pipe or a device, which a rename would destroy.
     Stream(BufWriter<File>),
     /// The draft exists only from the first write, so a run that is killed earlier leaves nothing.
@@ -30,7 +51,7 @@ impl OutputFile {
     pub fn stdout() -> Self {
         Self {
             name: "standard output".into(),
-            sink: Sink::Stdout(BufWriter::new(io::stdout())),
+            sink: Sink::Stdout(BufWriter::new(stdout())),
         }
     }
 
@@ -71,7 +92,7 @@ impl OutputFile {
             if target.exists() && may_be_input(&target).map_err(failed)? {
                 return Err(Error::in_file(
                     path,
-                    "is an image or a TOML file, and will not be overwritten",
+                    "is an image, an FMU or a TOML file, and will not be overwritten",
                 ));
             }
             new_draft(&target).map_err(failed)?;
@@ -166,7 +187,7 @@ fn may_be_input(path: &Path) -> io::Result<bool> {
     let file = OpenOptions::new().read(true).write(true).open(path)?;
     file.take(4).read_to_end(&mut start)?;
     let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
-    Ok(start == object::elf::ELFMAG || ending == "bin" || ending == "toml")
+    Ok(start == object::elf::ELFMAG || ["bin", "toml", "fmu"].iter().any(|it| ending == *it))
 }
 
 fn new_draft(target: &Path) -> io::Result<NamedTempFile> {

@@ -3,10 +3,13 @@
 //! This crate is a part of `vpil` and has no stable interface beyond what that re-exports.
 
 mod controller;
+mod coupling;
 mod drivetrain;
 mod engine;
 mod error;
 mod feedback;
+mod fmi;
+mod grid;
 mod ignition;
 mod models;
 mod numbers;
@@ -16,9 +19,11 @@ mod state_space;
 mod system;
 
 pub use controller::Controller;
+pub use coupling::{Connection, Coupled, CouplingOptions, Member};
 pub use drivetrain::{Drivetrain, DrivetrainParameters};
 pub use engine::{Engine, EngineParameters};
 pub use error::{InvalidParameter, PlantError};
+pub use fmi::{Fmu, FmuError, FmuParameters, FmuValue};
 pub use ignition::{Ignition, IgnitionParameters};
 pub use models::{
     BouncingBall, BouncingBallParameters, DiscreteStateSpace, Foc, FocParameters, PwmServo,

@@ -129,6 +129,8 @@ fn show(error: &Error) {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
+    // Claimed before an FMU can print to it.
+    drop(crate::output::stdout());
     let is_exec = std::env::args_os()
         .nth(1)
         .is_some_and(|name| name == "exec");

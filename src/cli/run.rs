@@ -70,7 +70,7 @@ fn simulate(
         .with_style(style.expect("the template is valid"))
         .with_finish(ProgressFinish::AndClear);
     let rows_on_screen =
-        csv.as_ref().is_some_and(|csv| csv.is_stdout()) && io::stdout().is_terminal();
+        csv.as_ref().is_some_and(|csv| csv.is_stdout()) && crate::output::stdout().is_terminal();
     let may_show = io::stderr().is_terminal() && !rows_on_screen;
     let progress = |done| {
         if may_show && bar.is_hidden() && bar.elapsed() >= PROGRESS_DELAY {

@@ -51,7 +51,12 @@ impl Outputs {
         };
         let shown = match stdout_is_taken {
             true => show(io::stderr(), "standard error", &report, &platform),
-            false => show(io::stdout(), "standard output", &report, &platform),
+            false => show(
+                crate::output::stdout(),
+                "standard output",
+                &report,
+                &platform,
+            ),
         };
         let outcome = status.and_then(|status| shown.map(|()| status));
         write_json(json, &report, outcome)

@@ -184,7 +184,7 @@ impl Experiment {
     }
 
     fn build_plant(&self) -> Result<Built> {
-        build_plant(&self.document)
+        build_plant(&self.document, self.default_step().map(Time::seconds))
     }
 
     /// Whether a sensor or an assertion names `signal`.

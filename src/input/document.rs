@@ -89,6 +89,11 @@ impl Document {
         self.node(key).is_some()
     }
 
+    /// The keys of a table, in the order written. Anything else has none.
+    pub fn keys(&self) -> impl Iterator<Item = &str> {
+        self.root.entries().iter().map(|entry| entry.key.as_str())
+    }
+
     /// An error at the value of `key` or, if it was not written, at its nearest parent that was.
     pub fn error_at(&self, key: &[impl AsRef<str>], cause: impl Display) -> Error {
         let written = (0..=key.len()).rev().find_map(|end| self.node(&key[..end]));

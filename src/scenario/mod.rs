@@ -2,6 +2,8 @@
 
 mod binding;
 mod control_loop;
+mod coupling;
+mod fmu;
 mod models;
 mod signal;
 mod time;
@@ -46,6 +48,10 @@ struct ScenarioFile {
     _plant: Option<BTreeMap<String, IgnoredAny>>,
     #[serde(rename = "wiring")]
     _wiring: Option<IgnoredAny>,
+    #[serde(rename = "plants")]
+    _plants: Option<BTreeMap<String, IgnoredAny>>,
+    #[serde(rename = "coupling")]
+    _coupling: Option<IgnoredAny>,
     #[serde(rename = "stimulus")]
     _stimulus: Option<IgnoredAny>,
     #[serde(rename = "change")]

@@ -61,8 +61,9 @@ fn open<P: DeserializeOwned, M: Continuous + 'static>(
 }
 
 /// Makes the one of `models` that the key `model` names, from the other keys of `table`.
-fn choose<T>(models: &[Model<T>], whole: &Document) -> Result<T> {
-    let names = || models.iter().map(|(name, _)| *name);
+/// An error suggests the names in `others` too.
+fn choose<T>(models: &[Model<T>], others: &[&str], whole: &Document) -> Result<T> {
+    let names = || models.iter().map(|(name, _)| name).chain(others);
     if !whole.contains(&["model"]) {
         let cause = format!("the key `model` is missing; {}", suggest("", names()));
         return Err(whole.error_at(&[""; 0], cause));
@@ -76,18 +77,28 @@ fn choose<T>(models: &[Model<T>], whole: &Document) -> Result<T> {
     make(&table)
 }
 
-/// Makes the plant of a scenario's `[plant]` table.
-pub(crate) fn build_plant(scenario: &Document) -> Result<Built> {
+/// Makes the plant of a scenario's `[plant]` table, or of its `[plants.NAME]` tables.
+///
+/// `usual_step` is the default communication step of FMUs and between plants, in seconds.
+pub(crate) fn build_plant(scenario: &Document, usual_step: Option<f64>) -> Result<Built> {
+    let built_in = |table: &Document| choose(PLANTS, &["fmu"], table);
+    let as_member = |table: &Document| match built_in(table)? {
+        Built::Open(plant) => Ok(plant as _),
+        Built::Opaque(plant) => Ok(plant),
+    };
+    if let Some(plant) = super::coupling::build(scenario, usual_step, as_member)? {
+        return Ok(Built::Opaque(plant));
+    }
     let Some(table) = scenario.section(&["plant"]) else {
         let cause = "a scenario needs a `[plant]` table, unless a Rust program supplies the plant";
         return Err(scenario.error_at(&["plant"], cause));
     };
-    choose(PLANTS, &table)
+    built_in(&table)
 }
 
 /// Makes the continuous controller of a `[simulate.controller]` table.
 pub(crate) fn build_law(table: &Document) -> Result<Box<dyn System>> {
-    choose(LAWS, table)
+    choose(LAWS, &[], table)
 }
 
 /// Makes the built-in reference controller of a loop's `table`. An error suggests the names in

@@ -1,0 +1,233 @@
+//! Several plants wired together as one, after Clauß, Arnold, Schierz and Bastian, "Master zur
+//! Simulatorkopplung via FMI" (2012).
+
+mod graph;
+mod iterate;
+mod network;
+mod options;
+mod richardson;
+
+use network::{Motion, Network};
+pub use options::CouplingOptions;
+use options::{Method, StepControl};
+use richardson::Richardson;
+
+use crate::error::expect_interval;
+use crate::grid::{has_reached, multiple, next_point};
+use crate::{Fmu, InvalidParameter, Plant, PlantError, SolverStatistics};
+
+/// One of several coupled plants.
+pub enum Member {
+    /// A plant that can stop at any time.
+    Model(Box<dyn Plant>),
+    /// An FMU, which may limit its steps, and takes part in initialisation.
+    Fmu(Box<Fmu>),
+}
+
+impl Member {
+    /// The inputs and the outputs of all members in order, as `NAME.signal`.
+    pub fn signals(members: &[(String, Self)]) -> [Vec<String>; 2] {
+        let (mut inputs, mut outputs) = (Vec::new(), Vec::new());
+        for (name, member) in members {
+            let qualified = |signal| format!("{name}.{signal}");
+            inputs.extend(member.plant().inputs().iter().map(qualified));
+            outputs.extend(member.plant().outputs().iter().map(qualified));
+        }
+        [inputs, outputs]
+    }
+
+    fn plant(&self) -> &dyn Plant {
+        match self {
+            Self::Model(plant) => plant.as_ref(),
+            Self::Fmu(fmu) => fmu.as_ref(),
+        }
+    }
+
+    fn plant_mut(&mut self) -> &mut dyn Plant {
+        match self {
+            Self::Model(plant) => plant.as_mut(),
+            Self::Fmu(fmu) => fmu.as_mut(),
+        }
+    }
+}
+
+/// A wire, by positions in the lists of [`Member::signals`].
+#[derive(Clone, Copy, Debug)]
+pub struct Connection {
+    /// Where it starts.
+    pub output: usize,
+    /// Where it ends.
+    pub input: usize,
+}
+
+/// Plants wired together. It has all their outputs, and those of their inputs that no wire drives.
+pub struct Coupled {
+    network: Network,
+    step: f64,
+    richardson: Option<Richardson>,
+    started: bool,
+    outputs: Vec<f64>,
+    /// The inputs that the outputs belong to. `None` once a parameter has changed.
+    inputs: Option<Vec<f64>>,
+}
+
+impl Coupled {
+    /// The plants at time zero, exchanging values at least every `step` seconds.
+    ///
+    /// An error's key is one of the `[coupling]` table.
+    pub fn new(
+        members: Vec<(String, Member)>,
+        connections: &[Connection],
+        step: f64,
+        options: CouplingOptions,
+    ) -> Result<Self, InvalidParameter> {
+        options.check()?;
+        let network = Network::new(members, connections, options)?;
+        if options.method != Method::Plain {
+            let cycles = network.groups.iter().filter(|it| !it.torn.is_empty());
+            for &part in cycles.flat_map(|cycle| &cycle.parts) {
+                expect_restorable(&network.parts[part], "method")?;
+            }
+        }
+        let richardson = match options.step_control {
+            StepControl::Fixed => None,
+            StepControl::Richardson => {
+                Some(Richardson::new(step, common_quantum(&network)?, &network))
+            }
+        };
+        Ok(Self {
+            outputs: network.guesses.clone(),
+            network,
+            step,
+            richardson,
+            started: false,
+            inputs: None,
+        })
+    }
+
+    /// Finds outputs at time zero that agree with each other. That needs no rollback, so even the
+    /// plain method does it.
+    fn start(&mut self, inputs: &[f64]) -> Result<(), PlantError> {
+        if !std::mem::replace(&mut self.started, true) {
+            let method = match self.network.options.method {
+                Method::Plain => Method::Newton,
+                method => method,
+            };
+            for motion in [Motion::Probe, Motion::Rest(0.0)] {
+                (self.network).pass(motion, method, inputs, &mut self.outputs)?;
+            }
+            self.inputs = Some(inputs.to_vec());
+        }
+        Ok(())
+    }
+}
+
+fn expect_restorable(part: &network::Part, key: &str) -> Result<(), InvalidParameter> {
+    if part.member.plant().can_restore() {
+        return Ok(());
+    }
+    let why = match part.member {
+        Member::Fmu(_) => " (its FMU does not declare canGetAndSetFMUState)",
+        Member::Model(_) => "",
+    };
+    let name = &part.name;
+    let cause = format!("this needs rollback, and `{name}` cannot restore its state{why}");
+    Err(InvalidParameter::new(key, &[], cause))
+}
+
+/// What steps must be a multiple of, so that all parts can take them and take them back.
+fn common_quantum(network: &Network) -> Result<Option<f64>, InvalidParameter> {
+    let refuse = |cause| Err(InvalidParameter::new("step_control", &[], cause));
+    let mut quanta = Vec::new();
+    for part in &network.parts {
+        expect_restorable(part, "step_control")?;
+        match &part.member {
+            Member::Fmu(fmu) if !fmu.varies_step() => {
+                return refuse(format!("the FMU of `{}` cannot vary its step", part.name));
+            }
+            Member::Fmu(fmu) => quanta.extend(fmu.quantum()),
+            Member::Model(_) => {}
+        }
+    }
+    let longest = quanta.iter().copied().reduce(f64::max);
+    let misfit = |&&it: &&f64| longest.is_some_and(|longest| multiple(longest, it).is_none());
+    match quanta.iter().find(misfit) {
+        Some(it) => refuse(format!(
+            "one FMU's fixed internal step, {it} s, does not divide another's"
+        )),
+        None => Ok(longest),
+    }
+}
+
+impl Plant for Coupled {
+    fn inputs(&self) -> &[String] {
+        &self.network.inputs
+    }
+
+    fn outputs(&self) -> &[String] {
+        &self.network.outputs
+    }
+
+    fn start_inputs(&self) -> Vec<f64> {
+        self.network.start_inputs.clone()
+    }
+
+    fn advance(&mut self, from: f64, to: f64, inputs: &[f64]) -> Result<(), PlantError> {
+        expect_interval(from, to)?;
+        self.start(inputs)?;
+        let Self {
+            network, outputs, ..
+        } = self;
+        let method = network.options.method;
+        if self.inputs.as_deref() != Some(inputs) {
+            network.pass(Motion::Rest(from), method, inputs, outputs)?;
+            inputs.clone_into(self.inputs.get_or_insert_default());
+        }
+        let mut time = from;
+        while !has_reached(time, to) {
+            time = match &mut self.richardson {
+                Some(control) => control.step(network, (time, to), inputs, outputs)?,
+                None => {
+                    let point = next_point(time, self.step, to);
+                    let end = if has_reached(point, to) { to } else { point };
+                    network.pass(Motion::Step(time, end), method, inputs, outputs)?;
+                    end
+                }
+            };
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, time: f64, inputs: &[f64], outputs: &mut [f64]) -> Result<(), PlantError> {
+        self.start(inputs)?;
+        outputs.copy_from_slice(&self.outputs);
+        if self.inputs.as_deref() == Some(inputs) {
+            return Ok(());
+        }
+        let method = self.network.options.method;
+        (self.network).pass(Motion::Rest(time), method, inputs, outputs)
+    }
+
+    fn set_parameter(&mut self, name: &str, value: f64) -> Result<(), InvalidParameter> {
+        let (owner, rest) = name.split_once('.').unwrap_or((name, ""));
+        let Some(part) = self.network.parts.iter_mut().find(|it| it.name == owner) else {
+            let cause = "expected the name of one of the plants, a dot and its parameter";
+            return Err(InvalidParameter::at_path(name, cause));
+        };
+        self.inputs = None;
+        let changed = part.member.plant_mut().set_parameter(rest, value);
+        changed.map_err(|error| error.within(&[owner]))
+    }
+
+    fn statistics(&self) -> Option<SolverStatistics> {
+        let parts = self.network.parts.iter();
+        let each = parts.filter_map(|part| part.member.plant().statistics());
+        each.reduce(|a, b| SolverStatistics {
+            evaluations: a.evaluations + b.evaluations,
+            steps: a.steps + b.steps,
+            stiff_steps: a.stiff_steps + b.stiff_steps,
+            rejected_steps: a.rejected_steps + b.rejected_steps,
+            events: a.events + b.events,
+        })
+    }
+}

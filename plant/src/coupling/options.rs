@@ -1,0 +1,103 @@
+//! The keys of a scenario's `[coupling]` table that choose the numerical method.
+
+use serde::Deserialize;
+
+use crate::InvalidParameter;
+use crate::numbers::{COUNT, POSITIVE, Rule};
+
+const RELATIVE: Rule = Rule::new(|x| (0.0..=0.1).contains(&x), "a number from 0 to 0.1");
+
+/// How a cycle of plants is solved in each step.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Method {
+    /// Once through, so that what goes backwards is a step old.
+    #[default]
+    Plain,
+    FixedPoint,
+    Newton,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum StepControl {
+    #[default]
+    Fixed,
+    Richardson,
+}
+
+/// The numerical method of a [`Coupled`](super::Coupled) plant.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct CouplingOptions {
+    pub(super) method: Method,
+    pub(super) max_iterations: u32,
+    relative_tolerance: f64,
+    absolute_tolerance: f64,
+    pub(super) step_control: StepControl,
+    step_relative_tolerance: f64,
+    step_absolute_tolerance: f64,
+}
+
+impl Default for CouplingOptions {
+    fn default() -> Self {
+        Self {
+            method: Method::default(),
+            max_iterations: 100,
+            relative_tolerance: 1e-7,
+            absolute_tolerance: 1e-10,
+            step_control: StepControl::default(),
+            step_relative_tolerance: 1e-4,
+            step_absolute_tolerance: 1e-6,
+        }
+    }
+}
+
+impl CouplingOptions {
+    pub(super) fn check(&self) -> Result<(), InvalidParameter> {
+        COUNT.check("max_iterations", &[], self.max_iterations.into())?;
+        RELATIVE.check("relative_tolerance", &[], self.relative_tolerance)?;
+        POSITIVE.check("absolute_tolerance", &[], self.absolute_tolerance)?;
+        RELATIVE.check("step_relative_tolerance", &[], self.step_relative_tolerance)?;
+        POSITIVE.check("step_absolute_tolerance", &[], self.step_absolute_tolerance)
+    }
+
+    /// Between what went into a cycle and what came out.
+    pub(super) fn mismatch(&self, guess: &[f64], found: &[f64]) -> Gap {
+        Gap::widest(
+            guess,
+            found,
+            self.relative_tolerance,
+            self.absolute_tolerance,
+        )
+    }
+
+    /// Between the outputs after one step and after its two halves.
+    pub(super) fn step_error(&self, whole: &[f64], halves: &[f64]) -> Gap {
+        Gap::widest(
+            whole,
+            halves,
+            self.step_relative_tolerance,
+            self.step_absolute_tolerance,
+        )
+    }
+}
+
+/// The largest difference between two rows of values.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Gap {
+    /// In units of the tolerance.
+    pub ratio: f64,
+    pub position: usize,
+}
+
+impl Gap {
+    fn widest(rough: &[f64], better: &[f64], relative: f64, absolute: f64) -> Self {
+        let gap = |(position, (rough, better)): (usize, (&f64, &f64))| Self {
+            ratio: (rough - better).abs() / (absolute + relative * better.abs()),
+            position,
+        };
+        let gaps = rough.iter().zip(better).enumerate().map(gap);
+        (gaps.max_by(|a, b| a.ratio.total_cmp(&b.ratio))).unwrap_or_default()
+    }
+}

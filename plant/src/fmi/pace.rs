@@ -1,0 +1,70 @@
+//! Where an FMU's communication steps may end.
+
+use super::description::Description;
+use crate::grid::{has_reached, multiple, next_point, steps_by};
+
+/// The steps that an FMU takes.
+#[derive(Clone, Copy, Debug)]
+pub struct Pace {
+    /// The longest step.
+    step: f64,
+    /// What every step must be a multiple of, if anything.
+    pub quantum: Option<f64>,
+    pub varies: bool,
+}
+
+impl Pace {
+    /// A `chosen` step must suit the FMU. The `usual` one gives way to its internal step.
+    pub fn new(
+        about: &Description,
+        chosen: Option<f64>,
+        usual: Option<f64>,
+    ) -> Result<Self, String> {
+        let mut step = chosen.or(usual).unwrap_or(f64::INFINITY);
+        if let Some(internal) = about
+            .internal_step
+            .filter(|&it| multiple(step, it).is_none())
+        {
+            if chosen.is_some() {
+                return Err(format!(
+                    "must be a multiple of the FMU's fixed internal step, {internal} s"
+                ));
+            }
+            step = internal;
+        }
+        let varies = about.varies_step;
+        if !varies && step.is_infinite() {
+            return Err(
+                "must be given: the FMU cannot vary it, and no loop has a period".to_owned(),
+            );
+        }
+        Ok(Self {
+            step,
+            quantum: if varies {
+                about.internal_step
+            } else {
+                Some(step)
+            },
+            varies,
+        })
+    }
+
+    /// The end of the next step from `time` towards `to`, unless none fits.
+    pub fn next(self, time: f64, to: f64, shortest: bool) -> Option<f64> {
+        let end = match self.quantum {
+            Some(quantum) if shortest => next_point(time, quantum, to),
+            _ => next_point(time, self.step, to),
+        };
+        Some(self.round_down(end)).filter(|&end| !has_reached(time, end))
+    }
+
+    /// The latest time by `time` at which a step may end.
+    pub fn round_down(self, time: f64) -> f64 {
+        (self.quantum).map_or(time, |quantum| steps_by(time, quantum) * quantum)
+    }
+
+    /// An FMU that cannot vary its step gets the very same number each time.
+    pub fn length(self, time: f64, end: f64) -> f64 {
+        if self.varies { end - time } else { self.step }
+    }
+}

@@ -1,0 +1,11 @@
+//! FMUs and coupled plants, through the command.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod rig;
+
+mod archives;
+mod coupling;
+mod open_modelica;
+mod stepping;
+mod variables;
