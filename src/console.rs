@@ -1,9 +1,10 @@
 //! Where the firmware's text goes, and where its input comes from.
 
-use std::io::{self, Read, Write};
-use std::path::Path;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, printable};
+use crate::incoming::Incoming;
 use crate::input::describe_io;
 use crate::output::write_failure;
 
@@ -17,9 +18,42 @@ pub(crate) enum Stream {
     Error,
 }
 
+/// What the user connects the firmware to, besides the console.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Connections {
+    pub uarts: Vec<UartOption>,
+    /// The folder that semihosting may use.
+    pub files: Option<PathBuf>,
+    /// The address of an RTT control block.
+    pub rtt: Option<u32>,
+    /// The run's other files, which no UART may overwrite.
+    pub taken: Vec<PathBuf>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct UartOption {
+    /// `None` for the first UART.
+    pub name: Option<String>,
+    pub end: UartEnd,
+}
+
+/// What lies at the far end of a UART's wires.
+#[derive(Clone, Debug)]
+pub(crate) enum UartEnd {
+    Terminal,
+    Nothing,
+    /// A file that gets the output.
+    File(PathBuf),
+    /// A file that supplies the input.
+    Input(PathBuf),
+    /// A TCP port on loopback.
+    Socket(u16),
+}
+
 /// The firmware's standard streams. Bytes pass unchanged and at once.
 pub(crate) struct Console {
-    input: Box<dyn Read>,
+    pub connections: Connections,
+    pub input: Incoming,
     output: Box<dyn Write>,
     /// Without it, the error stream joins the output.
     errors: Option<Box<dyn Write>>,
@@ -32,7 +66,8 @@ impl Console {
     /// A console with no input, and both streams going to `output`.
     pub fn new(output: impl Write + 'static) -> Self {
         Self {
-            input: Box::new(io::empty()),
+            connections: Connections::default(),
+            input: Incoming::default(),
             output: Box::new(output),
             errors: None,
             wrapper: Box::new(|write| write()),
@@ -43,7 +78,7 @@ impl Console {
     /// This process's streams. If a result takes standard output, all goes to standard error.
     pub fn terminal(stdout_is_taken: bool) -> Self {
         let mut console = Self::new(io::stderr());
-        console.input = Box::new(io::stdin());
+        console.input = Incoming::standard_input();
         if !stdout_is_taken {
             console.output = Box::new(crate::output::stdout());
             console.errors = Some(Box::new(io::stderr()));
@@ -80,13 +115,22 @@ impl Console {
         (self.open_line).map_or(Ok(()), |_| self.write(Stream::Error, b"\n"))
     }
 
+    /// Tells the user something at once, on a line of its own.
+    pub fn note(&mut self, text: &str) -> Result<()> {
+        self.start_message()?;
+        self.write(
+            Stream::Error,
+            format!("note: {}\n", printable(text)).as_bytes(),
+        )
+    }
+
     /// Reads up to the end of a line, so the count never depends on how the host cut the input.
     pub fn read_line(&mut self, most: usize) -> Result<Vec<u8>> {
         let mut line = Vec::new();
         while line.len() < most && line.last() != Some(&b'\n') {
-            match self.input.by_ref().take(1).read_to_end(&mut line) {
-                Ok(0) => break,
-                Ok(_) => {}
+            match self.input.wait() {
+                Ok(None) => break,
+                Ok(Some(byte)) => line.push(byte),
                 Err(error) => {
                     let cause = describe_io(&error);
                     return Err(Error::bad_input(format!(

@@ -24,6 +24,7 @@ mod console;
 mod error;
 mod experiment;
 mod image;
+mod incoming;
 mod input;
 mod output;
 pub mod report;

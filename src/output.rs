@@ -92,7 +92,7 @@ impl OutputFile {
             if target.exists() && may_be_input(&target).map_err(failed)? {
                 return Err(Error::in_file(
                     path,
-                    "is an image, an FMU or a TOML file, and will not be overwritten",
+                    "is an image, an FMU, an SVD or a TOML file, and will not be overwritten",
                 ));
             }
             new_draft(&target).map_err(failed)?;
@@ -187,7 +187,8 @@ fn may_be_input(path: &Path) -> io::Result<bool> {
     let file = OpenOptions::new().read(true).write(true).open(path)?;
     file.take(4).read_to_end(&mut start)?;
     let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
-    Ok(start == object::elf::ELFMAG || ["bin", "toml", "fmu"].iter().any(|it| ending == *it))
+    let endings = ["bin", "fmu", "hex", "srec", "s19", "svd", "toml"];
+    Ok(start == object::elf::ELFMAG || endings.iter().any(|it| ending == *it))
 }
 
 fn new_draft(target: &Path) -> io::Result<NamedTempFile> {

@@ -201,8 +201,6 @@ fn what_cannot_run_is_refused_with_the_cause() {
     let elf = fs::read(folder.path(&image)).unwrap();
     folder.gcc(Core::M3, &["-c", "app.S"]);
     folder.gcc(Core::M3, &["-c", "-mbig-endian", "app.S", "-o", "big.o"]);
-    folder.tool("arm-none-eabi-objcopy", &["-Oihex", &image, "app.hex"]);
-    folder.tool("arm-none-eabi-objcopy", &["-Osrec", &image, "app.s19"]);
     folder.write("x86.elf", [&elf[..18], &[62, 0], &elf[20..]].concat());
     folder.write("cut.elf", &elf[..elf.len() / 2]);
     folder.write("stub.elf", &elf[..10]);
@@ -218,8 +216,6 @@ fn what_cannot_run_is_refused_with_the_cause() {
         ("app.o", "relocatable object"),
         ("big.o", "big-endian Arm"),
         ("x86.elf", "built for x86-64"),
-        ("app.hex", "Intel HEX format is not supported"),
-        ("app.s19", "S-record format is not supported"),
         ("app.S", "not an ELF file"),
         ("cut.elf", "truncated"),
         ("stub.elf", "truncated"),

@@ -73,15 +73,12 @@ fn arguments_and_standard_input_reach_main() {
     with_newlib(&folder, Core::M3, program);
     let mut command = folder.command(&["exec", "./app.elf", "--", "--json", "a b", "\"q\" r"]);
     let outcome = Outcome::of(&mut command, b"one\ntwo").expect(0);
-    assert_eq!(
-        outcome.stdout,
-        "<app.elf><--json><a b><\"q\" r>[one\n][two]"
-    );
+    assert_eq!(outcome.stdout, "<app><--json><a b><\"q\" r>[one\n][two]");
 
     let long = "x".repeat(300);
     folder
         .vpil(&["exec", "app.elf", "--", &long])
-        .says(&["308 bytes does not fit"]);
+        .says(&["304 bytes does not fit"]);
 }
 
 #[test]

@@ -6,10 +6,11 @@ use std::time::Instant;
 use vpil_platform::description::PRESETS;
 use vpil_platform::{Cycle, Machine};
 
+use super::host::HostOptions;
 use super::{RunOptions, parse_number};
 use crate::console::{Console, Stream};
 use crate::error::{Error, Result};
-use crate::image::Image;
+use crate::image::{Image, Owner};
 use crate::input::Platform;
 use crate::output::OutputFile;
 use crate::report::{MemoryDump, Report, Verdict};
@@ -43,8 +44,11 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
 pub(super) struct Arguments {
-    /// An ELF executable, or a raw .bin to load at the platform's boot address
+    /// An ELF executable, Intel HEX or S-records, or a raw .bin to load at the boot address
     image: PathBuf,
+    /// Give a core an image of its own, with its vector table at its start or at ADDRESS. Repeatable
+    #[arg(long, value_name = "CORE=FILE[@ADDRESS]", value_parser = parse_core_image)]
+    core_image: Vec<(Owner, PathBuf)>,
     #[arg(help = platform_help(),
         long,
         value_name = "NAME|FILE",
@@ -66,6 +70,8 @@ pub(super) struct Arguments {
     dump: Vec<String>,
     #[command(flatten)]
     options: RunOptions,
+    #[command(flatten)]
+    host: HostOptions,
     /// The firmware's command line. Put -- before it if it has options
     #[arg(value_name = "ARGS")]
     firmware_arguments: Vec<String>,
@@ -82,7 +88,11 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
     let json = (arguments.options.json.as_deref())
         .map(|path| OutputFile::prepare(path, &arguments.inputs()))
         .transpose()?;
-    let console = Console::terminal(json.as_ref().is_some_and(OutputFile::is_stdout));
+    let taken = arguments
+        .inputs()
+        .into_iter()
+        .chain(arguments.options.json.as_deref());
+    let console = (arguments.host).console(json.as_ref().is_some_and(OutputFile::is_stdout), taken);
 
     let (report, outcome) =
         match platform.and_then(|platform| Job::new(&arguments, &platform, console)) {
@@ -101,6 +111,8 @@ impl Arguments {
         platforms
             .filter(|path| path.exists())
             .chain([self.image.as_path()])
+            .chain(self.core_image.iter().map(|(_, path)| path.as_path()))
+            .chain(self.host.inputs())
             .collect()
     }
 }
@@ -123,8 +135,11 @@ impl Job {
             address("until", &arguments.until)?,
         );
         let engine = arguments.options.engine.into();
-        let mut session =
-            Session::starting_at(entry, platform, vec![image.clone()], engine, console)?;
+        let mut images = vec![image.clone()];
+        for (owner, path) in &arguments.core_image {
+            images.push(Image::read_for(Some(*owner), path)?);
+        }
+        let mut session = Session::starting_at(entry, platform, images, engine, console)?;
         session.set_arguments(&arguments.firmware_arguments);
         let machine = &mut session.machine;
         if let Some(until) = until {
@@ -147,10 +162,11 @@ impl Job {
             let read = self.session.machine.peek(0, dump.address, &mut dump.bytes);
             read.expect("the same addresses were read before the run");
         }
+        let mut shown = self.session.finish();
         if options.json.is_none() {
-            let shown = self.show_dumps();
-            ending = ending.and_then(|status| shown.map(|()| status));
+            shown = shown.and_then(|()| self.show_findings());
         }
+        ending = ending.and_then(|status| shown.map(|()| status));
         let mut report = self.session.report(started.elapsed().as_secs_f64());
         report.memory = self.dumps;
         match &ending {
@@ -194,8 +210,11 @@ impl Job {
         }
     }
 
-    /// With no result to hold them, dumps go to standard error.
-    fn show_dumps(&mut self) -> Result<()> {
+    /// With no result to hold them, the stubs that were used and the dumps go to standard error.
+    fn show_findings(&mut self) -> Result<()> {
+        if let Some(note) = self.session.stub_note() {
+            self.session.console.note(&note)?;
+        }
         let console = &mut self.session.console;
         for dump in &self.dumps {
             console.start_message()?;
@@ -218,7 +237,17 @@ fn misused<'a>(option: &'a str, text: &'a str) -> impl Fn(String) -> Error + 'a 
     move |cause| Error::bad_input(format!("--{option} {text}: {cause}"))
 }
 
-fn parse_word(text: &str) -> Result<u32, String> {
+fn parse_core_image(text: &str) -> Result<(Owner, PathBuf), String> {
+    let (core, file) = text.split_once('=').ok_or("expected CORE=FILE")?;
+    let (file, boot) = match file.rsplit_once('@') {
+        Some((name, address)) if !Path::new(file).exists() => (name, Some(parse_word(address)?)),
+        _ => (file, None),
+    };
+    let core = parse_word(core)? as usize;
+    Ok((Owner { core, boot }, file.into()))
+}
+
+pub(super) fn parse_word(text: &str) -> Result<u32, String> {
     u32::try_from(parse_number(text)?).map_err(|_| format!("`{text}` does not fit in 32 bits"))
 }
 

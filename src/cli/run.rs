@@ -7,8 +7,8 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
 use super::RunOptions;
+use super::host::HostOptions;
 use super::verdict::Outputs;
-use crate::console::Console;
 use crate::error::Result;
 use crate::output::OutputFile;
 use crate::report::Report;
@@ -39,6 +39,8 @@ pub(super) struct Arguments {
     csv: Option<PathBuf>,
     #[command(flatten)]
     options: RunOptions,
+    #[command(flatten)]
+    host: HostOptions,
 }
 
 pub(super) fn main(arguments: Arguments) -> Result<u8> {
@@ -47,6 +49,7 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
         Ok(scenario) => scenario.files(),
         Err(_) => vec![arguments.scenario.as_path()],
     };
+    taken.extend(arguments.host.inputs());
     let (json, csv) = (arguments.options.json.as_deref(), arguments.csv.as_deref());
     let mut outputs = Outputs::prepare(json, csv, taken)?;
     let stdout_is_taken = outputs.take_stdout();
@@ -84,7 +87,12 @@ fn simulate(
         .max_cycles(arguments.options.max_cycles.unwrap_or(u64::MAX));
     run.csv = csv.map(|csv| csv as _).zip(arguments.csv.as_deref());
     run.progress = &progress;
-    run.console = Console::terminal(stdout_is_taken);
+    let outputs = arguments.options.json.iter().chain(&arguments.csv);
+    let taken = scenario
+        .files()
+        .into_iter()
+        .chain(outputs.map(PathBuf::as_path));
+    run.console = arguments.host.console(stdout_is_taken, taken);
     let suspended = bar.clone();
     run.console
         .around_output(move |write| suspended.suspend(write));

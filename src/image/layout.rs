@@ -1,10 +1,11 @@
 //! Where images lie in a platform's memories.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use vpil_platform::Description;
 
-use super::{Image, Piece};
+use super::{Image, Owner, Piece};
 use crate::error::{Error, Result};
 
 /// A set of images that fit their platform, and do not overlap.
@@ -14,6 +15,13 @@ pub(crate) struct Layout<'a> {
     windows: Vec<Window<'a>>,
     /// In order of `storage`.
     parts: Vec<Part<'a>>,
+}
+
+/// The RAM for one core's heap and stack.
+pub(crate) struct FreeRam {
+    pub addresses: Range<u32>,
+    /// If not, zero-filled data that the images do not mention may lie at its start.
+    pub is_exact: bool,
 }
 
 /// Addresses at which a memory appears.
@@ -51,7 +59,9 @@ impl<'a> Layout<'a> {
         for image in images {
             let whole_file = [Piece {
                 name: "the image".to_owned(),
-                address: description.boot.into(),
+                address: (image.0.owner.and_then(|it| it.boot))
+                    .unwrap_or(description.boot)
+                    .into(),
                 bytes: 0..image.0.bytes.len(),
             }];
             let program = image.0.program.as_ref();
@@ -130,19 +140,64 @@ impl<'a> Layout<'a> {
         self.parts.iter().map(|part| (part.address, part.bytes))
     }
 
-    /// Fails unless an image supplies the two words that the cores read at reset.
+    /// The byte that is loaded at `address`, and its image.
+    fn loaded_at(&self, address: u64) -> Option<(&Image, u8)> {
+        let storage = self.window_at(address)?.storage_of(address);
+        let holds = |part: &&Part| (part.storage..part.storage_end()).contains(&storage);
+        let part = self.parts.iter().find(holds)?;
+        Some((part.image, part.bytes[(storage - part.storage) as usize]))
+    }
+
+    /// The vector table of each core that has an image to itself.
+    pub fn own_vector_tables(&self) -> Result<BTreeMap<usize, u32>> {
+        let mut tables = BTreeMap::new();
+        for image in self.images {
+            let Some(Owner { core, boot }) = image.0.owner else {
+                continue;
+            };
+            let refuse = |cause| Error::in_file(image.path(), cause);
+            let last = self.description.cores as usize - 1;
+            if core > last {
+                let error = refuse(format!("is for core {core}, but the last core is {last}"));
+                return Err(error.with_help("raise `platform.cores`"));
+            }
+            let byte = |address: u32, offset: u64| {
+                let found = self.loaded_at(u64::from(address) + offset);
+                found
+                    .filter(|(owner, _)| std::ptr::eq(*owner, image))
+                    .map(|(_, byte)| byte)
+            };
+            let own = self
+                .parts
+                .iter()
+                .filter(|part| std::ptr::eq(part.image, image));
+            let shared = Some(self.description.boot).filter(|&boot| byte(boot, 0).is_some());
+            let table = boot
+                .or(shared)
+                .or(own.map(|part| part.address).min())
+                .unwrap_or_default();
+            // A reset vector has its Thumb bit set.
+            let is_table =
+                byte(table, 4).is_some_and(|low| low & 1 == 1) && byte(table, 7).is_some();
+            if !is_table || !table.is_multiple_of(128) {
+                let error = refuse(format!(
+                    "has no vector table for core {core} at {table:#010x}"
+                ));
+                return Err(error.with_help(
+                    "give the table's address, a multiple of 128, as `boot` or after `@`",
+                ));
+            }
+            if tables.insert(core, table).is_some() {
+                return Err(refuse(format!("is the second image for core {core}")));
+            }
+        }
+        Ok(tables)
+    }
+
+    /// Fails unless an image supplies the two words that the other cores read at reset.
     pub fn check_vector_table(&self) -> Result<()> {
         let boot = u64::from(self.description.boot);
-        let is_loaded = |address| {
-            let storage = self
-                .window_at(address)
-                .map(|window| window.storage_of(address));
-            let holds = |part: &Part| {
-                storage.is_some_and(|at| (part.storage..part.storage_end()).contains(&at))
-            };
-            self.parts.iter().any(holds)
-        };
-        if (boot..boot + 8).all(is_loaded) {
+        if (boot..boot + 8).all(|address| self.loaded_at(address).is_some()) {
             return Ok(());
         }
         let cause = format!("has no vector table at the platform's boot address {boot:#010x}");
@@ -160,7 +215,16 @@ impl<'a> Layout<'a> {
     }
 
     /// The RAM for heap and stack: what the images leave free in the memory that `stack` is in.
-    pub fn free_ram(&self, stack: u32) -> Range<u32> {
+    pub fn free_ram(&self, stack: u32) -> FreeRam {
+        let has_footprint =
+            |image: &Image| (image.0.program.as_ref()).is_some_and(|it| !it.footprint.is_empty());
+        FreeRam {
+            addresses: self.unused_ram(stack),
+            is_exact: self.images.iter().all(has_footprint),
+        }
+    }
+
+    fn unused_ram(&self, stack: u32) -> Range<u32> {
         let stack = u64::from(stack);
         let ram = || self.windows.iter().filter(|window| window.writable);
         let Some(window) = ram()
@@ -177,8 +241,11 @@ impl<'a> Layout<'a> {
         let running = programs.flat_map(|program| program.footprint.iter().cloned());
         let loaded =
             (self.contents()).map(|(at, bytes)| at.into()..u64::from(at) + bytes.len() as u64);
+        // What lies above a core's stack may be another core's.
+        let is_shared = self.images.iter().any(|image| image.0.owner.is_some());
         let used = running
             .chain(loaded)
+            .filter(|used| !is_shared || used.start < stack)
             .filter(|used| window.addresses.contains(&used.start));
         // A section that ends at the initial SP only reserves the stack.
         let used_end = used.map(|used| used.end).filter(|&end| end != stack).max();

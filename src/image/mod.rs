@@ -8,6 +8,7 @@ mod function;
 mod layout;
 mod names;
 mod prologue;
+mod records;
 mod symbols;
 mod types;
 mod unwind;
@@ -21,7 +22,7 @@ use std::sync::{Arc, OnceLock};
 use self::dwarf::DebugInfo;
 pub(crate) use self::encoding::Encoding;
 pub(crate) use self::function::Function;
-pub(crate) use self::layout::Layout;
+pub(crate) use self::layout::{FreeRam, Layout};
 pub(crate) use self::names::{Names, Refusal};
 use self::symbols::Symbols;
 pub(crate) use self::unwind::{Frame, Stack, unwind};
@@ -32,7 +33,7 @@ use crate::input::read_bytes;
 /// The largest image file, in MiB, debug information included.
 const SIZE_LIMIT: u64 = 512;
 
-/// An ELF executable or a raw binary. Copies share their contents.
+/// An ELF executable, an Intel HEX or S-record file, or a raw binary. Copies share their contents.
 #[derive(Clone)]
 pub(crate) struct Image(Arc<Contents>);
 
@@ -41,13 +42,22 @@ struct Contents {
     bytes: Vec<u8>,
     /// `None` for a raw binary.
     program: Option<Program>,
+    owner: Option<Owner>,
     debug_info: OnceLock<DebugInfo>,
 }
 
-/// What an ELF file says about its bytes.
+/// The one core that starts in an image.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Owner {
+    pub core: usize,
+    /// The image's vector table, if it is not the first thing in it.
+    pub boot: Option<u32>,
+}
+
+/// What a file says about its bytes.
 struct Program {
     pieces: Vec<Piece>,
-    /// The addresses in use while it runs, which include zero-filled data.
+    /// The addresses in use while it runs, which include zero-filled data. Empty if unknown.
     footprint: Vec<Range<u64>>,
     symbols: Symbols,
 }
@@ -71,7 +81,12 @@ pub(crate) struct Place {
 
 impl Image {
     pub fn read(path: &Path) -> Result<Self> {
-        let bytes = read_bytes(path, SIZE_LIMIT)?;
+        Self::read_for(None, path)
+    }
+
+    /// Reads an image that has a core to itself, if there is an `owner`.
+    pub fn read_for(owner: Option<Owner>, path: &Path) -> Result<Self> {
+        let mut bytes = read_bytes(path, SIZE_LIMIT)?;
         let is_raw = path
             .extension()
             .is_some_and(|end| end.eq_ignore_ascii_case("bin"));
@@ -79,6 +94,10 @@ impl Image {
             Some(elf::parse(&bytes).map_err(|cause| Error::in_file(path, cause))?)
         } else if is_raw && !bytes.is_empty() {
             None
+        } else if records::is_text_image(path, &bytes) {
+            let program;
+            (bytes, program) = records::parse(path, &bytes)?;
+            Some(program)
         } else {
             return Err(Error::in_file(path, not_an_image(&bytes)));
         };
@@ -86,6 +105,7 @@ impl Image {
             path: path.to_owned(),
             bytes,
             program,
+            owner,
             debug_info: OnceLock::new(),
         })))
     }
@@ -103,6 +123,11 @@ impl Image {
             )),
         };
         found.map_err(|cause| Error::in_file(self.path(), cause))
+    }
+
+    /// Like [`Self::symbol`], with no search for what might have been meant.
+    pub fn optional_symbol(&self, name: &str) -> Option<u32> {
+        self.0.program.as_ref()?.symbols.exactly(name)
     }
 
     /// The place of the code at `address`, then the calls through which it was inlined.
@@ -156,19 +181,14 @@ pub(crate) fn function_start(images: &[Image], address: u32) -> Option<u32> {
         .find_map(|image| Some(image.function_at(address)?.1))
 }
 
-fn not_an_image(bytes: &[u8]) -> String {
-    let is_hex =
-        |from: usize| (bytes.get(from..10)).is_some_and(|d| d.iter().all(u8::is_ascii_hexdigit));
-    let format = match bytes {
-        [] => return "is empty".to_owned(),
-        [b':', ..] if is_hex(1) => "Intel HEX",
-        [b'S', b'0'..=b'9', ..] if is_hex(2) => "Motorola S-record",
-        _ if bytes.starts_with(b"version https://git-lfs") => {
-            return "is a Git LFS pointer, not the image; run `git lfs pull`".to_owned();
-        }
-        _ => return "is not an ELF file, and a raw binary's name must end in .bin".to_owned(),
-    };
-    format!("the {format} format is not supported; give the ELF file or a raw .bin")
+fn not_an_image(bytes: &[u8]) -> &'static str {
+    if bytes.is_empty() {
+        "is empty"
+    } else if bytes.starts_with(b"version https://git-lfs") {
+        "is a Git LFS pointer, not the image; run `git lfs pull`"
+    } else {
+        "is not an ELF file, Intel HEX or S-records, and a raw binary's name must end in .bin"
+    }
 }
 
 impl fmt::Debug for Image {

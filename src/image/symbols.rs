@@ -6,6 +6,7 @@ use object::{LittleEndian, Object, ObjectSection, ObjectSymbol, SectionKind, Sym
 use super::elf::ElfFile;
 use crate::input::nearest;
 
+#[derive(Default)]
 pub(super) struct Symbols(Vec<Symbol>);
 
 pub(super) struct Symbol {
@@ -118,6 +119,10 @@ impl Symbols {
         };
         let symbol = self.0.iter().filter(holds).max_by_key(rank)?;
         Some((&symbol.name, symbol.address))
+    }
+
+    pub fn exactly(&self, name: &str) -> Option<u32> {
+        Some(self.0.iter().find(|symbol| symbol.name == name)?.address)
     }
 
     pub fn starts_function(&self, address: u32) -> bool {

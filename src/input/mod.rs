@@ -4,11 +4,14 @@ mod deserialize;
 mod document;
 mod platform;
 mod setting;
+mod stubs;
 mod suggest;
+mod svd;
 mod text;
 mod tree;
 
 pub(crate) use document::Document;
 pub(crate) use platform::Platform;
+pub(crate) use stubs::Stubs;
 pub(crate) use suggest::{nearest, suggest};
-pub(crate) use text::{describe_io, marked_encoding, open, read_bytes};
+pub(crate) use text::{decode, describe_io, marked_encoding, open, read_bytes};

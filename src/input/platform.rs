@@ -1,11 +1,13 @@
 //! A platform from its layers: a preset, a platform file, then further keys and `--set`.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use vpil_platform::Description;
 use vpil_platform::description::{DeviceDescription, Invalid, PRESETS};
 use vpil_platform::units::Bytes;
 
+use super::stubs::{Keys, Stubs};
 use super::tree::{Entry, Node, Origin, Value};
 use super::{Document, suggest};
 use crate::error::{Error, Result};
@@ -23,7 +25,8 @@ pub(crate) struct Platform {
     pub description: Description,
     /// The preset's name, or the file's.
     pub name: String,
-    pub file: Option<PathBuf>,
+    file: Option<PathBuf>,
+    pub stubs: Arc<Stubs>,
     document: Document,
 }
 
@@ -34,14 +37,14 @@ impl Platform {
             return Err(table.error_at(&[""; 0], "expected a table with `preset` or `file`"));
         }
         drop_overridden_choice(&mut table.root);
-        let (name, file, mut document) =
+        let (name, file, (mut document, mut svd)) =
             match (table.contains(&["preset"]), table.contains(&["file"])) {
                 (true, true) => {
                     return Err(table.error_at(&["file"], "give `preset` or `file`, not both"));
                 }
                 (true, false) => {
                     let (name, document) = read_preset(&table)?;
-                    (name.to_owned(), None, document)
+                    (name.to_owned(), None, (document, None))
                 }
                 (false, true) => {
                     let path = table.path_at(&["file"])?;
@@ -50,22 +53,36 @@ impl Platform {
                 }
                 (false, false) => return Err(nothing_chosen(&table)),
             };
+        if table.contains(&["svd"]) {
+            svd = svd_path(&table)?;
+        }
         table.root.remove("preset");
         table.root.remove("file");
         document.root.overlay(table.root);
         document.check_version(VERSION)?;
 
+        let keys = Keys::take(&mut document, svd);
         let mut platform = Self {
             description: document.deserialize()?,
             name,
             file,
+            stubs: Arc::default(),
             document,
         };
         add_environment(&mut platform.description);
-        match platform.description.validate() {
-            Ok(()) => Ok(platform),
-            Err(invalid) => Err(platform.invalid(invalid)),
-        }
+        platform.validate()?;
+        platform.stubs = Arc::new(Stubs::new(keys, &mut platform.description)?);
+        platform.validate()?;
+        Ok(platform)
+    }
+
+    fn validate(&self) -> Result<()> {
+        (self.description.validate()).map_err(|invalid| self.invalid(invalid))
+    }
+
+    /// The files that it was read from.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        (self.file.iter().chain(&self.stubs.svd)).map(PathBuf::as_path)
     }
 
     /// Loads `--platform NAME|FILE`, changed by `--set platform.KEY=VALUE`.
@@ -154,7 +171,16 @@ fn read_preset(table: &Document) -> Result<(&'static str, Document)> {
     }
 }
 
-fn read_file(path: &Path) -> Result<Document> {
+/// The path under one layer's key `svd`, which is relative to that layer's file.
+fn svd_path(layer: &Document) -> Result<Option<PathBuf>> {
+    match layer.root.child("svd").map(|node| &node.value) {
+        None | Some(Value::Boolean(false)) => Ok(None),
+        Some(_) => layer.path_at(&["svd"]).map(Some),
+    }
+}
+
+/// A platform file laid over its preset, and the SVD file that it names.
+fn read_file(path: &Path) -> Result<(Document, Option<PathBuf>)> {
     let mut file = Document::read(path)?;
     file.check_version(VERSION)?;
     if file.contains(&["file"]) {
@@ -165,32 +191,50 @@ fn read_file(path: &Path) -> Result<Document> {
         let cause = "this table belongs in a scenario; a platform file has its keys at the top";
         return Err(file.error_at(&["platform"], cause));
     }
+    let svd = svd_path(&file)?;
     if !file.contains(&["preset"]) {
-        return Ok(file);
+        return Ok((file, svd));
     }
     let (_, mut document) = read_preset(&file)?;
     file.root.remove("preset");
     document.root.overlay(file.root);
-    Ok(document)
+    Ok((document, svd))
 }
 
 /// Every platform has the environment interface, at its standard place unless it says otherwise.
 fn add_environment(description: &mut Description) {
-    let devices = &mut description.device;
-    if devices.values().all(|device| device.kind != ENVIRONMENT) {
-        let mut name = ENVIRONMENT.to_owned();
-        while devices.contains_key(&name) {
-            name.push('_');
-        }
-        let standard = DeviceDescription {
-            kind: ENVIRONMENT.to_owned(),
-            base: 0x5F00_0000,
-            size: Bytes(0x11000),
-            extra_ranges: Vec::new(),
-            crystal: None,
-            irq: None,
-            wait_states: 0,
-        };
-        devices.insert(name, standard);
+    if (description.device.values()).all(|device| device.kind != ENVIRONMENT) {
+        add_device(
+            description,
+            ENVIRONMENT,
+            ENVIRONMENT,
+            0x5F00_0000,
+            Bytes(0x11000),
+        );
     }
+}
+
+/// Returns the device's name: `name`, lengthened if that is taken.
+pub(super) fn add_device(
+    description: &mut Description,
+    name: &str,
+    kind: &str,
+    base: u32,
+    size: Bytes,
+) -> String {
+    let mut name = name.to_owned();
+    while description.device.contains_key(&name) {
+        name.push('_');
+    }
+    let device = DeviceDescription {
+        kind: kind.to_owned(),
+        base,
+        size,
+        extra_ranges: Vec::new(),
+        crystal: None,
+        irq: None,
+        wait_states: 0,
+    };
+    description.device.insert(name.clone(), device);
+    name
 }

@@ -50,8 +50,6 @@ pub(crate) fn read_bytes(path: &Path, mebibytes: u64) -> Result<Vec<u8>> {
     }
 }
 
-/// The text of a file, with `\n` for every line ending.
-///
 /// The encoding that the start of a text file reveals: by a byte-order mark, or as UTF-16.
 pub(crate) fn marked_encoding(path: &Path, start: &[u8]) -> Result<Option<&'static Encoding>> {
     let refuse = |cause| Err(Error::in_file(path, cause));
@@ -64,9 +62,11 @@ pub(crate) fn marked_encoding(path: &Path, start: &[u8]) -> Result<Option<&'stat
     }
 }
 
+/// The text of a file, with `\n` for every line ending.
+///
 /// Text that is not Unicode is taken for Windows-1252. In another code page, comments and names
 /// then look odd, but no number changes.
-pub(super) fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
+pub(crate) fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
     let marked = marked_encoding(path, bytes)?;
     let encoding = marked.unwrap_or(UTF_8);
     let (mut text, mut damaged) = encoding.decode_with_bom_removal(bytes);

@@ -11,7 +11,7 @@ pub use assertions::{AssertionReport, Check, SolverReport};
 pub(crate) use histogram::Histogram;
 pub use result::{
     CoreReport, Failure, FailureKind, Figures, Host, LoopReport, MemoryDump, Mismatch, Miss,
-    ReferenceReport, Report, Verdict,
+    ReferenceReport, Report, StubReport, Verdict,
 };
 pub(crate) use summary::{Summary, count};
 pub use timing::{Basis, Timing};

@@ -45,6 +45,9 @@ pub struct Report {
     pub solver: Option<SolverReport>,
     /// The stretches of memory that were asked for.
     pub memory: Vec<MemoryDump>,
+    /// The stubbed registers that the firmware accessed, in order of their addresses.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub stubs: Vec<StubReport>,
     /// What a reader must know to interpret the figures.
     pub notes: Vec<String>,
     /// Whatever depends on the machine that ran the simulation.
@@ -74,6 +77,7 @@ impl Report {
             assertions: BTreeMap::new(),
             solver: None,
             memory: Vec::new(),
+            stubs: Vec::new(),
             notes: Vec::new(),
             host: Host {
                 seconds: host_seconds,
@@ -251,6 +255,20 @@ pub struct Mismatch {
     pub actual: f64,
     /// The magnitude of their difference.
     pub error: f64,
+}
+
+/// The use of a register that is plain storage, with no hardware behind it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct StubReport {
+    /// The address that was accessed.
+    pub address: u32,
+    /// Its name in the SVD file, or else its place in a device, or the address.
+    pub name: String,
+    /// How often it was read.
+    pub reads: u64,
+    /// How often it was written.
+    pub writes: u64,
 }
 
 /// A stretch of memory at the end of the run.

@@ -19,7 +19,7 @@ use vpil_platform::Cycle;
 
 use crate::error::{Error, Result};
 use crate::experiment::{Command, Experiment};
-use crate::image::Image;
+use crate::image::{Image, Owner};
 use crate::input::{Document, Platform};
 use control_loop::LoopTable;
 
@@ -73,6 +73,8 @@ struct ScenarioFile {
 struct FirmwareTable {
     #[serde(rename = "image")]
     _image: String,
+    core: Option<usize>,
+    boot: Option<u32>,
 }
 
 #[derive(Default, Deserialize)]
@@ -160,7 +162,14 @@ impl Scenario {
             return Err(document.error_at(&["firmware"], cause));
         }
         let image = |index: usize| {
-            Image::read(&document.path_at(&["firmware", &index.to_string(), "image"])?)
+            let (FirmwareTable { core, boot, .. }, index) =
+                (&file.firmware[index], index.to_string());
+            if boot.is_some() && core.is_none() {
+                let cause = "needs a `core`; the table that cores share is at `platform.boot`";
+                return Err(document.error_at(&["firmware", &index, "boot"], cause));
+            }
+            let owner = core.map(|core| Owner { core, boot: *boot });
+            Image::read_for(owner, &document.path_at(&["firmware", &index, "image"])?)
         };
         let images: Vec<_> = (0..file.firmware.len()).map(image).collect::<Result<_>>()?;
         binding::bind(&mut loops, &images)?;
@@ -187,7 +196,7 @@ impl Scenario {
     /// Every file that a run reads.
     pub(crate) fn files(&self) -> Vec<&Path> {
         let mut files = vec![self.path.as_path()];
-        files.extend(self.platform.file.as_deref());
+        files.extend(self.platform.files());
         files.extend(self.images.iter().map(Image::path));
         files.extend(self.experiment.files());
         for reference in self.loops.iter().flat_map(|control| &control.reference) {

@@ -32,7 +32,7 @@ impl Session {
 
     /// `message`, followed by where each core stands.
     pub fn stopped(&self, kind: FailureKind, message: impl Display) -> Error {
-        (0..self.machine.cores()).fold(Error::new(kind, message), |error, core| {
+        let error = (0..self.machine.cores()).fold(Error::new(kind, message), |error, core| {
             let doing = match self.machine.activity(core) {
                 CoreActivity::Running => "runs",
                 CoreActivity::Spinning => "spins",
@@ -42,7 +42,8 @@ impl Session {
             let (place, callers) = self.describe(&self.frames(core));
             let error = error.with_note(format!("core {core} {doing} in {place}"));
             (callers.iter()).fold(error, |error, line| error.with_note(format!("  {line}")))
-        })
+        });
+        self.blame_stubs(error)
     }
 
     /// The error for something that the instruction at `pc` did just now.
@@ -134,14 +135,14 @@ impl Session {
             ))
     }
 
-    fn word(&self, core: usize, address: u32) -> Option<u32> {
+    pub(super) fn word(&self, core: usize, address: u32) -> Option<u32> {
         let mut bytes = [0; 4];
         self.machine.peek(core, address, &mut bytes).ok()?;
         Some(u32::from_le_bytes(bytes))
     }
 
     /// Never empty.
-    fn frames(&self, core: usize) -> Vec<Frame> {
+    pub(super) fn frames(&self, core: usize) -> Vec<Frame> {
         let cpu = self.machine.cpu(core);
         let mut registers = cpu.regs.r;
         // A sleeping core has retired its WFI or WFE, whose line is the one that matters.
@@ -167,7 +168,7 @@ impl Session {
     }
 
     /// The innermost place, and a line for each further one.
-    fn describe(&self, frames: &[Frame]) -> (String, Vec<String>) {
+    pub(super) fn describe(&self, frames: &[Frame]) -> (String, Vec<String>) {
         let mut lines = Vec::new();
         for (index, &frame) in frames.iter().enumerate() {
             for (depth, place) in image::places(&self.images, frame).iter().enumerate() {

@@ -1,17 +1,24 @@
 //! A machine with its images and its console: everything that `exec` and `run` have in common.
 
 mod diagnosis;
+mod files;
+mod rtt;
 mod semihosting;
+mod stubs;
+mod uarts;
 
-use vpil_devices::Uart;
+use std::sync::Arc;
+
 use vpil_isa::Registers;
 use vpil_platform::{Cycle, DeviceId, Engine, Machine, Sighting, Stop};
 
+use self::files::Files;
 use self::semihosting::{Answer, Host};
+use self::uarts::Uarts;
 use crate::console::{Console, Stream};
 use crate::error::{Error, Result};
 use crate::image::{Image, Layout};
-use crate::input::Platform;
+use crate::input::{Platform, Stubs};
 use crate::report::{FailureKind, Report, Timing};
 
 /// Why [`Session::run_until`] came back, when nothing went wrong.
@@ -19,7 +26,7 @@ use crate::report::{FailureKind, Report, Timing};
 pub(crate) enum Pause {
     /// The cycle that the caller named has come.
     Reached,
-    /// A device other than a UART asks for the host.
+    /// A device other than a UART or a stub asks for the host.
     Device(DeviceId),
     /// A core is about to execute at the machine's stop address.
     Address,
@@ -37,7 +44,12 @@ pub(crate) struct Session {
     images: Vec<Image>,
     platform_name: String,
     timing: Timing,
-    uarts: Vec<DeviceId>,
+    uarts: Uarts,
+    rtt_blocks: Vec<u32>,
+    stubs: Arc<Stubs>,
+    stub_sites: Vec<stubs::Site>,
+    /// Warnings that have been shown, for the result.
+    notes: Vec<String>,
     host: Host,
 }
 
@@ -58,15 +70,19 @@ impl Session {
         platform: &Platform,
         images: Vec<Image>,
         engine: Engine,
-        console: Console,
+        mut console: Console,
     ) -> Result<Self> {
         let description = &platform.description;
         let mut machine = vpil_devices::build(description)
             .and_then(|devices| Machine::new(description, devices, engine))
             .map_err(|invalid| platform.invalid(invalid))?;
         let layout = Layout::new(description, &images)?;
-        if entry.is_none() {
+        let own_tables = layout.own_vector_tables()?;
+        if entry.is_none() && own_tables.len() < machine.cores() {
             layout.check_vector_table()?;
+        }
+        for (&core, &address) in &own_tables {
+            machine.set_vector_table(core, address);
         }
         (layout.contents())
             .try_for_each(|(address, bytes)| machine.load(address, bytes))
@@ -78,17 +94,27 @@ impl Session {
         if let Some(entry) = entry {
             machine.set_entry(entry);
         }
-        let free_ram = layout.free_ram(machine.cpu(0).regs.r[Registers::SP]);
+        let free_ram = |core| layout.free_ram(machine.cpu(core).regs.r[Registers::SP]);
+        let free_ram = (0..machine.cores()).map(free_ram).collect();
+        let files = Files::new(console.connections.files.as_deref())?;
+        let rtt_blocks = images
+            .iter()
+            .filter_map(|it| it.optional_symbol(rtt::SYMBOL));
         let mut session = Self {
+            rtt_blocks: rtt_blocks.chain(console.connections.rtt).collect(),
+            uarts: Uarts::connect(platform, &mut console)?,
+            stubs: platform.stubs.clone(),
+            stub_sites: stubs::install(platform, &mut machine),
+            notes: Vec::new(),
             machine,
             console,
             images,
             platform_name: platform.name.clone(),
             timing: platform.timing(),
-            uarts: vpil_devices::find(description, Uart::KIND).collect(),
             host: Host::new(
                 description.core_speed.core_hz(description.clock.0),
                 free_ram,
+                files,
             ),
         };
         session.set_arguments(&[]);
@@ -97,11 +123,11 @@ impl Session {
 
     /// Sets the firmware's command line, after its own name.
     pub fn set_arguments(&mut self, arguments: &[String]) {
-        // Without its folder: the firmware spends cycles on every character.
+        // Without its folder or format: the firmware spends cycles on every character.
         let name = self
             .images
             .first()
-            .and_then(|image| image.path().file_name());
+            .and_then(|image| image.path().file_stem());
         let name = name.unwrap_or_default().to_string_lossy();
         let words = std::iter::once(&*name).chain(arguments.iter().map(String::as_str));
         self.host.set_command_line(words);
@@ -110,11 +136,20 @@ impl Session {
     /// Simulates up to `cycle`, serving semihosting and the UARTs on the way.
     pub fn run_until(&mut self, cycle: Cycle) -> Result<Pause> {
         loop {
-            let stop = self.machine.run_until(cycle);
-            self.drain_uarts()?;
+            let end = self.prepare_stretch()?.min(cycle);
+            let stop = self.machine.run_until(end);
+            self.uarts.drain(&mut self.machine, &mut self.console)?;
+            let is_due = self.machine.now().is_multiple_of(rtt::PERIOD) || stop == Stop::Deadlock;
+            let has_made_room = is_due && self.drain_rtt()?;
             return match stop {
+                Stop::Reached if end < cycle => continue,
+                Stop::Deadlock if has_made_room || self.wait_for_input()? => continue,
+                Stop::Device(device) if self.stub_sites.iter().any(|site| site.id == device) => {
+                    self.warn_of_polling()?;
+                    continue;
+                }
                 Stop::Reached => Ok(Pause::Reached),
-                Stop::Device(device) if self.uarts.contains(&device) => continue,
+                Stop::Device(device) if self.uarts.contains(device) => continue,
                 Stop::Device(device) => Ok(Pause::Device(device)),
                 Stop::Trace(stimulus) => {
                     self.console.write(Stream::Output, stimulus.bytes())?;
@@ -153,12 +188,24 @@ impl Session {
                     pc,
                     address,
                     what,
-                } => {
-                    let cause = format!("{what} (access to {address:#010x})");
-                    Err(self.blame(FailureKind::Gap, core, pc, cause))
-                }
+                } => Err(self.gap(core, pc, address, &what)),
             };
         }
+    }
+
+    /// Delivers input, and returns the cycle by which the host must look at the machine again.
+    fn prepare_stretch(&mut self) -> Result<Cycle> {
+        let listens = self.uarts.deliver(&mut self.machine, &mut self.console)?;
+        let next = |period| (self.machine.now() + 1).next_multiple_of(period);
+        Ok(match (self.rtt_blocks.is_empty(), listens) {
+            (false, _) => next(rtt::PERIOD),
+            (true, true) => next(uarts::LISTENING_PERIOD),
+            (true, false) => Cycle::MAX,
+        })
+    }
+
+    fn wait_for_input(&mut self) -> Result<bool> {
+        self.uarts.wait(&mut self.machine, &mut self.console)
     }
 
     /// Answers the semihosting call that `core` waits at; returns the status if it was an exit.
@@ -178,18 +225,10 @@ impl Session {
         }
     }
 
-    fn drain_uarts(&mut self) -> Result<()> {
-        for &uart in &self.uarts {
-            let take = |uart: &mut Uart, _: &mut vpil_platform::Context| uart.take_output();
-            let bytes = self.machine.with_device(uart, take).unwrap_or_default();
-            self.console.write(Stream::Output, &bytes)?;
-        }
-        Ok(())
-    }
-
     /// Sends what the firmware has written and the console has not yet shown.
     pub fn finish(&mut self) -> Result<()> {
-        self.drain_uarts()
+        self.uarts.drain(&mut self.machine, &mut self.console)?;
+        self.drain_rtt().map(drop)
     }
 
     /// A passing result with the machine's figures so far.
@@ -203,9 +242,11 @@ impl Session {
         );
         report.seconds = self.machine.seconds_at(self.machine.now());
         report.timing = Some(self.timing);
-        report.notes = self.host.notices().to_vec();
+        report.notes = [self.host.notices(), &self.notes].concat();
         let chips = self.machine.devices_of::<vpil_devices::Stm32f4>();
         report.notes.extend(chips.flat_map(|chip| chip.notes()));
+        (report.notes).extend(self.uarts.notes().chain(self.stub_note()));
+        report.stubs = self.stub_reports();
         report
     }
 

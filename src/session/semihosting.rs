@@ -1,15 +1,17 @@
 //! The host's side of Arm's "Semihosting for AArch32 and AArch64", version 2.
 //!
-//! Firmware gets a console, a command line and simulated time. It never reaches the host's files,
-//! commands or clock.
+//! Firmware gets a console, a command line, simulated time, and the files below a folder that the
+//! user names. It never reaches the host's other files, its commands or its clock.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
+use std::{fmt, io};
 
 use vpil_platform::Machine;
 
+use super::files::{self, Files};
 use crate::console::{Console, Stream};
 use crate::error::{Error, Result, printable};
+use crate::image::FreeRam;
 use crate::report::FailureKind;
 
 const SYS_OPEN: u32 = 0x01;
@@ -40,16 +42,14 @@ const SYS_TICKFREQ: u32 = 0x31;
 /// ADP_Stopped_ApplicationExit: the one reason for exiting that is no failure.
 const APPLICATION_EXIT: u32 = 0x20026;
 
-/// The file `:semihosting-features`: SH_EXT_EXIT_EXTENDED and SH_EXT_STDOUT_STDERR.
-const FEATURES: &[u8] = b"SHFB\x03";
-
 // These have the same numbers in newlib, picolibc and Linux.
+const EIO: u32 = 5;
 const E2BIG: u32 = 7;
-const EBADF: u32 = 9;
 const EACCES: u32 = 13;
 const EINVAL: u32 = 22;
-const EMFILE: u32 = 24;
 const ESPIPE: u32 = 29;
+/// Beyond ERANGE, their numbers differ.
+const SHARED_ERRNOS: Range<i32> = 1..35;
 
 const FAILED: u32 = u32::MAX;
 
@@ -57,9 +57,11 @@ const FAILED: u32 = u32::MAX;
 const STDOUT: u32 = 1;
 const STDERR: u32 = 2;
 const STDIN: u32 = 3;
-const FILE_HANDLES: Range<u32> = 4..68;
 
 const MOST_NOTICES: usize = 16;
+
+/// The most bytes of a name that are read: one more than the host would accept.
+const LONGEST_NAME: u32 = 4097;
 
 /// The most bytes that are copied at once.
 const CHUNK: u32 = 1 << 16;
@@ -75,11 +77,11 @@ pub(super) enum Answer {
 
 pub(super) struct Host {
     clock_hz: u64,
-    free_ram: Range<u32>,
+    /// For each core.
+    free_ram: Vec<FreeRam>,
     command_line: String,
     errno: u32,
-    /// The position in the features file, for each handle to it.
-    files: BTreeMap<u32, usize>,
+    files: Files,
     notices: Vec<String>,
 }
 
@@ -130,22 +132,22 @@ impl Caller<'_> {
         }))
     }
 
-    /// The start of a name or a command.
+    /// A name or a command.
     fn text(&self, address: u32, length: u32) -> Result<String, Abort> {
-        let bytes = self.read(address, length.min(200))?;
+        let bytes = self.read(address, length.min(LONGEST_NAME))?;
         let text = String::from_utf8_lossy(&bytes);
         Ok(text.split('\0').next().unwrap_or_default().to_owned())
     }
 }
 
 impl Host {
-    pub fn new(clock_hz: u64, free_ram: Range<u32>) -> Self {
+    pub fn new(clock_hz: u64, free_ram: Vec<FreeRam>, files: Files) -> Self {
         Self {
             clock_hz,
             free_ram,
             command_line: String::new(),
             errno: 0,
-            files: BTreeMap::new(),
+            files,
             notices: Vec::new(),
         }
     }
@@ -194,8 +196,7 @@ impl Host {
             ),
         };
         for notice in &self.notices[known..] {
-            console.start_message()?;
-            console.write(Stream::Error, format!("note: {notice}\n").as_bytes())?;
+            console.note(notice)?;
         }
         Ok(answer)
     }
@@ -238,15 +239,33 @@ impl Host {
                 .map_or(FAILED, |&byte| byte.into()),
             SYS_ISERROR => caller.block::<1>()?[0] >> 31,
             SYS_ERRNO => self.errno,
-            SYS_TMPNAM => self.deny("name a temporary file"),
-            SYS_REMOVE | SYS_RENAME | SYS_SYSTEM => {
+            SYS_TMPNAM => {
+                let [address, identifier, capacity] = caller.block()?;
+                let name = format!("vpil-{identifier:03}.tmp\0");
+                match name.len() <= capacity as usize {
+                    true => caller.write(address, name.as_bytes()).map(|()| 0)?,
+                    false => self.fail(EINVAL),
+                }
+            }
+            SYS_REMOVE => {
                 let [address, length] = caller.block()?;
-                let verb = match operation {
-                    SYS_REMOVE => "remove",
-                    SYS_RENAME => "rename",
-                    _ => "run",
-                };
-                self.deny(&format!("{verb} `{}`", caller.text(address, length)?))
+                let name = caller.text(address, length)?;
+                let removed = self.files.remove(&name).map(|()| 0);
+                self.on_file(removed, format_args!("remove `{name:.200}`"))
+            }
+            SYS_RENAME => {
+                let [old, old_length, new, new_length] = caller.block()?;
+                let (old, new) = (caller.text(old, old_length)?, caller.text(new, new_length)?);
+                let renamed = self.files.rename(&old, &new).map(|()| 0);
+                self.on_file(renamed, format_args!("rename `{old:.200}` to `{new:.200}`"))
+            }
+            SYS_SYSTEM => {
+                let [address, length] = caller.block()?;
+                let command = caller.text(address, length)?;
+                self.notice(format!(
+                    "the firmware tried to run `{command:.200}`, but never runs host commands"
+                ));
+                self.fail(EACCES)
             }
             SYS_CLOCK => (u128::from(now) * 100 / u128::from(self.clock_hz)) as u32,
             SYS_TIME => (now / self.clock_hz) as u32,
@@ -254,9 +273,12 @@ impl Host {
             SYS_ELAPSED => caller.write(parameter, &now.to_le_bytes()).map(|()| 0)?,
             SYS_GET_CMDLINE => self.give_command_line(caller)?,
             SYS_HEAPINFO => {
-                let ([address], Range { start, end }) = (caller.block()?, self.free_ram.clone());
+                let ([address], free) = (caller.block()?, &self.free_ram[caller.core]);
+                let Range { start, end } = free.addresses;
+                // Zero leaves the choice to the C library.
+                let heap = if free.is_exact { start } else { 0 };
                 // The heap's base and limit, then the stack's: they grow towards each other.
-                caller.write_words(address, &[start, end, end, start])?;
+                caller.write_words(address, &[heap, end, end, start])?;
                 0
             }
             SYS_EXIT => return Ok(self.exit(parameter, 0)),
@@ -293,11 +315,27 @@ impl Host {
         }
     }
 
-    fn deny(&mut self, wish: &str) -> u32 {
-        self.notice(format!(
-            "the firmware tried to {wish}, but has no access to the host's files or commands"
-        ));
-        self.fail(EACCES)
+    /// The value of a call on an open file, or -1.
+    fn on_handle(&mut self, outcome: io::Result<u32>) -> u32 {
+        outcome.unwrap_or_else(|error| {
+            let number = error.raw_os_error().filter(|it| SHARED_ERRNOS.contains(it));
+            self.fail(number.map_or(EIO, |it| it as u32))
+        })
+    }
+
+    /// The value of a call that names a file, or -1. A refusal of ours is explained.
+    fn on_file(&mut self, outcome: io::Result<u32>, wish: fmt::Arguments) -> u32 {
+        match outcome
+            .as_ref()
+            .err()
+            .and_then(|error| self.files.refusal(error))
+        {
+            Some(reason) => {
+                self.notice(format!("the firmware tried to {wish}, but {reason}"));
+                self.fail(EACCES)
+            }
+            None => self.on_handle(outcome),
+        }
     }
 
     fn open(&mut self, caller: &Caller) -> Result<u32, Abort> {
@@ -306,35 +344,28 @@ impl Host {
         Ok(match (caller.text(address, length)?.as_str(), mode) {
             (_, 12..) => self.fail(EINVAL),
             (":tt", _) => [STDIN, STDOUT, STDERR][mode as usize / 4],
-            (":semihosting-features", 2..) => self.fail(EACCES),
-            (":semihosting-features", _) => match FILE_HANDLES
-                .into_iter()
-                .find(|handle| !self.files.contains_key(handle))
-            {
-                Some(handle) => {
-                    self.files.insert(handle, 0);
-                    handle
-                }
-                None => self.fail(EMFILE),
-            },
-            (name, _) => self.deny(&format!("open `{name}`")),
+            (name, _) => {
+                let opened = self.files.open(name, mode);
+                self.on_file(opened, format_args!("open `{name:.200}`"))
+            }
         })
     }
 
     /// Returns the number of bytes that were not written.
     fn write(&mut self, caller: &Caller, console: &mut Console) -> Result<u32, Abort> {
         let [handle, address, length] = caller.block()?;
-        let stream = match handle {
-            STDOUT => Stream::Output,
-            STDERR => Stream::Error,
-            _ => {
-                self.errno = EBADF;
-                return Ok(length);
-            }
-        };
         for done in (0..length).step_by(CHUNK as usize) {
             let bytes = caller.read(address.wrapping_add(done), CHUNK.min(length - done))?;
-            console.write(stream, &bytes)?;
+            match handle {
+                STDOUT => console.write(Stream::Output, &bytes)?,
+                STDERR => console.write(Stream::Error, &bytes)?,
+                _ => {
+                    if let Err(error) = self.files.write(handle, &bytes) {
+                        self.on_handle(Err(error));
+                        return Ok(length - done);
+                    }
+                }
+            }
         }
         Ok(0)
     }
@@ -342,51 +373,38 @@ impl Host {
     /// Returns the number of bytes that were not filled.
     fn read(&mut self, caller: &mut Caller, console: &mut Console) -> Result<u32, Abort> {
         let [handle, address, length] = caller.block()?;
-        let most = length.min(CHUNK) as usize;
-        let bytes = match self.files.get_mut(&handle) {
-            Some(position) => {
-                let bytes: Vec<_> = FEATURES
-                    .iter()
-                    .copied()
-                    .skip(*position)
-                    .take(most)
-                    .collect();
-                *position += bytes.len();
-                bytes
+        let mut done = 0;
+        loop {
+            let most = CHUNK.min(length - done);
+            let bytes = match handle {
+                0 | STDIN => console.read_line(most as usize)?,
+                _ => self.files.read(handle, most).unwrap_or_else(|error| {
+                    self.on_handle(Err(error));
+                    Vec::new()
+                }),
+            };
+            caller.write(address.wrapping_add(done), &bytes)?;
+            done += bytes.len() as u32;
+            if bytes.len() < CHUNK as usize {
+                return Ok(length - done);
             }
-            None if matches!(handle, 0 | STDIN) => console.read_line(most)?,
-            None => {
-                self.errno = EBADF;
-                return Ok(length);
-            }
-        };
-        caller.write(address, &bytes)?;
-        Ok(length - bytes.len() as u32)
+        }
     }
 
     /// The calls on a handle that move no data.
     fn control(&mut self, operation: u32, caller: &Caller) -> Result<u32, Abort> {
         let [handle] = caller.block()?;
-        let is_console = handle < FILE_HANDLES.start;
-        if !is_console && !self.files.contains_key(&handle) {
-            return Ok(self.fail(EBADF));
-        }
-        Ok(match operation {
-            SYS_CLOSE => {
-                self.files.remove(&handle);
-                0
-            }
+        let outcome = match operation {
             // Always a terminal: otherwise buffering, and so the cycles, would depend on the host.
-            SYS_ISTTY => is_console.into(),
-            SYS_FLEN if is_console => 0,
-            SYS_FLEN => FEATURES.len() as u32,
-            _ if is_console => self.fail(ESPIPE),
-            _ => {
-                let [_, position] = caller.block()?;
-                self.files.insert(handle, position as usize);
-                0
-            }
-        })
+            SYS_ISTTY if handle < files::HANDLES.start => Ok(1),
+            SYS_SEEK if handle < files::HANDLES.start => return Ok(self.fail(ESPIPE)),
+            _ if handle < files::HANDLES.start => Ok(0),
+            SYS_CLOSE => self.files.close(handle).map(|()| 0),
+            SYS_ISTTY => self.files.length(handle).map(|_| 0),
+            SYS_FLEN => self.files.length(handle),
+            _ => self.files.seek(handle, caller.block::<2>()?[1]).map(|()| 0),
+        };
+        Ok(self.on_handle(outcome))
     }
 
     fn give_command_line(&mut self, caller: &mut Caller) -> Result<u32, Abort> {

@@ -1,0 +1,63 @@
+//! The options that connect firmware to the host.
+
+use std::path::{Path, PathBuf};
+
+use crate::console::{Connections, Console, UartEnd, UartOption};
+
+#[derive(clap::Args)]
+pub(super) struct HostOptions {
+    /// Connect a UART, by default the first, to: terminal, none, file:PATH (its output),
+    /// input:PATH, or tcp:PORT (on loopback). Repeatable
+    #[arg(long, value_name = "[NAME=]END", value_parser = parse_uart)]
+    uart: Vec<UartOption>,
+    /// Let semihosting read and write the files below this folder
+    #[arg(long, value_name = "DIR")]
+    files: Option<PathBuf>,
+    /// The RTT control block, for an image without the symbol _SEGGER_RTT
+    #[arg(long, value_name = "ADDRESS", value_parser = super::exec::parse_word)]
+    rtt: Option<u32>,
+}
+
+impl HostOptions {
+    /// The files that UARTs read.
+    pub fn inputs(&self) -> impl Iterator<Item = &Path> {
+        self.uart.iter().filter_map(|option| match &option.end {
+            UartEnd::Input(path) => Some(path.as_path()),
+            _ => None,
+        })
+    }
+
+    /// `taken` are the files that the run reads or writes besides.
+    pub fn console<'a>(
+        &self,
+        stdout_is_taken: bool,
+        taken: impl IntoIterator<Item = &'a Path>,
+    ) -> Console {
+        let mut console = Console::terminal(stdout_is_taken);
+        console.connections = Connections {
+            uarts: self.uart.clone(),
+            files: self.files.clone(),
+            rtt: self.rtt,
+            taken: taken.into_iter().map(Path::to_owned).collect(),
+        };
+        console
+    }
+}
+
+fn parse_uart(text: &str) -> Result<UartOption, String> {
+    let (name, end) = match text.split_once('=') {
+        Some((name, end)) if !name.contains(':') => (Some(name.to_owned()), end),
+        _ => (None, text),
+    };
+    let end = match end.split_once(':').unwrap_or((end, "")) {
+        ("terminal", "") => UartEnd::Terminal,
+        ("none", "") => UartEnd::Nothing,
+        ("file", path) if !path.is_empty() => UartEnd::File(path.into()),
+        ("input", path) if !path.is_empty() => UartEnd::Input(path.into()),
+        ("tcp", port) => UartEnd::Socket(port.parse().map_err(
+            |_| "expected a port from 0 to 65535 after `tcp:`; the socket is always on loopback",
+        )?),
+        _ => return Err("expected terminal, none, file:PATH, input:PATH or tcp:PORT".to_owned()),
+    };
+    Ok(UartOption { name, end })
+}

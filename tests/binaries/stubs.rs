@@ -1,0 +1,188 @@
+//! Peripherals with no model: SVD files, pinned bits, and firmware that waits for them.
+
+use serde_json::json;
+
+use crate::common::{Folder, dumped_words};
+use crate::{build_main, exec, on_both_engines};
+
+const SVD: &str = include_str!("firmware/chip.svd");
+const WITH_SVD: &str = "app.elf --set platform.svd=chip.svd";
+const WAIT: &str = "WORD(0x50000000) |= 1 << 16;\nwhile (!(WORD(0x50000000) & 1 << 17)) {}";
+
+fn with_svd(body: &str) -> Folder {
+    let folder = build_main(body);
+    folder.write("chip.svd", SVD);
+    folder
+}
+
+#[test]
+fn registers_have_their_reset_values_names_and_storage() {
+    let folder = with_svd(
+        "static const uint32_t at[] = {0x50000004, 0x50000008, 0x50001000, 0x50002054, 0x50002058};
+        for (int i = 0; i < 5; i++) { out[i] = WORD(at[i]); WORD(at[i]) = ~0u; out[5 + i] = WORD(at[i]); }
+        *(volatile uint16_t *)0x5000000A = 0x1234; out[10] = WORD(0x50000008);",
+    );
+    let result = on_both_engines(&folder, &format!("{WITH_SVD} --dump out:44"), 0).json();
+    let (out, read_only) = (dumped_words(&result, 0), 1 << 17 | 1 << 20);
+    assert_eq!(out[..5], [0x83, 0x0005_0005, 0x11, 34, 0x83]);
+    assert_eq!(
+        out[5..],
+        [!read_only, !0, 0x11, !0, !read_only, 0x1234_FFFF]
+    );
+    let stubs = result["stubs"].as_array().unwrap();
+    let names: Vec<_> = stubs
+        .iter()
+        .map(|stub| stub["name"].as_str().unwrap())
+        .collect();
+    assert_eq!(
+        names.join(" "),
+        "CLOCK.CR2 CLOCK.KEYA CLOCK.KEYB DMA1.ID DMA2.STREAM[2].ADDRESS[1] DMA2.STREAM[2].CR"
+    );
+    assert_eq!(
+        stubs[0],
+        json!({ "address": 0x5000_0004, "name": "CLOCK.CR2", "reads": 2, "writes": 1 })
+    );
+    exec(&folder, WITH_SVD)
+        .expect(0)
+        .says(&["6 stubbed registers", "CLOCK.CR2"]);
+}
+
+#[test]
+fn an_access_with_no_stub_names_address_line_and_register() {
+    let folder = with_svd("WORD(0x50000000) = 1;\nWORD(0x50001038) = 1;\nWORD(0x50001004) = 1;");
+    let only_clock = format!("{WITH_SVD} --set platform.svd_stubs=['CLOCK']");
+    exec(&folder, &only_clock)
+        .expect(123)
+        .says(&["main at app.c:3", "DMA1.STREAM[1].CR at 0x50001038"]);
+    exec(&folder, WITH_SVD)
+        .expect(123)
+        .says(&["main at app.c:4", "access to 0x50001004"]);
+    folder.write(
+        "board.toml",
+        "preset = 'm3'\nunmodelled.analogue = { base = 0x5000_0000, size = 0x2000 }",
+    );
+    exec(&folder, "app.elf --platform board.toml")
+        .expect(123)
+        .says(&["main at app.c:2", "analogue", "platform.svd"]);
+    exec(&folder, &format!("{WITH_SVD} --platform board.toml"))
+        .expect(123)
+        .says(&["main at app.c:4", "analogue"]);
+}
+
+#[test]
+fn a_wait_for_a_stub_is_diagnosed() {
+    let polls = "polls CLOCK.CR at 0x50000000, a stub that stays 0x00010083";
+    let phrases = [
+        "main at app.c:3",
+        polls,
+        "--set platform.pinned.CLOCK.CR.FIELD=1",
+    ];
+    let outcome = exec(&with_svd(WAIT), &format!("{WITH_SVD} --json -"))
+        .expect(126)
+        .says(&phrases);
+    assert!(
+        outcome.json()["error"]["message"]
+            .as_str()
+            .unwrap()
+            .contains(polls)
+    );
+
+    // With a timer running nothing proves that the wait is endless, so the run goes on.
+    let ticking = with_svd(&format!(
+        "WORD(0xE000E014) = 0xFFFFFF; WORD(0xE000E010) = 7; {WAIT}"
+    ));
+    let result = on_both_engines(&ticking, &format!("{WITH_SVD} --max-cycles 1000000"), 124).json();
+    assert!(
+        phrases
+            .iter()
+            .all(|it| result["notes"][0].as_str().unwrap().contains(it)),
+        "{result}"
+    );
+}
+
+#[test]
+fn pinned_bits_are_constant_or_follow_others() {
+    let folder = with_svd(&format!(
+        "{WAIT} out[0] = WORD(0x50000000); WORD(0x50000000) = 0; out[1] = WORD(0x50000000);"
+    ));
+    folder.write("boards/board.toml", "preset = 'm3'\nsvd = '../chip.svd'\n[pinned]\n'CLOCK.CR.READY' = 'CLOCK.CR.ON'\nCLOCK.CR.TRIM = 5");
+    for (line, expected) in [
+        (
+            &*format!("{WITH_SVD} --set platform.pinned.CLOCK.CR.READY=1"),
+            [0x3_0083, 0x2_0000],
+        ),
+        ("app.elf --platform boards/board.toml", [0x3_0053, 0x50]),
+        (
+            "app.elf --set platform.pinned.0x50000000.17=1",
+            [0x3_0000, 0x2_0000],
+        ),
+    ] {
+        let result = exec(&folder, &format!("{line} --dump out:8 --json -"))
+            .expect(0)
+            .json();
+        assert_eq!(dumped_words(&result, 0), expected, "{line}");
+    }
+}
+
+#[test]
+fn wrong_pins_and_choices_get_their_cause() {
+    let folder = with_svd("");
+    for (setting, cause) in [
+        ("pinned.CLOCK.CR.REDY=1", "did you mean `READY`"),
+        (
+            "pinned.CLOK.CR.READY=1",
+            "did you mean the register `CLOCK.CR`",
+        ),
+        ("pinned.CLOCK.CR.TRIM=16", "from 0 to 15"),
+        ("pinned.CLOCK.CR.TRIM=-1", "from 0 to 15"),
+        ("pinned.CLOCK.CR.TRIM=CLOCK.CR.ON", "as many bits to follow"),
+        ("pinned.DMA1.ID.32=1", "from 0 to 31"),
+        ("pinned.0x20000000.0=1", "0x20000000 is modelled"),
+        ("pinned=3", "expected a table"),
+        ("svd_stubs=['DMA3']", "no peripheral `DMA3`"),
+        ("svd=app.elf", "is an ELF image"),
+    ] {
+        exec(&folder, &format!("{WITH_SVD} --set platform.{setting}"))
+            .expect(125)
+            .says(&[cause]);
+    }
+}
+
+#[test]
+fn a_damaged_svd_file_is_refused_with_its_line() {
+    let folder = with_svd("");
+    let deep = "<a>".repeat(100_000);
+    for (sound, damaged, cause) in [
+        ("</device>", "", "is not valid XML"),
+        (
+            "0x50001000",
+            "0x5000_1000",
+            ":33: <baseAddress> must be a number",
+        ),
+        ("0x50001000", "0xFFFFFFF0", "beyond the 4 GiB"),
+        (
+            "From=\"DMA1\"",
+            "From=\"DMA\"",
+            ":44: `derivedFrom` names `DMA`",
+        ),
+        (
+            "<peripheral>\n      <name>DMA1",
+            "<peripheral derivedFrom='DMA2'><name>DMA1",
+            "in a circle",
+        ),
+        (
+            "<dim>3</dim>",
+            "<dim>3000000000</dim>",
+            "at most 65536 items",
+        ),
+        ("A-B", "A-C", "<dimIndex> has another number"),
+        ("<size>16</size>", "<size>0</size>", "CLOCK.KEYA has 0 bits"),
+        ("[17:17]", "17", ":19: <bitRange> must look like"),
+        ("<name>CHIP</name>", &deep, "nested more than"),
+    ] {
+        folder.write("chip.svd", SVD.replace(sound, damaged));
+        exec(&folder, WITH_SVD)
+            .expect(125)
+            .says(&["chip.svd:", cause]);
+    }
+}
