@@ -45,7 +45,7 @@ pub(super) struct Arguments {
 
 pub(super) fn main(arguments: Arguments) -> Result<u8> {
     let scenario = Scenario::load_with(&arguments.scenario, &arguments.options.set);
-    let taken = match &scenario {
+    let mut taken = match &scenario {
         Ok(scenario) => scenario.files(),
         Err(_) => vec![arguments.scenario.as_path()],
     };

@@ -17,13 +17,6 @@ pub(crate) struct Layout<'a> {
     parts: Vec<Part<'a>>,
 }
 
-/// The RAM for one core's heap and stack.
-pub(crate) struct FreeRam {
-    pub addresses: Range<u32>,
-    /// If not, zero-filled data that the images do not mention may lie at its start.
-    pub is_exact: bool,
-}
-
 /// Addresses at which a memory appears.
 struct Window<'a> {
     memory: &'a str,
@@ -215,16 +208,7 @@ impl<'a> Layout<'a> {
     }
 
     /// The RAM for heap and stack: what the images leave free in the memory that `stack` is in.
-    pub fn free_ram(&self, stack: u32) -> FreeRam {
-        let has_footprint =
-            |image: &Image| (image.0.program.as_ref()).is_some_and(|it| !it.footprint.is_empty());
-        FreeRam {
-            addresses: self.unused_ram(stack),
-            is_exact: self.images.iter().all(has_footprint),
-        }
-    }
-
-    fn unused_ram(&self, stack: u32) -> Range<u32> {
+    pub fn free_ram(&self, stack: u32) -> Range<u32> {
         let stack = u64::from(stack);
         let ram = || self.windows.iter().filter(|window| window.writable);
         let Some(window) = ram()

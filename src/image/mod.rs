@@ -22,7 +22,7 @@ use std::sync::{Arc, OnceLock};
 use self::dwarf::DebugInfo;
 pub(crate) use self::encoding::Encoding;
 pub(crate) use self::function::Function;
-pub(crate) use self::layout::{FreeRam, Layout};
+pub(crate) use self::layout::Layout;
 pub(crate) use self::names::{Names, Refusal};
 use self::symbols::Symbols;
 pub(crate) use self::unwind::{Frame, Stack, unwind};

@@ -187,10 +187,23 @@ impl Stubs {
         key: &mut Vec<String>,
         pins: &mut Vec<(Vec<String>, u64, Pin)>,
     ) -> Result<()> {
-        if let Value::Table(entries) = &node.value {
-            for entry in entries {
-                key.push(entry.key.clone());
-                self.collect_pins(table, &entry.node, key, pins)?;
+        let members: Option<Vec<_>> = match &node.value {
+            Value::Table(entries) => Some(
+                entries
+                    .iter()
+                    .map(|it| (it.key.clone(), &it.node))
+                    .collect(),
+            ),
+            // `--set` takes bit 0 for the start of a list.
+            Value::List(items) => {
+                Some((0..).map(|bit: usize| bit.to_string()).zip(items).collect())
+            }
+            _ => None,
+        };
+        if let Some(members) = members {
+            for (name, member) in members {
+                key.push(name);
+                self.collect_pins(table, member, key, pins)?;
                 key.pop();
             }
             return Ok(());

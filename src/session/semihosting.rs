@@ -11,7 +11,6 @@ use vpil_platform::Machine;
 use super::files::{self, Files};
 use crate::console::{Console, Stream};
 use crate::error::{Error, Result, printable};
-use crate::image::FreeRam;
 use crate::report::FailureKind;
 
 const SYS_OPEN: u32 = 0x01;
@@ -78,7 +77,7 @@ pub(super) enum Answer {
 pub(super) struct Host {
     clock_hz: u64,
     /// For each core.
-    free_ram: Vec<FreeRam>,
+    free_ram: Vec<Range<u32>>,
     command_line: String,
     errno: u32,
     files: Files,
@@ -141,7 +140,7 @@ impl Caller<'_> {
 }
 
 impl Host {
-    pub fn new(clock_hz: u64, free_ram: Vec<FreeRam>, files: Files) -> Self {
+    pub fn new(clock_hz: u64, free_ram: Vec<Range<u32>>, files: Files) -> Self {
         Self {
             clock_hz,
             free_ram,
@@ -273,12 +272,10 @@ impl Host {
             SYS_ELAPSED => caller.write(parameter, &now.to_le_bytes()).map(|()| 0)?,
             SYS_GET_CMDLINE => self.give_command_line(caller)?,
             SYS_HEAPINFO => {
-                let ([address], free) = (caller.block()?, &self.free_ram[caller.core]);
-                let Range { start, end } = free.addresses;
-                // Zero leaves the choice to the C library.
-                let heap = if free.is_exact { start } else { 0 };
+                let [address] = caller.block()?;
+                let Range { start, end } = self.free_ram[caller.core];
                 // The heap's base and limit, then the stack's: they grow towards each other.
-                caller.write_words(address, &[heap, end, end, start])?;
+                caller.write_words(address, &[start, end, end, start])?;
                 0
             }
             SYS_EXIT => return Ok(self.exit(parameter, 0)),

@@ -100,7 +100,7 @@ fn damaged_records_are_refused_with_their_line() {
             "S5030002FA",
             "2: this record counts 2 data records, but there are 1",
         ),
-        (motorola, "S100", "2: the record is too short"),
+        (motorola, "S101FE", "2: the record is too short"),
         (motorola, "S4030000FC", "2: there is no S4 record"),
         (motorola, "text", "2: expected an Intel HEX record"),
     ] {

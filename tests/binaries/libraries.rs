@@ -28,22 +28,22 @@ fn picolibc_runs_as_on_qemu() {
         int main(int argc, char **argv) {
             char *line = malloc(16);
             FILE *file = fopen("in.txt", "r");
-            printf("%s %.5f\n", fgets(line, 16, file), sqrtf(two));
+            printf("%s%.5f\n", fgets(line, 16, file), sqrtf(two));
             if (argc > 2) printf("%s %c", argv[argc - 1], getchar());
             return 4;
         }"#;
     let folder = Folder::new();
     folder.write("app.c", source);
-    folder.write("in.txt", "root");
+    folder.write("in.txt", "root\n");
     for (core, board) in [(Core::M0Plus, "mps2-an385"), (Core::M4F, "mps2-an386")] {
         let link = "--specs=picolibc.specs --oslib=semihost --crt0=semihost -Wl,--defsym=__flash=0 \
             -Wl,--defsym=__flash_size=0x100000 app.c -lm -o app.elf";
         folder.gcc(core, &link.split_whitespace().collect::<Vec<_>>());
         let line = format!("app.elf --platform {board} --files .");
-        assert_eq!(exec(&folder, &line).expect(4).stdout, "root 1.41421\n");
+        assert_eq!(exec(&folder, &line).expect(4).stdout, "root\n1.41421\n");
         on_qemu(&folder, board, b"")
             .expect(4)
-            .says(&["root 1.41421\n"]);
+            .says(&["root\n1.41421\n"]);
         let mut command = exec_command(&folder, &format!("{line} -- one two"));
         assert!(
             Outcome::of(&mut command, b"z")

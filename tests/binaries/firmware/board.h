@@ -8,7 +8,7 @@
 #define NVIC_ICPR WORD(0xE000E280)
 
 int main(void);
-void interrupt(void);
+void interrupt(void) __attribute__((weak));
 extern char stack_top[];
 
 static inline void put(char character) {
@@ -36,7 +36,7 @@ static inline void start_counting_cycles(void) {
 static void spin(void) {
     for (;;) {}
 }
-void interrupt(void) __attribute__((weak, alias("spin")));
+
 
 void reset(void) {
     uint32_t block[] = {0x20026, main()};
