@@ -47,6 +47,7 @@ fn loads_and_stores_overlap() {
         ("ldr r4, [r6]; str r4, [r6, r7]", 3),
         ("ldr r4, [r6]; nop", 2),
         ("str r4, [r6]", 1),
+        ("str r4, [r6], #4; str r4, [sp, #-4]", 2),
         ("str r4, [r6, r7]", 2),
         ("adds r6, #4; ldr r4, [r6]", 4),
     ]);

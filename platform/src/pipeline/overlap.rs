@@ -24,8 +24,7 @@ impl Pipeline {
         if !last.is(Traits::SINGLE) || register_store && !nop {
             return false;
         }
-        let buffered = self.buffers(last) && self.ports.data_posted();
-        if buffered && !decoded.shape.is(Traits::MEMORY) {
+        if self.buffers(last) {
             return true;
         }
         let pointer = last.is(Traits::MOVES_POINTER);
@@ -37,7 +36,7 @@ impl Pipeline {
         let follows = decoded.shape.is(Traits::SINGLE)
             && (decoded.shape.writeback == 0 || !rules.iterative_multiplier())
             && decoded.usage.address_reads & last.last_writes == 0;
-        if leads && (follows || buffered) {
+        if leads && follows {
             return true;
         }
         // What does nothing needs no resources, unless an IT behind it is about to be folded.
@@ -48,9 +47,9 @@ impl Pipeline {
         idle && !pointer && !before_it
     }
 
-    /// Whether it is a store that the write buffer completes in the background.
+    /// Whether the data phase under way, which is that of `shape`, holds nothing up.
     pub(super) fn buffers(&self, shape: &Shape) -> bool {
-        !self.disabled.write_buffer
+        self.ports.data_posted()
             && shape.is(Traits::SINGLE | Traits::STORE)
             && !shape.is(Traits::REGISTER_OFFSET)
     }

@@ -80,10 +80,7 @@ impl Pipeline {
         let late_target = self.compute(executor);
         let guessed = self.step_decode(executing, spent, executor);
         if !guessed {
-            // A buffered store that has let the next instruction start holds nothing up.
-            let landing = self
-                .landing
-                .is_some_and(|it| !(it.overlapped && self.buffers(&it.shape)));
+            let landing = self.landing.is_some_and(|it| !self.buffers(&it.shape));
             let long = landing || executing.is_some_and(|shape| shape.is(Traits::LONG));
             self.step_fetch(long || address_stalled);
         }
