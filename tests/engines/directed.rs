@@ -6,7 +6,9 @@ use vpil_platform::{Cycle, Stop};
 use crate::assembler::{ALWAYS, BX_LR, Code, EQ, NE};
 use crate::case::{Act, Case};
 use crate::compare;
-use crate::platform::{CORE_NUMBER, DATA, FLASH, LOCKS, Platform, SRAM};
+use crate::platform::{
+    CORE_NUMBER, DATA, FLASH, LOCKS, LOW_RAM, MEMORY_BYTES, Platform, SRAM, TIMER,
+};
 
 /// The start of a fixed program.
 fn vectors(platform: &Platform) -> Code {
@@ -136,4 +138,39 @@ fn a_hot_store_to_code_takes_effect() {
     case.sections.push(function);
     let (views, savings) = compare(&case, 0);
     assert!(views[0].cores[0].cpu.regs.r[2] > 0 && savings.replayed_instructions > 100);
+}
+
+/// As on Kinetis chips, one RAM lies on both sides of the border between two buses of the core.
+/// Hot loads and stores go to one side, where they share a bus with the fetches, then to the other.
+#[test]
+fn a_memory_on_two_buses_has_a_timing_for_each() {
+    let mut platform = first_platform(|it| it.cores == 1 && is_plain(it));
+    platform.text = format!(
+        "version = 1\ncore = 'cortex-m3'\nclock = 1000000\n\
+         [memory.flash]\nbase = {FLASH}\nsize = {MEMORY_BYTES}\npath = 'direct'\n\
+         [memory.low]\nbase = {LOW_RAM}\nsize = {MEMORY_BYTES}\n\
+         [memory.sram]\nbase = {}\nsize = {}\nwait_states = 1\n\
+         [device.timer]\nkind = 'timer'\nbase = {TIMER}\nirq = 0\n\
+         [device.environment]\nkind = 'environment'\nbase = 0x5F000000\nsize = 0x11000\n",
+        SRAM - MEMORY_BYTES,
+        2 * MEMORY_BYTES
+    );
+    let mut start = vectors(&platform);
+    start.constant(7, SRAM + DATA);
+    start.constant(6, SRAM | 1);
+    start.blx(6);
+    let mut code = Code::new(SRAM, true);
+    let top = code.here();
+    code.constant(1, 0u32.wrapping_sub(0x200));
+    code.add(7, 1);
+    for register in 2..6 {
+        code.ldr(register, 7, 0);
+        code.str(register, 7, 0);
+    }
+    code.branch(ALWAYS, top, false);
+    let mut case = case_of(platform, start, 8000);
+    case.sections.push(code);
+    let (views, savings) = compare(&case, 0);
+    assert!(views[0].cores[0].cpu.regs.r[7] < SRAM - 0x2000);
+    assert!(savings.replayed_instructions > 100);
 }

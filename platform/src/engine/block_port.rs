@@ -26,6 +26,24 @@ pub(super) struct Window {
     write: Leave,
 }
 
+impl Window {
+    /// Its parts below and above the end of the code region. The Cortex-M3 and M4 reach them by
+    /// different buses, so a signature must tell them apart.
+    fn split_by_bus(self) -> impl Iterator<Item = Self> {
+        const SYSTEM_BUS: u32 = 0x2000_0000;
+        let below = SYSTEM_BUS.saturating_sub(self.base).min(self.size);
+        let parts = [(0, below), (below, self.size - below)].into_iter();
+        parts
+            .filter(|&(_, size)| size > 0)
+            .map(move |(start, size)| Self {
+                base: self.base + start,
+                size,
+                offset: self.offset + start,
+                ..self
+            })
+    }
+}
+
 /// The memories that blocks can reach, for a core among others and for one that is alone.
 #[derive(Clone, Debug)]
 pub(super) struct Windows([Vec<Window>; 2]);
@@ -60,6 +78,7 @@ impl Windows {
                         write: if bank.writable { write } else { Leave::Never },
                     })
                 })
+                .flat_map(Window::split_by_bus)
                 .collect();
             // RAM is used most, and lies above code.
             windows.sort_by_key(|window| (window.base >> 29 != 1, window.base));
