@@ -8,12 +8,16 @@ use vpil_platform::{
     Context, Cycle, Description, Device, DeviceError, DeviceId, Effects, EventQueue, Signal,
 };
 
+fn preset(wanted: &str) -> Description {
+    let (_, text) = PRESETS.iter().find(|(name, _)| *name == wanted).unwrap();
+    toml::from_str(text).unwrap()
+}
+
 /// The `m4f` preset with four cores.
 pub fn description() -> Description {
-    let (_, text) = PRESETS.iter().find(|(name, _)| *name == "m4f").unwrap();
     Description {
         cores: 4,
-        ..toml::from_str(text).unwrap()
+        ..preset("m4f")
     }
 }
 
@@ -31,10 +35,17 @@ pub struct Bench {
 
 impl Bench {
     pub fn new(kind: &str) -> Self {
-        let description = description();
-        let id = vpil_devices::find(&description, kind).next().unwrap();
+        Self::of(&description(), kind)
+    }
+
+    pub fn of_preset(name: &str, kind: &str) -> Self {
+        Self::of(&preset(name), kind)
+    }
+
+    fn of(description: &Description, kind: &str) -> Self {
+        let id = vpil_devices::find(description, kind).next().unwrap();
         Self {
-            device: vpil_devices::build(&description).unwrap().remove(id.0),
+            device: vpil_devices::build(description).unwrap().remove(id.0),
             now: 0,
             events: EventQueue::default(),
             core: 0,

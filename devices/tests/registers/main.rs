@@ -3,6 +3,7 @@
 mod bench;
 mod building;
 mod environment;
+mod flash;
 mod locks;
 mod mailbox;
 mod timer;
