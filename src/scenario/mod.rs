@@ -140,9 +140,18 @@ impl Scenario {
         }
         let mut tables = document.take("loop");
         let mut loops = Vec::new();
+        let names: Vec<_> = file.loops.keys().cloned().collect();
         for (name, keys) in file.loops {
             let table = tables.take(&name);
-            loops.push(ControlLoop::new(name, keys, table, description)?);
+            // A table without a pace is most likely a `--set` with a wrong name.
+            let paced = ["period", "interrupt", "function"].map(|key| table.contains(&[key]));
+            let others = names.iter().filter(|other| **other != name);
+            let others: Vec<_> = others.map(|other| format!("`{other}`")).collect();
+            let hint = |error: Error| match paced.contains(&true) || others.is_empty() {
+                true => error,
+                false => error.with_help(format!("or was loop {} meant?", others.join(" or "))),
+            };
+            loops.push(ControlLoop::new(name, keys, table, description).map_err(hint)?);
         }
         control_loop::check_together(&loops)?;
         let wiring = Wiring::read(document.take("wiring"), description, &loops)?;

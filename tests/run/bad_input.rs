@@ -167,3 +167,9 @@ fn a_wrong_setting_is_quoted() {
         .expect(2);
     refusal.says(&["--set loop.main.deadline=40", "a duration with its unit"]);
 }
+
+#[test]
+fn a_setting_for_a_loop_that_is_not_there_names_those_that_are() {
+    let outcome = Rig::proportional().vpil(&["loop.mian.steps=3"]);
+    outcome.expect(2).says(&["was loop `main` meant?"]);
+}
