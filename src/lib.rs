@@ -23,6 +23,7 @@ pub mod cli;
 mod console;
 mod error;
 mod experiment;
+mod gdb;
 mod image;
 mod incoming;
 mod input;

@@ -114,6 +114,13 @@ impl OutputFile {
         write_failure(&self.name, error)
     }
 
+    /// Discards what was written, unless it has gone to a stream.
+    pub fn start_again(&mut self) {
+        if let Sink::Replacement { draft, .. } = &mut self.sink {
+            *draft = None;
+        }
+    }
+
     /// Puts what was written in place. Without this call, an earlier file stays as it was.
     pub fn commit(mut self) -> Result<()> {
         self.flush().map_err(|error| self.failure(error))?;

@@ -140,6 +140,15 @@ impl<'a> Context<'a> {
         }
     }
 
+    /// Copies of all that a call to `device` has changed or asked for.
+    pub(crate) fn outcome(&self, device: &dyn Device) -> (Box<dyn Device>, EventQueue, Effects) {
+        (
+            device.duplicate(),
+            self.events.clone(),
+            self.effects.clone(),
+        )
+    }
+
     /// The current cycle.
     pub fn now(&self) -> Cycle {
         self.now

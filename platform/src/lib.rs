@@ -3,11 +3,13 @@
 //! This crate is a part of `vpil` and has no stable interface of its own.
 
 mod clock;
+mod debug;
 pub mod description;
 mod device;
 mod engine;
 mod events;
 mod fabric;
+mod history;
 mod machine;
 mod pipeline;
 mod points;
@@ -17,11 +19,13 @@ pub mod units;
 mod variables;
 
 pub use clock::{CoreSpeed, Tick};
+pub use debug::{Area, Arrival, CoreState, Span};
 pub use description::Description;
 pub use device::{Context, Device, DeviceError, DeviceId, Effects, Signal, Transfer};
 pub use engine::{Engine, Savings};
 pub use events::{Event, EventQueue};
 pub use fabric::FlashMode;
+pub use history::{History, Instant, Replay};
 pub use machine::{Machine, Unmapped};
 pub use points::{Point, Sighting, Watcher};
 pub use processor::Stimulus;

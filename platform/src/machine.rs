@@ -10,6 +10,7 @@ use crate::clock::Clock;
 use crate::description::{Description, Invalid};
 use crate::engine::{Engine, Shortcuts};
 use crate::fabric::{Action, Beat, Fabric, Place, Request};
+use crate::history::{Input, Instant};
 use crate::pipeline::Decoder;
 use crate::points::{Points, Sighting};
 use crate::processor::{PRIVATE_BUS, Processor, Setup};
@@ -46,6 +47,8 @@ pub struct Machine {
     pub(crate) decoder: Decoder,
     pub(crate) shortcuts: Shortcuts,
     pub(crate) effects: Effects,
+    /// What the host has done, until a history takes it. `None` if none is kept.
+    pub(crate) inputs: Option<Vec<(Instant, Input)>>,
 }
 
 impl Machine {
@@ -87,11 +90,13 @@ impl Machine {
             host_expected: false,
             decoder: Decoder::new(config.features, description.rules()),
             effects: Effects::default(),
+            inputs: None,
         })
     }
 
     /// Puts bytes into memory, read-only or not.
     pub fn load(&mut self, address: u32, bytes: &[u8]) -> Result<(), Unmapped> {
+        self.log(|| Input::Load(address, bytes.to_vec()));
         for (index, &byte) in bytes.iter().enumerate() {
             let address = address.wrapping_add(index as u32);
             let bank = self
@@ -212,6 +217,7 @@ impl Machine {
         mut address: u32,
         mut bytes: &[u8],
     ) -> Result<(), Unmapped> {
+        self.log(|| Input::Poke(core, address, bytes.to_vec()));
         while let Some(&byte) = bytes.first() {
             let (size, value) = match bytes.first_chunk() {
                 Some(&word) if address.is_multiple_of(4) => (Size::Word, u32::from_le_bytes(word)),
@@ -246,6 +252,7 @@ impl Machine {
 
     /// Ends the call behind a [`Stop::Semihosting`], with its result in R0.
     pub fn finish_semihosting(&mut self, core: usize, r0: u32) {
+        self.log(|| Input::FinishSemihosting(core, r0));
         self.processors[core].core.finish_semihosting(r0);
     }
 
@@ -266,11 +273,17 @@ impl Machine {
         act: impl FnOnce(&mut D, &mut Context) -> R,
     ) -> Option<R> {
         self.devices.get(id.0)?;
+        let (logging, mut outcome) = (self.inputs.is_some(), None);
         let (result, _) = self.call_device(id, 0, |device, context| {
-            (device as &mut dyn Any)
+            let result = (device as &mut dyn Any)
                 .downcast_mut()
-                .map(|device| act(device, context))
+                .map(|device| act(device, context));
+            outcome = logging.then(|| context.outcome(device));
+            result
         });
+        if let Some(outcome) = outcome {
+            self.log(|| Input::Device(id, Box::new(outcome)));
+        }
         result
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use vpil_isa::{Cpu, Registers};
 
-use crate::{Cycle, Machine};
+use crate::{Cycle, Machine, Span};
 
 /// Who set a point. Each has its own, and gets its own sightings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,6 +32,9 @@ pub enum Point {
     ReturnFrom(u16),
     /// This exception is made pending, even if it was pending already.
     Raised(u16),
+    /// An instruction or an exception frame is about to touch these bytes. The run ends as for
+    /// `Execute`.
+    Access(Span),
 }
 
 /// One meeting of a core with a point.
@@ -67,9 +70,17 @@ impl Points {
         self.contains(Point::Execute(address)) || self.contains(Point::Step(core))
     }
 
+    /// The bytes that are watched. They are sorted last.
+    pub fn spans(&self) -> impl Iterator<Item = Span> {
+        self.0.iter().rev().map_while(|(point, _)| match point {
+            Point::Access(span) => Some(*span),
+            _ => None,
+        })
+    }
+
     /// Whether some core must take this instruction cycle by cycle. All cores share their blocks.
     pub fn ends_block(&self, address: u32) -> bool {
-        let steps = |(point, _): &(Point, _)| matches!(point, Point::Step(_));
+        let steps = |(point, _): &(Point, _)| matches!(point, Point::Step(_) | Point::Access(_));
         self.contains(Point::Execute(address)) || self.0.iter().any(steps)
     }
 
@@ -114,6 +125,14 @@ impl Machine {
         }
     }
 
+    /// Removes every watcher's points.
+    pub(crate) fn clear_points(&mut self) {
+        if !self.points.0.is_empty() {
+            self.points = Arc::default();
+            self.share_points();
+        }
+    }
+
     fn share_points(&mut self) {
         let points = Some(&self.points).filter(|points| !points.0.is_empty());
         for processor in &mut self.processors {
@@ -148,7 +167,7 @@ impl Machine {
         let state = &self.processors[core].core;
         state.lookout.points.is_some()
             && self.interrupted != Some(state.time)
-            && self.arrival(core).is_some()
+            && (self.arrival(core).is_some() || self.watched_access(core).is_some())
     }
 
     /// Between the devices' part of a cycle and the cores': says whether the run must end here.
@@ -169,6 +188,15 @@ impl Machine {
                 for point in [Point::Execute(cpu.regs.pc()), Point::Step(core)] {
                     (self.sightings).extend(self.points.sightings(point, core, self.now, &cpu));
                 }
+            }
+        }
+        for core in 0..self.cores() {
+            if self.processors[core].core.time == self.now
+                && self.interrupted != Some(self.now)
+                && let Some(point) = self.watched_access(core)
+            {
+                let cpu = &self.processors[core].core.cpu;
+                (self.sightings).extend(self.points.sightings(point, core, self.now, cpu));
             }
         }
         if !self.sightings.is_empty() {

@@ -3,6 +3,7 @@
 use vpil_isa::Size;
 
 use crate::fabric::{Action, Target};
+use crate::history::Input;
 use crate::{Machine, Unmapped};
 
 impl Machine {
@@ -38,6 +39,7 @@ impl Machine {
         address: u32,
         bytes: &[u8],
     ) -> Result<(), Unmapped> {
+        self.log(|| Input::Variable(core, address, bytes.to_vec()));
         for (index, &byte) in bytes.iter().enumerate() {
             let offset = self.offset_of(address.wrapping_add(index as u32))?;
             self.fabric.storage.write(offset, Size::Byte, byte.into());

@@ -88,18 +88,27 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
     let json = (arguments.options.json.as_deref())
         .map(|path| OutputFile::prepare(path, &arguments.inputs()))
         .transpose()?;
-    let taken = arguments
-        .inputs()
-        .into_iter()
-        .chain(arguments.options.json.as_deref());
-    let console = (arguments.host).console(json.as_ref().is_some_and(OutputFile::is_stdout), taken);
-
-    let (report, outcome) =
-        match platform.and_then(|platform| Job::new(&arguments, &platform, console)) {
+    let debugger = arguments.options.debugger();
+    loop {
+        let taken = arguments
+            .inputs()
+            .into_iter()
+            .chain(arguments.options.json.as_deref());
+        let console =
+            (arguments.host).console(json.as_ref().is_some_and(OutputFile::is_stdout), taken);
+        let job = (platform.as_ref().map_err(Error::clone)).and_then(|platform| {
+            let mut job = Job::new(&arguments, platform, console)?;
+            job.session.debugger = debugger.clone()?;
+            Ok(job)
+        });
+        let (report, outcome) = match job {
             Ok(job) => job.run(&arguments.options, started),
             Err(error) => (Session::failed_report(&error), Err(error)),
         };
-    super::write_json(json, &report, outcome)
+        if !super::is_repeated(debugger.iter().flatten().next(), &outcome, true) {
+            return super::write_json(json, &report, outcome);
+        }
+    }
 }
 
 impl Arguments {

@@ -8,6 +8,7 @@ mod simulate;
 mod verdict;
 
 use std::io::{self, IsTerminal, Write};
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -15,6 +16,7 @@ use clap::Parser;
 use vpil_platform::Engine;
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::gdb::{self, Debugger};
 use crate::output::OutputFile;
 use crate::report::Report;
 
@@ -57,6 +59,23 @@ struct RunOptions {
     /// Stop with an error after this many cycles
     #[arg(long, value_name = "N", value_parser = parse_number, overrides_with = "max_cycles")]
     max_cycles: Option<u64>,
+    /// Wait at reset for GDB on this loopback port, or on ADDRESS:PORT. Port 0 takes a free one
+    #[arg(long, value_name = "PORT", value_parser = gdb::parse_address, overrides_with = "gdb")]
+    gdb: Option<SocketAddr>,
+}
+
+impl RunOptions {
+    fn debugger(&self) -> Result<Option<Debugger>> {
+        self.gdb.map(Debugger::listen).transpose()
+    }
+}
+
+/// Shows GDB, if there is one, how a run has ended, and says whether it wants the run again.
+fn is_repeated(debugger: Option<&Debugger>, outcome: &Result<u8>, is_exec: bool) -> bool {
+    debugger.is_some_and(|debugger| match outcome {
+        Ok(status) => debugger.wants_again(*status, None),
+        Err(error) => debugger.wants_again(status_of(error.kind(), is_exec), Some(error)),
+    })
 }
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
@@ -79,7 +98,7 @@ impl From<EngineName> for Engine {
 }
 
 /// A number that is decimal unless it starts with `0x`. Underscores may group its digits.
-fn parse_number(text: &str) -> Result<u64, String> {
+pub(crate) fn parse_number(text: &str) -> Result<u64, String> {
     let digits = text.trim().replace('_', "");
     let parsed = match digits.strip_prefix("0x").or(digits.strip_prefix("0X")) {
         Some(hex) => u64::from_str_radix(hex, 16),

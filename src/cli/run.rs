@@ -8,8 +8,9 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
 use super::RunOptions;
 use super::host::HostOptions;
-use super::verdict::Outputs;
-use crate::error::Result;
+use super::verdict::{Outputs, status};
+use crate::error::{Error, Result};
+use crate::gdb::Debugger;
 use crate::output::OutputFile;
 use crate::report::Report;
 use crate::{Run, Scenario};
@@ -37,6 +38,14 @@ pub(super) struct Arguments {
     /// Write a row for each step: its time, cycles, sensors and actuators
     #[arg(long, value_name = "FILE", overrides_with = "csv")]
     csv: Option<PathBuf>,
+    /// With --gdb, first run to a step's release (17, worst-step) or to first-miss. LOOP: may lead
+    #[arg(
+        long,
+        value_name = "WHERE",
+        requires = "gdb",
+        overrides_with = "stop_at"
+    )]
+    stop_at: Option<String>,
     #[command(flatten)]
     options: RunOptions,
     #[command(flatten)]
@@ -54,10 +63,36 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
     let mut outputs = Outputs::prepare(json, csv, taken)?;
     let stdout_is_taken = outputs.take_stdout();
     let outcome = scenario.and_then(|scenario| {
-        let report = simulate(&scenario, &arguments, outputs.csv.as_mut(), stdout_is_taken)?;
-        Ok((report, scenario.platform.name))
+        let debugger = listen(&scenario, &arguments)?;
+        loop {
+            let csv = outputs.csv.as_mut();
+            let report = simulate(&scenario, &arguments, csv, stdout_is_taken, &debugger);
+            let status = report.as_ref().map_err(Error::clone).and_then(status);
+            if !super::is_repeated(debugger.as_ref(), &status, false) {
+                return Ok((report?, scenario.platform.name));
+            }
+            outputs.csv.iter_mut().for_each(OutputFile::start_again);
+        }
     });
     outputs.conclude(outcome)
+}
+
+fn listen(scenario: &Scenario, arguments: &Arguments) -> Result<Option<Debugger>> {
+    let Some(debugger) = arguments.options.debugger()? else {
+        return Ok(None);
+    };
+    let loops = scenario.loops.iter();
+    debugger.name_loops(loops.map(|it| (it.name.clone(), it.steps)).collect());
+    if let Some(text) = &arguments.stop_at {
+        debugger.stop_at(text, || new_run(scenario, arguments).run())?;
+    }
+    Ok(Some(debugger))
+}
+
+fn new_run<'a>(scenario: &'a Scenario, arguments: &Arguments) -> Run<'a> {
+    Run::new(scenario)
+        .engine(arguments.options.engine.into())
+        .max_cycles(arguments.options.max_cycles.unwrap_or(u64::MAX))
 }
 
 fn simulate(
@@ -65,6 +100,7 @@ fn simulate(
     arguments: &Arguments,
     csv: Option<&mut OutputFile>,
     stdout_is_taken: bool,
+    debugger: &Option<Debugger>,
 ) -> Result<Report> {
     let steps = scenario.loops.iter().map(|control| control.steps).sum();
     let style =
@@ -74,7 +110,7 @@ fn simulate(
         .with_finish(ProgressFinish::AndClear);
     let rows_on_screen =
         csv.as_ref().is_some_and(|csv| csv.is_stdout()) && crate::output::stdout().is_terminal();
-    let may_show = io::stderr().is_terminal() && !rows_on_screen;
+    let may_show = io::stderr().is_terminal() && !rows_on_screen && debugger.is_none();
     let progress = |done| {
         if may_show && bar.is_hidden() && bar.elapsed() >= PROGRESS_DELAY {
             bar.set_draw_target(ProgressDrawTarget::stderr());
@@ -82,9 +118,8 @@ fn simulate(
         bar.set_position(done);
     };
 
-    let mut run = Run::new(scenario)
-        .engine(arguments.options.engine.into())
-        .max_cycles(arguments.options.max_cycles.unwrap_or(u64::MAX));
+    let mut run = new_run(scenario, arguments);
+    run.debugger = debugger.clone();
     run.csv = csv.map(|csv| csv as _).zip(arguments.csv.as_deref());
     run.progress = &progress;
     let outputs = arguments.options.json.iter().chain(&arguments.csv);

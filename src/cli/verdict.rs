@@ -45,10 +45,6 @@ impl Outputs {
             // A result from an earlier run must not stay in place and pass for this one's.
             Err(error) => return write_json(json, &Session::failed_report(&error), Err(error)),
         };
-        let status = match &report.error {
-            Some(failure) => Err(failure.clone().into()),
-            None => Ok(u8::from(report.verdict != Verdict::Pass)),
-        };
         let shown = match stdout_is_taken {
             true => show(io::stderr(), "standard error", &report, &platform),
             false => show(
@@ -58,8 +54,15 @@ impl Outputs {
                 &platform,
             ),
         };
-        let outcome = status.and_then(|status| shown.map(|()| status));
+        let outcome = status(&report).and_then(|status| shown.map(|()| status));
         write_json(json, &report, outcome)
+    }
+}
+
+pub(super) fn status(report: &Report) -> Result<u8> {
+    match &report.error {
+        Some(failure) => Err(failure.clone().into()),
+        None => Ok(u8::from(report.verdict != Verdict::Pass)),
     }
 }
 

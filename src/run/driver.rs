@@ -78,6 +78,9 @@ impl<'a> Driver<'a> {
             let release = release.into_iter().chain(look).min();
             let limit = self.next_limit().min(self.max_cycles);
             self.session.machine.expect_host(release.is_some());
+            if let Some(debugger) = &self.session.debugger {
+                debugger.observe(&mut self.session.machine, self.loops.status());
+            }
             let pause = self.session.run_until(release.unwrap_or(limit).min(limit));
             let seen = match pause {
                 Ok(Pause::Seen(seen)) if seen.watcher == Watcher::Loops => Some(seen),

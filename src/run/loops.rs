@@ -7,6 +7,7 @@ use vpil_platform::Cycle;
 use super::process::Process;
 use super::rate::Rate;
 use crate::error::{Error, Result};
+use crate::gdb::{LoopStatus, Status};
 use crate::report::steps::StepWriter;
 use crate::report::{FailureKind, Report, Verdict, count};
 use crate::scenario::{Actuation, Scenario, Ticks, Timebase};
@@ -110,6 +111,19 @@ impl<'a> Loops<'a> {
 
     pub fn are_done(&self) -> bool {
         self.rates.iter().all(Rate::is_done)
+    }
+
+    /// What a debugger shows of the loops and the plant.
+    pub fn status(&self) -> Status {
+        let status = |rate: &Rate| LoopStatus {
+            done: rate.tally.steps(),
+            running: (rate.running()).map(|it| (it.cycle, rate.last_cycle_on_time(it))),
+        };
+        Status {
+            loops: self.rates.iter().map(status).collect(),
+            plant_seconds: self.timebase.seconds(self.process.time()),
+            signals: self.process.signals(),
+        }
     }
 
     /// Takes in something that the firmware did.

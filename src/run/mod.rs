@@ -24,6 +24,7 @@ use vpil_platform::{Cycle, Engine};
 use crate::console::Console;
 use crate::error::{Error, ErrorKind, Result};
 use crate::experiment::Harness;
+use crate::gdb::Debugger;
 use crate::report::Report;
 use crate::report::steps::StepWriter;
 use crate::scenario::{ControlLoop, Scenario, Source, build_controller};
@@ -61,6 +62,7 @@ pub struct Run<'a> {
     /// With the name that errors give it.
     pub(crate) csv: Option<(&'a mut dyn Write, &'a Path)>,
     pub(crate) console: Console,
+    pub(crate) debugger: Option<Debugger>,
     /// Is told now and then how many steps all loops together have done.
     pub(crate) progress: &'a dyn Fn(u64),
 }
@@ -76,6 +78,7 @@ impl<'a> Run<'a> {
             max_cycles: Cycle::MAX,
             csv: None,
             console: Console::new(io::sink()),
+            debugger: None,
             progress: &|_| {},
         }
     }
@@ -160,7 +163,9 @@ impl<'a> Run<'a> {
             .transpose()?;
 
         let images = scenario.images.clone();
-        let session = Session::new(&scenario.platform, images, self.engine, self.console)?;
+        let mut session = Session::new(&scenario.platform, images, self.engine, self.console)?;
+        session.debugger = self.debugger;
+        (session.debugger.iter()).for_each(|it| it.name_signals(signals.clone()));
         let csv = (self.csv).map(|(out, name)| StepWriter::new(out, name, &scenario.loops));
         let process = Process::new(plant, scenario.timebase());
         let loops = Loops::new(scenario, process, rates, csv.transpose()?);

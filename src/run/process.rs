@@ -51,6 +51,11 @@ impl<'a> Process<'a> {
             .for_each(|change| change.time *= factor);
     }
 
+    /// The inputs in force, and the outputs as last sampled. The plant is not asked.
+    pub fn signals(&self) -> Vec<f64> {
+        [&self.inputs[..], &self.outputs].concat()
+    }
+
     /// Has an input take a value from `time` on, which must not be in the plant's past.
     pub fn schedule(&mut self, time: Ticks, input: usize, value: f64) {
         let end = self.changes.partition_point(|other| other.time <= time);

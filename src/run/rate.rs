@@ -275,6 +275,15 @@ impl<'a> Rate<'a> {
         self.timebase.ticks_in(cycle)
     }
 
+    /// The latest cycle at whose start a step can end on time, if the clock stays as it is.
+    pub fn last_cycle_on_time(&self, release: Release) -> Cycle {
+        if self.control.deadline.is_in_cycles() {
+            return release.cycle + self.control.deadline.whole_cycles();
+        }
+        let (earlier, since) = release.before;
+        since + (self.deadline.saturating_sub(earlier) / self.timebase.per_cycle()) as Cycle
+    }
+
     /// Skips the releases that found the running step before the start of cycle `now`.
     pub fn skip_releases(&mut self, now: Cycle, origin: Cycle) {
         let Some(last_cycle) = (now.checked_sub(origin + 1)).filter(|_| !self.is_bound()) else {

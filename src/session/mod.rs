@@ -17,6 +17,7 @@ use self::semihosting::{Answer, Host};
 use self::uarts::Uarts;
 use crate::console::{Console, Stream};
 use crate::error::{Error, Result};
+use crate::gdb::Debugger;
 use crate::image::{Image, Layout};
 use crate::input::{Platform, Stubs};
 use crate::report::{FailureKind, Report, Timing};
@@ -41,6 +42,7 @@ pub(crate) enum Pause {
 pub(crate) struct Session {
     pub machine: Machine,
     pub console: Console,
+    pub debugger: Option<Debugger>,
     images: Vec<Image>,
     platform_name: String,
     timing: Timing,
@@ -108,6 +110,7 @@ impl Session {
             notes: Vec::new(),
             machine,
             console,
+            debugger: None,
             images,
             platform_name: platform.name.clone(),
             timing: platform.timing(),
@@ -137,7 +140,10 @@ impl Session {
     pub fn run_until(&mut self, cycle: Cycle) -> Result<Pause> {
         loop {
             let end = self.prepare_stretch()?.min(cycle);
-            let stop = self.machine.run_until(end);
+            let stop = match &self.debugger {
+                Some(debugger) => debugger.run_until(&mut self.machine, end)?,
+                None => self.machine.run_until(end),
+            };
             self.uarts.drain(&mut self.machine, &mut self.console)?;
             let is_due = self.machine.now().is_multiple_of(rtt::PERIOD) || stop == Stop::Deadlock;
             let has_made_room = is_due && self.drain_rtt()?;
@@ -247,6 +253,9 @@ impl Session {
         report.notes.extend(chips.flat_map(|chip| chip.notes()));
         (report.notes).extend(self.uarts.notes().chain(self.stub_note()));
         report.stubs = self.stub_reports();
+        report
+            .notes
+            .extend(self.debugger.iter().flat_map(Debugger::notes));
         report
     }
 

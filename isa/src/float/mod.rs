@@ -5,7 +5,7 @@
 
 mod decode;
 mod execute;
-mod fpscr;
+pub(crate) mod fpscr;
 mod host;
 mod number;
 mod op;

@@ -6,6 +6,7 @@
 
 mod access;
 mod control;
+mod debug;
 mod entry;
 mod exception;
 mod fault;
@@ -24,6 +25,7 @@ mod special;
 
 pub(crate) use access::AccessMode;
 pub(crate) use control::SystemControl;
+pub use debug::DebugRegister;
 pub(crate) use exception::ExceptionSet;
 pub use fault::FaultRecord;
 pub(crate) use fault::FaultStatus;

@@ -121,7 +121,7 @@ impl Cpu {
         }
     }
 
-    fn write_control(&mut self, value: u32) {
+    pub(super) fn write_control(&mut self, value: u32) {
         self.special.unprivileged = self.config.vtor_and_privilege && value & 1 != 0;
         if !self.in_handler() {
             self.select_stack(if value & 2 != 0 {

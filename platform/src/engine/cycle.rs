@@ -8,7 +8,7 @@ use crate::{Context, Device, DeviceError, DeviceId, Machine, Signal, Stop};
 
 impl Machine {
     /// Fires the events that are due, then starts the data phases on devices.
-    pub(super) fn begin_cycle(&mut self) {
+    pub(crate) fn begin_cycle(&mut self) {
         while let Some(event) = self.events.pop_due(self.now) {
             self.call_device(event.device, 0, |device, context| {
                 device.event(event.token, context);

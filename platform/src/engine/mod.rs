@@ -71,7 +71,7 @@ impl Machine {
     }
 
     /// A stop waits for the end of its cycle, even if a sighting has interrupted that.
-    fn has_stop(&self) -> bool {
+    pub(crate) fn has_stop(&self) -> bool {
         !self.stops.is_empty() && self.interrupted != Some(self.now)
     }
 

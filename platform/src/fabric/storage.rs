@@ -23,6 +23,16 @@ impl Storage {
         }
     }
 
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// All bytes, to be replaced. Nothing may have been predecoded that is still in use.
+    pub fn overwrite(&mut self) -> &mut [u8] {
+        self.forget_watches();
+        &mut self.bytes
+    }
+
     pub fn fill(&mut self, offset: u32, size: u32, random: &mut fastrand::Rng) {
         random.fill(&mut self.bytes[offset as usize..][..size as usize]);
     }

@@ -442,6 +442,12 @@ impl Pipeline {
         self.landing.is_none()
     }
 
+    /// Whether a load or store may enter Execute in the next cycle.
+    pub fn may_access(&self, rules: &Rules) -> bool {
+        rules.two_stage()
+            || (self.decode.as_ref()).is_some_and(|it| it.decoded.shape.is(Traits::MEMORY))
+    }
+
     /// Whether no instruction or transfer is in Execute.
     pub fn executed(&self) -> bool {
         self.active.is_none() && self.landing.is_none()

@@ -260,6 +260,19 @@ impl Decoder {
         }
     }
 
+    /// One like it that takes no memory, and cannot decode.
+    pub fn placeholder(&self) -> Self {
+        Self {
+            recent: Vec::new(),
+            ..*self
+        }
+    }
+
+    /// One like it that has decoded nothing yet.
+    pub fn afresh(&self) -> Self {
+        Self::new(self.features, self.rules)
+    }
+
     /// Stands for an instruction whose fetch failed. It faults whatever the IT state says.
     pub fn unfetched(&self, address: u32) -> Decoded {
         const UDF: u32 = 0xDE00;

@@ -172,7 +172,7 @@ impl Core {
     #[cold]
     fn trap(&mut self, instruction: &Instruction, trap: Trap) -> Outcome {
         match trap {
-            Trap::Breakpoint(SEMIHOSTING) => {
+            Trap::Breakpoint(number) if number == SEMIHOSTING || self.reins.halts_at_bkpt => {
                 self.unfinished = Some(*instruction);
                 self.mode = Mode::Halting(Halt::Semihosting);
                 return Outcome::Leave;

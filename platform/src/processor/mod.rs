@@ -1,6 +1,7 @@
 //! One core: its architectural state, its pipeline and its own peripherals, a cycle at a time.
 
 mod data_port;
+mod debug;
 mod dwt;
 mod instructions;
 mod interruption;
@@ -23,6 +24,7 @@ pub use spin::SpinWatch;
 use crate::fabric::{Beat, Fabric, Request};
 use crate::pipeline::{Decoder, Disabled, Gate, Pipeline, Rules, Spent};
 use crate::{CoreActivity, Cycle, Sighting, Stop};
+use debug::Reins;
 use dwt::{Counter, Dwt};
 use instructions::Running;
 use itm::Itm;
@@ -98,6 +100,7 @@ pub struct Core {
     pub probed: bool,
     pub spin: SpinWatch,
     pub lookout: Lookout,
+    pub reins: Reins,
     mode: Mode,
     /// For how many cycles an exception has been ready.
     ready_for: u8,
@@ -156,6 +159,7 @@ impl Processor {
                 probed: false,
                 spin: SpinWatch::default(),
                 lookout: Lookout::default(),
+                reins: Reins::default(),
                 mode: Mode::Sequencing,
                 ready_for: 0,
                 delay: 0,
@@ -186,6 +190,7 @@ impl Processor {
         let core = &mut self.core;
         (core.cpu, core.dwt, core.profile) = (old.cpu, old.dwt, old.profile);
         core.instructions = old.instructions;
+        core.reins = old.reins;
         core.lookout.points = old.lookout.points;
         (core.itm, core.systick) = (old.itm, old.systick.after_reset());
         core.cpu.reset(stack, entry);
@@ -206,6 +211,9 @@ impl Processor {
         }
         if let Some(beat) = self.private_beat.take() {
             self.serve_private(beat, setup);
+        }
+        if self.core.reins.taut() {
+            return self.obey(setup);
         }
         self.sequence(setup)
     }
@@ -296,6 +304,7 @@ impl Processor {
             && !core.cpu.exception_ready()
             && core.cpu.regs.thumb
             && !core.watched()
+            && !core.reins.taut()
             && core.lookout.leaving.is_none()
             && !self.has_requests()
     }

@@ -42,6 +42,10 @@ impl Transfer {
         self.rotation = 4 * word;
     }
 
+    pub fn bytes(&self) -> u32 {
+        self.bytes
+    }
+
     pub fn started(&self) -> bool {
         self.moved > 0
     }

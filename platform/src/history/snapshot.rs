@@ -1,0 +1,83 @@
+//! A machine's state, which shares unchanged pages of memory with the snapshot before it.
+
+use std::mem::{replace, take};
+use std::sync::Arc;
+
+use crate::engine::Shortcuts;
+use crate::fabric::Storage;
+use crate::{Instant, Machine};
+
+const PAGE_BYTES: usize = 4096;
+
+#[derive(Debug)]
+pub(super) struct Snapshot {
+    /// With no memory, and nothing that only saves work.
+    shell: Machine,
+    pages: Vec<Arc<[u8]>>,
+    /// How many inputs the machine had had.
+    pub inputs: usize,
+    /// About how much memory it adds to the one before.
+    pub weight: usize,
+}
+
+impl Snapshot {
+    pub fn of(machine: &mut Machine, inputs: usize, before: Option<&Self>) -> Self {
+        let no_shortcuts = Shortcuts::new(&machine.processors, &machine.fabric);
+        let shortcuts = replace(&mut machine.shortcuts, no_shortcuts);
+        let storage = replace(&mut machine.fabric.storage, Storage::new(0));
+        let no_decoder = machine.decoder.placeholder();
+        let decoder = replace(&mut machine.decoder, no_decoder);
+        let log = take(&mut machine.inputs);
+        let mut shell = machine.clone();
+        (machine.shortcuts, machine.fabric.storage) = (shortcuts, storage);
+        (machine.decoder, machine.inputs) = (decoder, log);
+        // Nobody is there to be told of anything, a deadlock included.
+        shell.clear_points();
+        shell.host_expected = true;
+
+        // Caches and devices are on the heap, and their description is the one measure of them.
+        let mut weight = format!("{:?}{:?}", shell.fabric.private, shell.devices).len()
+            + 2 * size_of_val(&*shell.processors);
+        let mut pages = Vec::<Arc<[u8]>>::new();
+        for (index, bytes) in machine
+            .fabric
+            .storage
+            .bytes()
+            .chunks(PAGE_BYTES)
+            .enumerate()
+        {
+            let known = [before.map(|before| &before.pages[index]), pages.last()];
+            let same = known.into_iter().flatten().find(|page| ***page == *bytes);
+            weight += size_of::<Arc<[u8]>>() + same.map_or(PAGE_BYTES, |_| 0);
+            pages.push(same.cloned().unwrap_or_else(|| bytes.into()));
+        }
+        Self {
+            shell,
+            pages,
+            inputs,
+            weight,
+        }
+    }
+
+    pub fn instant(&self) -> Instant {
+        self.shell.instant()
+    }
+
+    /// The machine as it was. It takes over the memory of `spare`, if there is one.
+    pub fn restore(&self, spare: Option<&mut Machine>) -> Machine {
+        let mut machine = self.shell.clone();
+        let mut storage = match spare {
+            Some(spare) => replace(&mut spare.fabric.storage, Storage::new(0)),
+            None => Storage::new(machine.fabric.map.storage_bytes),
+        };
+        let pages = storage.overwrite().chunks_mut(PAGE_BYTES);
+        for (bytes, page) in pages.zip(&self.pages) {
+            if *bytes != **page {
+                bytes.copy_from_slice(page);
+            }
+        }
+        machine.fabric.storage = storage;
+        machine.decoder = machine.decoder.afresh();
+        machine
+    }
+}

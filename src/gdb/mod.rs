@@ -1,0 +1,202 @@
+//! The GDB server.
+//!
+//! It stands between the session and the machine. While GDB has the cores halted, a call of
+//! [`Debugger::run_until`] simply has not returned, so the plant and the reports know nothing of it.
+
+mod arch;
+mod client;
+mod debuggee;
+mod link;
+mod locking;
+mod monitor;
+mod search;
+mod server;
+mod steps;
+mod target;
+mod timeline;
+
+use std::cell::RefCell;
+use std::io::{self, Write};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::rc::Rc;
+
+use gdbstub::common::Signal;
+use vpil_platform::{Cycle, Machine, Stop};
+
+pub(crate) use self::steps::{LoopName, LoopStatus, Status};
+
+use self::debuggee::Debuggee;
+use self::server::{Break, Ending, Port, Server};
+use self::steps::{Goal, Steps, Target};
+use crate::error::{Error, ErrorKind, Result};
+use crate::input::describe_io;
+use crate::report::{FailureKind, Report};
+
+/// `PORT` on loopback, or `ADDRESS:PORT`.
+pub(crate) fn parse_address(text: &str) -> Result<SocketAddr, String> {
+    let port = text.strip_prefix("localhost:").or(text.strip_prefix(':'));
+    match crate::cli::parse_number(port.unwrap_or(text)).map(u16::try_from) {
+        Ok(Ok(port)) => Ok((Ipv4Addr::LOCALHOST, port).into()),
+        _ => (text.parse()).map_err(|_| "expected a port up to 65535, or IP-ADDRESS:PORT".into()),
+    }
+}
+
+fn tell(text: &str) {
+    // If standard error is gone, GDB can still be served.
+    let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
+}
+
+/// A handle on the server, which the command and each of its runs share.
+#[derive(Clone)]
+pub(crate) struct Debugger(Rc<RefCell<State>>);
+
+struct State {
+    address: SocketAddr,
+    port: Port,
+    /// The loops and signals by name, with no past.
+    names: Steps,
+    goal: Option<Goal>,
+    /// `None` until the run has reached its machine.
+    server: Option<Server>,
+    /// What the last run leaves to the next.
+    previous: Option<Debuggee>,
+    broken_off: Option<Break>,
+}
+
+impl Debugger {
+    pub fn listen(address: SocketAddr) -> Result<Self> {
+        let listen = || {
+            let listener = TcpListener::bind(address)?;
+            Ok((listener.local_addr()?, listener))
+        };
+        let (address, listener) = listen().map_err(|error| {
+            let cause = describe_io(&error);
+            Error::bad_input(format!("--gdb: cannot listen on {address}: {cause}"))
+        })?;
+        Ok(Self(Rc::new(RefCell::new(State {
+            address,
+            port: Port::new(listener),
+            names: Steps::default(),
+            goal: None,
+            server: None,
+            previous: None,
+            broken_off: None,
+        }))))
+    }
+
+    pub fn name_loops(&self, loops: Vec<LoopName>) {
+        self.0.borrow_mut().names.loops = loops;
+    }
+
+    /// Names the values in [`Status::signals`].
+    pub fn name_signals(&self, signals: Vec<String>) {
+        self.0.borrow_mut().names.signals = signals;
+    }
+
+    /// Has the run go as far as `text` says before it waits for GDB. `rehearse` makes an
+    /// undisturbed run, if that is the only way to know the place.
+    pub fn stop_at(&self, text: &str, rehearse: impl FnOnce() -> Result<Report>) -> Result<()> {
+        let state = &mut *self.0.borrow_mut();
+        let refuse = |cause: &str| Error::bad_input(format!("--stop-at {text}: {cause}"));
+        let mut goal = Goal::parse(text, &state.names.loops).map_err(|cause| refuse(&cause))?;
+        if goal.target == Target::WorstStep {
+            let worst = goal.worst_step(&rehearse()?, &state.names.loops);
+            goal = worst.ok_or_else(|| refuse("the run fails before it has ended a step"))?;
+        }
+        state.goal = Some(goal);
+        Ok(())
+    }
+
+    /// Tells the debugger how the loops and the plant stand now.
+    pub fn observe(&self, machine: &mut Machine, status: Status) {
+        let state = &mut *self.0.borrow_mut();
+        let instant = machine.instant();
+        state.server(machine).0.target.steps.record(instant, status);
+    }
+
+    /// [`Machine::run_until`], with GDB in control. An error ends the run at once.
+    pub fn run_until(&self, machine: &mut Machine, cycle: Cycle) -> Result<Stop> {
+        let state = &mut *self.0.borrow_mut();
+        let (server, port) = state.server(machine);
+        std::mem::swap(machine, &mut server.target.timeline.present);
+        let stop = server.run_until(port, cycle);
+        std::mem::swap(machine, &mut server.target.timeline.present);
+        state.broken_off = stop.as_ref().err().copied();
+        stop.map_err(|why| match why {
+            Break::Restart => Error::bad_input("GDB has restarted the run"),
+            Break::Killed => {
+                let message = format!("GDB killed the run at cycle {}", machine.now());
+                Error::new(FailureKind::Limit, message)
+            }
+        })
+    }
+
+    /// Lets GDB look at the end of a run, and says whether it wants the run again. `status` is
+    /// the command's exit status.
+    pub fn wants_again(&self, status: u8, error: Option<&Error>) -> bool {
+        let state = &mut *self.0.borrow_mut();
+        let Some(server) = &mut state.server else {
+            return false;
+        };
+        let signal = |error: &Error| match error.kind() {
+            ErrorKind::FirmwareFault => Signal::SIGSEGV,
+            ErrorKind::ModelGap => Signal::SIGBUS,
+            ErrorKind::Limit => Signal::SIGXCPU,
+            ErrorKind::BadInput | ErrorKind::PlantFailure => Signal::SIGABRT,
+        };
+        let error = error.map(|error| (signal(error), format!("{error:#}")));
+        let why = (state.broken_off.take()).or_else(|| {
+            server
+                .conclude(&mut state.port, &Ending { status, error })
+                .err()
+        });
+        if why == Some(Break::Restart) {
+            state.previous = state.server.take().map(|server| server.target);
+        } else if why.is_none() && server.target.goal.is_some() {
+            tell("The run has ended without coming to the step at which it was to halt.");
+        }
+        why == Some(Break::Restart)
+    }
+
+    /// What a reader of the result must know.
+    pub fn notes(&self) -> Vec<String> {
+        let state = self.0.borrow();
+        let deeds = state.server.iter().flat_map(|server| {
+            [
+                (server.target.changed, "changed registers or memory"),
+                (server.has_held, "held a core while others ran"),
+            ]
+        });
+        let note =
+            |(_, deed)| format!("GDB {deed}, so this result may differ from an undisturbed run's");
+        deeds.filter(|&(done, _)| done).map(note).collect()
+    }
+}
+
+impl State {
+    /// The server for the run on `machine`, which is at reset the first time.
+    fn server(&mut self, machine: &mut Machine) -> (&mut Server, &mut Port) {
+        let server = self.server.get_or_insert_with(|| {
+            let Some(previous) = self.previous.take() else {
+                if !self.address.ip().is_loopback() {
+                    tell("Warning: whoever can reach this port controls the firmware.");
+                }
+                tell(&format!("Listening for GDB on {}", self.address));
+                let mut target = Debuggee::new(machine, Vec::new(), self.names.afresh());
+                target.goal = self.goal;
+                return Server::new(target, self.goal.is_some());
+            };
+            let target = Debuggee {
+                goal: previous.goal.or(self.goal),
+                // GDB may take these to be in place still.
+                software_breakpoints: previous.software_breakpoints,
+                hardware_breakpoints: previous.hardware_breakpoints,
+                watchpoints: previous.watchpoints,
+                chosen_thread: previous.chosen_thread,
+                ..Debuggee::new(machine, previous.loaded, self.names.afresh())
+            };
+            Server::new(target, false)
+        });
+        (server, &mut self.port)
+    }
+}

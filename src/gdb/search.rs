@@ -1,0 +1,110 @@
+//! What ends a resumption, in either direction.
+
+use std::collections::BTreeSet;
+
+use vpil_platform::{CoreState, Cycle, Machine, Point, Span, Watcher};
+
+/// A place in the order of all that the cores begin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Moment {
+    pub cycle: Cycle,
+    /// The core, the position among its arrivals, and whether it is that arrival's access.
+    /// `None` comes before them all.
+    within: Option<(usize, usize, bool)>,
+}
+
+impl Moment {
+    pub fn before(cycle: Cycle) -> Self {
+        let within = None;
+        Self { cycle, within }
+    }
+
+    pub fn is_access(self) -> bool {
+        matches!(self.within, Some((_, _, true)))
+    }
+}
+
+/// Where one core stands, as far as GDB knows.
+#[derive(Clone, Debug)]
+pub(super) struct Cursor {
+    pub moment: Moment,
+    pub state: CoreState,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Cause {
+    Step,
+    Breakpoint,
+    /// This watchpoint, at this address.
+    Watch(Span, u32),
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Hit {
+    pub core: usize,
+    pub cause: Cause,
+    pub cursor: Cursor,
+}
+
+/// Sets of cores have bit n for core n.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Search {
+    /// The cores that GDB takes to move.
+    pub moving: u16,
+    /// Those that stop at their next instruction.
+    pub stepping: u16,
+    pub breakpoints: BTreeSet<u32>,
+    pub watchpoints: Vec<Span>,
+}
+
+impl Search {
+    pub fn moves(&self, core: usize) -> bool {
+        self.moving >> core & 1 != 0
+    }
+
+    /// Has `machine` end its runs wherever there may be a hit.
+    pub fn arm(&self, machine: &mut Machine) {
+        let steps = (0..machine.cores()).filter(|core| self.stepping >> core & 1 != 0);
+        let points: BTreeSet<_> = (steps.map(Point::Step))
+            .chain(self.breakpoints.iter().copied().map(Point::Execute))
+            .chain(self.watchpoints.iter().copied().map(Point::Access))
+            .collect();
+        machine.unwatch(Watcher::Debugger, |point| !points.contains(&point));
+        for point in points {
+            machine.watch(Watcher::Debugger, point);
+        }
+    }
+
+    /// The hits in the machine's current cycle, in order, on whichever side of the cursors.
+    pub fn hits(&self, machine: &mut Machine, cursors: &[Cursor]) -> Vec<Hit> {
+        let (mut hits, cycle) = (Vec::new(), machine.now());
+        for core in (0..machine.cores()).filter(|&core| self.moves(core)) {
+            for (index, arrival) in machine.arrivals(core).into_iter().enumerate() {
+                let state = &arrival.state;
+                let steps =
+                    self.stepping >> core & 1 != 0 && !state.stands_with(&cursors[core].state);
+                let start = match self.breakpoints.contains(&state.cpu().regs.pc()) {
+                    true => Some(Cause::Breakpoint),
+                    false => steps.then_some(Cause::Step),
+                };
+                let watch = |span: &Span| Some(Cause::Watch(*span, span.meets(arrival.access?)?));
+                let causes = [
+                    (start.filter(|_| arrival.is_instruction), false),
+                    (self.watchpoints.iter().find_map(watch), true),
+                ];
+                for (cause, is_access) in causes {
+                    let within = Some((core, index, is_access));
+                    hits.extend(cause.map(|cause| Hit {
+                        core,
+                        cause,
+                        cursor: Cursor {
+                            moment: Moment { cycle, within },
+                            state: state.clone(),
+                        },
+                    }));
+                }
+            }
+        }
+        hits
+    }
+}

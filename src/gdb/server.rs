@@ -1,0 +1,395 @@
+//! Runs the machine as GDB asks, and serves GDB while it is halted.
+
+use std::net::TcpListener;
+use std::time::{Duration, Instant};
+
+use gdbstub::common::Signal;
+use gdbstub::stub::MultiThreadStopReason as Reason;
+use gdbstub::target::ext::base::reverse_exec::ReplayLogPosition;
+use gdbstub::target::ext::breakpoints::WatchKind;
+use vpil_platform::{Cycle, Stop, Watcher};
+
+use super::client::{Client, Served};
+use super::debuggee::{Debuggee, Request};
+use super::locking::Locking;
+use super::search::{Cause, Hit, Search};
+use super::target::thread;
+use super::tell;
+use super::timeline::{Found, SLICE};
+
+/// How often a running machine looks at the socket. No result depends on it.
+const POLL_PERIOD: Duration = Duration::from_millis(5);
+
+/// After Ctrl-C, the cycles in which some core may come to the start of an instruction.
+const SETTLING_CYCLES: Cycle = 256;
+
+const SEMIHOSTING_BKPT: [u8; 2] = [0xAB, 0xBE];
+
+const LOCK_NOTICE: &str = "GDB has resumed one core alone, as under scheduler-locking. \
+    Holding a core changes the timing.";
+
+/// The socket and whoever is on it, which outlast a restart.
+pub(super) struct Port {
+    listener: TcpListener,
+    client: Option<Client>,
+    polled: Instant,
+    /// Whether GDB has detached, and none has come since.
+    detached: bool,
+}
+
+impl Port {
+    pub fn new(listener: TcpListener) -> Self {
+        Self {
+            listener,
+            client: None,
+            polled: Instant::now(),
+            detached: false,
+        }
+    }
+
+    fn accept(&mut self, wait: bool) -> bool {
+        let accepted = (self.listener.set_nonblocking(!wait)).and_then(|()| self.listener.accept());
+        self.client = accepted.ok().map(|(stream, _)| Client::new(stream));
+        self.client.is_some()
+    }
+
+    /// Whether there has been a Ctrl-C, a loss of the connection, or a new one after a detach.
+    fn wants_halt(&mut self) -> bool {
+        if self.polled.elapsed() < POLL_PERIOD {
+            return false;
+        }
+        self.polled = Instant::now();
+        match &mut self.client {
+            Some(client) => client.link.wants_halt(),
+            None => self.detached && self.accept(false),
+        }
+    }
+
+    /// Shows `text` in GDB, if it is waiting for a stop.
+    fn print(&mut self, text: &str) {
+        if let Some(client) = self.client.as_mut().filter(|client| client.is_waiting()) {
+            (text.lines()).for_each(|line| client.link.print(&format!("{line}\n")));
+        }
+    }
+
+    fn announce(&mut self, text: &str) {
+        tell(text);
+        self.print(text);
+    }
+}
+
+/// Why the run cannot go on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Break {
+    Restart,
+    /// GDB has killed the program, and left.
+    Killed,
+}
+
+/// How a run has ended.
+pub(super) struct Ending {
+    pub status: u8,
+    /// The signal and the text of an error that is worth a look.
+    pub error: Option<(Signal, String)>,
+}
+
+/// The debugging of one run, from reset.
+pub(super) struct Server {
+    pub target: Debuggee,
+    /// What the running cores are to stop at. `None` while they are halted.
+    search: Option<Search>,
+    locking: Locking,
+    /// Whether a core has been held at any time.
+    pub has_held: bool,
+    has_warned: bool,
+    /// After Ctrl-C: the cycle at which to halt at the latest.
+    halt_by: Option<Cycle>,
+    /// The cores that are halted at a BKPT, and its address.
+    at_bkpt: Vec<(usize, u32)>,
+    /// The core behind the machine's last stop.
+    culprit: usize,
+    ended: bool,
+}
+
+impl Server {
+    /// With `runs`, it goes for its goal before it waits for GDB.
+    pub fn new(target: Debuggee, runs: bool) -> Self {
+        Self {
+            target,
+            search: runs.then(Search::default),
+            locking: Locking::default(),
+            has_held: false,
+            has_warned: false,
+            halt_by: None,
+            at_bkpt: Vec::new(),
+            culprit: 0,
+            ended: false,
+        }
+    }
+
+    /// Runs the present machine as `Machine::run_until` does, however often GDB halts it.
+    pub fn run_until(&mut self, port: &mut Port, cycle: Cycle) -> Result<Stop, Break> {
+        self.target.timeline.record();
+        loop {
+            let mut end = cycle;
+            // The run hears of everything first, so that GDB sees a cycle as the cores will.
+            if !self.target.timeline.present.has_news() {
+                while self.search.is_none() || self.halts_here(port) {
+                    self.serve(port)?;
+                }
+                let now = self.target.timeline.present.now();
+                let due = [self.halt_by, self.due().map(|(cycle, _)| cycle)];
+                end = (due.into_iter().flatten()).fold(end.min(now + SLICE), Cycle::min);
+            }
+            let machine = &mut self.target.timeline.present;
+            let stop = machine.run_until(end);
+            while machine.take_sighting(Watcher::Debugger).is_some() {}
+            let arrived = machine.now() >= cycle;
+            self.target.timeline.record();
+            match stop {
+                Stop::Reached if !arrived => {}
+                Stop::Seen(sighting) if sighting.watcher == Watcher::Debugger => {}
+                Stop::Semihosting { core } if self.is_at_bkpt(core) => {
+                    let pc = self.target.timeline.present.cpu(core).regs.pc();
+                    self.at_bkpt.push((core, pc));
+                    self.halt_now(port, core, Signal::SIGTRAP);
+                    // Another core may have come to one in the same cycle.
+                    self.serve(port)?;
+                }
+                Stop::UnhandledFault { core, .. }
+                | Stop::Lockup { core, .. }
+                | Stop::Misuse { core, .. }
+                | Stop::Gap { core, .. }
+                | Stop::Semihosting { core } => {
+                    self.culprit = core;
+                    return Ok(stop);
+                }
+                _ => return Ok(stop),
+            }
+        }
+    }
+
+    fn is_at_bkpt(&self, core: usize) -> bool {
+        let (machine, mut code) = (&self.target.timeline.present, [0; 2]);
+        let read = machine.peek(core, machine.cpu(core).regs.pc(), &mut code);
+        read.is_ok() && code[1] == SEMIHOSTING_BKPT[1] && code != SEMIHOSTING_BKPT
+    }
+
+    fn due(&self) -> Option<(Cycle, usize)> {
+        self.target.steps.due(self.target.goal?)
+    }
+
+    /// Halts if there is a reason to where the present machine stands, and says whether there was.
+    fn halts_here(&mut self, port: &mut Port) -> bool {
+        let now = self.target.timeline.present.now();
+        if let Some((_, index)) = self.due().filter(|&(cycle, _)| cycle <= now)
+            && let Some(goal) = self.target.goal.take()
+        {
+            let what = self.target.steps.describe_goal(goal, index);
+            port.announce(&format!("Halted at cycle {now}: {what}."));
+            self.halt_now(port, 0, Signal::SIGTRAP);
+            return true;
+        }
+        let all = self.target.all_cores();
+        let (timeline, Some(search)) = (&mut self.target.timeline, &mut self.search) else {
+            return true;
+        };
+        if self.halt_by.is_none() && port.wants_halt() {
+            // Registers can be written only between instructions.
+            search.moving = if port.detached { all } else { search.moving };
+            search.stepping = search.moving;
+            search.arm(&mut timeline.present);
+            self.halt_by = Some(now + SETTLING_CYCLES);
+        }
+        let core = search.moving.trailing_zeros() as usize;
+        match timeline.find_in_present(search) {
+            Some(hit) => self.report_hit(port, &hit),
+            None if self.halt_by.is_some_and(|cycle| cycle <= now) => {
+                self.halt_now(port, core, Signal::SIGINT);
+            }
+            None => return false,
+        }
+        true
+    }
+
+    fn halt_now(&mut self, port: &mut Port, core: usize, signal: Signal) {
+        self.target.timeline.halt_at_present();
+        self.report_signal(port, core, signal);
+    }
+
+    /// gdbstub's `DoneStep` names no thread, so a step ends with a signal too.
+    fn report_signal(&mut self, port: &mut Port, core: usize, signal: Signal) {
+        self.target.in_focus = core;
+        let tid = thread(core);
+        self.report(port, Reason::SignalWithThread { tid, signal });
+    }
+
+    fn report_hit(&mut self, port: &mut Port, hit: &Hit) {
+        let (tid, pc) = (thread(hit.core), hit.cursor.state.cpu().regs.pc());
+        self.target.in_focus = hit.core;
+        let reason = match hit.cause {
+            Cause::Step => {
+                let signal = self.halt_by.map_or(Signal::SIGTRAP, |_| Signal::SIGINT);
+                Reason::SignalWithThread { tid, signal }
+            }
+            Cause::Breakpoint if self.target.hardware_breakpoints.contains(&pc) => {
+                Reason::HwBreak(tid)
+            }
+            Cause::Breakpoint => Reason::SwBreak(tid),
+            Cause::Watch(span, addr) => {
+                let kind = match (span.reads, span.writes) {
+                    (true, true) => WatchKind::ReadWrite,
+                    (true, false) => WatchKind::Read,
+                    (false, _) => WatchKind::Write,
+                };
+                Reason::Watch { tid, kind, addr }
+            }
+        };
+        self.report(port, reason);
+    }
+
+    fn report(&mut self, port: &mut Port, reason: Reason<u32>) {
+        (self.search, self.halt_by) = (None, None);
+        if let Some(client) = &mut port.client {
+            client.report(&mut self.target, reason);
+        }
+    }
+
+    /// Serves GDB until the present machine is to run, or an ended run has been left.
+    fn serve(&mut self, port: &mut Port) -> Result<(), Break> {
+        while self.search.is_none() {
+            let Some(client) = &mut port.client else {
+                if !port.accept(true) {
+                    std::thread::sleep(POLL_PERIOD);
+                }
+                continue;
+            };
+            port.detached = false;
+            let served = client.serve(&mut self.target);
+            if served != Served::Packet {
+                port.client = None;
+                self.target.clear_points();
+                self.target.flash.clear();
+                self.target.chosen_thread = None;
+                if self.target.killed {
+                    return Err(Break::Killed);
+                }
+                port.detached = served == Served::Detached || self.ended;
+                match port.detached {
+                    true => self.detach(),
+                    false => tell("The connection is closed. The cores stay halted for the next."),
+                }
+            }
+            match self.target.request.take() {
+                Some(Request::Restart) => return Err(Break::Restart),
+                Some(Request::Forward { moving, stepping }) => self.forward(port, moving, stepping),
+                Some(Request::Backward { stepping }) => self.backward(port, stepping),
+                None => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn detach(&mut self) {
+        self.target.goal = None;
+        self.locking = Locking::default();
+        self.go_on(Search::default(), false);
+    }
+
+    fn new_search(&mut self, moving: u16, stepping: u16) -> Search {
+        let target = &mut self.target;
+        target.recent_writes.clear();
+        Search {
+            moving,
+            stepping,
+            breakpoints: &target.software_breakpoints | &target.hardware_breakpoints,
+            watchpoints: target.watchpoints.clone(),
+        }
+    }
+
+    fn forward(&mut self, port: &mut Port, moving: u16, stepping: u16) {
+        if moving == 0 {
+            return self.report_signal(port, 0, Signal::SIGTRAP);
+        }
+        let (search, all) = (self.new_search(moving, stepping), self.target.all_cores());
+        if self
+            .locking
+            .resume(&search, &self.target.timeline.cursors, all)
+            && !std::mem::replace(&mut self.has_warned, true)
+        {
+            port.announce(LOCK_NOTICE);
+        }
+        let timeline = &mut self.target.timeline;
+        match timeline.find_later(&search, &mut || port.wants_halt()) {
+            Found::Hit(hit) => self.report_hit(port, &hit),
+            Found::Interrupted => {
+                self.report_signal(port, moving.trailing_zeros() as usize, Signal::SIGINT);
+            }
+            Found::Nothing => self.go_on(search, true),
+        }
+    }
+
+    /// Sets the present machine going.
+    fn go_on(&mut self, search: Search, attached: bool) {
+        let machine = &mut self.target.timeline.present;
+        if !self.ended {
+            for (core, pc) in self.at_bkpt.drain(..) {
+                // As debug probes do, go on behind it, unless the user has moved the core.
+                if machine.cpu(core).regs.pc() == pc {
+                    machine.finish_semihosting(core, machine.cpu(core).regs.r[0]);
+                }
+            }
+            self.has_held |= self.locking.held != 0;
+            machine.hold(self.locking.held);
+            machine.halt_at_bkpt(attached);
+            search.arm(machine);
+        }
+        self.search = Some(search);
+    }
+
+    fn backward(&mut self, port: &mut Port, stepping: u16) {
+        let mut search = self.new_search(self.target.all_cores(), stepping);
+        let timeline = &mut self.target.timeline;
+        if self.locking.steps_past(&search, &timeline.cursors) {
+            search.moving = stepping;
+        }
+        let core = stepping.trailing_zeros() as usize % u16::BITS as usize;
+        match timeline.find_earlier(&search, &mut || port.wants_halt()) {
+            Found::Hit(hit) => self.report_hit(port, &hit),
+            Found::Interrupted => self.report_signal(port, core, Signal::SIGINT),
+            Found::Nothing => {
+                let (tid, pos) = (Some(thread(core)), ReplayLogPosition::Begin);
+                self.report(port, Reason::ReplayLog { tid, pos });
+            }
+        }
+    }
+
+    /// Serves GDB at the end of the run, until it leaves or wants the run again.
+    pub fn conclude(&mut self, port: &mut Port, ending: &Ending) -> Result<(), Break> {
+        // With no GDB, only an error on the way to a goal is worth waiting for one.
+        if port.client.is_none() && (port.detached || ending.error.is_none()) {
+            return Ok(());
+        }
+        self.ended = true;
+        self.target.timeline.recover_present();
+        if port.client.is_none() {
+            tell("The run has failed, and waits for GDB where it did.");
+        }
+        let mut is_new = true;
+        while !port.detached {
+            let timeline = &mut self.target.timeline;
+            let was_there = timeline.is_at_present() && !is_new;
+            timeline.halt_at_present();
+            match ending.error.as_ref().filter(|_| !was_there) {
+                Some((signal, text)) => {
+                    port.print(text);
+                    self.report_signal(port, self.culprit, *signal);
+                }
+                None => self.report(port, Reason::Exited(ending.status)),
+            }
+            is_new = false;
+            self.serve(port)?;
+        }
+        Ok(())
+    }
+}

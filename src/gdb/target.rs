@@ -1,0 +1,433 @@
+//! gdbstub's traits: one for each group of packets.
+
+use std::convert::Infallible;
+
+use gdbstub::common::{Pid, Signal, Tid};
+use gdbstub::target::ext::base::BaseOps;
+use gdbstub::target::ext::base::multithread::*;
+use gdbstub::target::ext::base::reverse_exec::*;
+use gdbstub::target::ext::base::single_register_access::*;
+use gdbstub::target::ext::breakpoints::*;
+use gdbstub::target::ext::extended_mode::*;
+use gdbstub::target::ext::flash::{Flash, FlashOps};
+use gdbstub::target::ext::memory_map::{MemoryMap, MemoryMapOps};
+use gdbstub::target::ext::monitor_cmd::{ConsoleOutput, MonitorCmd, MonitorCmdOps};
+use gdbstub::target::ext::target_description_xml_override::*;
+use gdbstub::target::ext::thread_extra_info::{ThreadExtraInfo, ThreadExtraInfoOps};
+use gdbstub::target::{Target, TargetError, TargetResult};
+use vpil_isa::DebugRegister;
+use vpil_platform::{Area, Span};
+
+use super::arch::{self, MProfile, Number, RegisterFile};
+use super::debuggee::{Debuggee, Refusal, Request};
+
+/// The one process.
+const PROCESS: Pid = Pid::MIN;
+
+/// What erased flash memory reads as.
+const ERASED: u8 = 0xFF;
+
+/// Defines the methods by which gdbstub learns that a trait is implemented.
+macro_rules! supports {
+    ($($method:ident: $operations:ty),* $(,)?) => {$(
+        fn $method(&mut self) -> Option<$operations> {
+            Some(self)
+        }
+    )*};
+}
+
+/// GDB counts threads from 1.
+pub(super) fn thread(core: usize) -> Tid {
+    Tid::MIN.saturating_add(core)
+}
+
+/// The protocol has no words for an error, so they go to our own terminal.
+fn refused(Refusal(reason): Refusal) -> TargetError<Infallible> {
+    super::tell(&format!("GDB's write was refused: {reason}"));
+    TargetError::NonFatal
+}
+
+/// Copies the part of `text` that GDB has asked for.
+fn excerpt(text: &str, offset: u64, length: usize, out: &mut [u8]) -> usize {
+    let rest = &text.as_bytes()[offset.min(text.len() as u64) as usize..];
+    let count = rest.len().min(length).min(out.len());
+    out[..count].copy_from_slice(&rest[..count]);
+    count
+}
+
+fn span(address: u32, bytes: u32, kind: WatchKind) -> Span {
+    Span {
+        address,
+        bytes,
+        reads: kind != WatchKind::Write,
+        writes: kind != WatchKind::Read,
+    }
+}
+
+impl Debuggee {
+    fn core(&mut self, thread: Tid) -> TargetResult<usize, Self> {
+        let core = Some(thread.get() - 1).filter(|&core| core < self.cores());
+        self.in_focus = core.ok_or(TargetError::NonFatal)?;
+        Ok(self.in_focus)
+    }
+
+    /// The set with only this thread's core, if it has one.
+    fn bit(&mut self, thread: Tid) -> u16 {
+        self.core(thread).map_or(0, |core| 1 << core)
+    }
+
+    fn words(&self, Number(number): Number) -> TargetResult<Vec<DebugRegister>, Self> {
+        let register = self.registers.get(number).ok_or(TargetError::NonFatal)?;
+        Ok(register.words.clone())
+    }
+
+    fn check_flash(&self, address: u32, bytes: u32) -> TargetResult<(), Self> {
+        let end = |base, bytes| u64::from(base) + u64::from(bytes);
+        let holds = |area: &Area| {
+            area.read_only
+                && area.base <= address
+                && end(address, bytes) <= end(area.base, area.bytes)
+        };
+        let found = self.timeline.present.areas().iter().any(holds);
+        found.then_some(()).ok_or(TargetError::NonFatal)
+    }
+
+    fn all_words(&self) -> Vec<DebugRegister> {
+        (self.registers.iter().flat_map(|it| it.words.clone())).collect()
+    }
+
+    fn read_words(&mut self, thread: Tid, words: &[DebugRegister]) -> TargetResult<Vec<u8>, Self> {
+        let core = self.core(thread)?;
+        let cpu = self.state(core).cpu();
+        let bytes = |&word: &DebugRegister| cpu.debug_read(word).to_le_bytes();
+        Ok(words.iter().flat_map(bytes).collect())
+    }
+
+    fn write_words(
+        &mut self,
+        thread: Tid,
+        words: Vec<DebugRegister>,
+        bytes: &[u8],
+    ) -> TargetResult<(), Self> {
+        if bytes.len() != 4 * words.len() {
+            return Err(TargetError::NonFatal);
+        }
+        let values = bytes.as_chunks().0.iter().copied().map(u32::from_le_bytes);
+        let core = self.core(thread)?;
+        let written = self.set_registers(core, words.into_iter().zip(values));
+        written.map_err(refused)
+    }
+}
+
+impl Target for Debuggee {
+    type Arch = MProfile;
+    type Error = Infallible;
+
+    fn base_ops(&mut self) -> BaseOps<'_, MProfile, Infallible> {
+        BaseOps::MultiThread(self)
+    }
+
+    /// With acknowledgements, a damaged packet can be asked for again.
+    fn use_no_ack_mode(&self) -> bool {
+        false
+    }
+
+    supports! {
+        support_breakpoints: BreakpointsOps<'_, Self>,
+        support_extended_mode: ExtendedModeOps<'_, Self>,
+        support_flash_operations: FlashOps<'_, Self>,
+        support_memory_map: MemoryMapOps<'_, Self>,
+        support_monitor_cmd: MonitorCmdOps<'_, Self>,
+        support_target_description_xml_override: TargetDescriptionXmlOverrideOps<'_, Self>,
+    }
+}
+
+impl MultiThreadBase for Debuggee {
+    fn read_registers(&mut self, file: &mut RegisterFile, thread: Tid) -> TargetResult<(), Self> {
+        file.0 = self.read_words(thread, &self.all_words())?;
+        Ok(())
+    }
+
+    fn write_registers(&mut self, file: &RegisterFile, thread: Tid) -> TargetResult<(), Self> {
+        self.write_words(thread, self.all_words(), &file.0)
+    }
+
+    fn read_addrs(&mut self, at: u32, bytes: &mut [u8], thread: Tid) -> TargetResult<usize, Self> {
+        let core = self.core(thread)?;
+        let count = self.read(core, at, bytes);
+        (count > 0).then_some(count).ok_or(TargetError::NonFatal)
+    }
+
+    fn write_addrs(&mut self, at: u32, bytes: &[u8], thread: Tid) -> TargetResult<(), Self> {
+        let core = self.core(thread)?;
+        self.write(core, at, bytes).map_err(refused)
+    }
+
+    fn list_active_threads(&mut self, list: &mut dyn FnMut(Tid)) -> Result<(), Infallible> {
+        (0..self.cores()).map(thread).for_each(list);
+        Ok(())
+    }
+
+    supports! {
+        support_resume: MultiThreadResumeOps<'_, Self>,
+        support_single_register_access: SingleRegisterAccessOps<'_, Tid, Self>,
+        support_thread_extra_info: ThreadExtraInfoOps<'_, Self>,
+    }
+}
+
+impl SingleRegisterAccess<Tid> for Debuggee {
+    fn read_register(
+        &mut self,
+        thread: Tid,
+        id: Number,
+        out: &mut [u8],
+    ) -> TargetResult<usize, Self> {
+        let bytes = self.read_words(thread, &self.words(id)?)?;
+        let out = out.get_mut(..bytes.len()).ok_or(TargetError::NonFatal)?;
+        out.copy_from_slice(&bytes);
+        Ok(bytes.len())
+    }
+
+    fn write_register(&mut self, thread: Tid, id: Number, bytes: &[u8]) -> TargetResult<(), Self> {
+        self.write_words(thread, self.words(id)?, bytes)
+    }
+}
+
+impl ThreadExtraInfo for Debuggee {
+    fn thread_extra_info(&self, thread: Tid, out: &mut [u8]) -> Result<usize, Infallible> {
+        let name = format!("core {}", thread.get() - 1);
+        Ok(excerpt(&name, 0, name.len(), out))
+    }
+}
+
+/// A core has no signals, so one that GDB passes on is dropped.
+impl MultiThreadResume for Debuggee {
+    fn resume(&mut self) -> Result<(), Infallible> {
+        let (named, stepping, alone) = self.actions;
+        let moving = if alone { named } else { self.all_cores() };
+        self.request = Some(Request::Forward { moving, stepping });
+        Ok(())
+    }
+
+    fn clear_resume_actions(&mut self) -> Result<(), Infallible> {
+        self.actions = Default::default();
+        Ok(())
+    }
+
+    fn set_resume_action_continue(
+        &mut self,
+        thread: Tid,
+        _: Option<Signal>,
+    ) -> Result<(), Infallible> {
+        self.actions.0 |= self.bit(thread);
+        Ok(())
+    }
+
+    supports! {
+        support_reverse_cont: ReverseContOps<'_, Tid, Self>,
+        support_reverse_step: ReverseStepOps<'_, Tid, Self>,
+        support_scheduler_locking: MultiThreadSchedulerLockingOps<'_, Self>,
+        support_single_step: MultiThreadSingleStepOps<'_, Self>,
+    }
+}
+
+impl MultiThreadSingleStep for Debuggee {
+    fn set_resume_action_step(&mut self, thread: Tid, _: Option<Signal>) -> Result<(), Infallible> {
+        self.actions.1 |= self.bit(thread);
+        self.set_resume_action_continue(thread, None)
+    }
+}
+
+impl MultiThreadSchedulerLocking for Debuggee {
+    fn set_resume_action_scheduler_lock(&mut self) -> Result<(), Infallible> {
+        self.actions.2 = true;
+        Ok(())
+    }
+}
+
+impl ReverseCont<Tid> for Debuggee {
+    fn reverse_cont(&mut self) -> Result<(), Infallible> {
+        self.request = Some(Request::Backward { stepping: 0 });
+        Ok(())
+    }
+}
+
+impl ReverseStep<Tid> for Debuggee {
+    /// Unless it locks the scheduler, GDB says "any thread" and means its current one.
+    fn reverse_step(&mut self, _: Tid) -> Result<(), Infallible> {
+        let stepping = self.bit(self.chosen_thread.unwrap_or(thread(self.in_focus)));
+        self.request = Some(Request::Backward { stepping });
+        Ok(())
+    }
+}
+
+impl Breakpoints for Debuggee {
+    supports! {
+        support_hw_breakpoint: HwBreakpointOps<'_, Self>,
+        support_hw_watchpoint: HwWatchpointOps<'_, Self>,
+        support_sw_breakpoint: SwBreakpointOps<'_, Self>,
+    }
+}
+
+/// Neither kind of breakpoint touches memory.
+impl SwBreakpoint for Debuggee {
+    fn add_sw_breakpoint(&mut self, address: u32, _: usize) -> TargetResult<bool, Self> {
+        self.software_breakpoints.insert(address & !1);
+        Ok(true)
+    }
+
+    fn remove_sw_breakpoint(&mut self, address: u32, _: usize) -> TargetResult<bool, Self> {
+        self.software_breakpoints.remove(&(address & !1));
+        Ok(true)
+    }
+}
+
+impl HwBreakpoint for Debuggee {
+    fn add_hw_breakpoint(&mut self, address: u32, _: usize) -> TargetResult<bool, Self> {
+        self.hardware_breakpoints.insert(address & !1);
+        Ok(true)
+    }
+
+    fn remove_hw_breakpoint(&mut self, address: u32, _: usize) -> TargetResult<bool, Self> {
+        self.hardware_breakpoints.remove(&(address & !1));
+        Ok(true)
+    }
+}
+
+impl HwWatchpoint for Debuggee {
+    fn add_hw_watchpoint(
+        &mut self,
+        at: u32,
+        bytes: u32,
+        kind: WatchKind,
+    ) -> TargetResult<bool, Self> {
+        self.watchpoints.push(span(at, bytes, kind));
+        Ok(true)
+    }
+
+    fn remove_hw_watchpoint(
+        &mut self,
+        at: u32,
+        bytes: u32,
+        kind: WatchKind,
+    ) -> TargetResult<bool, Self> {
+        (self.watchpoints).retain(|&other| other != span(at, bytes, kind));
+        Ok(true)
+    }
+}
+
+impl ExtendedMode for Debuggee {
+    /// The firmware and its arguments are those of our own command line.
+    fn run(&mut self, _: Option<&[u8]>, _: Args) -> TargetResult<Pid, Self> {
+        self.request = Some(Request::Restart);
+        Ok(PROCESS)
+    }
+
+    fn attach(&mut self, _: Pid) -> TargetResult<(), Self> {
+        (!self.killed).then_some(()).ok_or(TargetError::NonFatal)
+    }
+
+    /// So GDB detaches when it quits, and the run goes on to its end.
+    fn query_if_attached(&mut self, _: Pid) -> TargetResult<AttachKind, Self> {
+        Ok(AttachKind::Attach)
+    }
+
+    /// GDB also kills before each `run`.
+    fn kill(&mut self, _: Option<Pid>) -> TargetResult<ShouldTerminate, Self> {
+        self.killed = true;
+        Ok(ShouldTerminate::No)
+    }
+
+    fn restart(&mut self) -> Result<(), Infallible> {
+        self.request = Some(Request::Restart);
+        Ok(())
+    }
+
+    supports!(support_current_active_pid: CurrentActivePidOps<'_, Self>);
+}
+
+impl CurrentActivePid for Debuggee {
+    fn current_active_pid(&mut self) -> Result<Pid, Infallible> {
+        Ok(PROCESS)
+    }
+}
+
+/// Memory changes only at the end, so loading the same image again changes nothing.
+impl Flash for Debuggee {
+    fn flash_erase(&mut self, address: u32, bytes: u32) -> TargetResult<(), Self> {
+        self.check_flash(address, bytes)?;
+        self.flash.retain(|&(start, _)| start != address);
+        self.flash.push((address, vec![ERASED; bytes as usize]));
+        Ok(())
+    }
+
+    fn flash_write(&mut self, address: u32, bytes: &[u8]) -> TargetResult<(), Self> {
+        self.check_flash(address, bytes.len() as u32)?;
+        for (start, erased) in &mut self.flash {
+            for (offset, &byte) in bytes.iter().enumerate() {
+                let index = (address + offset as u32).wrapping_sub(*start);
+                if let Some(cell) = erased.get_mut(index as usize) {
+                    *cell = byte;
+                }
+            }
+        }
+        // GDB does not erase the last byte that it writes.
+        self.flash.push((address, bytes.to_vec()));
+        Ok(())
+    }
+
+    fn flash_done(&mut self) -> TargetResult<(), Self> {
+        for (address, bytes) in std::mem::take(&mut self.flash) {
+            self.write(0, address, &bytes).map_err(refused)?;
+        }
+        self.keep_recent_writes();
+        Ok(())
+    }
+}
+
+impl MemoryMap for Debuggee {
+    fn memory_map_xml(
+        &self,
+        offset: u64,
+        length: usize,
+        out: &mut [u8],
+    ) -> TargetResult<usize, Self> {
+        let xml = arch::memory_map_xml(&self.timeline.present.areas());
+        Ok(excerpt(&xml, offset, length, out))
+    }
+}
+
+impl TargetDescriptionXmlOverride for Debuggee {
+    fn target_description_xml(
+        &self,
+        name: &[u8],
+        offset: u64,
+        length: usize,
+        out: &mut [u8],
+    ) -> TargetResult<usize, Self> {
+        match name {
+            b"target.xml" => Ok(excerpt(
+                &arch::target_xml(&self.registers),
+                offset,
+                length,
+                out,
+            )),
+            _ => Err(TargetError::NonFatal),
+        }
+    }
+}
+
+impl MonitorCmd for Debuggee {
+    fn handle_monitor_cmd(
+        &mut self,
+        command: &[u8],
+        mut out: ConsoleOutput,
+    ) -> Result<(), Infallible> {
+        let answer = self.monitor(&String::from_utf8_lossy(command));
+        for line in answer.lines() {
+            gdbstub::outputln!(out, "{line}");
+            out.flush();
+        }
+        Ok(())
+    }
+}
