@@ -27,6 +27,14 @@ impl HostOptions {
         })
     }
 
+    /// For a run that nobody watches: it has the same files to read, but no terminal or socket.
+    pub fn silent_console(&self) -> Console {
+        let mut console = Console::new(std::io::sink());
+        console.connections = self.console(false, []).connections;
+        (console.connections.uarts).retain(|option| matches!(option.end, UartEnd::Input(_)));
+        console
+    }
+
     /// `taken` are the files that the run reads or writes besides.
     pub fn console<'a>(
         &self,

@@ -84,7 +84,11 @@ fn listen(scenario: &Scenario, arguments: &Arguments) -> Result<Option<Debugger>
     let loops = scenario.loops.iter();
     debugger.name_loops(loops.map(|it| (it.name.clone(), it.steps)).collect());
     if let Some(text) = &arguments.stop_at {
-        debugger.stop_at(text, || new_run(scenario, arguments).run())?;
+        debugger.stop_at(text, || {
+            let mut rehearsal = new_run(scenario, arguments);
+            rehearsal.console = arguments.host.silent_console();
+            rehearsal.run()
+        })?;
     }
     Ok(Some(debugger))
 }
