@@ -114,6 +114,11 @@ impl Image {
         &self.0.path
     }
 
+    /// The one core that starts in it, if it is not for all.
+    pub fn core(&self) -> Option<usize> {
+        self.0.owner.map(|owner| owner.core)
+    }
+
     /// The address of a function's first instruction, or of a variable.
     pub fn symbol(&self, name: &str) -> Result<u32> {
         let found = match &self.0.program {

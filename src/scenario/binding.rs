@@ -105,11 +105,18 @@ pub(super) fn bind(loops: &mut [ControlLoop], images: &[Image]) -> Result<()> {
         let Some(binding) = &mut control.binding else {
             continue;
         };
-        let mut home = None;
+        let core = control.io_core;
+        let mut home = images.iter().position(|image| image.core() == Some(core));
         if let Some(name) = &binding.function_name {
-            let found = find(&all, None, name, |names| names.function(name));
+            let found = find(&all, home, name, |names| names.function(name));
             let (image, function) =
                 found.map_err(|it| control.table.error_at(&["function"], it))?;
+            if let Some(other) = images[image].core().filter(|&other| other != core) {
+                let cause = format!(
+                    "`{name}` is in the image of core {other}, and the loop's `io_core` is {core}"
+                );
+                return control.refuse("function", cause);
+            }
             (home, binding.function) = (Some(image), Some(function));
         }
         if control.actuation == Actuation::Ideal && !is_alone {

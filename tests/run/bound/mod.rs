@@ -8,10 +8,15 @@ mod timing;
 use crate::common::{Core, Folder, repository};
 use crate::rig::{Rig, SCENARIO};
 
+/// Lets the compiler find `board.h`.
+fn include_flag() -> String {
+    format!("-I{}", repository("tests/firmware/bound").display())
+}
+
 /// The usual platform and plant with these `loops`, and firmware built from `source`.
 fn rig_from(core: Core, (name, source): (&str, &str), flags: &[&str], loops: &str) -> Rig {
     let folder = Folder::new();
-    let include = format!("-I{}", repository("tests/firmware/bound").display());
+    let include = include_flag();
     let image = folder.bare(core, name, source, &[&[&*include], flags].concat());
     let (setting, _) = SCENARIO.split_once("[loop.main]").unwrap();
     let setting = setting.replace("m4f", core.name());

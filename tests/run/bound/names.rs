@@ -1,6 +1,6 @@
 //! Variables of every type, and functions in every language.
 
-use super::{rig, rig_from};
+use super::{include_flag, rig, rig_from};
 use crate::common::Core;
 
 /// What `types.c` expects in each of its variables.
@@ -254,12 +254,8 @@ static __attribute__((noinline)) void step(int by) { level += by; }
 void other(void) { step(5); }
 ";
     rig.0.write("other.c", other);
-    let include = format!(
-        "-I{}",
-        crate::common::repository("tests/firmware/bound").display()
-    );
     rig.0
-        .bare(Core::M3, "main.c", source, &[&include, "other.c"]);
+        .bare(Core::M3, "main.c", source, &[&include_flag(), "other.c"]);
     rig.vpil(&[])
         .expect(2)
         .says(&["`step` is ambiguous", "'main.c'::step"]);
@@ -277,4 +273,46 @@ void other(void) { step(5); }
         let [function, actuator] = bind(file, &format!("'{file}'::level"));
         assert_eq!(rig.run(0, &[&function, &actuator]).column("u"), expected);
     }
+}
+
+#[test]
+fn each_core_finds_the_names_in_its_own_image() {
+    let source = r#"#include "board.h"
+int level;
+NOINLINE void step(void) { level += BY; }
+NOINLINE void OWN(void) { step(); }
+void SysTick_Handler(void) { OWN(); }
+void reset(void) { start_ticks(1000); sleep_for_ever(); }
+"#;
+    let loops = format!(
+        "{EVERY_TICK}actuators = [{{ signal = 'u', symbol = 'level' }}]\n\
+         [[firmware]]\nimage = 'second.elf'\ncore = 1\n"
+    );
+    let rig = rig_from(
+        Core::M3,
+        ("main.c", source),
+        &["-DBY=1", "-DOWN=first"],
+        &loops,
+    );
+    let apart = "-Wl,-Ttext=0x10000,-Tbss=0x20010000,--defsym=own_top=0x20020000";
+    let flags = [
+        &include_flag(),
+        "-DBY=5",
+        "-DOWN=second",
+        "-Dstack_top=own_top",
+        apart,
+    ];
+    rig.0.bare(Core::M3, "second.c", source, &flags);
+    let scenario = rig.0.read("scenario.toml");
+    let scenario = scenario.replace("\"main.elf\"", "'main.elf'\ncore = 0");
+    rig.0.write("scenario.toml", scenario);
+    for (core, expected) in [(0, [1.0, 2.0]), (1, [5.0, 10.0])] {
+        let ran = rig.run(
+            0,
+            &["platform.cores=2", &format!("loop.main.io_core={core}")],
+        );
+        assert_eq!(ran.column("u"), expected);
+    }
+    let outcome = rig.vpil(&["platform.cores=2", "loop.main.function=second"]);
+    outcome.expect(2).says(&["is in the image of core 1"]);
 }
