@@ -155,7 +155,6 @@ impl Session {
                     continue;
                 }
                 Stop::Reached => Ok(Pause::Reached),
-                Stop::Device(device) if self.uarts.contains(device) => continue,
                 Stop::Device(device) => Ok(Pause::Device(device)),
                 Stop::Trace(stimulus) => {
                     self.console.write(Stream::Output, stimulus.bytes())?;

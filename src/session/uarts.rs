@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use vpil_devices::Uart;
 use vpil_devices::serial::Port;
-use vpil_platform::{Cycle, DeviceId, Machine};
+use vpil_platform::{Cycle, Machine};
 
 use crate::console::{Console, Stream, UartEnd, UartOption};
 use crate::error::{Error, Result};
@@ -126,10 +126,6 @@ impl Uarts {
                 }
             }
         }
-    }
-
-    pub fn contains(&self, device: DeviceId) -> bool {
-        self.links.iter().any(|link| link.port.id == device)
     }
 
     /// Passes on what the firmware has sent.
