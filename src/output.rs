@@ -22,12 +22,15 @@ pub(crate) fn stdout() -> File {
     claimed.try_clone().expect(spare)
 }
 
-/// In the command, sends whatever foreign code prints from now on to standard error.
+/// Whether the process is the command's, and not that of a program which uses the library.
+pub(crate) fn is_command() -> bool {
+    STDOUT.get().is_some()
+}
+
+/// Sends whatever foreign code prints from now on to standard error.
 pub(crate) fn shield_stdout() {
-    if STDOUT.get().is_some() {
-        // It fails only if standard error is closed, and Rust opens that before `main`.
-        _ = rustix::stdio::dup2_stdout(io::stderr());
-    }
+    // It fails only if standard error is closed, and Rust opens that before `main`.
+    _ = rustix::stdio::dup2_stdout(io::stderr());
 }
 
 /// A destination that is known to be writable.
@@ -112,6 +115,16 @@ impl OutputFile {
     /// The error to report after a write has failed.
     pub fn failure(&self, error: io::Error) -> Error {
         write_failure(&self.name, error)
+    }
+
+    /// A second way to replace the same file. A stream has none.
+    pub fn twin(&self) -> Option<Self> {
+        let Sink::Replacement { target, .. } = &self.sink else {
+            return None;
+        };
+        let (name, target, draft) = (self.name.clone(), target.clone(), None);
+        let sink = Sink::Replacement { target, draft };
+        Some(Self { name, sink })
     }
 
     /// Discards what was written, unless it has gone to a stream.

@@ -51,6 +51,11 @@ pub trait Plant {
         None
     }
 
+    /// Remarks for the report at the end of a run, such as on what limits its accuracy.
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Whether [`save`](Self::save) and [`restore`](Self::restore) work. By default they do not.
     fn can_restore(&self) -> bool {
         false

@@ -63,6 +63,7 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
     let mut outputs = Outputs::prepare(json, csv, taken)?;
     let stdout_is_taken = outputs.take_stdout();
     let outcome = scenario.and_then(|scenario| {
+        outputs.provide_for_crash(&scenario.document)?;
         let debugger = listen(&scenario, &arguments)?;
         loop {
             let csv = outputs.csv.as_mut();

@@ -41,7 +41,9 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
     };
     let csv_path = arguments.csv.as_deref();
     let mut outputs = Outputs::prepare(arguments.json.as_deref(), csv_path, inputs)?;
-    let csv = outputs.csv.as_mut().map(|csv| csv as _).zip(csv_path);
-    let outcome = simulation.and_then(|simulation| simulation.run(csv));
+    let outcome = simulation.and_then(|simulation| {
+        outputs.provide_for_crash(&simulation.experiment.document)?;
+        simulation.run(outputs.csv.as_mut().map(|csv| csv as _).zip(csv_path))
+    });
     outputs.conclude(outcome.map(|report| (report, String::new())))
 }

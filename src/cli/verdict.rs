@@ -4,9 +4,11 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
 use super::{wants_colour, write_json};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::input::Document;
 use crate::output::{OutputFile, write_failure};
-use crate::report::{Report, Summary, Verdict};
+use crate::report::{FailureKind, Report, Summary, Verdict};
+use crate::scenario::has_fmu;
 use crate::session::Session;
 
 pub(super) struct Outputs {
@@ -30,6 +32,14 @@ impl Outputs {
             json: json.map(&mut prepare).transpose()?,
             csv: csv.map(prepare).transpose()?,
         })
+    }
+
+    /// An FMU can end the process at any time, so until the end the result file tells of that.
+    pub fn provide_for_crash(&self, scenario: &Document) -> Result<()> {
+        let json = self.json.as_ref().filter(|_| has_fmu(scenario));
+        let cause = "the run has not ended: it is going on or was killed, or an FMU has crashed";
+        let report = Session::failed_report(&Error::new(FailureKind::Plant, cause.to_owned()));
+        write_json(json.and_then(OutputFile::twin), &report, Ok(0)).map(drop)
     }
 
     pub fn take_stdout(&self) -> bool {

@@ -6,7 +6,7 @@ use super::assertion::Assertion;
 use super::sensor::Sensor;
 use super::time::has_come;
 use super::wiring::{Wiring, position};
-use super::{Change, Experiment};
+use super::{Change, Command, Experiment};
 use crate::error::{Error, Result};
 use crate::input::suggest;
 use crate::report::{Report, Verdict, count};
@@ -154,6 +154,7 @@ impl<'a> Harness<'a> {
             return Err(error);
         }
         report.solver = self.wiring.plant.statistics().map(Into::into);
+        report.notes.extend(self.wiring.plant.notes());
         let end = self.observed.0.max(0.0);
         // A run ends with its last step, which stands for the period that it begins.
         let periods = self.experiment.loops.iter().filter_map(|it| it.period);
@@ -263,7 +264,10 @@ impl Plant for Harness<'_> {
 
     /// An input that anything drives starts from zero, and not from the plant's own value.
     fn start_inputs(&self) -> Vec<f64> {
-        let actuators = || self.experiment.loops.iter().flat_map(|it| &it.actuators);
+        let has_firmware = self.experiment.command == Command::Run;
+        let loops = self.experiment.loops.iter();
+        let acting = loops.filter(|it| has_firmware || it.controller.is_some());
+        let actuators = || acting.clone().flat_map(|it| &it.actuators);
         let is_actuated = |name: &String| actuators().any(|signal| signal.name == *name);
         let mut inputs = vec![0.0; self.wiring.inputs];
         for (&drive, start) in self.routes.iter().zip(self.wiring.plant.start_inputs()) {

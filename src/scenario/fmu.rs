@@ -9,7 +9,7 @@ use vpil_plant::{Fmu, FmuError, FmuParameters, FmuValue};
 use crate::error::Result;
 use crate::experiment::Time;
 use crate::input::{Document, suggest};
-use crate::output::shield_stdout;
+use crate::output::{is_command, shield_stdout};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -37,6 +37,14 @@ enum Setting {
 pub(super) fn is_fmu(table: &Document) -> bool {
     let model = table.section(&["model"]);
     model.is_some_and(|model| model.deserialize::<String>().is_ok_and(|it| it == "fmu"))
+}
+
+/// Whether any of the scenario's plants is an FMU.
+pub(crate) fn has_fmu(scenario: &Document) -> bool {
+    let plants = scenario.clone().take("plants");
+    let members = plants.keys().filter_map(|name| plants.section(&[name]));
+    let mut tables = members.chain(scenario.section(&["plant"]));
+    tables.any(|table| is_fmu(&table))
 }
 
 /// The communication step in a table's `step`, in seconds.
@@ -70,7 +78,10 @@ pub(super) fn build(table: &Document, usual_step: Option<f64>) -> Result<Fmu> {
         tolerance: keys.tolerance,
         log: keys.log,
     };
-    shield_stdout();
+    if is_command() {
+        shield_stdout();
+        Fmu::catch_crashes();
+    }
     Fmu::new(&wanted).map_err(|error| match error {
         FmuError::File(cause) => {
             table.error_at(&["file"], format!("{} {cause}", wanted.file.display()))

@@ -22,7 +22,7 @@ const MOST_ROWS: u128 = 1_000_000_000;
 /// A scenario, as far as `vpil simulate` reads it.
 pub(crate) struct Simulation {
     path: PathBuf,
-    experiment: Experiment,
+    pub experiment: Experiment,
     duration: Time,
     interval: Time,
 }

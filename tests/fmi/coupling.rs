@@ -106,6 +106,9 @@ fn only_newton_solves_the_three_equations_at_every_time() {
     assert!((plain.0["one.y"][0] - direct_solution(0.0)[0]).abs() < 1e-9);
     let lagging = equation_error(&plain);
     assert!(lagging > 1e-3, "{lagging}");
+    let notes = rig.notes("simulate", &[]);
+    assert!(notes.contains("was off in \"two.y\" by up to"), "{notes}");
+    assert_eq!(rig.notes("simulate", &["coupling.method=newton"]), "");
 }
 
 #[test]

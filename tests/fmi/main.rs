@@ -6,6 +6,7 @@ mod rig;
 
 mod archives;
 mod coupling;
+mod firmware;
 mod open_modelica;
 mod stepping;
 mod variables;

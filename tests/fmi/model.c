@@ -7,6 +7,7 @@
  * The parameter `quirk` makes it behave as some FMUs do. */
 
 #include <math.h>
+#include <signal.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -161,6 +162,8 @@ static int step(void *c, double time, double length, bool for_good, bool *early)
         if (logs) LOG(WARNING, "logged \x1b[2J");
     }
     if (is("exit")) exit(0);
+    if (is("vanish")) _exit(0);
+    if (is("crash")) raise(SIGSEGV);
     if (is("fail") && time >= 0.5) {
         if (logs) LOG(ERROR, "%s is %.1f above\n%d", "pressure", 2.5, 7);
         return ERROR;

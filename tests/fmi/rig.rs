@@ -157,6 +157,16 @@ impl Rig {
         self.0.vpil(&arguments)
     }
 
+    /// The notes of a command that passes, a line for each.
+    #[track_caller]
+    pub fn notes(&self, command: &str, settings: &[&str]) -> String {
+        let mut arguments = vec![command, "s.toml", "--json=-"];
+        arguments.extend(settings.iter().flat_map(|setting| ["--set", setting]));
+        let result = self.0.vpil(&arguments).expect(0).json();
+        let notes = result["notes"].as_array().unwrap().iter();
+        Vec::from_iter(notes.map(|it| it.as_str().unwrap())).join("\n")
+    }
+
     #[track_caller]
     pub fn simulate(&self, settings: &[&str]) -> Table {
         Table::parse(&self.outcome(settings).expect(0).stdout)

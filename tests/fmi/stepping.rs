@@ -96,6 +96,7 @@ fn a_failure_quotes_the_log_and_is_never_a_pass() {
             ("fail", failed.as_str()),
             ("nan", "output \"x\" is NaN at 0.1 s"),
             ("exit", "an FMU has ended the process"),
+            ("crash", "an FMU has crashed"),
         ] {
             let setting = format!("plant.parameters.quirk='{quirk}'");
             // An FMU that ends the process leaves its files behind.
@@ -104,6 +105,34 @@ fn a_failure_quotes_the_log_and_is_never_a_pass() {
             outcome.expect(3).says(&[message]);
         }
     }
+}
+
+#[test]
+fn an_earlier_pass_does_not_outlive_an_fmu_that_ends_the_process() {
+    let rig = Package::new(2).alone("");
+    for (quirk, verdict) in [("none", "pass"), ("vanish", "error")] {
+        let setting = format!("--set=plant.parameters.quirk={quirk}");
+        let mut command = (rig.0).command(&["simulate", "s.toml", "--json=r.json", &setting]);
+        crate::common::Outcome::of(command.env("TMPDIR", rig.0.path("")), b"");
+        let result: serde_json::Value = serde_json::from_str(&rig.0.read("r.json")).unwrap();
+        assert_eq!(result["verdict"], verdict);
+    }
+}
+
+#[test]
+fn notes_tell_of_late_inputs_old_outputs_and_euler_steps() {
+    let fixed = Package::new(2).edit(VARIES, "other").alone(LATE_STEP);
+    let notes = fixed.notes("simulate", &["plant.step=0.2s"]);
+    let late = "up to 1.50e-1 s late, and its outputs were up to 1.00e-1 s old";
+    assert!(notes.contains(late), "{notes}");
+    assert_eq!(fixed.notes("simulate", &["plant.step=0.05s"]), "");
+
+    let mut package = Package::new(2).edit("modelName", "generationTool='OpenModelica' modelName");
+    let notes = package.alone("").notes("simulate", &[]);
+    assert!(notes.contains("1.00e-1 s, was one Euler step"), "{notes}");
+    let flags = br#"{"s": "cvode"}"#.to_vec();
+    package.0.insert("resources/model_flags.json".into(), flags);
+    assert_eq!(package.alone(LATE_STEP).notes("simulate", &[]), "");
 }
 
 #[test]

@@ -69,6 +69,8 @@ pub struct Coupled {
     outputs: Vec<f64>,
     /// The inputs that the outputs belong to. `None` once a parameter has changed.
     inputs: Option<Vec<f64>>,
+    /// Each output that goes backwards one fixed step late, and the most that it has changed in one.
+    lags: Vec<(usize, f64)>,
 }
 
 impl Coupled {
@@ -95,7 +97,10 @@ impl Coupled {
                 Some(Richardson::new(step, common_quantum(&network)?, &network))
             }
         };
+        let has_lags = options.method == Method::Plain && richardson.is_none();
+        let torn = network.groups.iter().flat_map(|group| &group.torn);
         Ok(Self {
+            lags: torn.filter(|_| has_lags).map(|&it| (it, 0.0)).collect(),
             outputs: network.guesses.clone(),
             network,
             step,
@@ -183,14 +188,18 @@ impl Plant for Coupled {
             network.pass(Motion::Rest(from), method, inputs, outputs)?;
             inputs.clone_into(self.inputs.get_or_insert_default());
         }
-        let mut time = from;
+        let (mut time, mut before) = (from, Vec::new());
         while !has_reached(time, to) {
             time = match &mut self.richardson {
                 Some(control) => control.step(network, (time, to), inputs, outputs)?,
                 None => {
                     let point = next_point(time, self.step, to);
                     let end = if has_reached(point, to) { to } else { point };
+                    before.clone_from(outputs);
                     network.pass(Motion::Step(time, end), method, inputs, outputs)?;
+                    for (output, most) in &mut self.lags {
+                        *most = most.max((outputs[*output] - before[*output]).abs());
+                    }
                     end
                 }
             };
@@ -217,6 +226,26 @@ impl Plant for Coupled {
         self.inputs = None;
         let changed = part.member.plant_mut().set_parameter(rest, value);
         changed.map_err(|error| error.within(&[owner]))
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let of_parts = self.network.parts.iter().flat_map(|part| {
+            let notes = part.member.plant().notes().into_iter();
+            notes.map(|note| format!("in `{}`: {note}", part.name))
+        });
+        let lags: Vec<_> = (self.lags.iter().filter(|it| it.1 > 0.0))
+            .map(|&(output, most)| {
+                format!("{:?} by up to {most:.2e}", self.network.outputs[output])
+            })
+            .collect();
+        let of_cycles = (!lags.is_empty()).then(|| {
+            format!(
+                "`plain` coupling feeds signals back one step late, and so was off in {}; \
+                 shorten `coupling.step`, or for an algebraic loop use `method = \"newton\"`",
+                lags.join(", ")
+            )
+        });
+        of_parts.chain(of_cycles).collect()
     }
 
     fn statistics(&self) -> Option<SolverStatistics> {

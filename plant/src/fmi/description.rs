@@ -22,6 +22,8 @@ pub struct Description {
     pub token: String,
     /// The name of the binary.
     pub identifier: String,
+    /// The exporter.
+    pub tool: String,
     pub varies_step: bool,
     pub internal_step: Option<f64>,
     pub restores: bool,
@@ -68,6 +70,7 @@ impl Description {
             version,
             token: required(root, token)?,
             identifier: required(interface, "modelIdentifier")?,
+            tool: optional(root, "generationTool")?.unwrap_or_default(),
             varies_step: flag("canHandleVariableCommunicationStepSize"),
             internal_step: positive(optional(interface, "fixedInternalStepSize")?),
             restores: flag(restores),

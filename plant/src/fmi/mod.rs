@@ -9,13 +9,14 @@ mod settings;
 mod variable;
 
 use std::any::Any;
+use std::fs;
 use std::path::PathBuf;
 use std::rc::{Rc, Weak};
 
 use archive::Unpacked;
 use description::Description;
 use native::{Instance, State, Stepped};
-use pace::Pace;
+use pace::{Lateness, Pace};
 pub use settings::{FmuError, FmuValue};
 use variable::{Causality, Variable};
 
@@ -60,6 +61,7 @@ pub struct Fmu {
     pace: Pace,
     tolerance: Option<f64>,
     restores: bool,
+    is_euler: bool,
     /// The time of each saved state, for as long as someone holds that.
     saved_times: Vec<Weak<f64>>,
     phase: Phase,
@@ -100,9 +102,33 @@ struct Progress {
     /// Parameters that change when the next step begins: variable, element and value.
     changes: Vec<(usize, usize, f64)>,
     ended: Option<String>,
+    late: Lateness,
+    longest_step: f64,
+}
+
+/// OpenModelica's FMUs have no error control, unless a file of flags chooses CVODE.
+fn is_euler(about: &Description, files: &Unpacked) -> bool {
+    let resources = fs::read_dir(files.resources()).into_iter().flatten();
+    let mut flags = (resources.flatten())
+        .filter(|it| it.file_name().to_string_lossy().ends_with("_flags.json"))
+        .filter_map(|it| fs::read_to_string(it.path()).ok());
+    about.tool.contains("OpenModelica") && !flags.any(|text| text.contains("cvode"))
+}
+
+impl Progress {
+    /// Whether these inputs, or a parameter, have yet to be taken.
+    fn differs_from(&self, inputs: &[f64]) -> bool {
+        self.inputs != inputs || !self.changes.is_empty()
+    }
 }
 
 impl Fmu {
+    /// Has a crash within any FMU end the process with a message and status 3. This replaces the
+    /// process's handlers of those signals, so it is for a program to ask, and not a library.
+    pub fn catch_crashes() {
+        native::catch_crashes();
+    }
+
     /// Unpacks, loads and instantiates the FMU, which runs its code, and sets its parameters.
     pub fn new(wanted: &FmuParameters) -> Result<Self, FmuError> {
         let files = Unpacked::new(&wanted.file).map_err(FmuError::File)?;
@@ -111,6 +137,8 @@ impl Fmu {
         let pace = Pace::new(&about, wanted.step, wanted.usual_step).map_err(FmuError::Step)?;
         let name = wanted.file.file_name().unwrap_or_default();
         let name = name.to_string_lossy().replace(char::is_control, "?");
+
+        let is_euler = is_euler(&about, &files);
 
         log::begin(wanted.log.then_some(&name));
         let instance = Instance::new(files, &about, wanted.log).map_err(FmuError::File)?;
@@ -161,6 +189,7 @@ impl Fmu {
             pace,
             tolerance: wanted.tolerance.or(about.tolerance),
             restores: about.restores,
+            is_euler,
             saved_times: Vec::new(),
             phase: Phase::Instantiated,
         })
@@ -275,12 +304,14 @@ impl Fmu {
         let start = self.progress.time;
         if has_reached(start, from) && !has_reached(start, to) {
             self.hold(inputs)?;
+        } else if !has_reached(start, from) && self.progress.differs_from(inputs) {
+            let late = &mut self.progress.late.inputs;
+            *late = late.max(self.pace.wait(from));
         }
         loop {
             // What has changed within a step of fixed length acts from its end.
-            let Progress { time, changes, .. } = &self.progress;
-            let overdue = self.progress.inputs != inputs || !changes.is_empty();
-            let Some(end) = self.pace.next(*time, to, overdue) else {
+            let overdue = self.progress.differs_from(inputs);
+            let Some(end) = self.pace.next(self.progress.time, to, overdue) else {
                 return Ok(());
             };
             self.step(end)?;
@@ -303,6 +334,7 @@ impl Fmu {
         for _ in 0..MOST_CALLS {
             let time = self.progress.time;
             let length = self.pace.length(time, goal);
+            self.progress.longest_step = self.progress.longest_step.max(length);
             let for_good =
                 (self.saved_times.iter().filter_map(Weak::upgrade)).all(|it| *it >= time);
             let reached = match self.instance.step(time, length, for_good)? {
@@ -368,7 +400,23 @@ impl Plant for Fmu {
 
     fn read(&mut self, time: f64, inputs: &[f64], outputs: &mut [f64]) -> Result<(), PlantError> {
         self.attempt(|fmu| fmu.initialise(inputs))?;
+        let progress = &mut self.progress;
+        if !has_reached(progress.time, time) {
+            progress.late.outputs = progress.late.outputs.max(time - progress.time);
+        }
         self.deliver(time, outputs)
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let (name, step) = (&self.name, self.progress.longest_step);
+        let on_solver = (self.is_euler && step > 0.0).then(|| {
+            format!(
+                "the FMU {name} is OpenModelica's without CVODE, so each step, of up to \
+                 {step:.2e} s, was one Euler step with no error control; halve `step` and compare"
+            )
+        });
+        let on_pace = self.pace.note(name, self.progress.late);
+        on_solver.into_iter().chain(on_pace).collect()
     }
 
     fn set_parameter(&mut self, name: &str, value: f64) -> Result<(), InvalidParameter> {

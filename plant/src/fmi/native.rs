@@ -15,7 +15,6 @@
 use std::cell::Cell;
 use std::error::Error;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
-use std::io::Write;
 use std::mem::transmute;
 use std::ptr::{null, null_mut};
 use std::rc::Rc;
@@ -40,6 +39,9 @@ unsafe extern "C" {
     fn calloc(count: usize, size: usize) -> Handle;
     fn free(memory: Handle);
     safe fn atexit(handler: extern "C" fn()) -> c_int;
+    safe fn signal(number: c_int, handler: Option<extern "C" fn(c_int)>) -> usize;
+    safe fn raise(number: c_int) -> c_int;
+    fn write(file: c_int, bytes: *const c_void, count: usize) -> isize;
     safe fn _exit(status: c_int) -> !;
 }
 
@@ -60,9 +62,30 @@ thread_local! {
 /// An FMU that calls `exit(0)` must not pass for a run that went well.
 extern "C" fn on_exit() {
     if INSIDE.get() {
-        let _ = writeln!(std::io::stderr(), "error: an FMU has ended the process");
-        _exit(3);
+        give_up("error: an FMU has ended the process\n");
     }
+}
+
+pub fn catch_crashes() {
+    // SIGILL, SIGABRT, SIGBUS, SIGFPE and SIGSEGV.
+    for number in [4, 6, 7, 8, 11] {
+        signal(number, Some(on_crash));
+    }
+}
+
+extern "C" fn on_crash(number: c_int) {
+    if INSIDE.get() {
+        give_up("error: an FMU has crashed\n");
+    }
+    signal(number, None);
+    raise(number);
+}
+
+/// Takes no lock and allocates nothing, so a signal's handler may call it.
+fn give_up(message: &str) -> ! {
+    // SAFETY: the length is the message's own.
+    unsafe { write(2, message.as_ptr().cast(), message.len()) };
+    _exit(3)
 }
 
 /// `fmi2CallbackFunctions`.

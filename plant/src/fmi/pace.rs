@@ -3,6 +3,13 @@
 use super::description::Description;
 use crate::grid::{has_reached, multiple, next_point, steps_by};
 
+/// The longest that anything has waited for a point at which a step may end, in seconds.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Lateness {
+    pub inputs: f64,
+    pub outputs: f64,
+}
+
 /// The steps that an FMU takes.
 #[derive(Clone, Copy, Debug)]
 pub struct Pace {
@@ -61,6 +68,32 @@ impl Pace {
     /// The latest time by `time` at which a step may end.
     pub fn round_down(self, time: f64) -> f64 {
         (self.quantum).map_or(time, |quantum| steps_by(time, quantum) * quantum)
+    }
+
+    /// How long it is from `time` to the next point at which a step may end.
+    pub fn wait(self, time: f64) -> f64 {
+        let point = |quantum| next_point(time, quantum, f64::INFINITY);
+        self.quantum.map_or(time, point) - time
+    }
+
+    /// Tells the user what the FMU called `name` did late, if anything.
+    pub fn note(self, name: &str, late: Lateness) -> Option<String> {
+        let effects = [
+            (late.inputs, "it felt changes up to", "late"),
+            (late.outputs, "its outputs were up to", "old"),
+        ];
+        let effects: Vec<_> = (effects.iter().filter(|it| it.0 > 0.0))
+            .map(|(seconds, before, after)| format!("{before} {seconds:.2e} s {after}"))
+            .collect();
+        let quantum = self.quantum.filter(|_| !effects.is_empty())?;
+        let (cause, advice) = match self.varies {
+            true => ("has a fixed internal step of", ""),
+            false => ("cannot vary its step of", "; set a shorter `step`"),
+        };
+        let effects = effects.join(", and ");
+        Some(format!(
+            "the FMU {name} {cause} {quantum} s, so {effects}{advice}"
+        ))
     }
 
     /// An FMU that cannot vary its step gets the very same number each time.
