@@ -435,4 +435,9 @@ impl Device for Environment {
     fn duplicate(&self) -> Box<dyn Device> {
         Box::new(self.clone())
     }
+
+    fn heap_bytes(&self) -> usize {
+        let slots = |it: &Channel| size_of_val(&*it.sensors) + size_of_val(&*it.actuators);
+        size_of_val(&*self.log) + self.channels.iter().flatten().map(slots).sum::<usize>()
+    }
 }

@@ -165,3 +165,8 @@ pub fn find(description: &Description, kind: &str) -> impl Iterator<Item = Devic
     let devices = description.device.values().enumerate();
     devices.filter_map(move |(index, device)| (device.kind == kind).then_some(DeviceId(index)))
 }
+
+/// About the most that a B-tree of `count` entries takes: its nodes may be half empty.
+fn tree_bytes<Entry>(count: usize) -> usize {
+    3 * count * size_of::<Entry>()
+}

@@ -143,4 +143,9 @@ impl Device for Stub {
     fn duplicate(&self) -> Box<dyn Device> {
         Box::new(self.clone())
     }
+
+    fn heap_bytes(&self) -> usize {
+        crate::tree_bytes::<(u32, u32)>(self.written.len())
+            + crate::tree_bytes::<(u32, Use)>(self.uses.len())
+    }
 }

@@ -53,6 +53,12 @@ pub trait Device: Any + Debug + Send {
 
     /// A copy, for snapshots.
     fn duplicate(&self) -> Box<dyn Device>;
+
+    /// What such a copy would now take on the heap, so that a history can keep to its budget.
+    /// Parts that never come to more than a few hundred bytes may be left out.
+    fn heap_bytes(&self) -> usize {
+        0
+    }
 }
 
 impl Clone for Box<dyn Device> {

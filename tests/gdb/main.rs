@@ -5,6 +5,7 @@ mod common;
 
 mod cores;
 mod faults;
+mod history;
 mod loops;
 mod protocol;
 mod reverse;

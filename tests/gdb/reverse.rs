@@ -1,8 +1,6 @@
 //! Reverse execution.
 
-use vpil_platform::{Engine, History, Instant, Machine, Replay};
-
-use crate::common::{Core, Folder};
+use crate::common::Core;
 use crate::rig::{SUM, Server, firmware};
 
 #[test]
@@ -61,47 +59,4 @@ fn the_past_holds_the_users_own_writes_and_reaches_across_snapshots() {
     let sum = |count: u64| (count * (count + 1) / 2 + 1000).to_string();
     transcript.prints(&[&sum(90000), "90000", &sum(89999), "10", &sum(90000)]);
     server.finish(0);
-}
-
-#[test]
-fn a_history_keeps_to_its_budget_and_replays_what_is_left() {
-    let folder = Folder::new();
-    // Rewrites 256 KiB over and over.
-    let code = "1: ldr r0, =0x20000000; 2: adds r1, #1; str r1, [r0]; adds r0, #64;
-        lsls r2, r0, #14; bne 2b; b 1b";
-    let image = folder.assemble(Core::M4F, "main", code);
-    folder.tool("arm-none-eabi-objcopy", &["-Obinary", &image, "main.bin"]);
-    let (_, preset) = vpil_platform::description::PRESETS
-        .iter()
-        .find(|it| it.0 == "m4f")
-        .unwrap();
-    let description = toml::from_str(preset).unwrap();
-    let devices = vpil_devices::build(&description).unwrap();
-    let mut machine = Machine::new(&description, devices, Engine::Blocks).unwrap();
-    machine
-        .load(0, &std::fs::read(folder.path("main.bin")).unwrap())
-        .unwrap();
-    machine.reset().unwrap();
-
-    let look = |machine: &Machine| {
-        let mut memory = vec![0; 4096];
-        machine.peek(0, 0x2000_0000, &mut memory).unwrap();
-        (machine.cpu(0).clone(), memory)
-    };
-    let (mut history, mut seen) = (History::new(&mut machine, 1 << 20), Vec::new());
-    for slice in 1..=100 {
-        machine.run_until(slice * 100_000);
-        machine
-            .poke(0, 0x2000_0004 + 8 * slice as u32, &[slice as u8])
-            .unwrap();
-        history.record(&mut machine);
-        seen.push((machine.instant(), look(&machine)));
-    }
-    // A mebibyte holds at most four snapshots, which are under a million cycles apart.
-    assert!((Instant::before(5_000_000)..Instant::before(9_000_000)).contains(&history.start()));
-    let mut replay = Replay::new(&history);
-    for (instant, state) in seen.iter().rev().filter(|it| it.0 >= history.start()) {
-        replay.seek(&history, *instant);
-        assert!(look(&replay.machine) == *state, "at {instant:?}");
-    }
 }

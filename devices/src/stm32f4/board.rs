@@ -7,6 +7,7 @@ use vpil_platform::Tick;
 use super::chip::Chip;
 use super::gpio::Mode;
 use super::pins::{Pin, Terminal, TimerLine, timer_pins};
+use crate::tree_bytes;
 
 /// A new level on a watched terminal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +42,17 @@ pub struct Board {
     pub analog: BTreeSet<Pin>,
     /// The index and channel of each ADC input that was converted with nothing on it.
     pub unwired: BTreeSet<(usize, u32)>,
+}
+
+impl Board {
+    pub fn heap_bytes(&self) -> usize {
+        size_of_val(&*self.routes)
+            + size_of_val(&*self.watched)
+            + size_of_val(&*self.edges)
+            + tree_bytes::<(Terminal, bool)>(self.levels.len())
+            + tree_bytes::<Pin>(self.analog.len())
+            + tree_bytes::<(usize, u32)>(self.unwired.len())
+    }
 }
 
 impl Chip {

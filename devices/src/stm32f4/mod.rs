@@ -324,6 +324,14 @@ impl Device for Stm32f4 {
     fn duplicate(&self) -> Box<dyn Device> {
         Box::new(self.clone())
     }
+
+    fn heap_bytes(&self) -> usize {
+        size_of::<Chip>()
+            + self.chip.board.heap_bytes()
+            + size_of_val(&*self.watched_registers)
+            + size_of_val(&*self.writes)
+            + self.output.len()
+    }
 }
 
 impl Serial for Stm32f4 {

@@ -2,6 +2,7 @@
 //!
 //! Every method of [`Machine`] by which the host changes its state must call [`Machine::log`].
 
+use super::weigh;
 use crate::{CoreState, Cycle, Device, DeviceId, Effects, EventQueue, Machine};
 
 /// A point at which a run can end, and the host can act.
@@ -42,14 +43,14 @@ pub(crate) enum Input {
 }
 
 impl Input {
-    /// About how much memory it takes, given that of each device.
-    pub(super) fn weight(&self, devices: &[usize]) -> usize {
+    /// About how much memory it takes.
+    pub(super) fn weight(&self) -> usize {
         size_of::<(Instant, usize, Self)>()
             + match self {
                 Self::Load(_, bytes) | Self::Poke(.., bytes) | Self::Variable(.., bytes) => {
                     bytes.len()
                 }
-                Self::Device(id, outcome) => size_of_val(&**outcome) + devices[id.0],
+                Self::Device(_, outcome) => size_of_val(&**outcome) + weigh(&*outcome.0),
                 Self::Registers(..) => size_of::<CoreState>(),
                 Self::FinishSemihosting(..) | Self::Hold(_) | Self::HaltAtBkpt(_) => 0,
             }

@@ -10,11 +10,18 @@ pub(crate) use input::Input;
 pub use input::Instant;
 use snapshot::Snapshot;
 
-use crate::Machine;
+use crate::{Device, Machine};
 
 /// A snapshot is taken after this many instructions or inputs. Cycles of sleep cost nothing.
 const SNAPSHOT_INSTRUCTIONS: u64 = 1 << 19;
 const SNAPSHOT_INPUTS: usize = 1 << 12;
+
+/// One is also taken when the inputs since the last fill such a part of the budget, because they
+/// can be forgotten only up to a snapshot.
+const BUDGET_PARTS: usize = 16;
+
+/// For each copy of a device: the parts that it need not count, and the events that go with it.
+const SMALL_PARTS_BYTES: usize = 512;
 
 /// The most recent part of a machine's run, as much of it as fits a budget.
 #[derive(Debug)]
@@ -25,7 +32,8 @@ pub struct History {
     inputs: VecDeque<(Instant, Input, usize)>,
     end: Instant,
     instructions_at_snapshot: u64,
-    device_weights: Vec<usize>,
+    /// That of the inputs since the latest snapshot.
+    recent_weight: usize,
     weight: usize,
     budget: usize,
 }
@@ -39,7 +47,7 @@ impl History {
             inputs: VecDeque::new(),
             end: machine.instant(),
             instructions_at_snapshot: 0,
-            device_weights: Vec::new(),
+            recent_weight: 0,
             weight: 0,
             budget,
         };
@@ -62,17 +70,19 @@ impl History {
     pub fn record(&mut self, machine: &mut Machine) {
         self.end = machine.instant();
         for (instant, input) in machine.inputs.iter_mut().flat_map(|log| log.drain(..)) {
-            let weight = input.weight(&self.device_weights);
+            let weight = input.weight();
+            self.recent_weight += weight;
             self.weight += weight;
             self.inputs.push_back((instant, input, weight));
         }
         let latest = &self.snapshots[self.snapshots.len() - 1];
         if instructions(machine) >= self.instructions_at_snapshot + SNAPSHOT_INSTRUCTIONS
             || self.input_count() - latest.inputs >= SNAPSHOT_INPUTS
+            || self.recent_weight > self.budget / BUDGET_PARTS
         {
             self.take_snapshot(machine);
         }
-        while self.weight > self.budget && self.snapshots.len() > 2 {
+        while self.weight > self.budget && self.snapshots.len() > 1 {
             self.forget_oldest();
         }
     }
@@ -86,9 +96,7 @@ impl History {
         self.weight += snapshot.weight;
         self.snapshots.push_back(snapshot);
         self.instructions_at_snapshot = instructions(machine);
-        let devices = machine.devices.iter();
-        let weights = devices.map(|device| size_of_val(&**device) + format!("{device:?}").len());
-        self.device_weights = weights.collect();
+        self.recent_weight = 0;
     }
 
     /// What goes with the oldest snapshot is the pages that the next one replaced.
@@ -104,6 +112,11 @@ impl History {
         let after = (self.snapshots).partition_point(|snapshot| snapshot.instant() <= instant);
         &self.snapshots[after.saturating_sub(1)]
     }
+}
+
+/// The memory that a copy of `device` takes.
+fn weigh(device: &dyn Device) -> usize {
+    size_of_val(device) + device.heap_bytes() + SMALL_PARTS_BYTES
 }
 
 fn instructions(machine: &Machine) -> u64 {

@@ -3,6 +3,7 @@
 use std::mem::{replace, take};
 use std::sync::Arc;
 
+use super::weigh;
 use crate::engine::Shortcuts;
 use crate::fabric::Storage;
 use crate::{Instant, Machine};
@@ -35,8 +36,9 @@ impl Snapshot {
         shell.clear_points();
         shell.host_expected = true;
 
-        // Caches and devices are on the heap, and their description is the one measure of them.
-        let mut weight = format!("{:?}{:?}", shell.fabric.private, shell.devices).len()
+        // Caches are on the heap and of a fixed size, which their description exceeds.
+        let mut weight = format!("{:?}", shell.fabric.private).len()
+            + shell.devices.iter().map(|it| weigh(&**it)).sum::<usize>()
             + 2 * size_of_val(&*shell.processors);
         let mut pages = Vec::<Arc<[u8]>>::new();
         for (index, bytes) in machine
