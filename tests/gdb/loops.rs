@@ -1,6 +1,6 @@
 //! Debugging in the loop with a plant.
 
-use crate::common::{Core, Folder};
+use crate::common::{Core, Folder, repository};
 use crate::rig::{Server, firmware};
 
 /// With `u = 1000`, `x` grows by 0.01 in each period of 1,000 cycles.
@@ -136,6 +136,33 @@ fn a_bound_loop_shows_its_sensors_on_entry_and_again_in_the_past() {
     transcript
         .prints(&["5", "3"])
         .says(&["step 5, ", "step 3, ", "exited normally"]);
+    server.finish_undisturbed(0);
+}
+
+#[test]
+fn a_wired_chip_shows_the_same_registers_in_the_past() {
+    let (folder, example) = (Folder::new(), repository("examples/foc"));
+    let scenario = std::fs::read_to_string(example.join("scenario.toml")).unwrap();
+    folder.write("scenario.toml", scenario.replace("foc.elf", "main.elf"));
+    folder.write("main.elf", std::fs::read(example.join("foc.elf")).unwrap());
+    let run = "run scenario.toml --set=loop.main.steps=70 --set=assert={} --stop-at=50";
+    let mut server = Server::start(&folder, run);
+    // TIM1's CNT and CCR1, ADC2's JDR1 and TIM3's CNT.
+    let look = "print {*0x40010024, *0x40010034, *0x4001213C, *0x40000424}; monitor cycles;";
+    let moves = |command: &str| format!("{command}; {look}").repeat(6);
+    let transcript = server.gdb(&format!(
+        "break *ADC_IRQHandler; continue; {look} {} {} delete; continue",
+        moves("continue"),
+        moves("reverse-continue")
+    ));
+    let states: Vec<_> = (transcript.values().into_iter())
+        .zip(transcript.cycles())
+        .collect();
+    assert_eq!(states.len(), 13, "{}", transcript.0);
+    assert!(states.iter().eq(states.iter().rev()), "{}", transcript.0);
+    assert_ne!(states[0].0, states[6].0);
+    // A period is 50 µs at 168 MHz.
+    assert_eq!(states[6].1 - states[0].1, 6 * 8400);
     server.finish_undisturbed(0);
 }
 
