@@ -7,7 +7,7 @@ use gdbstub::common::Signal;
 use gdbstub::stub::MultiThreadStopReason as Reason;
 use gdbstub::target::ext::base::reverse_exec::ReplayLogPosition;
 use gdbstub::target::ext::breakpoints::WatchKind;
-use vpil_platform::{Cycle, Stop, Watcher};
+use vpil_platform::{CoreActivity, Cycle, Stop, Watcher};
 
 use super::client::{Client, Served};
 use super::debuggee::{Debuggee, Request};
@@ -22,6 +22,9 @@ const POLL_PERIOD: Duration = Duration::from_millis(5);
 
 /// After Ctrl-C, the cycles in which some core may come to the start of an instruction.
 const SETTLING_CYCLES: Cycle = 256;
+
+/// How long a step first waits for a sleeping core while other cores run.
+const FIRST_PATIENCE: Cycle = 256;
 
 const SEMIHOSTING_BKPT: [u8; 2] = [0xAB, 0xBE];
 
@@ -104,6 +107,9 @@ pub(super) struct Server {
     has_warned: bool,
     /// After Ctrl-C: the cycle at which to halt at the latest.
     halt_by: Option<Cycle>,
+    /// The cycle at which a step ends if its core sleeps, and how long the next one waits.
+    step_by: Option<Cycle>,
+    patience: Cycle,
     /// The cores that are halted at a BKPT, and its address.
     at_bkpt: Vec<(usize, u32)>,
     /// The core behind the machine's last stop.
@@ -121,6 +127,8 @@ impl Server {
             has_held: false,
             has_warned: false,
             halt_by: None,
+            step_by: None,
+            patience: FIRST_PATIENCE,
             at_bkpt: Vec::new(),
             culprit: 0,
             ended: false,
@@ -138,7 +146,11 @@ impl Server {
                     self.serve(port)?;
                 }
                 let now = self.target.timeline.present.now();
-                let due = [self.halt_by, self.due().map(|(cycle, _)| cycle)];
+                let due = [
+                    self.halt_by,
+                    self.step_by,
+                    self.due().map(|(cycle, _)| cycle),
+                ];
                 end = (due.into_iter().flatten()).fold(end.min(now + SLICE), Cycle::min);
             }
             let machine = &mut self.target.timeline.present;
@@ -207,8 +219,33 @@ impl Server {
             None if self.halt_by.is_some_and(|cycle| cycle <= now) => {
                 self.halt_now(port, core, Signal::SIGINT);
             }
+            None if self.step_by.is_some_and(|cycle| cycle <= now) => {
+                let core = search.stepping.trailing_zeros() as usize;
+                return self.ends_step_of_sleeper(port, core);
+            }
             None => return false,
         }
+        true
+    }
+
+    /// Nothing may ever wake a spare core, and a step of it must not run the others to the end.
+    /// Each further step waits twice as long, so that `next` still gets past a long sleep.
+    fn ends_step_of_sleeper(&mut self, port: &mut Port, core: usize) -> bool {
+        let machine = &self.target.timeline.present;
+        if matches!(
+            machine.activity(core),
+            CoreActivity::Running | CoreActivity::Spinning
+        ) {
+            self.step_by = Some(machine.now() + self.patience);
+            return false;
+        }
+        if self.patience == FIRST_PATIENCE {
+            port.print(&format!(
+                "Core {core} is asleep. The other cores have moved on."
+            ));
+        }
+        self.patience = self.patience.saturating_mul(2);
+        self.halt_now(port, core, Signal::SIGTRAP);
         true
     }
 
@@ -227,6 +264,7 @@ impl Server {
     fn report_hit(&mut self, port: &mut Port, hit: &Hit) {
         let (tid, pc) = (thread(hit.core), hit.cursor.state.cpu().regs.pc());
         self.target.in_focus = hit.core;
+        self.patience = FIRST_PATIENCE;
         let reason = match hit.cause {
             Cause::Step => {
                 let signal = self.halt_by.map_or(Signal::SIGTRAP, |_| Signal::SIGINT);
@@ -249,7 +287,7 @@ impl Server {
     }
 
     fn report(&mut self, port: &mut Port, reason: Reason<u32>) {
-        (self.search, self.halt_by) = (None, None);
+        (self.search, self.halt_by, self.step_by) = (None, None, None);
         if let Some(client) = &mut port.client {
             client.report(&mut self.target, reason);
         }
@@ -343,6 +381,8 @@ impl Server {
             machine.hold(self.locking.held);
             machine.halt_at_bkpt(attached);
             search.arm(machine);
+            let among_others = search.stepping != 0 && search.moving != search.stepping;
+            self.step_by = among_others.then(|| machine.now().saturating_add(self.patience));
         }
         self.search = Some(search);
     }

@@ -54,6 +54,20 @@ fn a_step_ends_in_the_thread_that_took_it_and_the_other_moves_too() {
 }
 
 #[test]
+fn a_step_of_a_sleeping_core_does_not_run_the_others_to_the_end() {
+    let folder = Folder::new();
+    let parked = "ldr r0, =0x5F000004; ldr r0, [r0]; cbz r0, 2f; 1: wfi; b 1b; 2:";
+    folder.assemble(Core::M4F, "main", &format!("{parked}{COUNTING}"));
+    let mut server = Server::start(&folder, TWO_CORES);
+    let transcript = server.gdb(
+        "break *again if $r4 == 20; continue; delete; thread 2; stepi; print $_thread;
+         thread 1; print $r4 > 20 && $r4 < 200; continue",
+    );
+    transcript.says(&["Core 1 is asleep"]).prints(&["2", "1"]);
+    server.finish_undisturbed(0);
+}
+
+#[test]
 fn scheduler_locking_holds_the_other_core_and_says_so() {
     let folder = counting();
     let mut server = Server::start(&folder, TWO_CORES);
