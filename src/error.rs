@@ -25,7 +25,7 @@ pub enum ErrorKind {
     FirmwareFault,
     /// The firmware used something that the hardware has and the model lacks.
     ModelGap,
-    /// The run went on for too long.
+    /// The run went on for too long, or was interrupted.
     Limit,
     /// The plant or the reference controller could not go on.
     PlantFailure,
@@ -54,7 +54,7 @@ impl Error {
         match self.0.kind {
             FailureKind::Input => ErrorKind::BadInput,
             FailureKind::Gap => ErrorKind::ModelGap,
-            FailureKind::Limit => ErrorKind::Limit,
+            FailureKind::Limit | FailureKind::Interrupted => ErrorKind::Limit,
             FailureKind::Plant => ErrorKind::PlantFailure,
             FailureKind::Fault
             | FailureKind::Lockup

@@ -10,6 +10,8 @@ use std::time::Duration;
 use rustix::process;
 use rustix::termios::{self, InputModes, LocalModes, OptionalActions, SpecialCodeIndex, Termios};
 
+use crate::interrupt;
+
 /// How long the first look at a pipe waits, so that `echo text | vpil` does not race with `echo`.
 const FIRST_WAIT: Duration = Duration::from_millis(200);
 
@@ -58,9 +60,30 @@ impl Incoming {
         self.arrived.is_empty() && matches!(self.source, Source::Ended)
     }
 
-    /// The next byte, however long it takes, or `None` at the end.
+    /// The next byte, however long it takes, or `None` at the end or after Ctrl-C.
     pub fn wait(&mut self) -> io::Result<Option<u8>> {
-        self.take(Duration::MAX)
+        while self.is_live && self.arrived.is_empty() && interrupt::signal().is_none() {
+            match std::mem::take(&mut self.source) {
+                Source::Ended => break,
+                Source::Direct(mut reader) => {
+                    let read = interrupt::wait_for(move || (read_chunk(&mut reader), reader));
+                    if let Ok((chunk, reader)) = read {
+                        self.source = Source::Direct(reader);
+                        self.take_in(chunk?);
+                    }
+                }
+                background => {
+                    self.source = background;
+                    if let Some(byte) = self.take(interrupt::LOOK_PERIOD)? {
+                        return Ok(Some(byte));
+                    }
+                }
+            }
+        }
+        match self.is_live {
+            true => Ok(self.arrived.pop_front()),
+            false => self.take(Duration::ZERO),
+        }
     }
 
     /// The next byte, if it has come.
@@ -99,12 +122,16 @@ impl Incoming {
                     Err(RecvTimeoutError::Disconnected) => Vec::new(),
                 },
             };
-            if chunk.is_empty() {
-                self.source = Source::Ended;
-            }
-            self.arrived = chunk.into();
+            self.take_in(chunk);
         }
         Ok(self.arrived.pop_front())
+    }
+
+    fn take_in(&mut self, chunk: Vec<u8>) {
+        if chunk.is_empty() {
+            self.source = Source::Ended;
+        }
+        self.arrived = chunk.into();
     }
 }
 

@@ -27,6 +27,7 @@ mod gdb;
 mod image;
 mod incoming;
 mod input;
+mod interrupt;
 mod output;
 pub mod report;
 mod run;

@@ -1,13 +1,16 @@
 //! Output files: checked before a run, and replaced whole or not at all.
 
+mod draft;
+
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, Read, Write};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use tempfile::NamedTempFile;
+pub(crate) use self::draft::clear_away;
 
+use self::draft::{Draft, Outdated};
 use crate::error::{Error, Result};
 use crate::input::describe_io;
 
@@ -37,6 +40,7 @@ pub(crate) fn shield_stdout() {
 pub(crate) struct OutputFile {
     name: PathBuf,
     sink: Sink,
+    outdated: Option<Outdated>,
 }
 
 enum Sink {
@@ -46,7 +50,7 @@ enum Sink {
     /// The draft exists only from the first write, so a run that is killed earlier leaves nothing.
     Replacement {
         target: PathBuf,
-        draft: Option<BufWriter<NamedTempFile>>,
+        draft: Option<Draft>,
     },
 }
 
@@ -55,6 +59,7 @@ impl OutputFile {
         Self {
             name: "standard output".into(),
             sink: Sink::Stdout(BufWriter::new(stdout())),
+            outdated: None,
         }
     }
 
@@ -98,14 +103,17 @@ impl OutputFile {
                     "is an image, an FMU, an SVD or a TOML file, and will not be overwritten",
                 ));
             }
-            new_draft(&target).map_err(failed)?;
+            Draft::new(&target).map_err(failed)?;
             Sink::Replacement {
                 target,
                 draft: None,
             }
         };
-        let name = path.to_owned();
-        Ok(Self { name, sink })
+        Ok(Self {
+            name: path.to_owned(),
+            sink,
+            outdated: None,
+        })
     }
 
     pub fn is_stdout(&self) -> bool {
@@ -117,14 +125,50 @@ impl OutputFile {
         write_failure(&self.name, error)
     }
 
-    /// A second way to replace the same file. A stream has none.
-    pub fn twin(&self) -> Option<Self> {
-        let Sink::Replacement { target, .. } = &self.sink else {
-            return None;
-        };
-        let (name, target, draft) = (self.name.clone(), target.clone(), None);
-        let sink = Sink::Replacement { target, draft };
-        Some(Self { name, sink })
+    /// The name that the user gave it.
+    pub fn name(&self) -> &Path {
+        &self.name
+    }
+
+    /// Whether it is a pipe or a device, where nothing can be taken back.
+    pub fn is_stream(&self) -> bool {
+        self.target().is_none()
+    }
+
+    /// Whether there is a file to be replaced.
+    pub fn exists(&self) -> bool {
+        self.target().is_some_and(Path::exists)
+    }
+
+    /// Has that file removed if the process must end at once.
+    pub fn mark_outdated(&mut self) {
+        self.outdated = None;
+        self.outdated = self.target().map(Outdated::new);
+    }
+
+    /// Removes that file.
+    pub fn remove(&self) {
+        self.target().map(fs::remove_file);
+    }
+
+    /// Deals with a draft that a dead `process` has left. With `keeps_rows`, its whole lines are put
+    /// in place, if it has any; that is the answer.
+    pub fn salvage(&self, process: u32, keeps_rows: bool) -> bool {
+        self.target().is_some_and(|target| {
+            Draft::left_by(process, target).is_some_and(|mut draft| {
+                keeps_rows
+                    && draft.keep_whole_lines().unwrap_or(false)
+                    && draft.complete(target).is_ok()
+                    && draft.replace(target).is_ok()
+            })
+        })
+    }
+
+    fn target(&self) -> Option<&Path> {
+        match &self.sink {
+            Sink::Replacement { target, .. } => Some(target),
+            Sink::Stdout(_) | Sink::Stream(_) => None,
+        }
     }
 
     /// Discards what was written, unless it has gone to a stream.
@@ -136,23 +180,29 @@ impl OutputFile {
 
     /// Puts what was written in place. Without this call, an earlier file stays as it was.
     pub fn commit(mut self) -> Result<()> {
-        self.flush().map_err(|error| self.failure(error))?;
-        let Sink::Replacement {
-            target,
-            draft: Some(draft),
-        } = self.sink
-        else {
+        self.complete()?;
+        self.put_in_place()
+    }
+
+    /// The first half of [`Self::commit`]: all that can fail for lack of space.
+    pub fn complete(&mut self) -> Result<()> {
+        let completed = self.flush().and_then(|()| match &mut self.sink {
+            Sink::Replacement {
+                target,
+                draft: Some(draft),
+            } => draft.complete(target),
+            _ => Ok(()),
+        });
+        completed.map_err(|error| self.failure(error))
+    }
+
+    /// The second half.
+    pub fn put_in_place(&mut self) -> Result<()> {
+        let Sink::Replacement { target, draft } = &mut self.sink else {
             return Ok(());
         };
-        let replace = || {
-            let draft = draft.into_inner()?;
-            if let Ok(old) = fs::metadata(&target) {
-                draft.as_file().set_permissions(old.permissions())?;
-            }
-            draft.persist(&target)?;
-            Ok(())
-        };
-        replace().map_err(|error| write_failure(&self.name, error))
+        let replaced = draft.take().map_or(Ok(()), |draft| draft.replace(target));
+        replaced.map_err(|error| self.failure(error))
     }
 
     fn writer(&mut self) -> io::Result<&mut dyn Write> {
@@ -160,8 +210,8 @@ impl OutputFile {
             Sink::Stdout(stdout) => stdout,
             Sink::Stream(stream) => stream,
             Sink::Replacement { target, draft } => match draft {
-                Some(draft) => draft,
-                None => draft.insert(BufWriter::new(new_draft(target)?)),
+                Some(draft) => &mut draft.file,
+                None => &mut draft.insert(Draft::new(target)?).file,
             },
         })
     }
@@ -209,15 +259,6 @@ fn may_be_input(path: &Path) -> io::Result<bool> {
     let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
     let endings = ["bin", "fmu", "hex", "srec", "s19", "svd", "toml"];
     Ok(start == object::elf::ELFMAG || endings.iter().any(|it| ending == *it))
-}
-
-fn new_draft(target: &Path) -> io::Result<NamedTempFile> {
-    // Not tempfile's own way of opening, which hides the file from other users.
-    let create = |path: &Path| File::create_new(path);
-    let folder = target.parent().unwrap_or(target);
-    tempfile::Builder::new()
-        .prefix(".vpil-")
-        .make_in(folder, create)
 }
 
 #[cfg(test)]

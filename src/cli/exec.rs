@@ -7,12 +7,13 @@ use vpil_platform::description::PRESETS;
 use vpil_platform::{Cycle, Machine};
 
 use super::host::HostOptions;
+use super::outputs::{Output, Outputs};
 use super::{RunOptions, parse_number};
 use crate::console::{Console, Stream};
 use crate::error::{Error, Result};
 use crate::image::{Image, Owner};
 use crate::input::Platform;
-use crate::output::OutputFile;
+use crate::interrupt;
 use crate::report::{MemoryDump, Report, Verdict};
 use crate::session::{Pause, Session};
 
@@ -85,18 +86,14 @@ fn platform_help() -> String {
 pub(super) fn main(arguments: Arguments) -> Result<u8> {
     let started = Instant::now();
     let platform = Platform::from_options(&arguments.platform, &arguments.options.set);
-    let json = (arguments.options.json.as_deref())
-        .map(|path| OutputFile::prepare(path, &arguments.inputs()))
-        .transpose()?;
+    let wanted = [Output::json(&arguments.options.json)];
+    let mut outputs = Outputs::prepare(wanted, &arguments.inputs())?;
     let debugger = arguments.options.debugger();
     loop {
-        let taken = arguments
-            .inputs()
-            .into_iter()
-            .chain(arguments.options.json.as_deref());
-        let console =
-            (arguments.host).console(json.as_ref().is_some_and(OutputFile::is_stdout), taken);
+        let taken = arguments.inputs().into_iter().chain(outputs.paths());
+        let console = arguments.host.console(outputs.take_stdout(), taken);
         let job = (platform.as_ref().map_err(Error::clone)).and_then(|platform| {
+            outputs.begin()?;
             let mut job = Job::new(&arguments, platform, console)?;
             job.session.debugger = debugger.clone()?;
             Ok(job)
@@ -106,7 +103,7 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
             Err(error) => (Session::failed_report(&error), Err(error)),
         };
         if !super::is_repeated(debugger.iter().flatten().next(), &outcome, true) {
-            return super::write_json(json, &report, outcome);
+            return super::written(outputs.commit(&report), outcome);
         }
     }
 }
@@ -175,7 +172,7 @@ impl Job {
         if options.json.is_none() {
             shown = shown.and_then(|()| self.show_findings());
         }
-        ending = ending.and_then(|status| shown.map(|()| status));
+        ending = ending.and_then(|status| shown.and(interrupt::check()).map(|()| status));
         let mut report = self.session.report(started.elapsed().as_secs_f64());
         report.memory = self.dumps;
         match &ending {

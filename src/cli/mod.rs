@@ -3,8 +3,10 @@
 mod exec;
 mod host;
 mod new;
+mod outputs;
 mod run;
 mod simulate;
+mod supervisor;
 mod verdict;
 
 use std::io::{self, IsTerminal, Write};
@@ -17,8 +19,8 @@ use vpil_platform::Engine;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::gdb::{self, Debugger};
-use crate::output::OutputFile;
-use crate::report::Report;
+use crate::interrupt;
+use crate::output;
 
 /// The status of a process that SIGPIPE ended, as shells report it.
 const CLOSED_PIPE: u8 = 141;
@@ -126,19 +128,19 @@ fn wants_colour(stream: &impl IsTerminal) -> bool {
     stream.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
 }
 
-/// Writes `report` if a result was asked for, and passes on the command's `outcome`.
-fn write_json(json: Option<OutputFile>, report: &Report, outcome: Result<u8>) -> Result<u8> {
-    let Some(mut json) = json else {
-        return outcome;
-    };
-    let written = report.write_json(&mut json);
-    let written = written.map_err(|error| json.failure(error));
-    if let Err(unwritten) = written.and_then(|()| json.commit()) {
-        let shown = outcome.err().filter(|error| !error.is_closed_pipe());
-        shown.iter().for_each(show);
-        return Err(unwritten);
+/// A command's `outcome`, once it is known how the `writing` of its results went.
+fn written(writing: Result<()>, outcome: Result<u8>) -> Result<u8> {
+    match (writing, outcome) {
+        (Ok(()), outcome) => outcome,
+        (Err(unwritten), Ok(_)) => Err(unwritten),
+        (Err(unwritten), Err(error)) if unwritten.is_closed_pipe() => Err(error),
+        (Err(unwritten), Err(error)) => {
+            if !error.is_closed_pipe() {
+                show(&error);
+            }
+            Err(unwritten)
+        }
     }
-    outcome
 }
 
 fn show(error: &Error) {
@@ -147,13 +149,37 @@ fn show(error: &Error) {
     let _ = io::stderr().write_all(text.as_bytes());
 }
 
+/// What a second Ctrl-C does. It prints nothing, since a full pipe may be what holds the run up.
+fn end_now() {
+    if let (false, Some(signal)) = (supervisor::kill_worker(), interrupt::signal()) {
+        output::clear_away();
+        interrupt::exit(signal);
+    }
+}
+
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     // Claimed before an FMU can print to it.
-    drop(crate::output::stdout());
-    let is_exec = std::env::args_os()
+    drop(output::stdout());
+    // A worker gets Ctrl-C twice: from the terminal, and from its supervisor.
+    if let Err(error) = interrupt::watch(end_now, !supervisor::is_worker()) {
+        show(&Error::bad_input(format!("cannot handle signals: {error}")));
+        return ExitCode::from(status_of(ErrorKind::Limit, is_exec()));
+    }
+    let status = supervisor::attest(dispatch);
+    match interrupt::signal() {
+        Some(signal) => interrupt::exit(signal),
+        None => ExitCode::from(status),
+    }
+}
+
+fn is_exec() -> bool {
+    std::env::args_os()
         .nth(1)
-        .is_some_and(|name| name == "exec");
+        .is_some_and(|name| name == "exec")
+}
+
+fn dispatch() -> u8 {
     let result = match Command::try_parse() {
         Ok(Command::Run(arguments)) => run::main(arguments),
         Ok(Command::Exec(arguments)) => exec::main(arguments),
@@ -162,16 +188,16 @@ pub fn main() -> ExitCode {
         Err(usage) => {
             let _ = usage.print();
             Ok(match usage.use_stderr() {
-                true => status_of(ErrorKind::BadInput, is_exec),
+                true => status_of(ErrorKind::BadInput, is_exec()),
                 false => 0,
             })
         }
     };
-    ExitCode::from(result.unwrap_or_else(|error| {
+    result.unwrap_or_else(|error| {
         if error.is_closed_pipe() {
             return CLOSED_PIPE;
         }
         show(&error);
-        status_of(error.kind(), is_exec)
-    }))
+        status_of(error.kind(), is_exec())
+    })
 }

@@ -6,12 +6,12 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
-use super::RunOptions;
 use super::host::HostOptions;
-use super::verdict::{Outputs, status};
+use super::outputs::{Output, Outputs};
+use super::verdict::{conclude, status};
+use super::{RunOptions, supervisor};
 use crate::error::{Error, Result};
 use crate::gdb::Debugger;
-use crate::output::OutputFile;
 use crate::report::Report;
 use crate::{Run, Scenario};
 
@@ -59,23 +59,26 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
         Err(_) => vec![arguments.scenario.as_path()],
     };
     taken.extend(arguments.host.inputs());
-    let (json, csv) = (arguments.options.json.as_deref(), arguments.csv.as_deref());
-    let mut outputs = Outputs::prepare(json, csv, taken)?;
-    let stdout_is_taken = outputs.take_stdout();
+    let wanted = [
+        Output::json(&arguments.options.json),
+        Output::rows("csv", &arguments.csv),
+    ];
+    let mut outputs = Outputs::prepare(wanted, &taken)?;
+    if (scenario.as_ref()).is_ok_and(|scenario| supervisor::is_needed(&scenario.document)) {
+        return supervisor::supervise(outputs);
+    }
     let outcome = scenario.and_then(|scenario| {
-        outputs.provide_for_crash(&scenario.document)?;
         let debugger = listen(&scenario, &arguments)?;
         loop {
-            let csv = outputs.csv.as_mut();
-            let report = simulate(&scenario, &arguments, csv, stdout_is_taken, &debugger);
+            outputs.begin()?;
+            let report = simulate(&scenario, &arguments, &mut outputs, &debugger);
             let status = report.as_ref().map_err(Error::clone).and_then(status);
             if !super::is_repeated(debugger.as_ref(), &status, false) {
                 return Ok((report?, scenario.platform.name));
             }
-            outputs.csv.iter_mut().for_each(OutputFile::start_again);
         }
     });
-    outputs.conclude(outcome)
+    conclude(outputs, outcome)
 }
 
 fn listen(scenario: &Scenario, arguments: &Arguments) -> Result<Option<Debugger>> {
@@ -103,10 +106,12 @@ fn new_run<'a>(scenario: &'a Scenario, arguments: &Arguments) -> Run<'a> {
 fn simulate(
     scenario: &Scenario,
     arguments: &Arguments,
-    csv: Option<&mut OutputFile>,
-    stdout_is_taken: bool,
+    outputs: &mut Outputs,
     debugger: &Option<Debugger>,
 ) -> Result<Report> {
+    let taken = scenario.files().into_iter().chain(outputs.paths());
+    let console = arguments.host.console(outputs.take_stdout(), taken);
+    let [csv] = outputs.files(["csv"]);
     let steps = scenario.loops.iter().map(|control| control.steps).sum();
     let style =
         ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} steps, {eta} left");
@@ -127,12 +132,7 @@ fn simulate(
     run.debugger = debugger.clone();
     run.csv = csv.map(|csv| csv as _).zip(arguments.csv.as_deref());
     run.progress = &progress;
-    let outputs = arguments.options.json.iter().chain(&arguments.csv);
-    let taken = scenario
-        .files()
-        .into_iter()
-        .chain(outputs.map(PathBuf::as_path));
-    run.console = arguments.host.console(stdout_is_taken, taken);
+    run.console = console;
     let suspended = bar.clone();
     run.console
         .around_output(move |write| suspended.suspend(write));

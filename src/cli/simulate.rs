@@ -2,7 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::verdict::Outputs;
+use super::outputs::{Output, Outputs};
+use super::supervisor;
+use super::verdict::conclude;
 use crate::error::Result;
 use crate::simulate::Simulation;
 
@@ -39,11 +41,18 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
         Ok(simulation) => simulation.files(),
         Err(_) => vec![arguments.scenario.as_path()],
     };
-    let csv_path = arguments.csv.as_deref();
-    let mut outputs = Outputs::prepare(arguments.json.as_deref(), csv_path, inputs)?;
+    let wanted = [
+        Output::json(&arguments.json),
+        Output::rows("csv", &arguments.csv),
+    ];
+    let mut outputs = Outputs::prepare(wanted, &inputs)?;
+    if (simulation.as_ref()).is_ok_and(|it| supervisor::is_needed(&it.experiment.document)) {
+        return supervisor::supervise(outputs);
+    }
     let outcome = simulation.and_then(|simulation| {
-        outputs.provide_for_crash(&simulation.experiment.document)?;
-        simulation.run(outputs.csv.as_mut().map(|csv| csv as _).zip(csv_path))
+        outputs.begin()?;
+        let [csv] = outputs.files(["csv"]);
+        simulation.run(csv.map(|csv| csv as _).zip(arguments.csv.as_deref()))
     });
-    outputs.conclude(outcome.map(|report| (report, String::new())))
+    conclude(outputs, outcome.map(|report| (report, String::new())))
 }

@@ -1,61 +1,28 @@
-//! What `run` and `simulate` share: their output files, the summary and the exit status.
+//! How `run` and `simulate` end: their reports, the summary and the exit status.
 
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
-use super::{wants_colour, write_json};
-use crate::error::{Error, Result};
-use crate::input::Document;
-use crate::output::{OutputFile, write_failure};
-use crate::report::{FailureKind, Report, Summary, Verdict};
-use crate::scenario::has_fmu;
-use crate::session::Session;
+use super::outputs::Outputs;
+use super::{wants_colour, written};
+use crate::error::Result;
+use crate::interrupt;
+use crate::output::write_failure;
+use crate::report::{Report, Summary, Verdict};
 
-pub(super) struct Outputs {
-    json: Option<OutputFile>,
-    pub csv: Option<OutputFile>,
-}
-
-impl Outputs {
-    /// Neither may be among the files that are `taken`, nor the other.
-    pub fn prepare<'a>(
-        json: Option<&'a Path>,
-        csv: Option<&'a Path>,
-        mut taken: Vec<&'a Path>,
-    ) -> Result<Self> {
-        let mut prepare = |path| {
-            let output = OutputFile::prepare(path, &taken);
-            taken.push(path);
-            output
-        };
-        Ok(Self {
-            json: json.map(&mut prepare).transpose()?,
-            csv: csv.map(prepare).transpose()?,
-        })
+/// Completes the files and shows the summary, given a report and its platform's name.
+pub(super) fn conclude(outputs: Outputs, outcome: Result<(Report, String)>) -> Result<u8> {
+    let (mut report, platform) = match outcome {
+        Ok(outcome) => outcome,
+        Err(error) => return Err(outputs.fail(error)),
+    };
+    if let (None, Err(late)) = (&report.error, interrupt::check()) {
+        report.set_error((&late).into());
     }
-
-    /// An FMU can end the process at any time, so until the end the result file tells of that.
-    pub fn provide_for_crash(&self, scenario: &Document) -> Result<()> {
-        let json = self.json.as_ref().filter(|_| has_fmu(scenario));
-        let cause = "the run has not ended: it is going on or was killed, or an FMU has crashed";
-        let report = Session::failed_report(&Error::new(FailureKind::Plant, cause.to_owned()));
-        write_json(json.and_then(OutputFile::twin), &report, Ok(0)).map(drop)
-    }
-
-    pub fn take_stdout(&self) -> bool {
-        self.json.iter().chain(&self.csv).any(OutputFile::is_stdout)
-    }
-
-    /// Completes the files and shows the summary, given a report and its platform's name.
-    pub fn conclude(self, outcome: Result<(Report, String)>) -> Result<u8> {
-        let (stdout_is_taken, Self { json, csv }) = (self.take_stdout(), self);
-        let commit = |found| csv.map(OutputFile::commit).transpose().map(|_| found);
-        let (report, platform) = match outcome.and_then(commit) {
-            Ok(outcome) => outcome,
-            // A result from an earlier run must not stay in place and pass for this one's.
-            Err(error) => return write_json(json, &Session::failed_report(&error), Err(error)),
-        };
-        let shown = match stdout_is_taken {
+    let stdout_is_taken = outputs.take_stdout();
+    let shown = outputs
+        .commit(&report)
+        .and_then(|()| match stdout_is_taken {
             true => show(io::stderr(), "standard error", &report, &platform),
             false => show(
                 crate::output::stdout(),
@@ -63,10 +30,8 @@ impl Outputs {
                 &report,
                 &platform,
             ),
-        };
-        let outcome = status(&report).and_then(|status| shown.map(|()| status));
-        write_json(json, &report, outcome)
-    }
+        });
+    written(shown, status(&report))
 }
 
 pub(super) fn status(report: &Report) -> Result<u8> {

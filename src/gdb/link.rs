@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::TcpStream;
 
+use crate::interrupt;
+
 /// The longest packet, framing included.
 pub(super) const PACKET_BYTES: usize = 16 << 10;
 
@@ -24,6 +26,7 @@ impl Link {
     pub fn new(stream: TcpStream) -> Self {
         // Without it the link is only slower.
         let _ = stream.set_nodelay(true);
+        let _ = stream.set_read_timeout(Some(interrupt::LOOK_PERIOD));
         Self {
             stream,
             partial: Vec::new(),
@@ -33,9 +36,9 @@ impl Link {
         }
     }
 
-    /// Waits for the next packet. `None` once the other side has gone.
+    /// Waits for the next packet. `None` once the other side has gone, or the run must stop.
     pub fn receive(&mut self) -> Option<Vec<u8>> {
-        while self.packets.is_empty() && !self.closed {
+        while self.packets.is_empty() && !self.closed && interrupt::signal().is_none() {
             self.read(true);
             // The cores are halted already.
             self.interrupted &= !self.packets.is_empty();

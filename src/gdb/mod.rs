@@ -30,6 +30,7 @@ use self::server::{Break, Ending, Port, Server};
 use self::steps::{Goal, Steps, Target};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::describe_io;
+use crate::interrupt;
 use crate::report::{FailureKind, Report};
 
 /// `PORT` on loopback, or `ADDRESS:PORT`.
@@ -126,7 +127,9 @@ impl Debugger {
             Break::Restart => Error::bad_input("GDB has restarted the run"),
             Break::Killed => {
                 let message = format!("GDB killed the run at cycle {}", machine.now());
-                Error::new(FailureKind::Limit, message)
+                interrupt::check()
+                    .err()
+                    .unwrap_or(Error::new(FailureKind::Limit, message))
             }
         })
     }
@@ -135,7 +138,7 @@ impl Debugger {
     /// the command's exit status.
     pub fn wants_again(&self, status: u8, error: Option<&Error>) -> bool {
         let state = &mut *self.0.borrow_mut();
-        let Some(server) = &mut state.server else {
+        let (Some(server), None) = (&mut state.server, interrupt::signal()) else {
             return false;
         };
         let signal = |error: &Error| match error.kind() {

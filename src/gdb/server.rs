@@ -16,6 +16,7 @@ use super::search::{Cause, Hit, Search};
 use super::target::thread;
 use super::tell;
 use super::timeline::{Found, SLICE};
+use crate::interrupt;
 
 /// How often a running machine looks at the socket. No result depends on it.
 const POLL_PERIOD: Duration = Duration::from_millis(5);
@@ -50,8 +51,8 @@ impl Port {
         }
     }
 
-    fn accept(&mut self, wait: bool) -> bool {
-        let accepted = (self.listener.set_nonblocking(!wait)).and_then(|()| self.listener.accept());
+    fn accept(&mut self) -> bool {
+        let accepted = (self.listener.set_nonblocking(true)).and_then(|()| self.listener.accept());
         self.client = accepted.ok().map(|(stream, _)| Client::new(stream));
         self.client.is_some()
     }
@@ -64,7 +65,7 @@ impl Port {
         self.polled = Instant::now();
         match &mut self.client {
             Some(client) => client.link.wants_halt(),
-            None => self.detached && self.accept(false),
+            None => self.detached && self.accept(),
         }
     }
 
@@ -85,7 +86,7 @@ impl Port {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Break {
     Restart,
-    /// GDB has killed the program, and left.
+    /// GDB has killed the program and left, or a signal has asked for a stop.
     Killed,
 }
 
@@ -296,15 +297,16 @@ impl Server {
     /// Serves GDB until the present machine is to run, or an ended run has been left.
     fn serve(&mut self, port: &mut Port) -> Result<(), Break> {
         while self.search.is_none() {
+            interrupt::check().map_err(|_| Break::Killed)?;
             let Some(client) = &mut port.client else {
-                if !port.accept(true) {
+                if !port.accept() {
                     std::thread::sleep(POLL_PERIOD);
                 }
                 continue;
             };
             port.detached = false;
             let served = client.serve(&mut self.target);
-            if served != Served::Packet {
+            if served != Served::Packet && interrupt::signal().is_none() {
                 port.client = None;
                 self.target.clear_points();
                 self.target.flash.clear();

@@ -150,6 +150,8 @@ pub enum FailureKind {
     Plant,
     /// A scenario, platform, image, option or output file could not be used.
     Input,
+    /// Ctrl-C or another signal stopped the run, or it has not ended yet.
+    Interrupted,
 }
 
 /// One core's figures.

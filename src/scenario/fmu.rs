@@ -80,7 +80,7 @@ pub(super) fn build(table: &Document, usual_step: Option<f64>) -> Result<Fmu> {
     };
     if is_command() {
         shield_stdout();
-        Fmu::catch_crashes();
+        Fmu::allow_exit();
     }
     Fmu::new(&wanted).map_err(|error| match error {
         FmuError::File(cause) => {

@@ -20,7 +20,11 @@ use crate::error::{Error, Result};
 use crate::gdb::Debugger;
 use crate::image::{Image, Layout};
 use crate::input::{Platform, Stubs};
+use crate::interrupt;
 use crate::report::{FailureKind, Report, Timing};
+
+/// The most cycles, of all cores together, between two looks for Ctrl-C.
+const LONGEST_STRETCH: Cycle = 1 << 21;
 
 /// Why [`Session::run_until`] came back, when nothing went wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -200,12 +204,13 @@ impl Session {
 
     /// Delivers input, and returns the cycle by which the host must look at the machine again.
     fn prepare_stretch(&mut self) -> Result<Cycle> {
+        interrupt::check().map_err(|error| self.stopped(FailureKind::Interrupted, error))?;
         let listens = self.uarts.deliver(&mut self.machine, &mut self.console)?;
         let next = |period| (self.machine.now() + 1).next_multiple_of(period);
         Ok(match (self.rtt_blocks.is_empty(), listens) {
             (false, _) => next(rtt::PERIOD),
             (true, true) => next(uarts::LISTENING_PERIOD),
-            (true, false) => Cycle::MAX,
+            (true, false) => self.machine.now() + LONGEST_STRETCH / self.machine.cores() as Cycle,
         })
     }
 

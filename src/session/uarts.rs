@@ -14,6 +14,7 @@ use crate::console::{Console, Stream, UartEnd, UartOption};
 use crate::error::{Error, Result};
 use crate::incoming::Incoming;
 use crate::input::{self, Platform, describe_io, suggest};
+use crate::interrupt;
 use crate::output::{OutputFile, write_failure};
 
 /// Cycles between two looks for input that may come at any time.
@@ -188,6 +189,7 @@ impl Uarts {
     /// With the machine stuck: waits for input, and says whether any came that might free it.
     pub fn wait(&mut self, machine: &mut Machine, console: &mut Console) -> Result<bool> {
         while self.deliver(machine, console)? && !self.has_news {
+            interrupt::check()?;
             std::thread::sleep(IDLE_PERIOD);
         }
         Ok(std::mem::take(&mut self.has_news))
@@ -223,7 +225,7 @@ fn accept(port: u16, name: &str, console: &mut Console) -> Result<(Output, Input
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).map_err(failed)?;
     let address = listener.local_addr().map_err(failed)?;
     console.note(&format!("{name} waits for a connection on {address}"))?;
-    let (socket, _) = listener.accept().map_err(failed)?;
+    let (socket, _) = interrupt::wait_for(move || listener.accept())?.map_err(failed)?;
     socket.set_nodelay(true).map_err(failed)?;
     let incoming = Incoming::new(socket.try_clone().map_err(failed)?, true);
     Ok((Output::Socket(socket), Input::Own(incoming)))

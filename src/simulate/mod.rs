@@ -11,6 +11,7 @@ use vpil_plant::Plant;
 
 use crate::error::{Error, Result};
 use crate::experiment::{Command, Experiment, Harness, Time};
+use crate::interrupt;
 use crate::report::{FailureKind, Report};
 use crate::scenario::read_document;
 use reference::Reference;
@@ -92,7 +93,7 @@ impl Simulation {
         let outcome = progress.run(&mut plant, self);
         progress.rows.as_mut().map_or(Ok(()), RowWriter::flush)?;
         match outcome {
-            Err(error) if error.kind() != crate::ErrorKind::PlantFailure => return Err(error),
+            Err(error) if error.kind() == crate::ErrorKind::BadInput => return Err(error),
             Err(error) => report.set_error((&error).into()),
             Ok(()) => {}
         }
@@ -115,6 +116,7 @@ impl Progress<'_, '_> {
     fn run(&mut self, plant: &mut Harness, span: &Simulation) -> Result<()> {
         let mut next_row = Time(0);
         loop {
+            interrupt::check()?;
             self.control(plant)?;
             if self.now == next_row {
                 self.read(plant)?;

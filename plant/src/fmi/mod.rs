@@ -123,10 +123,10 @@ impl Progress {
 }
 
 impl Fmu {
-    /// Has a crash within any FMU end the process with a message and status 3. This replaces the
-    /// process's handlers of those signals, so it is for a program to ask, and not a library.
-    pub fn catch_crashes() {
-        native::catch_crashes();
+    /// Leaves the status of an FMU that calls `exit` as it is, for a program that watches this process
+    /// from outside. Otherwise it becomes 3. It counts only before the first FMU is loaded.
+    pub fn allow_exit() {
+        native::EXIT_WATCH.call_once(|| {});
     }
 
     /// Unpacks, loads and instantiates the FMU, which runs its code, and sets its parameters.

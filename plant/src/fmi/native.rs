@@ -15,6 +15,7 @@
 use std::cell::Cell;
 use std::error::Error;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::io::Write;
 use std::mem::transmute;
 use std::ptr::{null, null_mut};
 use std::rc::Rc;
@@ -39,9 +40,6 @@ unsafe extern "C" {
     fn calloc(count: usize, size: usize) -> Handle;
     fn free(memory: Handle);
     safe fn atexit(handler: extern "C" fn()) -> c_int;
-    safe fn signal(number: c_int, handler: Option<extern "C" fn(c_int)>) -> usize;
-    safe fn raise(number: c_int) -> c_int;
-    fn write(file: c_int, bytes: *const c_void, count: usize) -> isize;
     safe fn _exit(status: c_int) -> !;
 }
 
@@ -59,33 +57,14 @@ thread_local! {
     static INSIDE: Cell<bool> = const { Cell::new(false) };
 }
 
+pub static EXIT_WATCH: Once = Once::new();
+
 /// An FMU that calls `exit(0)` must not pass for a run that went well.
 extern "C" fn on_exit() {
     if INSIDE.get() {
-        give_up("error: an FMU has ended the process\n");
+        _ = std::io::stderr().write_all(b"error: an FMU has ended the process\n");
+        _exit(3)
     }
-}
-
-pub fn catch_crashes() {
-    // SIGILL, SIGABRT, SIGBUS, SIGFPE and SIGSEGV.
-    for number in [4, 6, 7, 8, 11] {
-        signal(number, Some(on_crash));
-    }
-}
-
-extern "C" fn on_crash(number: c_int) {
-    if INSIDE.get() {
-        give_up("error: an FMU has crashed\n");
-    }
-    signal(number, None);
-    raise(number);
-}
-
-/// Takes no lock and allocates nothing, so a signal's handler may call it.
-fn give_up(message: &str) -> ! {
-    // SAFETY: the length is the message's own.
-    unsafe { write(2, message.as_ptr().cast(), message.len()) };
-    _exit(3)
 }
 
 /// `fmi2CallbackFunctions`.
@@ -170,8 +149,7 @@ pub struct Instance {
 
 impl Instance {
     pub fn new(files: Unpacked, about: &Description, verbose: bool) -> Result<Self, String> {
-        static WATCH: Once = Once::new();
-        WATCH.call_once(|| _ = atexit(on_exit));
+        EXIT_WATCH.call_once(|| _ = atexit(on_exit));
         // SAFETY: whoever names an FMU trusts its code, initialisers included.
         let library = unsafe { Library::new(files.binary(&about.identifier)?.as_os_str()) };
         let library = library.map_err(|error| {
