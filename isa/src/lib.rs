@@ -26,5 +26,5 @@ pub use operands::*;
 pub use outcome::{Fault, Flow, Trap};
 pub use registers::{Condition, ItState, Registers};
 pub(crate) use system::AccessMode;
-pub use system::{DebugRegister, FaultRecord, Masks, Retry, Stage, SystemError};
+pub use system::{DebugRegister, ExceptionSet, FaultRecord, Masks, Retry, Stage, SystemError};
 pub use usage::{Addressing, Branch, Class, FloatClass, Usage};

@@ -8,7 +8,7 @@ use vpil_isa::Size;
 use crate::{Cycle, EventQueue, FlashMode};
 
 /// A device's position among the description's devices.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct DeviceId(pub usize);
 
 /// Why a device did not carry out an access.

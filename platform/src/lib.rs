@@ -11,6 +11,7 @@ mod events;
 mod fabric;
 mod history;
 mod machine;
+pub mod observed;
 mod pipeline;
 mod points;
 mod processor;
@@ -25,7 +26,7 @@ pub use device::{Context, Device, DeviceError, DeviceId, Effects, Signal, Transf
 pub use engine::{Engine, Savings};
 pub use events::{Event, EventQueue};
 pub use fabric::FlashMode;
-pub use history::{History, Instant, Replay};
+pub use history::{History, Instant, Journal, Reader, Replay};
 pub use machine::{Machine, Unmapped};
 pub use points::{Point, Sighting, Watcher};
 pub use processor::Stimulus;

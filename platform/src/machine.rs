@@ -10,7 +10,8 @@ use crate::clock::Clock;
 use crate::description::{Description, Invalid};
 use crate::engine::{Engine, Shortcuts};
 use crate::fabric::{Action, Beat, Fabric, Place, Request};
-use crate::history::{Input, Instant};
+use crate::history::{Input, Instant, Page};
+use crate::observed::Audience;
 use crate::pipeline::Decoder;
 use crate::points::{Points, Sighting};
 use crate::processor::{PRIVATE_BUS, Processor, Setup};
@@ -47,8 +48,13 @@ pub struct Machine {
     pub(crate) decoder: Decoder,
     pub(crate) shortcuts: Shortcuts,
     pub(crate) effects: Effects,
+    pub(crate) audience: Audience,
     /// What the host has done, until a history takes it. `None` if none is kept.
     pub(crate) inputs: Option<Vec<(Instant, Input)>>,
+    /// The same for a journal.
+    pub(crate) page: Option<Box<Page>>,
+    /// Spares [`Self::journal_call`] an allocation.
+    pub(crate) arguments: Vec<u64>,
 }
 
 impl Machine {
@@ -90,7 +96,10 @@ impl Machine {
             host_expected: false,
             decoder: Decoder::new(config.features, description.rules()),
             effects: Effects::default(),
+            audience: Audience::default(),
             inputs: None,
+            page: None,
+            arguments: Vec::new(),
         })
     }
 
@@ -273,7 +282,7 @@ impl Machine {
         act: impl FnOnce(&mut D, &mut Context) -> R,
     ) -> Option<R> {
         self.devices.get(id.0)?;
-        let (logging, mut outcome) = (self.inputs.is_some(), None);
+        let (logging, mut outcome) = (self.inputs.is_some() || self.page.is_some(), None);
         let (result, _) = self.call_device(id, 0, |device, context| {
             let result = (device as &mut dyn Any)
                 .downcast_mut()

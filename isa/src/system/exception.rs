@@ -35,6 +35,7 @@ impl ExceptionSet {
     /// Every external interrupt.
     pub const INTERRUPTS: Self = Self([!0 << FIRST_IRQ, !0, !0, !0]);
 
+    /// The set of these.
     pub const fn of(mut members: &[Exception]) -> Self {
         let mut set = Self([0; _]);
         while let [first, rest @ ..] = members {
@@ -44,12 +45,14 @@ impl ExceptionSet {
         set
     }
 
+    /// Whether `exception` is a member.
     pub fn contains(&self, exception: Exception) -> bool {
         self.0
             .get(usize::from(exception / 64))
             .is_some_and(|word| word >> (exception % 64) & 1 != 0)
     }
 
+    /// Adds or removes one.
     pub const fn set(&mut self, exception: Exception, member: bool) {
         let (index, shift) = (exception as usize / 64, exception % 64);
         if index < self.0.len() {
@@ -57,11 +60,13 @@ impl ExceptionSet {
         }
     }
 
+    /// The same set, less one.
     pub fn without(mut self, exception: Exception) -> Self {
         self.set(exception, false);
         self
     }
 
+    /// Whether it has no member.
     pub fn is_empty(self) -> bool {
         self == Self::default()
     }

@@ -26,7 +26,7 @@ mod special;
 pub(crate) use access::AccessMode;
 pub(crate) use control::SystemControl;
 pub use debug::DebugRegister;
-pub(crate) use exception::ExceptionSet;
+pub use exception::ExceptionSet;
 pub use fault::FaultRecord;
 pub(crate) use fault::FaultStatus;
 pub(crate) use float_context::FloatContext;

@@ -1,6 +1,6 @@
 //! System state that changes only how long things take.
 
-use crate::Cpu;
+use crate::{Cpu, ExceptionSet};
 
 /// PRIMASK, FAULTMASK and BASEPRI.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +41,16 @@ impl Cpu {
         let exception = raised.members().next()?;
         raised.set(exception, false);
         Some(exception)
+    }
+
+    /// The pending exceptions, enabled or not.
+    pub fn pending_exceptions(&self) -> ExceptionSet {
+        self.nvic.pending
+    }
+
+    /// The exceptions whose handlers have been entered and have not returned.
+    pub fn active_exceptions(&self) -> ExceptionSet {
+        self.nvic.active
     }
 
     /// The number of the enabled pending exception that comes first.

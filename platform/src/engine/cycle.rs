@@ -25,7 +25,7 @@ impl Machine {
     }
 
     /// With `now` moved on: grants the data phases that start then, and delivers what cores sent.
-    pub(super) fn end_cycle(&mut self) {
+    pub(crate) fn end_cycle(&mut self) {
         self.arbitrate();
         let (mut event, mut reset) = (false, false);
         for Processor { core, .. } in &mut self.processors {

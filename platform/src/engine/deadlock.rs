@@ -10,7 +10,7 @@ const PROBE_PERIOD: Cycle = 1 << 22;
 const PROBE_WINDOW: Cycle = 1 << 12;
 
 /// The first cycle after `now` at which a window opens or closes.
-pub(super) fn next_probe_edge(now: Cycle) -> Cycle {
+pub(crate) fn next_probe_edge(now: Cycle) -> Cycle {
     let closes = (now | (PROBE_PERIOD - 1)).saturating_add(1);
     let opens = closes - PROBE_WINDOW;
     if now < opens { opens } else { closes }
@@ -33,7 +33,7 @@ impl Machine {
         }
     }
 
-    pub(super) fn anything_scheduled(&self) -> bool {
+    pub(crate) fn anything_scheduled(&self) -> bool {
         self.host_expected
             || !self.stops.is_empty()
             || self.events.next_time().is_some()

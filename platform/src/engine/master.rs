@@ -30,9 +30,10 @@ impl Machine {
         };
         let mut end = self.now + u64::from(cycles);
         if let Some(port) = port {
-            let port = &mut self.fabric.ports[usize::from(port)];
-            end = port.free_at.max(self.now) + u64::from(cycles);
-            port.free_at = end;
+            let free_at = &mut self.fabric.ports[usize::from(port)].free_at;
+            end = self.now.max(*free_at) + u64::from(cycles);
+            *free_at = end;
+            self.note_master(master, beat.address, port, cycles, end);
         }
         let (core, pc, address) = (0, self.cpu(0).regs.pc(), beat.address);
         self.stops.extend(match &answer {

@@ -15,6 +15,7 @@ mod needs;
 mod replay;
 
 pub(crate) use ahead::Shortcuts;
+pub(crate) use deadlock::next_probe_edge;
 
 use crate::{Cycle, Machine, Stop};
 
@@ -53,6 +54,10 @@ impl Machine {
     /// Stops that fall in one cycle are returned one by one. No result depends on how a run is
     /// cut into calls.
     pub fn run_until(&mut self, cycle: Cycle) -> Stop {
+        if self.audience.is_present() {
+            // It ends for the reasons for which the next loop does not begin.
+            self.run_observed(cycle);
+        }
         while self.sightings.is_empty() && !self.has_stop() && self.now < cycle {
             self.begin_cycle();
             if self.interrupt_cycle() {

@@ -127,6 +127,13 @@ impl Accelerator {
         }
     }
 
+    /// The cache that a read looks in, with its side, if that is on.
+    pub fn cache_for(&self, fetch: bool) -> Option<(usize, &Cache)> {
+        let side = usize::from(!fetch && self.caches[1].is_some());
+        let is_on = [self.mode.cache, self.mode.data_cache][side];
+        Some((side, self.caches[side].as_ref().filter(|_| is_on)?))
+    }
+
     /// The length of a read's data phase, which starts in cycle `now`.
     #[inline]
     pub fn read(&mut self, offset: u32, fetch: bool, now: Cycle) -> u32 {

@@ -73,6 +73,10 @@ impl Cache {
         }
     }
 
+    pub fn heap_bytes(&self) -> usize {
+        size_of_val(&*self.lines) + size_of_val(&*self.hints) + size_of_val(&*self.log)
+    }
+
     pub fn line_bytes(&self) -> u32 {
         1 << self.line_bits
     }

@@ -85,12 +85,21 @@ impl Machine {
         }
     }
 
-    /// Notes a call by the host, if a [`History`](crate::History) is being kept.
+    /// Notes a call by the host, if a [`History`](crate::History) or a
+    /// [`Journal`](crate::Journal) is being kept.
     #[inline]
     pub(crate) fn log(&mut self, input: impl FnOnce() -> Input) {
         let instant = self.instant();
-        if let Some(inputs) = &mut self.inputs {
-            inputs.push((instant, input()));
+        match (&mut self.inputs, &mut self.page) {
+            (None, None) => {}
+            (None, Some(page)) => page.push_input(instant, input()),
+            (Some(inputs), page) => {
+                let input = input();
+                if let Some(page) = page {
+                    page.push_input(instant, input.clone());
+                }
+                inputs.push((instant, input));
+            }
         }
     }
 }

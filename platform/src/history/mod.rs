@@ -2,12 +2,15 @@
 //! again, under observation, with no plant and no console.
 
 mod input;
+mod journal;
 mod snapshot;
 
 use std::collections::VecDeque;
 
 pub(crate) use input::Input;
 pub use input::Instant;
+pub(crate) use journal::Page;
+pub use journal::{Journal, Reader};
 use snapshot::Snapshot;
 
 use crate::{Device, Machine};
@@ -125,6 +128,20 @@ fn instructions(machine: &Machine) -> u64 {
         .sum()
 }
 
+impl Machine {
+    /// Moves towards a later instant, with nobody to be told of a stop.
+    fn replay_towards(&mut self, goal: Instant) {
+        self.stops.clear();
+        self.sightings.clear();
+        if self.now < goal.cycle {
+            self.run_until(goal.cycle);
+        } else {
+            self.begin_cycle_observed();
+            self.interrupted = Some(self.now);
+        }
+    }
+}
+
 /// A second machine, which moves through a [`History`].
 #[derive(Debug)]
 pub struct Replay {
@@ -167,15 +184,7 @@ impl Replay {
         let limit = limit.min(history.end());
         while self.machine.instant() < limit {
             let goal = (self.next_input(history)).map_or(limit, |&(at, ..)| limit.min(at));
-            let machine = &mut self.machine;
-            machine.stops.clear();
-            machine.sightings.clear();
-            if machine.now < goal.cycle {
-                machine.run_until(goal.cycle);
-            } else {
-                machine.begin_cycle();
-                machine.interrupted = Some(machine.now);
-            }
+            self.machine.replay_towards(goal);
             self.feed(history);
             if self.machine.instant().begun {
                 return;

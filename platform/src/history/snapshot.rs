@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::weigh;
 use crate::engine::Shortcuts;
-use crate::fabric::Storage;
+use crate::fabric::{Cache, Storage};
 use crate::{Instant, Machine};
 
 const PAGE_BYTES: usize = 4096;
@@ -28,16 +28,16 @@ impl Snapshot {
         let storage = replace(&mut machine.fabric.storage, Storage::new(0));
         let no_decoder = machine.decoder.placeholder();
         let decoder = replace(&mut machine.decoder, no_decoder);
-        let log = take(&mut machine.inputs);
+        let logs = (take(&mut machine.inputs), take(&mut machine.page));
         let mut shell = machine.clone();
         (machine.shortcuts, machine.fabric.storage) = (shortcuts, storage);
-        (machine.decoder, machine.inputs) = (decoder, log);
+        (machine.decoder, (machine.inputs, machine.page)) = (decoder, logs);
         // Nobody is there to be told of anything, a deadlock included.
         shell.clear_points();
         shell.host_expected = true;
 
-        // Caches are on the heap and of a fixed size, which their description exceeds.
-        let mut weight = format!("{:?}", shell.fabric.private).len()
+        let caches = (shell.fabric.private.iter()).flat_map(|it| [&it.icache, &it.dcache]);
+        let mut weight = caches.flatten().map(Cache::heap_bytes).sum::<usize>()
             + shell.devices.iter().map(|it| weigh(&**it)).sum::<usize>()
             + 2 * size_of_val(&*shell.processors);
         let mut pages = Vec::<Arc<[u8]>>::new();

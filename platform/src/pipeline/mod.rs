@@ -4,6 +4,7 @@
 //! engine can remember what a block of code does to one. `docs/timing.md` states its rules.
 
 mod decode_stage;
+mod hindrance;
 pub mod latency;
 mod overlap;
 mod ports;

@@ -133,6 +133,33 @@ impl Ports {
         self.fetch == FetchPhase::None && self.channels.iter().all(|channel| !channel.busy)
     }
 
+    /// Whether the data phase on `lane` goes on beyond this cycle.
+    pub fn waits(&self, lane: Lane) -> bool {
+        !self.channel(lane).ready()
+    }
+
+    pub fn asked_lane(&self) -> Option<Lane> {
+        self.data_asked.map(|request| request.lane)
+    }
+
+    /// The lane of a data phase that the write buffer has not taken.
+    pub fn awaited_lane(&self) -> Option<Lane> {
+        (self.data_flying.filter(|_| !self.data_posted())).map(|request| request.lane)
+    }
+
+    pub fn writing_lane(&self) -> Option<Lane> {
+        let lanes = [Lane::Code, Lane::CodeData, Lane::System];
+        lanes.into_iter().find(|&lane| self.channel(lane).writing)
+    }
+
+    pub fn fetch_lane(&self) -> Option<Lane> {
+        match self.fetch {
+            FetchPhase::None => None,
+            FetchPhase::Registered => Some(Lane::System),
+            FetchPhase::On(lane) => Some(lane),
+        }
+    }
+
     fn channel(&self, lane: Lane) -> &Channel {
         &self.channels[lane as usize]
     }

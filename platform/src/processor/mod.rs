@@ -8,6 +8,7 @@ mod interruption;
 mod itm;
 mod lookout;
 mod private_bus;
+mod seen;
 mod sequencer;
 mod spin;
 mod systick;
@@ -19,10 +20,11 @@ pub use dwt::Profile;
 pub use interruption::continuation;
 pub use itm::Stimulus;
 pub use private_bus::PRIVATE_BUS;
+pub use seen::{Phase, Seen};
 pub use spin::SpinWatch;
 
 use crate::fabric::{Beat, Fabric, Request};
-use crate::pipeline::{Decoder, Disabled, Gate, Pipeline, Rules, Spent};
+use crate::pipeline::{Decoder, Disabled, Gate, Pipeline, Rules, Spent, Tick};
 use crate::{CoreActivity, Cycle, Sighting, Stop};
 use debug::Reins;
 use dwt::{Counter, Dwt};
@@ -221,6 +223,18 @@ impl Processor {
     /// Takes one cycle.
     #[inline]
     pub fn tick(&mut self, setup: &Setup, decoder: &mut Decoder, fabric: &mut Fabric) {
+        self.tick_seen(setup, decoder, fabric, |_| {});
+    }
+
+    /// Takes one cycle, and lets `look` see it before its beats go out.
+    #[inline(always)]
+    pub fn tick_seen(
+        &mut self,
+        setup: &Setup,
+        decoder: &mut Decoder,
+        fabric: &mut Fabric,
+        look: impl FnOnce(Seen),
+    ) -> Tick {
         let gate = self.begin_tick(setup);
         let mode = self.core.mode;
         let mut running = Running {
@@ -231,6 +245,12 @@ impl Processor {
             disabled: self.pipeline.disabled(),
         };
         let tick = self.pipeline.tick(&setup.rules, gate, &mut running);
+        look(Seen {
+            tick,
+            fabric,
+            core: &self.core,
+            mode,
+        });
         if let Some((lane, address)) = tick.fetch {
             self.send_fetch(lane, address, fabric);
         }
@@ -255,6 +275,7 @@ impl Processor {
             self.look_back();
         }
         self.core.time += 1;
+        tick
     }
 
     pub fn follow_actlr(&mut self) {

@@ -1,0 +1,118 @@
+//! Looks at a beat that is about to go out, without disturbing anything.
+
+use super::{Access, AccessKind, CacheKind, Stall, StallKind};
+use crate::Cycle;
+use crate::fabric::{Action, Bank, Beat, Fabric, Place};
+
+/// The beat on one of a core's lanes.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Flight {
+    pub access: Access,
+    /// What its wait states count as.
+    pub stall: Stall,
+    beat: Beat,
+    /// Its place in storage.
+    offset: Option<u32>,
+}
+
+impl Flight {
+    /// `None` for a beat that gets a bus error, or goes to the core's own registers.
+    pub fn new(fabric: &Fabric, core: usize, pc: u32, asked: Cycle, beat: Beat) -> Option<Self> {
+        let fetch = beat.action == Action::Fetch;
+        let (kind, lookup, offset) = match fabric.map.find(beat.address)? {
+            Place::Memory(bank) if bank.writable || !beat.action.writes() => {
+                let (kind, lookup) = look_up(fabric, core, bank, beat.action);
+                (kind, lookup, Some(bank.offset))
+            }
+            Place::Device(_) if !fetch => (StallKind::Device, None, None),
+            _ => return None,
+        };
+        let mut flight = Self {
+            access: Access {
+                core,
+                pc,
+                asked,
+                address: beat.address,
+                kind: match beat.action.writes() {
+                    true => AccessKind::Write,
+                    false if fetch => AccessKind::Fetch,
+                    false => AccessKind::Read,
+                },
+                exclusive: beat.action.exclusive(),
+                device: offset.is_none(),
+                value: 0,
+                changed: false,
+                lookup,
+                held_up: None,
+            },
+            stall: Stall {
+                kind,
+                resource: fabric.map.resource_at(beat.address),
+                fetch,
+            },
+            beat,
+            offset,
+        };
+        flight.note_old_value(fabric);
+        Some(flight)
+    }
+
+    fn stored(&self, fabric: &Fabric) -> Option<u32> {
+        Some(fabric.storage.read(self.offset?, self.beat.size))
+    }
+
+    /// To be called before each part of a cycle in which it may take effect.
+    pub fn note_old_value(&mut self, fabric: &Fabric) {
+        self.access.value = self.stored(fabric).unwrap_or(0);
+    }
+
+    /// The access to memory that has just taken effect.
+    pub fn landed(&self, fabric: &Fabric) -> Option<Access> {
+        let (value, writes) = (self.stored(fabric)?, self.beat.action.writes());
+        Some(Access {
+            value: match writes {
+                true => value,
+                false => self.beat.action.apply(value).0,
+            },
+            changed: writes && value != self.access.value,
+            ..self.access
+        })
+    }
+}
+
+type Lookup = Option<(CacheKind, bool)>;
+
+fn look_up(fabric: &Fabric, core: usize, bank: Bank, action: Action) -> (StallKind, Lookup) {
+    let fetch = action == Action::Fetch;
+    let (private, offset) = (&fabric.private[core], bank.offset);
+    let (cache, kind) = match fetch {
+        true => (&private.icache, CacheKind::Instruction),
+        false => (&private.dcache, CacheKind::Data),
+    };
+    if let Some(cache) = cache.as_ref().filter(|_| bank.cached) {
+        let hit = cache.find(offset).is_some();
+        let has_copy = |&other: &usize| {
+            let cache = fabric.private[other].dcache.as_ref();
+            other != core && cache.is_some_and(|cache| cache.find(offset).is_some())
+        };
+        let stall = match action.writes() && !fabric.write_back {
+            true => StallKind::Memory,
+            false if fetch || hit => StallKind::CacheMiss(None),
+            false => {
+                StallKind::CacheMiss((0..fabric.private.len()).find(has_copy).map(|it| it as u8))
+            }
+        };
+        return (stall, Some((kind, hit)));
+    }
+    let accelerator = fabric.accelerator.as_ref().filter(|_| bank.accelerated);
+    let lookup = accelerator
+        .and_then(|it| it.cache_for(fetch))
+        .map(|(side, cache)| {
+            let kind = [CacheKind::Flash, CacheKind::FlashData][side];
+            (kind, cache.find(offset).is_some())
+        });
+    match bank.accelerated || !bank.writable {
+        true => (StallKind::Flash, lookup),
+        false => (StallKind::Memory, lookup),
+    }
+}

@@ -1,0 +1,163 @@
+//! What an observer is told.
+
+use crate::{Cycle, DeviceId};
+
+/// One cycle, or several in which every core sleeps.
+#[derive(Clone, Debug, Default)]
+pub struct Moment {
+    /// The first of them.
+    pub cycle: Cycle,
+    /// How many they are.
+    pub cycles: u64,
+    /// What each core spent them on.
+    pub cores: Vec<CoreCycle>,
+    /// What happened, in order: the host's part, the devices', the cores', the arbiters'.
+    pub happenings: Vec<Happening>,
+}
+
+/// A core's part in a [`Moment`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct CoreCycle {
+    /// What the cycle went on.
+    pub activity: Activity,
+    /// The instruction that it is charged to: the one whose access or fetch is waited for, or else
+    /// the last to have entered Execute.
+    pub pc: u32,
+    /// Whether a pending exception outranks what the core is running.
+    pub exception_ready: bool,
+}
+
+/// The one cause of a core's cycle.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Activity {
+    /// What instructions would take with memory that never waits.
+    Execute,
+    /// Likewise entering an exception, returning from one, or saving the FPU's registers lazily.
+    Exception,
+    /// In WFI or WFE, or asleep on return from a handler.
+    Sleep,
+    /// Stopped for the host.
+    Halted,
+    /// The pipeline stands still for a transfer.
+    Stall(Stall),
+}
+
+/// A transfer that takes more than its one cycle.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Stall {
+    /// Why it does.
+    pub kind: StallKind,
+    /// The memory or device that it goes to.
+    pub resource: Resource,
+    /// Whether it fetches instructions or a vector.
+    pub fetch: bool,
+}
+
+/// Why a transfer waits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum StallKind {
+    /// For the wait states of a memory that is read-only or has an accelerator.
+    Flash,
+    /// For those of another memory.
+    Memory,
+    /// For those of a device.
+    Device,
+    /// For a cache line. This other core's data cache had a copy, if any had.
+    CacheMiss(Option<u8>),
+    /// For its port, which this master has. With none, it waits for its TDMA slot.
+    Contention(Option<Master>),
+}
+
+/// Whatever starts transfers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Master {
+    /// A core, by its index.
+    Core(u8),
+    /// A DMA controller.
+    Device(DeviceId),
+}
+
+/// A range of addresses, which [`Machine::resource_name`](crate::Machine::resource_name) names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Resource(pub(super) u16);
+
+/// Something that takes no time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "the variants say what their fields are")]
+pub enum Happening {
+    /// An instruction has entered Execute, whether or not its condition holds.
+    Issued { core: usize, pc: u32 },
+    /// A beat has taken effect. Those to a core's own registers are not told.
+    Access(Access),
+    /// A master has a port from the start of one cycle to the start of another.
+    Grant {
+        master: Master,
+        port: u8,
+        resource: Resource,
+        from: Cycle,
+        to: Cycle,
+    },
+    /// An exception has become pending, `by` a core's instruction or its access to a device.
+    Pended {
+        core: usize,
+        exception: u16,
+        by: Option<usize>,
+    },
+    /// An exception has become active: its frame is pushed, and its handler is being fetched.
+    Entered { core: usize, exception: u16 },
+    /// An exception's handler has returned. Its frame is popped next, unless another follows.
+    Returned { core: usize, exception: u16 },
+    /// A core has executed SEV.
+    Event { core: usize },
+}
+
+/// One beat of a core.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Access {
+    /// The core.
+    pub core: usize,
+    /// The last instruction to have entered Execute when it went out.
+    pub pc: u32,
+    /// The cycle of its address phase. A buffered write may take effect long after.
+    pub asked: Cycle,
+    /// Its address; for a bit-band alias, that of the target.
+    pub address: u32,
+    /// What it does.
+    pub kind: AccessKind,
+    /// Whether it is LDREX or STREX.
+    pub exclusive: bool,
+    /// Whether it goes to a device.
+    pub device: bool,
+    /// What it read, or what it left behind.
+    pub value: u32,
+    /// Whether it changed memory, or wrote to a device.
+    pub changed: bool,
+    /// The cache that it looked in, and whether the line was there.
+    pub lookup: Option<(CacheKind, bool)>,
+    /// The last of its waits for a port, if it had any.
+    pub held_up: Option<Stall>,
+}
+
+/// The direction of an [`Access`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AccessKind {
+    /// Of instructions, or of a vector.
+    Fetch,
+    /// Of data.
+    Read,
+    /// A write, or a bit-band read and write.
+    Write,
+}
+
+/// One of the caches that an access can look in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CacheKind {
+    /// The core's instruction cache.
+    Instruction,
+    /// The core's data cache.
+    Data,
+    /// The flash accelerator's cache.
+    Flash,
+    /// The flash accelerator's data cache.
+    FlashData,
+}
