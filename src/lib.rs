@@ -23,6 +23,7 @@ pub mod cli;
 mod console;
 mod error;
 mod experiment;
+mod explain;
 mod gdb;
 mod image;
 mod incoming;

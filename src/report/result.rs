@@ -7,6 +7,7 @@ use std::io;
 use serde::{Serialize, Serializer};
 
 use super::{AssertionReport, SolverReport, Timing};
+use crate::explain::Explanation;
 
 /// The version of the JSON format.
 const VERSION: u32 = 1;
@@ -193,6 +194,11 @@ pub struct LoopReport {
     pub first_miss: Option<Miss>,
     /// The comparison with the loop's reference, if it has one.
     pub reference: Option<ReferenceReport>,
+    /// The cycles of the worst step by cause, such as `execute` or `contention`. They sum to
+    /// `cycles.max`.
+    pub worst_breakdown: Option<BTreeMap<String, u64>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) anatomy: Option<Explanation>,
 }
 
 impl LoopReport {

@@ -24,6 +24,7 @@ use vpil_platform::{Cycle, Engine};
 use crate::console::Console;
 use crate::error::{Error, ErrorKind, Result};
 use crate::experiment::Harness;
+use crate::explain::Wishes;
 use crate::gdb::Debugger;
 use crate::report::Report;
 use crate::report::steps::StepWriter;
@@ -62,6 +63,7 @@ pub struct Run<'a> {
     /// With the name that errors give it.
     pub(crate) csv: Option<(&'a mut dyn Write, &'a Path)>,
     pub(crate) console: Console,
+    pub(crate) explain: Wishes,
     pub(crate) debugger: Option<Debugger>,
     /// Is told now and then how many steps all loops together have done.
     pub(crate) progress: &'a dyn Fn(u64),
@@ -78,6 +80,7 @@ impl<'a> Run<'a> {
             max_cycles: Cycle::MAX,
             csv: None,
             console: Console::new(io::sink()),
+            explain: Wishes::default(),
             debugger: None,
             progress: &|_| {},
         }
@@ -117,6 +120,13 @@ impl<'a> Run<'a> {
     /// Sends what the firmware prints to `out`. By default it is discarded.
     pub fn console(mut self, out: impl Write + 'static) -> Self {
         self.console = Console::new(out);
+        self
+    }
+
+    /// Leaves out the explanation of steps, and with it `worst_breakdown`, as `--no-explain` does.
+    /// That saves a short run some milliseconds.
+    pub fn without_explanation(mut self) -> Self {
+        self.explain.nothing = true;
         self
     }
 

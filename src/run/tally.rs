@@ -96,6 +96,8 @@ impl Tally {
             slack_seconds: slack_cycles.map(|slack| slack as f64 / clock_hz),
             first_miss: self.first_miss,
             reference,
+            worst_breakdown: None,
+            anatomy: None,
         }
     }
 
