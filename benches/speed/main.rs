@@ -1,102 +1,87 @@
-//! How fast the engines run compiled C, beside Unicorn. `docs/performance.md` has the method.
+//! vpil's speed beside QEMU's and Unicorn's. `docs/performance.md` has the method.
 
-mod simulator;
+mod bench;
+mod commands;
+mod embench;
+mod process;
+mod table;
+mod unicorn;
 mod workload;
 
-use std::collections::BTreeMap;
-use std::time::Duration;
+use std::path::PathBuf;
 
-use criterion::{Criterion, SamplingMode};
-use vpil_platform::Engine;
+use clap::Parser;
+use clap::builder::PossibleValuesParser;
 
-use simulator::Simulator;
-use workload::Workload;
+use bench::Bench;
+use table::Ratio;
 
-const DEFAULT: &str = "default";
-const HOOKED: &str = "unicorn-hooked";
-
-const fn vpil(engine: Engine, preset: &'static str, cores: u32) -> Simulator {
-    Simulator::Vpil {
-        engine,
-        preset,
-        cores,
-    }
+struct Row {
+    name: &'static str,
+    measure: fn(&mut Bench) -> Vec<Ratio>,
+    needs_corpus: bool,
 }
 
-const SIMULATORS: [(&str, Simulator); 7] = [
-    (DEFAULT, vpil(Engine::Blocks, "m4f", 1)),
-    (HOOKED, Simulator::Unicorn { hooked: true }),
-    ("unicorn-bare", Simulator::Unicorn { hooked: false }),
-    ("lockstep", vpil(Engine::Lockstep, "m4f", 1)),
-    ("stm32f405", vpil(Engine::Blocks, "stm32f405", 1)),
-    ("two-uncached", vpil(Engine::Blocks, "m4f", 2)),
-    ("two-cached", vpil(Engine::Blocks, "shared-bus", 2)),
+#[rustfmt::skip]
+const ROWS: &[Row] = &[
+    Row { name: "embench", measure: embench::one_core, needs_corpus: true },
+    Row { name: "flash-cache", measure: embench::flash_caches, needs_corpus: true },
+    Row { name: "one-core", measure: workload::one_core, needs_corpus: false },
+    Row { name: "two-cores", measure: workload::two_cores, needs_corpus: false },
+    Row { name: "many-cores", measure: workload::many_cores, needs_corpus: false },
+    Row { name: "real-time", measure: commands::real_time, needs_corpus: false },
+    Row { name: "start-up", measure: commands::start_up, needs_corpus: false },
+    Row { name: "steps", measure: commands::ten_times_the_steps, needs_corpus: false },
+    Row { name: "sweep", measure: commands::sweep_workers, needs_corpus: false },
 ];
 
-/// Millions of instructions a second, for each simulator that was run.
-type Speeds = BTreeMap<&'static str, f64>;
-
-fn measure(criterion: &mut Criterion, workload: &Workload) -> Speeds {
-    let checksum = Simulator::Unicorn { hooked: false }.run(workload).checksums[0];
-    let instructions = SIMULATORS[0].1.run(workload).instructions.unwrap();
-    let mut group = criterion.benchmark_group(&workload.name);
-    group.sampling_mode(SamplingMode::Flat);
-    let mut speeds = Speeds::new();
-    for (name, simulator) in SIMULATORS {
-        let mut rates = Vec::new();
-        let mut timed_run = || {
-            let run = simulator.run(workload);
-            let agree = run.checksums.iter().all(|&found| found == checksum);
-            assert!(agree, "{name} gets {:?}, not {checksum}", run.checksums);
-            let millions = run.instructions.unwrap_or(instructions) as f64 / 1e6;
-            rates.push(millions / run.time.as_secs_f64());
-            run.time
-        };
-        group.bench_function(name, |bencher| {
-            bencher.iter_custom(|runs| (0..runs).map(|_| timed_run()).sum());
-        });
-        rates.sort_by(f64::total_cmp);
-        speeds.extend(rates.get(rates.len() / 2).map(|&median| (name, median)));
-    }
-    speeds
-}
-
-fn print_row(title: &str, speeds: &Speeds) {
-    let cell = |value: Option<f64>| value.map_or(String::new(), |value| format!("{value:.1}"));
-    print!("| {title:11} |");
-    for (name, _) in SIMULATORS {
-        print!(" {:>1$} |", cell(speeds.get(name).copied()), name.len());
-    }
-    let pair = speeds.get(DEFAULT).zip(speeds.get(HOOKED));
-    println!(" {:>5} |", cell(pair.map(|(ours, theirs)| ours / theirs)));
-}
-
-fn print_table(rows: &[(String, Speeds)]) {
-    println!("\nMillions of instructions a second. The ratio is {DEFAULT} to {HOOKED}.\n");
-    let names = SIMULATORS.map(|(name, _)| name);
-    println!("| workload    | {} | ratio |", names.join(" | "));
-    for (title, speeds) in rows {
-        print_row(title, speeds);
-    }
-    let geometric_mean = |name| {
-        let logarithms = rows.iter().map(|(_, it)| Some(it.get(name)?.ln()));
-        let sum = logarithms.sum::<Option<f64>>()?;
-        Some((name, (sum / rows.len() as f64).exp()))
-    };
-    let means = names.into_iter().filter_map(geometric_mean).collect();
-    print_row("geom. mean", &means);
+/// Measures vpil beside QEMU and Unicorn, and ends with a table of ratios.
+#[derive(Parser)]
+struct Options {
+    /// The rows to measure; by default, all
+    #[arg(value_parser = PossibleValuesParser::new(ROWS.iter().map(|row| row.name)))]
+    rows: Vec<String>,
+    /// A checkout of CMEmu, for the rows on Embench; by default, $VPIL_CORPUS
+    #[arg(long, value_name = "DIR")]
+    corpus: Option<PathBuf>,
+    /// Only programs and examples whose name contains this
+    #[arg(long, value_name = "NAME")]
+    program: Option<String>,
+    /// Another build to measure
+    #[arg(long, value_name = "FILE", default_value = env!("CARGO_BIN_EXE_vpil"))]
+    vpil: PathBuf,
+    /// Cargo passes this.
+    #[arg(long, hide = true)]
+    bench: bool,
+    #[arg(long, hide = true, requires = "image")]
+    unicorn: Option<unicorn::Style>,
+    #[arg(long, hide = true)]
+    image: Option<PathBuf>,
 }
 
 fn main() {
-    let mut criterion = Criterion::default()
-        .sample_size(10)
-        .warm_up_time(Duration::from_millis(300))
-        .measurement_time(Duration::from_secs(2))
-        .configure_from_args();
-    let rows: Vec<_> = Workload::compile_all()
-        .into_iter()
-        .map(|workload| (workload.name.clone(), measure(&mut criterion, &workload)))
-        .collect();
-    criterion.final_summary();
-    print_table(&rows);
+    let options = Options::parse();
+    if let Some((style, image)) = options.unicorn.zip(options.image) {
+        return unicorn::main(style, &image).unwrap();
+    }
+    let corpus = (options.corpus).or(std::env::var_os("VPIL_CORPUS").map(PathBuf::from));
+    let is_chosen = |row: &&Row| options.rows.is_empty() || options.rows.contains(&row.name.into());
+    let (rows, left_out): (Vec<_>, Vec<_>) =
+        (ROWS.iter().filter(is_chosen)).partition(|row| corpus.is_some() || !row.needs_corpus);
+    let mut bench = Bench::new(options.vpil, corpus, options.program.unwrap_or_default());
+    let measured: Vec<_> = rows.iter().map(|row| (row.measure)(&mut bench)).collect();
+
+    let columns = ["Row", "What", "First", "Second", "Ratio", "Target", "Met"];
+    table::print_heading("The ratios:", &columns);
+    for (row, ratios) in rows.iter().zip(measured) {
+        for ratio in ratios {
+            let name = format!("`{}`", row.name);
+            table::print_line([name].into_iter().chain(ratio.cells()));
+        }
+    }
+    for Row { name, .. } in left_out {
+        println!(
+            "\n`{name}` is left out: it needs a checkout of CMEmu, in --corpus or VPIL_CORPUS."
+        );
+    }
 }

@@ -10,11 +10,16 @@ use serde::Deserialize;
 
 /// One run on the chip.
 pub struct Case {
+    /// Its number in its archive.
     pub name: String,
+    /// The raw image.
     pub flash: Vec<u8>,
+    /// What the chip made of it.
     pub dump: Dump,
 }
 
+/// Its fields have the names that the corpus gives them.
+#[allow(missing_docs)]
 #[derive(Deserialize)]
 pub struct Dump {
     pub configuration_name: String,
@@ -24,11 +29,22 @@ pub struct Dump {
 }
 
 /// Memory as it was read from the chip at the end.
+#[allow(missing_docs)]
 #[derive(Deserialize)]
 pub struct Symbol {
     pub symbol_name: String,
     pub addr: u32,
     pub content: Vec<u8>,
+}
+
+/// The folder of the corpus, given that or a checkout of CMEmu.
+pub fn root(given: &Path) -> PathBuf {
+    let nested = given.join("cmemu-tests/tests");
+    if nested.is_dir() {
+        nested
+    } else {
+        given.into()
+    }
 }
 
 /// The archives in and below `folder`, in order.
@@ -49,6 +65,7 @@ pub fn archives(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(found)
 }
 
+/// The cases of an archive, in order.
 pub fn read_cases(archive: &Path) -> Result<Vec<Case>> {
     read_pairs(archive).with_context(|| archive.display().to_string())
 }

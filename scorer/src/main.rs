@@ -1,7 +1,6 @@
 //! Scores vpil against the measurements that the MIMUW Distributed Systems Group made on real
 //! chips for CMEmu. `docs/accuracy.md` explains the scores.
 
-mod corpus;
 mod score;
 mod simulate;
 
@@ -12,6 +11,7 @@ use anyhow::{Context, Result, bail};
 use clap::{Parser, ValueEnum};
 use rayon::prelude::*;
 use vpil_platform::{Description, Engine};
+use vpil_score::corpus;
 
 use score::Archive;
 
@@ -72,12 +72,7 @@ struct Options {
 
 fn main() -> Result<()> {
     let options = Options::parse();
-    let nested = options.corpus.join("cmemu-tests/tests");
-    let root = if nested.is_dir() {
-        &nested
-    } else {
-        &options.corpus
-    };
+    let root = &corpus::root(&options.corpus);
     let mut scored = false;
     for suite in SUITES {
         if options

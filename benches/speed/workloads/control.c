@@ -11,7 +11,7 @@ struct controller {
     float integral;
 } __attribute__((aligned(32)));
 
-static struct controller controllers[MOST_CORES];
+static struct controller controllers[CORES];
 
 static float filter(struct controller *c, float x)
 {
@@ -49,14 +49,14 @@ static float regulate(struct controller *c, float error)
     return command;
 }
 
-uint32_t workload(unsigned core)
+uint32_t workload(unsigned core, int rounds)
 {
     struct controller *c = &controllers[core];
     uint32_t seed = 2, checksum = 0;
     for (int row = 0; row < STATES; row++)
         for (int column = 0; column < STATES; column++)
             c->transition[row][column] = (float)(next_random(&seed) % 100) / 700.0f;
-    for (int step = 0; step < 10000; step++) {
+    for (int step = 0; step < 100 * rounds; step++) {
         observe(c, filter(c, (float)(int32_t)next_random(&seed) * 1e-9f));
         checksum = 31 * checksum + (uint32_t)(int32_t)(1e6f * regulate(c, -c->estimate[1]));
     }

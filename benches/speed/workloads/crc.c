@@ -6,7 +6,7 @@
 static struct {
     uint32_t table[256];
     uint8_t message[2048];
-} memory[MOST_CORES];
+} memory[CORES];
 
 static uint32_t shift_byte(uint32_t crc)
 {
@@ -15,14 +15,14 @@ static uint32_t shift_byte(uint32_t crc)
     return crc;
 }
 
-uint32_t workload(unsigned core)
+uint32_t workload(unsigned core, int rounds)
 {
     uint32_t *table = memory[core].table, seed = 1, crc = 0;
     uint8_t *message = memory[core].message;
     const unsigned length = sizeof memory[0].message;
     for (unsigned byte = 0; byte < 256; byte++)
         table[byte] = shift_byte(byte);
-    for (int round = 0; round < 80; round++) {
+    for (int round = 0; round < rounds; round++) {
         for (unsigned at = 0; at < length; at++)
             message[at] = next_random(&seed);
         for (unsigned at = 0; at < length; at++)

@@ -1,13 +1,11 @@
-/* What every workload shares. An image has no start-up code: all of RAM starts at zero. */
+/* What every workload shares. All of RAM starts at zero, and the compiler's command line defines CORES. */
 #ifndef HARNESS_H
 #define HARNESS_H
 
 #include <stdint.h>
 
-#define MOST_CORES 2
-
-/* Does the work in memory that belongs to `core`, and returns a checksum of the results. */
-uint32_t workload(unsigned core);
+/* Does `rounds` pieces of work in memory that belongs to `core`, and returns a checksum of the results. */
+uint32_t workload(unsigned core, int rounds);
 
 /* Marsaglia's xorshift generator. */
 static inline uint32_t next_random(uint32_t *state)

@@ -5,4 +5,5 @@ SECTIONS
     .bss 0x20000000 (NOLOAD) : { *(.bss*) }
     .data : { *(.data*) }
     ASSERT(SIZEOF(.data) == 0, "nothing would initialise .data")
+    /DISCARD/ : { *(.ARM.exidx*) }
 }

@@ -9,7 +9,7 @@ struct parser {
     char text[1024];
 } __attribute__((aligned(32)));
 
-static struct parser parsers[MOST_CORES];
+static struct parser parsers[CORES];
 
 static int is_digit(char c)
 {
@@ -59,12 +59,12 @@ __attribute__((noinline)) static void accept(struct parser *p, char c)
     }
 }
 
-uint32_t workload(unsigned core)
+uint32_t workload(unsigned core, int rounds)
 {
     static const char alphabet[] = "01234567890123456...   ,\n\n#abcxy";
     struct parser *p = &parsers[core];
     uint32_t seed = 4;
-    for (int round = 0; round < 160; round++) {
+    for (int round = 0; round < rounds; round++) {
         for (unsigned at = 0; at < sizeof p->text; at++)
             p->text[at] = alphabet[next_random(&seed) % 32];
         for (unsigned at = 0; at < sizeof p->text; at++)

@@ -1,9 +1,9 @@
 /* Quicksort of random words: recursion, and branches that no host can predict. */
 #include "harness.h"
 
-#define COUNT 2000
+#define COUNT 1000
 
-static uint32_t arrays[MOST_CORES][COUNT];
+static uint32_t arrays[CORES][COUNT];
 
 static void sort(uint32_t *values, int low, int high)
 {
@@ -26,10 +26,10 @@ static void sort(uint32_t *values, int low, int high)
     sort(values, left, high);
 }
 
-uint32_t workload(unsigned core)
+uint32_t workload(unsigned core, int rounds)
 {
     uint32_t *values = arrays[core], seed = 3, checksum = 0;
-    for (int round = 0; round < 16; round++) {
+    for (int round = 0; round < rounds; round++) {
         for (int at = 0; at < COUNT; at++)
             values[at] = next_random(&seed);
         sort(values, 0, COUNT - 1);

@@ -1,0 +1,3 @@
+//! What the scorer shares with the speed benchmark.
+
+pub mod corpus;
