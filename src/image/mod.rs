@@ -6,9 +6,11 @@ mod elf;
 mod encoding;
 mod function;
 mod layout;
+mod lines;
 mod names;
 mod prologue;
 mod records;
+mod spans;
 mod symbols;
 mod types;
 mod unwind;
@@ -23,6 +25,7 @@ use self::dwarf::DebugInfo;
 pub(crate) use self::encoding::Encoding;
 pub(crate) use self::function::Function;
 pub(crate) use self::layout::Layout;
+pub(crate) use self::lines::{FunctionCode, LineCode, SourceFile};
 pub(crate) use self::names::{Names, Refusal};
 use self::symbols::Symbols;
 pub(crate) use self::unwind::{Frame, Stack, unwind};
@@ -158,6 +161,26 @@ impl Image {
         Some(symbols::demangle(self.function_at(address)?.0))
     }
 
+    /// Where this host has `file`. A path that is relative, as reproducible builds leave it, or
+    /// that is another machine's, is tried from the image's folder and those above it.
+    pub fn find_source(&self, file: &SourceFile) -> Option<PathBuf> {
+        let image = self.path().canonicalize().ok()?;
+        let names = [file.path.as_path(), Path::new(&file.name)];
+        let from_folders = |name| image.ancestors().skip(1).map(move |it| it.join(name));
+        let found = (names.into_iter().flat_map(from_folders)).find(|path| path.is_file());
+        found?.canonicalize().ok()
+    }
+
+    /// All code that has a source line.
+    pub fn line_code(&self) -> Vec<LineCode<'_>> {
+        self.debug_info().line_code()
+    }
+
+    /// All functions that have code of their own, and source lines.
+    pub fn function_code(&self) -> Vec<FunctionCode<'_>> {
+        self.debug_info().function_code()
+    }
+
     fn function_at(&self, address: u32) -> Option<(&str, u32)> {
         self.0.program.as_ref()?.symbols.function_at(address)
     }
@@ -177,6 +200,14 @@ pub(crate) fn places(images: &[Image], frame: Frame) -> Vec<Place> {
         place.address = frame.pc;
     }
     places
+}
+
+/// Where this host has the source file that a place at `address` calls `name`, if it has it.
+pub(crate) fn source_path(images: &[Image], address: u32, name: &str) -> Option<PathBuf> {
+    images.iter().find_map(|image| {
+        let files = image.debug_info().files_at(address);
+        image.find_source(files.into_iter().find(|file| file.name == name)?)
+    })
 }
 
 /// The start of the function that holds `address`.

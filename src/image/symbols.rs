@@ -1,13 +1,20 @@
 //! An image's symbol table.
 
+use std::sync::OnceLock;
+
 use object::read::elf::SectionHeader;
 use object::{LittleEndian, Object, ObjectSection, ObjectSymbol, SectionKind, SymbolKind, elf};
 
 use super::elf::ElfFile;
+use super::spans::Spans;
 use crate::input::nearest;
 
 #[derive(Default)]
-pub(super) struct Symbols(Vec<Symbol>);
+pub(super) struct Symbols {
+    all: Vec<Symbol>,
+    /// Indices of the code that has a size, then of the labels that have none.
+    code: OnceLock<[Spans<usize>; 2]>,
+}
 
 pub(super) struct Symbol {
     pub name: String,
@@ -63,19 +70,26 @@ impl Symbols {
                 is_weak: symbol.is_weak(),
             })
         });
-        Self(symbols.collect())
+        Self {
+            all: symbols.collect(),
+            code: OnceLock::new(),
+        }
     }
 
     pub fn all(&self) -> &[Symbol] {
-        &self.0
+        &self.all
     }
 
     /// A global symbol hides local ones of its name. C++ and Rust names may be given demangled.
     pub fn address_of(&self, name: &str) -> Result<u32, String> {
-        let mut found: Vec<_> = self.0.iter().filter(|symbol| symbol.name == name).collect();
+        let mut found: Vec<_> = self
+            .all
+            .iter()
+            .filter(|symbol| symbol.name == name)
+            .collect();
         if found.is_empty() {
             found.extend(
-                self.0
+                self.all
                     .iter()
                     .filter(|symbol| demangle(&symbol.name) == name),
             );
@@ -88,9 +102,11 @@ impl Symbols {
         addresses.dedup();
         match addresses[..] {
             [address] => Ok(address),
-            [] if self.0.is_empty() => Err(format!("has no symbol table, so `{name}` is unknown")),
+            [] if self.all.is_empty() => {
+                Err(format!("has no symbol table, so `{name}` is unknown"))
+            }
             [] => Err(
-                match nearest(name, self.0.iter().map(|symbol| demangle(&symbol.name))) {
+                match nearest(name, self.all.iter().map(|symbol| demangle(&symbol.name))) {
                     Some(meant) => format!("has no symbol `{name}`; did you mean `{meant}`?"),
                     None => format!(
                         "has no symbol `{name}`; the compiler may have inlined or removed it"
@@ -106,27 +122,27 @@ impl Symbols {
 
     /// The name and start of the function that holds `address`, or of the nearest assembly label.
     pub fn function_at(&self, address: u32) -> Option<(&str, u32)> {
-        let holds = |symbol: &&Symbol| {
-            symbol.address <= address && symbol.code_end.is_some_and(|end| u64::from(address) < end)
-        };
-        let rank = |symbol: &&Symbol| {
-            (
-                symbol.size != 0,
-                symbol.address,
-                symbol.is_function,
-                !symbol.is_weak,
-            )
-        };
-        let symbol = self.0.iter().filter(holds).max_by_key(rank)?;
+        let code = (self.code).get_or_init(|| [true, false].map(|sized| self.index_code(sized)));
+        let found = (code.iter()).find_map(|spans| spans.holding(address.into()).next());
+        let symbol = &self.all[*found?];
         Some((&symbol.name, symbol.address))
     }
 
+    /// Of symbols at one address, a function is found before a label, and a weak one last.
+    fn index_code(&self, sized: bool) -> Spans<usize> {
+        let mut symbols: Vec<_> = self.all.iter().enumerate().collect();
+        symbols.retain(|(_, symbol)| (symbol.size != 0) == sized);
+        symbols.sort_by_key(|(_, symbol)| (symbol.is_function, !symbol.is_weak));
+        let span = |(index, it): (_, &Symbol)| Some((it.address.into()..it.code_end?, index));
+        Spans::new(symbols.into_iter().filter_map(span))
+    }
+
     pub fn exactly(&self, name: &str) -> Option<u32> {
-        Some(self.0.iter().find(|symbol| symbol.name == name)?.address)
+        Some(self.all.iter().find(|symbol| symbol.name == name)?.address)
     }
 
     pub fn starts_function(&self, address: u32) -> bool {
-        (self.0.iter()).any(|symbol| symbol.is_function && symbol.address == address)
+        (self.all.iter()).any(|symbol| symbol.is_function && symbol.address == address)
     }
 }
 
