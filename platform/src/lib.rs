@@ -17,6 +17,7 @@ mod points;
 mod processor;
 mod stop;
 pub mod units;
+mod usage;
 mod variables;
 
 pub use clock::{CoreSpeed, Tick};
@@ -31,6 +32,7 @@ pub use machine::{Machine, Unmapped};
 pub use points::{Point, Sighting, Watcher};
 pub use processor::Stimulus;
 pub use stop::{CoreActivity, Stop};
+pub use usage::{CoreUsage, Latency};
 
 /// A point in time, or a span, in cycles of the core clock. Reset is cycle 0.
 pub type Cycle = u64;

@@ -32,6 +32,7 @@ pub struct Machine {
     pub(crate) setup: Setup,
     /// Every cycle before this one has happened on every core.
     pub(crate) now: Cycle,
+    pub(crate) usage_since: Cycle,
     pub(crate) clock: Clock,
     pub(crate) processors: Vec<Processor>,
     pub(crate) fabric: Fabric,
@@ -82,6 +83,7 @@ impl Machine {
                 stop_at: None,
             },
             now: 0,
+            usage_since: 0,
             clock: Clock::new(description.clock.0, description.core_speed),
             shortcuts: Shortcuts::new(&processors, &fabric),
             processors,

@@ -6,7 +6,7 @@ use std::io;
 
 use serde::{Serialize, Serializer};
 
-use super::{AssertionReport, SolverReport, Timing};
+use super::{AllowanceReport, AssertionReport, CoreReport, MissRun, SolverReport, Timing};
 use crate::explain::Explanation;
 
 /// The version of the JSON format.
@@ -31,6 +31,8 @@ pub struct Report {
     pub cycles: u64,
     /// The same span in simulated seconds.
     pub seconds: f64,
+    /// The cycles before the first release, which the cores' figures leave out.
+    pub startup_cycles: u64,
     /// Where the platform's timing comes from.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub timing: Option<Timing>,
@@ -56,14 +58,13 @@ pub struct Report {
 }
 
 impl Report {
-    /// A passing result with no loops, given the instructions that each core retired.
+    /// A passing result with no loops.
     pub(crate) fn new(
         clock_hz: u64,
         cycles: u64,
-        instructions: impl IntoIterator<Item = u64>,
+        cores: impl IntoIterator<Item = CoreReport>,
         host_seconds: f64,
     ) -> Self {
-        let core = |instructions| CoreReport { instructions };
         Self {
             version: VERSION,
             verdict: Verdict::Pass,
@@ -73,7 +74,8 @@ impl Report {
             clock_hz,
             cycles,
             seconds: cycles as f64 / clock_hz as f64,
-            cores: instructions.into_iter().map(core).collect(),
+            startup_cycles: 0,
+            cores: cores.into_iter().collect(),
             loops: BTreeMap::new(),
             assertions: BTreeMap::new(),
             solver: None,
@@ -155,14 +157,6 @@ pub enum FailureKind {
     Interrupted,
 }
 
-/// One core's figures.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct CoreReport {
-    /// Instructions retired since reset.
-    pub instructions: u64,
-}
-
 /// One control loop's figures. Those that need a completed step are `None` without one.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -192,6 +186,18 @@ pub struct LoopReport {
     pub slack_seconds: Option<f64>,
     /// The first step that missed its deadline.
     pub first_miss: Option<Miss>,
+    /// The first of the longest runs of steps that missed.
+    pub longest_miss_run: Option<MissRun>,
+    /// The judgement by the loop's allowance of misses, if it has one.
+    pub allowance: Option<AllowanceReport>,
+    /// `cycles.max` less `cycles.min`.
+    pub jitter_cycles: Option<u64>,
+    /// The jitter as a time.
+    pub jitter_seconds: Option<f64>,
+    /// The standard deviation of the steps' cycles.
+    pub deviation_cycles: Option<f64>,
+    /// Where the firmware paces the loop, the longest time between two releases less the shortest.
+    pub release_jitter_seconds: Option<f64>,
     /// The comparison with the loop's reference, if it has one.
     pub reference: Option<ReferenceReport>,
     /// The cycles of the worst step by cause, such as `execute` or `contention`. They sum to
@@ -202,10 +208,16 @@ pub struct LoopReport {
 }
 
 impl LoopReport {
-    /// Whether no step was late, no release skipped and no output off its reference.
+    /// Whether it [kept its time](Self::kept_time), and no output was off its reference.
     pub fn passed(&self) -> bool {
         let mismatches = self.reference.as_ref().map_or(0, |found| found.mismatches);
-        self.misses == 0 && self.skipped == 0 && mismatches == 0
+        self.kept_time() && mismatches == 0
+    }
+
+    /// Whether no step was late and no release skipped, or no more than its allowance permits.
+    pub fn kept_time(&self) -> bool {
+        let on_time = self.misses == 0 && self.skipped == 0;
+        self.allowance.map_or(on_time, |allowance| allowance.passed)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::steps::Number;
-use super::{LoopReport, Mismatch, ReferenceReport, Report, Verdict, assertions};
+use super::{LoopReport, Mismatch, ReferenceReport, Report, Verdict, assertions, usage};
 use crate::error::printable;
 
 pub(crate) struct Summary<'a> {
@@ -29,6 +29,10 @@ impl Display for Summary<'_> {
             write_loop(out, name, figures)?;
         }
         assertions::write_all(out, report)?;
+        if !report.cores.is_empty() {
+            usage::write_cores(out, report)?;
+            writeln!(out)?;
+        }
         for note in &report.notes {
             writeln!(out, "note: {}", printable(note))?;
         }
@@ -60,7 +64,8 @@ fn write_plant_alone(out: &mut Formatter, report: &Report) -> fmt::Result {
     writeln!(out, ".")
 }
 
-fn headline(report: &Report) -> String {
+/// What follows the verdict's word.
+pub(crate) fn headline(report: &Report) -> String {
     match (report.verdict, report.cores.is_empty()) {
         (Verdict::Error, true) => return "the simulation stopped early".into(),
         (Verdict::Error, _) => return format!("the run stopped early, at cycle {}", report.cycles),
@@ -70,19 +75,23 @@ fn headline(report: &Report) -> String {
     let failed = failed.map(|(name, found)| failures(name, found));
     let causes: Vec<_> = failed.chain(assertions::failures(report)).collect();
     let held = assertions::success(report);
-    let timing = if !causes.is_empty() {
+    if !causes.is_empty() {
         return causes.join("; ");
     } else if report.loops.is_empty() {
         return held.unwrap_or_else(|| "the plant ran to the end; there are no assertions".into());
-    } else if report.loops.values().any(|found| found.reference.is_some()) {
-        "every step met its deadline, and the outputs match the reference"
-    } else {
-        "every step met its deadline"
-    };
-    held.map_or_else(|| timing.into(), |held| format!("{timing}; {held}"))
+    }
+    let allowed = |(name, found)| Some(format!("loop {name} {}", lateness(found)?));
+    let mut timing = (report.loops.iter().filter_map(allowed))
+        .reduce(|first, second| format!("{first}; {second}"))
+        .unwrap_or_else(|| "every step met its deadline".into());
+    if report.loops.values().any(|found| found.reference.is_some()) {
+        timing += ", and the outputs match the reference";
+    }
+    held.map_or_else(|| timing.clone(), |held| format!("{timing}; {held}"))
 }
 
-fn failures(name: &str, found: &LoopReport) -> String {
+/// What a loop has missed and skipped, if anything.
+pub(super) fn lateness(found: &LoopReport) -> Option<String> {
     let mut causes = Vec::new();
     if found.misses > 0 {
         let steps = count(found.steps, "step");
@@ -94,6 +103,16 @@ fn failures(name: &str, found: &LoopReport) -> String {
     if found.skipped > 0 {
         causes.push(format!("skipped {}", count(found.skipped, "release")));
     }
+    if let Some(allowance) = found.allowance.filter(|_| !causes.is_empty()) {
+        let side = if allowance.passed { "within" } else { "beyond" };
+        let (misses, steps) = (allowance.misses, allowance.steps);
+        causes.push(format!("{side} its allowance of {misses} in {steps}"));
+    }
+    (!causes.is_empty()).then(|| causes.join(", "))
+}
+
+fn failures(name: &str, found: &LoopReport) -> String {
+    let mut causes = Vec::from_iter(lateness(found));
     if let Some(reference) = found.reference.as_ref().filter(|it| it.mismatches > 0) {
         let steps = count(reference.mismatches, "step");
         causes.push(format!("differs from its reference in {steps}"));
@@ -148,6 +167,7 @@ fn write_loop(out: &mut Formatter, name: &str, found: &LoopReport) -> fmt::Resul
         )?;
     }
     writeln!(out, "\n  skipped    {}", found.skipped)?;
+    usage::write_regularity(out, found)?;
     if let Some(reference) = &found.reference {
         write_reference(out, reference)?;
     }

@@ -86,7 +86,11 @@ impl<'a> Driver<'a> {
                 Ok(Pause::Seen(seen)) if seen.watcher == Watcher::Loops => Some(seen),
                 _ => None,
             };
+            let was_starting = !self.loops.have_begun();
             self.absorb(seen).map_err(|error| self.locate(error))?;
+            if was_starting && self.loops.have_begun() {
+                self.session.end_startup();
+            }
             let pause = pause?;
             if self.loops.are_done() {
                 return Ok(());

@@ -63,6 +63,10 @@ impl<'a> Loops<'a> {
         *self.origin.get_or_insert(now)
     }
 
+    pub fn have_begun(&self) -> bool {
+        self.origin.is_some()
+    }
+
     pub fn timebase(&self) -> Timebase {
         self.timebase
     }

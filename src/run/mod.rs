@@ -3,6 +3,7 @@
 mod bound;
 mod comparison;
 mod driver;
+mod lateness;
 mod loops;
 mod pace;
 mod process;

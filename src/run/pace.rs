@@ -11,13 +11,20 @@ pub(super) struct Pace {
     /// The times of the first and the last release, skipped or not, in seconds.
     span: Option<(f64, f64)>,
     intervals: u64,
+    /// The shortest and the longest of them.
+    extremes: Option<(f64, f64)>,
     /// Calls of the function that served no release.
     pub stray_calls: u64,
 }
 
 impl Pace {
     pub fn record(&mut self, release: f64) {
-        self.intervals += u64::from(self.span.is_some());
+        if let Some((_, last)) = self.span {
+            let interval = release - last;
+            let (shortest, longest) = self.extremes.unwrap_or((interval, interval));
+            self.extremes = Some((shortest.min(interval), longest.max(interval)));
+            self.intervals += 1;
+        }
         self.span.get_or_insert((release, release)).1 = release;
     }
 
@@ -25,6 +32,14 @@ impl Pace {
     pub fn period(&self) -> Option<f64> {
         let (first, last) = self.span.filter(|_| self.intervals > 0)?;
         Some((last - first) / self.intervals as f64)
+    }
+
+    /// The longest interval less the shortest, in seconds.
+    pub fn jitter(&self) -> Option<f64> {
+        let ((shortest, longest), (_, last)) = self.extremes.zip(self.span)?;
+        // Equal intervals differ by the rounding of their ends.
+        let jitter = Some(longest - shortest).filter(|&it| it > 4.0 * f64::EPSILON * last);
+        Some(jitter.unwrap_or(0.0))
     }
 
     pub fn notes(

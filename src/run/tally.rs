@@ -2,6 +2,7 @@
 
 use vpil_platform::units::Frequency;
 
+use super::lateness::Lateness;
 use super::pace::Pace;
 use crate::report::steps::Step;
 use crate::report::{Figures, Histogram, LoopReport, Miss, ReferenceReport, count};
@@ -17,7 +18,12 @@ pub(super) struct Tally {
     worst_step: Option<u64>,
     misses: u64,
     first_miss: Option<Miss>,
+    /// The sum of the squares of the steps' cycles, and of the cycles themselves.
+    moments: (u128, u128),
+    lateness: Lateness,
     pub skipped: u64,
+    /// The same when the last step ended.
+    skipped_before: u64,
     /// Actuator writes that came between steps.
     pub stray_writes: u64,
     /// For each sensor, the releases at which it was out of its type's range.
@@ -36,7 +42,10 @@ impl Tally {
             worst_step: None,
             misses: 0,
             first_miss: None,
+            moments: (0, 0),
+            lateness: Lateness::new(control.allowance),
             skipped: 0,
+            skipped_before: 0,
             stray_writes: 0,
             pace: Pace::default(),
         }
@@ -59,6 +68,10 @@ impl Tally {
             (self.worst_step, self.worst_timebase) = (Some(step.number), self.timebase);
         }
         self.durations.record(step.cycles);
+        let cycles = u128::from(step.cycles);
+        self.moments = (self.moments.0 + cycles * cycles, self.moments.1 + cycles);
+        let skipped = self.skipped - std::mem::replace(&mut self.skipped_before, self.skipped);
+        self.lateness.record(step.number, step.missed, skipped);
         if step.missed {
             self.misses += 1;
             self.first_miss.get_or_insert(Miss {
@@ -69,6 +82,14 @@ impl Tally {
         }
     }
 
+    fn deviation(&self) -> Option<f64> {
+        let ((squares, sum), steps) = (self.moments, u128::from(self.steps()));
+        // Taken about the whole part of the mean, so that nothing cancels in floating point.
+        let (whole, rest) = (sum.checked_div(steps)?, sum % steps);
+        let spread = (squares - whole * (sum + rest)) as f64 / steps as f64;
+        Some((spread - (rest as f64 / steps as f64).powi(2)).sqrt())
+    }
+
     pub fn report(&self, control: &ControlLoop, reference: Option<ReferenceReport>) -> LoopReport {
         let (timebase, clock_hz) = (self.worst_timebase, self.worst_timebase.clock_hz() as f64);
         let deadline_cycles = timebase.whole_cycles(control.deadline);
@@ -77,6 +98,10 @@ impl Tally {
         let is_stated = control.binding.as_ref().is_none_or(|it| it.has_period);
         let stated = is_stated.then(|| timebase.seconds(timebase.ticks(control.period)));
         let measured = self.pace.period();
+        let jitter_cycles = cycles.map(|cycles| cycles.max - cycles.min);
+        // A run that stops early may leave a step that has only skipped releases.
+        let mut lateness = self.lateness.clone();
+        lateness.record(self.steps(), false, self.skipped - self.skipped_before);
         LoopReport {
             steps: self.steps(),
             misses: self.misses,
@@ -95,6 +120,12 @@ impl Tally {
             slack_cycles,
             slack_seconds: slack_cycles.map(|slack| slack as f64 / clock_hz),
             first_miss: self.first_miss,
+            longest_miss_run: lateness.longest,
+            allowance: lateness.allowance(),
+            jitter_cycles,
+            jitter_seconds: jitter_cycles.map(|jitter| jitter as f64 / clock_hz),
+            deviation_cycles: self.deviation(),
+            release_jitter_seconds: self.pace.jitter(),
             reference,
             worst_breakdown: None,
             anatomy: None,

@@ -20,6 +20,16 @@ const STEP_LIMIT: Cycle = 100_000_000;
 const LONGEST_RUN: Cycle = 1 << 60;
 /// Under `let`, the most periods in a deadline: the outputs of that many steps wait in memory.
 const LONGEST_DELAY: Cycle = 1000;
+/// The most steps in an allowance: the misses among that many wait in memory.
+const LONGEST_WINDOW: u64 = 1_000_000;
+
+/// So many misses are allowed in any so many steps in a row.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Allowance {
+    pub misses: u64,
+    pub steps: u64,
+}
 
 /// When the plant feels a step's outputs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -40,6 +50,7 @@ pub(super) struct LoopTable {
     period: Option<Span>,
     deadline: Option<Span>,
     steps: u64,
+    allowance: Option<Allowance>,
     #[serde(default)]
     actuation: Actuation,
     #[serde(default)]
@@ -80,6 +91,7 @@ pub(crate) struct ControlLoop {
     pub period: Duration,
     pub deadline: Duration,
     pub steps: u64,
+    pub allowance: Option<Allowance>,
     pub actuation: Actuation,
     pub sensors: Vec<Signal>,
     pub actuators: Vec<Signal>,
@@ -159,6 +171,7 @@ impl ControlLoop {
             period,
             deadline,
             steps: keys.steps,
+            allowance: keys.allowance,
             actuation: keys.actuation,
             sensors: keys.sensors,
             actuators: keys.actuators,
@@ -171,6 +184,7 @@ impl ControlLoop {
             table,
         };
         checked.check_timing()?;
+        checked.check_allowance()?;
         if let Some(binding) = &checked.binding {
             binding.check(&checked, platform.interrupts)?;
         }
@@ -212,6 +226,20 @@ impl ControlLoop {
             return self.refuse("deadline", cause);
         }
         Ok(())
+    }
+
+    fn check_allowance(&self) -> Result<()> {
+        let refuse = |key, cause: String| Err(self.table.error_at(&["allowance", key], cause));
+        match self.allowance {
+            Some(Allowance { steps, .. }) if !(1..=LONGEST_WINDOW).contains(&steps) => {
+                refuse("steps", format!("must be 1 to {LONGEST_WINDOW}"))
+            }
+            Some(Allowance { misses, steps }) if misses >= steps => refuse(
+                "misses",
+                format!("must be less than `steps`, {steps}, or every step could miss"),
+            ),
+            _ => Ok(()),
+        }
     }
 
     fn check_wiring(&self, platform: &Description) -> Result<()> {

@@ -24,7 +24,7 @@ use crate::input::{Document, Platform};
 use control_loop::LoopTable;
 
 pub(crate) use binding::{Binding, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
-pub(crate) use control_loop::{Actuation, ControlLoop, Reference, Source};
+pub(crate) use control_loop::{Actuation, Allowance, ControlLoop, Reference, Source};
 pub(crate) use fmu::has_fmu;
 pub(crate) use models::{Built, build_controller, build_law, build_plant};
 pub(crate) use signal::Signal;

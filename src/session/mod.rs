@@ -21,7 +21,7 @@ use crate::gdb::Debugger;
 use crate::image::{Image, Layout};
 use crate::input::{Platform, Stubs};
 use crate::interrupt;
-use crate::report::{FailureKind, Report, Timing};
+use crate::report::{CoreReport, FailureKind, Report, Timing};
 
 /// The most cycles, of all cores together, between two looks for Ctrl-C.
 const LONGEST_STRETCH: Cycle = 1 << 21;
@@ -235,6 +235,11 @@ impl Session {
         }
     }
 
+    /// Leaves what has happened so far out of the cores' figures.
+    pub fn end_startup(&mut self) {
+        self.machine.restart_usage();
+    }
+
     /// Sends what the firmware has written and the console has not yet shown.
     pub fn finish(&mut self) -> Result<()> {
         self.uarts.drain(&mut self.machine, &mut self.console)?;
@@ -243,14 +248,15 @@ impl Session {
 
     /// A passing result with the machine's figures so far.
     pub fn report(&self, host_seconds: f64) -> Report {
-        let instructions = (0..self.machine.cores()).map(|core| self.machine.instructions(core));
+        let cores = (0..self.machine.cores()).map(|core| CoreReport::of(&self.machine, core));
         let mut report = Report::new(
             self.machine.clock_hz(),
             self.machine.now(),
-            instructions,
+            cores,
             host_seconds,
         );
         report.seconds = self.machine.seconds_at(self.machine.now());
+        report.startup_cycles = self.machine.usage_since();
         report.timing = Some(self.timing);
         report.notes = [self.host.notices(), &self.notes].concat();
         let chips = self.machine.devices_of::<vpil_devices::Stm32f4>();

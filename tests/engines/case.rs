@@ -29,6 +29,7 @@ pub struct CoreView {
     pub instructions: u64,
     activity: CoreActivity,
     pub cpu: Cpu,
+    usage: vpil_platform::CoreUsage,
     dwt: Vec<u8>,
     systick: Vec<u8>,
 }
@@ -152,6 +153,7 @@ impl Case {
             instructions: machine.instructions(core),
             activity: machine.activity(core),
             cpu: machine.cpu(core).clone(),
+            usage: machine.usage(core),
             dwt: peek(machine, core, DWT, 0x1C),
             systick: peek(machine, core, SYSTICK, 12),
         };

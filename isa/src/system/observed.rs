@@ -1,6 +1,8 @@
 //! System state that changes only how long things take.
 
-use crate::{Cpu, ExceptionSet};
+use super::exception::{ExceptionSet, NMI, PEND_SV, SYS_TICK};
+use super::special::Stack;
+use crate::Cpu;
 
 /// PRIMASK, FAULTMASK and BASEPRI.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,6 +53,19 @@ impl Cpu {
     /// The exceptions whose handlers have been entered and have not returned.
     pub fn active_exceptions(&self) -> ExceptionSet {
         self.nvic.active
+    }
+
+    /// The exceptions that are pending and enabled, but for those that an instruction causes.
+    #[inline]
+    pub fn waiting_interrupts(&self) -> ExceptionSet {
+        const OF_THE_CORE: ExceptionSet = ExceptionSet::of(&[NMI, PEND_SV, SYS_TICK]);
+        self.nvic.pending & self.nvic.enabled & (ExceptionSet::INTERRUPTS | OF_THE_CORE)
+    }
+
+    /// MSP and PSP, and the index of the one that is in use.
+    pub fn stack_pointers(&self) -> ([u32; 2], usize) {
+        let pointers = [Stack::Main, Stack::Process].map(|stack| self.stack_pointer(stack));
+        (pointers, usize::from(self.special.stack == Stack::Process))
     }
 
     /// The number of the enabled pending exception that comes first.

@@ -213,6 +213,7 @@ impl Machine {
                     Signal::Pulse { irq, .. } => cpu.pulse_irq(irq),
                     Signal::Level { irq, high, .. } => cpu.set_irq_level(irq, high),
                 }
+                self.processors[core].core.note_pending();
             }
         }
         if let Some(mode) = effects.flash.take() {

@@ -40,6 +40,8 @@ pub struct Buffers {
     ahead: Option<(u32, Cycle)>,
     /// The first cycle in which the flash can start another read.
     free_at: Cycle,
+    /// The lines that each cache has fetched.
+    pub misses: [u64; 2],
 }
 
 #[derive(Clone, Debug)]
@@ -165,6 +167,7 @@ impl Accelerator {
                         cache.repeat_choice(&replaced);
                     }
                     self.fills.push((side, replaced));
+                    self.buffers.misses[side] += 1;
                     self.buffers.missed_until = self.read_flash(offset, side, fetch, looked_up);
                     self.buffers.missed_until
                 }

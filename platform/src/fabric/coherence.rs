@@ -184,6 +184,7 @@ impl Fabric {
             }
         } else if write_back || !action.writes() {
             cache.fill(bank.offset, state, bank.cycles(cache.line_bytes()));
+            self.private[core].misses[usize::from(action != Action::Fetch)] += 1;
         }
     }
 }

@@ -28,6 +28,8 @@ pub struct Private {
     pub dcache: Option<Cache>,
     /// The offset and former value of each word written.
     pub overwritten: Vec<(u32, u32)>,
+    /// The lines that each cache has fetched. That takes the bus, so it is never taken back.
+    pub misses: [u64; 2],
 }
 
 /// A position in a core's logs.
@@ -143,6 +145,7 @@ impl Fabric {
             icache: icache.map(Cache::new),
             dcache: dcache.map(Cache::new),
             overwritten: Vec::new(),
+            misses: [0; 2],
         };
         let arbiter = Arbiter::new(description);
         Self {

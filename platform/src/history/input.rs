@@ -40,6 +40,7 @@ pub(crate) enum Input {
     Registers(usize, Box<CoreState>),
     Hold(u16),
     HaltAtBkpt(bool),
+    RestartUsage,
 }
 
 impl Input {
@@ -52,7 +53,10 @@ impl Input {
                 }
                 Self::Device(_, outcome) => size_of_val(&**outcome) + weigh(&*outcome.0),
                 Self::Registers(..) => size_of::<CoreState>(),
-                Self::FinishSemihosting(..) | Self::Hold(_) | Self::HaltAtBkpt(_) => 0,
+                Self::FinishSemihosting(..)
+                | Self::Hold(_)
+                | Self::HaltAtBkpt(_)
+                | Self::RestartUsage => 0,
             }
     }
 
@@ -72,6 +76,7 @@ impl Input {
             Self::Registers(core, state) => machine.set_registers(*core, state),
             Self::Hold(cores) => machine.hold(*cores),
             Self::HaltAtBkpt(halts) => machine.halt_at_bkpt(*halts),
+            Self::RestartUsage => machine.restart_usage(),
         }
     }
 }

@@ -55,6 +55,9 @@ impl Executor for Running<'_> {
         let instruction = &decoded.instruction;
         if !core.cpu.regs.passes(instruction.condition) {
             core.conclude(instruction, Ok(Flow::Next));
+            if decoded.it.in_block() {
+                core.meter.last_skip = Some(core.time);
+            }
             return Begun::Skipped;
         }
         let rules = &self.setup.rules;

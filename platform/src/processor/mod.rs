@@ -7,6 +7,7 @@ mod instructions;
 mod interruption;
 mod itm;
 mod lookout;
+mod meter;
 mod private_bus;
 mod seen;
 mod sequencer;
@@ -31,6 +32,7 @@ use dwt::{Counter, Dwt};
 use instructions::Running;
 use itm::Itm;
 use lookout::Lookout;
+use meter::Meter;
 use systick::SysTick;
 use transfer::Transfer;
 
@@ -97,6 +99,7 @@ pub struct Core {
     /// Instructions completed, those that failed their condition included.
     pub instructions: u64,
     pub profile: Profile,
+    pub meter: Meter,
     pub outbox: Outbox,
     /// Whether the machine is looking for a deadlock.
     pub probed: bool,
@@ -157,6 +160,7 @@ impl Processor {
                 cpu: Cpu::new(config),
                 instructions: 0,
                 profile: Profile::default(),
+                meter: Meter::default(),
                 outbox: Outbox::default(),
                 probed: false,
                 spin: SpinWatch::default(),
@@ -192,6 +196,7 @@ impl Processor {
         let core = &mut self.core;
         (core.cpu, core.dwt, core.profile) = (old.cpu, old.dwt, old.profile);
         core.instructions = old.instructions;
+        core.meter = old.meter.after_reset();
         core.reins = old.reins;
         core.lookout.points = old.lookout.points;
         (core.itm, core.systick) = (old.itm, old.systick.after_reset());
@@ -206,6 +211,7 @@ impl Processor {
             core.systick.advance(core.time);
             core.systick_due = core.systick.next_interrupt();
             core.cpu.pend_systick();
+            core.note_pending();
         }
         if let Some(beat) = self.counter_write.take() {
             // These registers refuse nothing.
@@ -235,6 +241,7 @@ impl Processor {
         fabric: &mut Fabric,
         look: impl FnOnce(Seen),
     ) -> Tick {
+        self.core.meter.bus_waits += Cycle::from(self.has_requests());
         let gate = self.begin_tick(setup);
         let mode = self.core.mode;
         let mut running = Running {
@@ -257,8 +264,12 @@ impl Processor {
         if let Some(lane) = tick.data {
             self.send_data(lane, setup, fabric);
         }
-        self.core.refilling = mode == Mode::Sequencing
-            || self.core.refilling && !matches!(tick.spent, Spent::Issue | Spent::IssuePair);
+        if mode == Mode::Sequencing {
+            self.core.refilling = true;
+        } else if self.core.refilling && matches!(tick.spent, Spent::Issue | Spent::IssuePair) {
+            self.core.refilling = false;
+            self.core.note_refilled();
+        }
         let counter = match (mode, tick.spent) {
             (Mode::Running, _) if self.core.refilling => Some(Counter::Exception),
             (Mode::Running, Spent::Issue) | (Mode::Halting(_) | Mode::Halted, _) => None,
@@ -266,7 +277,10 @@ impl Processor {
             (Mode::Running, Spent::LoadStore) => Some(Counter::LoadStore),
             (Mode::Running, Spent::Other) => Some(Counter::Cpi),
             (Mode::Sequencing, _) => Some(Counter::Exception),
-            (Mode::Sleeping(_), _) => Some(Counter::Sleep),
+            (Mode::Sleeping(_), _) => {
+                self.core.meter.sleep += 1;
+                Some(Counter::Sleep)
+            }
         };
         if let Some(counter) = counter {
             self.core.profile.count(counter, 1);
@@ -308,6 +322,7 @@ impl Processor {
         let core = &mut self.core;
         if matches!(core.mode, Mode::Sleeping(_)) {
             core.profile.count(Counter::Sleep, time - core.time);
+            core.meter.sleep += time - core.time;
         }
         core.time = time;
     }

@@ -105,6 +105,7 @@ impl Core {
                 if let Err(error) = self.cpu.write_system(offset, value, lanes) {
                     self.system_error(error)?;
                 }
+                self.note_pending();
                 self.dwt.power(self.cpu.trace_enabled(), &totals);
             }
             DWT if self.has_trace() => self

@@ -120,6 +120,7 @@ impl Processor {
                 continue;
             }
             if core.cpu.advance(&mut Capture(&mut core.transfer)).is_ok() {
+                core.note_stage(stage);
                 if stage == Stage::Return && core.cpu.sleeps_on_exit() {
                     core.mode = Mode::Sleeping(Sleep::Interrupt);
                 }

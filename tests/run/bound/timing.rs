@@ -136,7 +136,11 @@ actuators = [{ signal = "v", symbol = "timing", scale = 1e-30 }]
             .vpil(&[&plain[..], &[&limit, &dump]].concat())
             .expect(124)
             .json();
-        assert_eq!(plain["cores"], ran.json["cores"]);
+        let retired = |result: &serde_json::Value| {
+            let cores = result["cores"].as_array().unwrap().iter();
+            Vec::from_iter(cores.map(|core| core["instructions"].clone()))
+        };
+        assert_eq!(retired(&plain), retired(&ran.json));
         let timing = (ran.column("v")[39] / 1e-30).round();
         assert_eq!(
             f64::from(dumped_words(&plain, 0)[0]),

@@ -1,0 +1,11 @@
+//! Figures of a whole run, profiles and coverage, and the reports for CI.
+
+#[path = "../common/mod.rs"]
+mod common;
+#[allow(dead_code)]
+#[path = "../run/rig.rs"]
+mod rig;
+
+mod cores;
+mod firmware;
+mod misses;
