@@ -116,7 +116,7 @@ impl Device for Stub {
         if used.polls == POLLING_READS {
             context.wake_host();
         }
-        context.declare_steady();
+        context.declare_steady_and_counted();
         Ok(value >> (8 * (offset & 3)))
     }
 

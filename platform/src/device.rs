@@ -110,6 +110,8 @@ pub struct Effects {
     pub wants_host: bool,
     /// Whether the read was declared steady.
     pub steady: bool,
+    /// Whether the device has counted it all the same.
+    pub counted: bool,
     /// New settings for the flash accelerator.
     pub flash: Option<FlashMode>,
     /// A new rate for the clock, in hertz.
@@ -204,8 +206,14 @@ impl<'a> Context<'a> {
     }
 
     /// Declares that this read changed nothing, and that repeating it gives the same value until
-    /// a write, an event or the host intervenes. Polling such a register can be proved a deadlock.
+    /// a write, an event or the host intervenes. Polling such a register can be proved a deadlock,
+    /// and the default engine leaves out most of the reads.
     pub fn declare_steady(&mut self) {
         self.effects.steady = true;
+    }
+
+    /// Like [`Self::declare_steady`] for a device that counts its reads, so none may be left out.
+    pub fn declare_steady_and_counted(&mut self) {
+        (self.effects.steady, self.effects.counted) = (true, true);
     }
 }

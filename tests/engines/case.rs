@@ -2,12 +2,13 @@
 
 use fastrand::Rng;
 use vpil_isa::Cpu;
-use vpil_platform::{CoreActivity, Cycle, Description, Engine, Machine, Stop};
+use vpil_platform::{Context, CoreActivity, Cycle, Description, DeviceId, Engine, Machine, Stop};
 
 use crate::assembler::Code;
 use crate::platform::{DATA, DATA_BYTES, FLASH, LOW_RAM, Platform, SRAM, STACK_BYTES, TIMER, pick};
 use crate::program::Program;
 use crate::system::{DWT, ISPR, SYSTICK};
+use crate::waiting::Mover;
 
 /// A run that stops this often has nothing more to show.
 const MOST_STOPS: usize = 150;
@@ -92,8 +93,17 @@ impl Case {
 
     pub fn machine(&self, engine: Engine) -> Machine {
         let description: Description = toml::from_str(&self.platform.text).unwrap();
-        let devices = vpil_devices::build(&description).unwrap();
+        let mut devices = vpil_devices::build(&description).unwrap();
+        let place = description.device.keys().position(|name| name == "mover");
+        let mover = place.zip(self.platform.mover);
+        if let Some((place, period)) = mover {
+            devices[place] = Box::new(Mover { period });
+        }
         let mut machine = Machine::new(&description, devices, engine).unwrap();
+        if let Some((place, period)) = mover {
+            let start = |_: &mut Mover, context: &mut Context| context.schedule(period, 0);
+            machine.with_device(DeviceId(place), start).unwrap();
+        }
         for section in &self.sections {
             machine.load(section.base, &section.bytes).unwrap();
         }

@@ -16,6 +16,7 @@ mod platform;
 mod points;
 mod program;
 mod system;
+mod waiting;
 
 use std::collections::HashSet;
 use std::mem::discriminant;
@@ -77,6 +78,7 @@ fn first_difference(case: &Case, cuts: &Option<Rng>) -> String {
 fn random_programs_run_alike_on_both_engines() {
     let seeds = chosen_seeds().unwrap_or(USUAL_SEEDS);
     let (mut cycles, mut instructions, mut replayed, mut rollbacks) = (0, 0, 0, 0);
+    let (mut glided, mut skipped, mut jointly_skipped) = (0, 0, 0);
     let (mut stops, mut exceptions) = (HashSet::new(), HashSet::new());
     for seed in seeds.clone() {
         let outcome = catch_unwind(|| compare(&Case::random(seed), seed));
@@ -90,15 +92,24 @@ fn random_programs_run_alike_on_both_engines() {
         instructions += last.cores.iter().map(|it| it.instructions).sum::<u64>();
         replayed += savings.replayed_instructions;
         rollbacks += savings.rollbacks;
+        glided += savings.glided_instructions;
+        skipped += u64::from(savings.skipped_cycles > 500);
+        jointly_skipped += u64::from(savings.jointly_skipped_cycles > 500);
     }
     println!(
         "seeds {seeds:?}: {cycles} core cycles, {instructions} instructions, {replayed} with \
-         remembered timing, {rollbacks} rollbacks, {} kinds of stop, {} exceptions",
+         remembered timing, {glided} glided, {rollbacks} rollbacks, {skipped} and \
+         {jointly_skipped} cases with spinning skipped on one core and on all, {} kinds of stop, {} exceptions",
         stops.len(),
         exceptions.len() - 1
     );
     if seeds.end - seeds.start >= USUAL_SEEDS.end {
-        assert!(4 * replayed > instructions, "blocks are seldom replayed");
+        assert!(8 * replayed > instructions, "blocks are seldom replayed");
+        assert!(8 * glided > instructions, "cores seldom glide");
+        assert!(
+            skipped.min(jointly_skipped) >= 10,
+            "spinning is seldom skipped"
+        );
         assert!(rollbacks > 10 * USUAL_SEEDS.end, "cores seldom go back");
         assert!(stops.len() >= 7, "too few kinds of stop came");
         assert!(exceptions.len() > 10, "too few handlers were seen at work");

@@ -32,6 +32,8 @@ pub const IRQS: u32 = 6;
 
 pub struct Platform {
     pub text: String,
+    /// The period of a bus master, if there is one.
+    pub mover: Option<u64>,
     pub cores: u32,
     pub thumb2: bool,
     pub dsp: bool,
@@ -100,8 +102,19 @@ impl Platform {
             )
             .unwrap();
         }
+        let mover = (random.u32(..5) == 0).then(|| random.u64(50..3000));
+        if mover.is_some() {
+            // It holds the place of a device that no description can name.
+            writeln!(
+                text,
+                "[device.mover]\nkind = 'locks'\nbase = {}",
+                MAILBOX + 0x1_0000
+            )
+            .unwrap();
+        }
         Self {
             text,
+            mover,
             cores,
             thumb2,
             dsp: core.starts_with("m4"),

@@ -30,7 +30,7 @@ traits! {
     Transfers: 90, Indexed: 60, Walks: 60, Tables: 50, Stack: 50, Unaligned: 35, BitBand: 25, Pointers: 50,
     Multiplies: 60, Float: 80, Barriers: 35, Configures: 35,
     Sharing: 65, Exclusives: 40, Locks: 25, Mail: 30, Events: 35,
-    SysTick: 40, Timer: 35, Pends: 30, Masks: 30, Sleep: 35,
+    SysTick: 40, Timer: 35, Pends: 30, Masks: 30, Sleep: 35, Waits: 30,
     CodeInRam: 40, Rewrites: 20, Faults: 20, Protects: 20, Unprivileged: 10, Host: 15, Resets: 4,
 }
 
@@ -142,6 +142,7 @@ impl Generator<'_> {
             Trait::Pends => self.pend(),
             Trait::Masks if nests => self.mask_interrupts(bytes),
             Trait::Sleep => self.sleep(),
+            Trait::Waits => self.wait(bytes),
             Trait::Rewrites if self.one_in(3) => self.rewrite_code(),
             Trait::Rewrites | Trait::CodeInRam => self.patch_site(),
             Trait::Faults => self.fault(),
@@ -179,6 +180,9 @@ impl Generator<'_> {
             _ if exception == SVCALL => self.restore_privilege(),
             _ => {}
         }
+        if self.has(Trait::Waits) && self.one_in(2) {
+            self.raise_flag();
+        }
         self.body(30);
         self.epilogue();
         address
@@ -197,6 +201,9 @@ impl Generator<'_> {
         let top = self.code.here();
         let bytes = self.pick(&[40, 150, 400]);
         self.body(bytes);
+        if self.has(Trait::Waits) && !self.one_in(4) {
+            self.wait(bytes);
+        }
         // Data must keep changing, or all paths would soon be the same.
         self.code.constant(4, 0x9E37_79B9);
         self.code.add(4, 11);

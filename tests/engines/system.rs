@@ -16,7 +16,7 @@ pub const ISPR: u32 = 0xE000_E200;
 const ACTLR: u32 = 0xE000_E008;
 const ISER: u32 = 0xE000_E100;
 const IPR: u32 = 0xE000_E400;
-const ICSR: u32 = 0xE000_ED04;
+pub const ICSR: u32 = 0xE000_ED04;
 const AIRCR: u32 = 0xE000_ED0C;
 const SCR: u32 = 0xE000_ED10;
 const CCR: u32 = 0xE000_ED14;
@@ -73,7 +73,9 @@ impl Generator<'_> {
             self.write(priorities, value);
         }
         self.write(ISER, (1 << IRQS) - 1);
-        if self.has(Trait::SysTick) || self.has(Trait::Sleep) && !self.one_in(8) {
+        if self.has(Trait::SysTick)
+            || (self.has(Trait::Sleep) || self.has(Trait::Waits)) && !self.one_in(8)
+        {
             self.start_systick(7);
         }
         if self.has(Trait::Timer) {
@@ -81,7 +83,7 @@ impl Generator<'_> {
         }
     }
 
-    fn start_systick(&mut self, control: u32) {
+    pub fn start_systick(&mut self, control: u32) {
         let period = self.period();
         self.write(SYSTICK + 4, period);
         self.write(SYSTICK, control);

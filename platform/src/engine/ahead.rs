@@ -6,7 +6,9 @@
 
 use super::block_port::Windows;
 use super::deadlock::next_probe_edge;
+use super::glide::Gliding;
 use super::memo::Memo;
+use super::spinning::{Schedule, Sentry};
 use crate::fabric::{Fabric, Mark};
 use crate::processor::Processor;
 use crate::{Cycle, Machine};
@@ -28,6 +30,12 @@ pub(super) struct Runner {
     lead: Cycle,
     last_rest: u32,
     rest_left: u32,
+    pub searches: Schedule,
+    /// Whether it has skipped laps since its checkpoint.
+    pub spins: bool,
+    /// If those touch no data, it is as good as dormant while this generation of watches lasts.
+    pub parked: Option<u64>,
+    pub skipped: u64,
     pub replayed: u64,
     pub rollbacks: u64,
 }
@@ -39,6 +47,12 @@ pub struct Shortcuts {
     pub(super) windows: Windows,
     pub(super) flash_reads: Vec<u32>,
     pub(super) runners: Vec<Runner>,
+    pub(super) gliding: Gliding,
+    pub(super) sentry: Sentry,
+    /// Whether only one core is busy. It ends when another goes back.
+    solo: bool,
+    /// If that counts on parked cores, their generation of watches.
+    parked: Option<u64>,
 }
 
 impl Shortcuts {
@@ -49,6 +63,10 @@ impl Shortcuts {
             lead: SHORTEST_LEAD,
             last_rest: 0,
             rest_left: 0,
+            searches: Schedule::FRESH,
+            spins: false,
+            parked: None,
+            skipped: 0,
             replayed: 0,
             rollbacks: 0,
         };
@@ -57,7 +75,17 @@ impl Shortcuts {
             windows: Windows::new(fabric),
             flash_reads: Vec::new(),
             runners: processors.iter().map(runner).collect(),
+            gliding: Gliding::new(processors.len(), fabric),
+            sentry: Sentry::new(),
+            solo: false,
+            parked: None,
         }
+    }
+
+    /// Whether blocks can now use uncached memory that lies behind an arbiter.
+    #[inline]
+    pub(super) fn blocks_reach_ports(&self, fabric: &Fabric) -> bool {
+        self.solo && fabric.arbiter.work_conserving()
     }
 }
 
@@ -66,23 +94,29 @@ impl Shortcuts {
 pub(super) struct Stretch {
     pub core: usize,
     pub limit: Cycle,
-    /// Every other core is dormant until the limit, so this one is the machine.
+    /// Every other core is dormant or parked until the limit, so this one is the machine.
     pub alone: bool,
 }
 
 impl Machine {
     /// Takes the cores through at least the current cycle, and moves `now` to the earliest of them.
     pub(super) fn step_ahead(&mut self, until: Cycle) {
-        let now = self.now;
         let mut limit = match self.stops.is_empty() {
-            true => until.min(next_probe_edge(now)),
-            false => now + 1,
+            true => until.min(next_probe_edge(self.now)),
+            false => self.now + 1,
         };
         limit = limit.min(self.events.next_time().unwrap_or(Cycle::MAX));
-        let (mut due, mut busy) = (0u16, 0);
+        self.renew_automaton();
+        if self.skip_common_spin(limit) {
+            return;
+        }
+        let (now, generation) = (self.now, Some(self.fabric.storage.generation()));
+        let (mut due, mut busy, mut parked) = (0u16, 0, None);
         for (index, processor) in self.processors.iter().enumerate() {
             let core = &processor.core;
-            if core.time > now {
+            if core.time > now && self.shortcuts.runners[index].parked == generation {
+                (limit, parked) = (limit.min(core.time), generation);
+            } else if core.time > now {
                 busy += 1;
             } else if !processor.dormant() || core.systick_due() <= now {
                 busy += 1;
@@ -91,22 +125,33 @@ impl Machine {
                 limit = limit.min(core.systick_due());
             }
         }
-        if busy == 0 && !self.anything_scheduled() {
+        if busy == 0 && parked.is_none() && !self.anything_scheduled() {
             // A deadlock, which lockstep would see after one cycle.
             limit = now + 1;
         }
+        (self.shortcuts.solo, self.shortcuts.parked) = (busy == 1, parked);
+        let mut gliding = false;
         for core in super::members(due) {
             self.processors[core].skip_to(now);
-            if busy == 1 {
-                self.run_stretch(Stretch {
+            let runner = &mut self.shortcuts.runners[core];
+            (runner.spins, runner.parked) = (false, None);
+            if self.try_gliding(core, limit) {
+                gliding = true;
+            } else if busy == 1 {
+                let alone = Stretch {
                     core,
                     limit,
                     alone: true,
-                });
+                };
+                self.run_stretch(alone, limit);
                 self.now = self.processors[core].core.time;
                 return;
+            } else {
+                self.run_ahead(core, limit);
             }
-            self.run_ahead(core, limit);
+        }
+        if gliding {
+            return self.contend(limit);
         }
         let times = self.processors.iter().map(|processor| processor.core.time);
         self.now = times.filter(|&time| time > now).fold(limit, Cycle::min);
@@ -114,8 +159,7 @@ impl Machine {
 
     fn run_ahead(&mut self, core: usize, limit: Cycle) {
         // The first cycle is certain, and with contention it is often the only one.
-        self.fabric.private[core].begin_logs();
-        self.tick(core);
+        self.step_once(core);
         let rest_left = &mut self.shortcuts.runners[core].rest_left;
         if *rest_left > 0 {
             *rest_left -= 1;
@@ -130,11 +174,12 @@ impl Machine {
         self.fabric.private[core].begin_logs();
         let lead = runner.lead;
         runner.lead = LONGEST_LEAD.min(2 * lead);
-        self.run_stretch(Stretch {
+        let stretch = Stretch {
             core,
             limit: limit.min(self.now + lead),
             alone: false,
-        });
+        };
+        self.run_stretch(stretch, limit);
         let runner = &mut self.shortcuts.runners[core];
         if self.processors[core].core.time < limit.min(self.now + WORTHWHILE_LEAD) {
             runner.rest_left = runner.last_rest;
@@ -151,23 +196,39 @@ impl Machine {
         processor.has_requests() || !processor.core.outbox.is_empty() || processor.dormant()
     }
 
-    fn run_stretch(&mut self, stretch: Stretch) {
+    /// A core that turns out to spin may go beyond the stretch's limit, up to `horizon`.
+    fn run_stretch(&mut self, stretch: Stretch, horizon: Cycle) {
         // After a block has stopped short, the next instruction needs the pipeline itself.
         let mut blocks_from = 0;
         while self.processors[stretch.core].core.time < stretch.limit {
             let processor = &self.processors[stretch.core];
-            let goes_on =
-                if processor.core.instructions >= blocks_from && processor.between_instructions() {
-                    let goes_on = self.run_blocks(stretch);
-                    blocks_from = self.processors[stretch.core].core.instructions + 1;
-                    goes_on
-                } else {
-                    self.step_stretch(stretch)
-                };
-            if !goes_on {
+            let searches = &self.shortcuts.runners[stretch.core].searches;
+            let search_at = match searches.falls_within(processor.core.time, horizon) {
+                true => searches.next,
+                false => Cycle::MAX,
+            };
+            let goes_on = if processor.core.time >= search_at {
+                self.skip_own_spin(stretch, horizon)
+            } else if processor.core.instructions >= blocks_from && processor.between_instructions()
+            {
+                let limit = stretch.limit.min(search_at);
+                let goes_on = self.run_blocks(Stretch { limit, ..stretch });
+                blocks_from = self.processors[stretch.core].core.instructions + 1;
+                goes_on
+            } else {
+                self.step_stretch(stretch)
+            };
+            if !goes_on || stretch.alone && self.must_rejoin(stretch.core) {
                 break;
             }
         }
+    }
+
+    /// Whether a core that has been running alone should see the scheduler again.
+    #[inline]
+    fn must_rejoin(&self, core: usize) -> bool {
+        let generation = self.fabric.storage.generation();
+        self.shortcuts.parked.is_some_and(|it| it != generation) || self.wants_to_glide(core)
     }
 
     /// Takes one cycle, and says whether the stretch can go on.
@@ -183,7 +244,7 @@ impl Machine {
         if alone && self.processors[core].has_requests() {
             self.now = self.processors[core].core.time;
             self.arbitrate();
-            if !self.device_accesses.is_empty() {
+            if !self.device_accesses.is_empty() || !self.shortcuts.solo {
                 return false;
             }
         }
@@ -192,20 +253,35 @@ impl Machine {
 
     /// Brings a core to the current cycle, so that something from outside can act on it.
     pub(super) fn align(&mut self, core: usize) {
+        self.go_back(core);
+        self.stop_gliding(core);
+    }
+
+    /// The same for a change to its memory or caches, which a core may meet while it glides.
+    pub(super) fn go_back(&mut self, core: usize) {
         let now = self.now;
         if self.processors[core].core.time <= now {
             return self.processors[core].skip_to(now);
         }
+        self.shortcuts.solo = false;
+        let runner = &mut self.shortcuts.runners[core];
+        (runner.lead, runner.rollbacks) = (SHORTEST_LEAD, runner.rollbacks + 1);
+        if self.glide_back(core) {
+            return;
+        }
         let runner = &mut self.shortcuts.runners[core];
         self.processors[core].clone_from(&runner.checkpoint);
         self.fabric.private[core].undo_to(Mark::default(), &mut self.fabric.storage);
-        (runner.lead, runner.replayed) = (SHORTEST_LEAD, runner.replayed_at_checkpoint);
-        runner.rollbacks += 1;
-        self.run_stretch(Stretch {
+        runner.replayed = runner.replayed_at_checkpoint;
+        if runner.spins {
+            runner.searches.next = 0;
+        }
+        let stretch = Stretch {
             core,
             limit: now,
             alone: false,
-        });
+        };
+        self.run_stretch(stretch, now);
         debug_assert_eq!(self.processors[core].core.time, now);
     }
 

@@ -19,12 +19,12 @@ const MOST_STEPS: usize = 48;
 
 /// A condition as a bit for each value of the four flags, which spares the host a jump.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Truths(u16);
+pub(super) struct Truths(u16);
 
 impl Truths {
     const ALWAYS: Self = Self(u16::MAX);
 
-    fn of(condition: Condition) -> Self {
+    pub fn of(condition: Condition) -> Self {
         let mut registers = Registers::default();
         Self((0..16).fold(0, |truths, flags| {
             registers.set_nzcv(flags << 28);
@@ -33,7 +33,7 @@ impl Truths {
     }
 
     #[inline(always)]
-    fn hold(self, registers: &Registers) -> bool {
+    pub fn hold(self, registers: &Registers) -> bool {
         let flags = [
             registers.negative,
             registers.zero,

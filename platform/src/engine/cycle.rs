@@ -18,7 +18,7 @@ impl Machine {
             let (core, request) = self.device_accesses[index];
             if let Target::Device(slot) = request.target {
                 let reply = self.serve_device(core, slot, &request);
-                self.processors[core].answer(&request, reply, &self.setup);
+                self.answer(core, &request, reply);
             }
         }
         self.device_accesses.clear();
@@ -118,7 +118,7 @@ impl Machine {
             Target::Memory(bank) => {
                 let reached = self.fabric.cores_reached(core, bank, beat.action);
                 for other in members(reached & self.all_cores()) {
-                    self.align(other);
+                    self.go_back(other);
                 }
                 self.fabric.cost(core, bank, beat)
             }
@@ -133,22 +133,24 @@ impl Machine {
             }
             self.fabric.occupy(port, core, self.now, cycles);
         }
-        let processor = &mut self.processors[core];
-        processor.requests[lane as usize] = None;
-        processor
-            .pipeline
-            .grant(lane, cycles + beat.action.turnaround());
+        let plain = matches!(request.target, Target::Memory(bank) if !bank.cached);
+        if !plain || beat.action.exclusive() || !self.shortcuts.blocks_reach_ports(&self.fabric) {
+            self.heat(core);
+        }
+        self.processors[core].requests[lane as usize] = None;
+        self.grant_lane(core, lane, cycles + beat.action.turnaround());
         match request.target {
             Target::Device(_) => self.device_accesses.push((core, request)),
             Target::Memory(bank) => {
                 let reply = self.fabric.transact(core, bank, beat, cycles);
-                processor.answer(&request, reply, &self.setup);
+                self.answer(core, &request, reply);
             }
         }
     }
 
     fn serve_device(&mut self, core: usize, slot: DeviceSlot, request: &Request) -> Reply {
         let (result, steady) = self.access_device(core, slot, request.beat);
+        self.fabric.changes += u64::from(!steady || result.is_err());
         let (pc, address) = (request.pc, request.beat.address);
         let value = result.as_ref().ok().copied();
         match result {
@@ -226,6 +228,7 @@ impl Machine {
             self.clock.change(self.now, hz);
         }
         let steady = std::mem::take(&mut effects.steady);
+        self.fabric.changes += u64::from(std::mem::take(&mut effects.counted));
         let transfer = effects.transfer.take();
         self.effects = effects;
         if let Some(transfer) = transfer {

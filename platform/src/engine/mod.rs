@@ -9,10 +9,12 @@ mod block;
 mod block_port;
 mod cycle;
 mod deadlock;
+mod glide;
 mod master;
 mod memo;
 mod needs;
 mod replay;
+mod spinning;
 
 pub(crate) use ahead::Shortcuts;
 pub(crate) use deadlock::next_probe_edge;
@@ -35,6 +37,12 @@ pub enum Engine {
 pub struct Savings {
     /// Instructions run with remembered timing.
     pub replayed_instructions: u64,
+    /// Instructions run along the automaton of cores that contend.
+    pub glided_instructions: u64,
+    /// Cycles of single cores that were skipped in loops that only wait.
+    pub skipped_cycles: u64,
+    /// The same for loops that were watched on all cores together.
+    pub jointly_skipped_cycles: u64,
     /// How often a core that had run ahead had to go back.
     pub rollbacks: u64,
 }
@@ -45,6 +53,9 @@ impl Machine {
         let runners = &self.shortcuts.runners;
         Savings {
             replayed_instructions: runners.iter().map(|runner| runner.replayed).sum(),
+            glided_instructions: self.shortcuts.gliding.instructions(),
+            skipped_cycles: runners.iter().map(|runner| runner.skipped).sum(),
+            jointly_skipped_cycles: self.shortcuts.sentry.skipped,
             rollbacks: runners.iter().map(|runner| runner.rollbacks).sum(),
         }
     }
@@ -70,6 +81,8 @@ impl Machine {
             self.end_cycle();
         }
         self.align_all();
+        // The host may change anything before the next run.
+        self.shortcuts.sentry.search = None;
         let seen = self.sightings.pop_front().map(Stop::Seen);
         let stop = seen.or_else(|| self.has_stop().then(|| self.stops.pop_front())?);
         stop.unwrap_or(Stop::Reached)
@@ -82,10 +95,15 @@ impl Machine {
 
     fn step_in_lockstep(&mut self) {
         for core in 0..self.cores() {
-            self.fabric.private[core].begin_logs();
-            self.tick(core);
+            self.step_once(core);
         }
         self.now += 1;
+    }
+
+    /// Takes a core through the current cycle, which is never taken back.
+    fn step_once(&mut self, core: usize) {
+        self.fabric.private[core].begin_logs();
+        self.tick(core);
     }
 
     fn tick(&mut self, core: usize) {

@@ -75,8 +75,7 @@ impl Machine {
     pub(super) fn run_blocks(&mut self, stretch: Stretch) -> bool {
         loop {
             if self.fabric.storage.code_changed || self.shortcuts.memo.full() {
-                self.shortcuts.memo = Memo::default();
-                self.fabric.storage.forget_watches();
+                self.forget_code();
                 // Code that keeps rewriting itself is not worth predecoding.
                 return self.step_instructions(stretch, 200);
             }
@@ -96,6 +95,12 @@ impl Machine {
                 return goes_on;
             }
         }
+    }
+
+    /// Drops all that was made from watched words.
+    pub(super) fn forget_code(&mut self) {
+        self.shortcuts.memo = Memo::default();
+        self.fabric.storage.forget_watches();
     }
 
     fn current_block(&mut self, core: usize) -> &Block {

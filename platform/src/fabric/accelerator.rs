@@ -44,6 +44,29 @@ pub struct Buffers {
     pub misses: [u64; 2],
 }
 
+impl Buffers {
+    fn times(&mut self) -> impl Iterator<Item = &mut Cycle> {
+        let times = [
+            &mut self.missed_until,
+            &mut self.hit_until,
+            &mut self.free_at,
+        ];
+        (times.into_iter()).chain(self.ahead.as_mut().map(|(_, ready)| ready))
+    }
+
+    /// The same with times relative to `now`, as far as they still matter.
+    pub fn seen_from(mut self, now: Cycle) -> Self {
+        /// A miss keeps the tags busy for less than this.
+        const REMEMBERED: Cycle = 4;
+        (self.times()).for_each(|time| *time = (*time + REMEMBERED).saturating_sub(now));
+        self
+    }
+
+    pub fn delay(&mut self, cycles: Cycle) {
+        self.times().for_each(|time| *time += cycles);
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Accelerator {
     pub buffers: Buffers,

@@ -4,7 +4,7 @@ use crate::Cycle;
 use crate::description::{Arbitration, Description};
 
 /// One thing that serves a single transfer at a time.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Port {
     /// The first cycle in which another data phase can start.
     pub free_at: Cycle,
@@ -47,7 +47,16 @@ impl Arbiter {
         self.arbitration != Arbitration::Tdma
     }
 
+    /// The cycles after which it treats the cores as before.
+    pub fn turn(&self) -> Cycle {
+        match self.work_conserving() {
+            true => 1,
+            false => self.slot * self.cores as u64,
+        }
+    }
+
     /// The core among `asking`, a bit mask, whose data phase may start in cycle `now`.
+    #[inline]
     pub fn choose(&self, port: &Port, asking: u16, now: Cycle) -> Option<usize> {
         let asks = |core: &usize| asking >> core & 1 != 0;
         if port.free_at > now {
@@ -55,8 +64,9 @@ impl Arbiter {
         }
         match self.arbitration {
             Arbitration::RoundRobin => {
-                let next = usize::from(port.last_winner) + 1;
-                (next..self.cores).chain(0..next).find(asks)
+                let next = u32::from(port.last_winner) + 1;
+                let later = asking.rotate_right(next).trailing_zeros();
+                (asking != 0).then_some(((next + later) % u16::BITS) as usize)
             }
             Arbitration::FixedPriority => self.priority.iter().copied().find(asks),
             Arbitration::Tdma => Some((now / self.slot % self.cores as u64) as usize).filter(asks),
@@ -64,6 +74,7 @@ impl Arbiter {
     }
 
     /// Under TDMA a transfer must end within its core's slot, so that no core can delay another.
+    #[inline]
     pub fn fits(&self, now: Cycle, cycles: u32) -> bool {
         self.work_conserving() || now % self.slot + u64::from(cycles) <= self.slot
     }

@@ -59,7 +59,7 @@ impl Action {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Beat {
     pub address: u32,
     pub size: Size,
@@ -92,14 +92,14 @@ impl Beat {
 }
 
 /// What a beat that must wait for its turn is waiting for.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Target {
     Memory(Bank),
     Device(DeviceSlot),
 }
 
 /// A beat that other cores can notice, so it takes effect in the machine's order.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Request {
     pub beat: Beat,
     pub target: Target,

@@ -138,6 +138,7 @@ impl Fabric {
         }
         if bank.cached {
             self.note(Reliance::Unrepeatable);
+            self.changes += u64::from(!self.owns_enough(core, bank, action));
             let shared = self.snoop(core, bank, action) || reserved_by_other;
             self.allocate(core, bank, action, shared);
         }

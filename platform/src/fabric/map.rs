@@ -4,7 +4,7 @@ use crate::DeviceId;
 use crate::description::{Description, Path, Range, Topology};
 
 /// How a memory behaves, and where one of its address ranges is stored.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bank {
     /// The position in storage of the address that was looked up.
     pub offset: u32,
@@ -13,18 +13,29 @@ pub struct Bank {
     pub writable: bool,
     pub cached: bool,
     pub accelerated: bool,
-    width_bytes: u8,
+    /// The logarithm of its width in bytes.
+    width_bits: u8,
     beat_cycles: u16,
 }
 
 impl Bank {
     /// The cycles that moving this many bytes takes.
+    #[inline]
     pub fn cycles(&self, bytes: u32) -> u32 {
-        bytes.div_ceil(self.width_bytes.into()) * u32::from(self.beat_cycles)
+        (((bytes - 1) >> self.width_bits) + 1) * u32::from(self.beat_cycles)
+    }
+
+    /// The same memory, so many bytes on.
+    #[inline]
+    pub fn further(self, bytes: u32) -> Self {
+        Self {
+            offset: self.offset + bytes,
+            ..self
+        }
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct DeviceSlot {
     pub id: DeviceId,
     /// The register's offset.
@@ -94,7 +105,7 @@ impl Map {
                     writable: memory.writable,
                     cached: any_cache && memory.cached && port.is_some(),
                     accelerated: memory.accelerator.is_some(),
-                    width_bytes: (memory.width / 8) as u8,
+                    width_bits: (memory.width / 8).ilog2() as u8,
                     beat_cycles: memory.wait_states as u16 + 1,
                 };
                 storage_bytes += range.size.0 as u32;
@@ -138,10 +149,7 @@ impl Map {
         self.regions.iter().find_map(|region| {
             let inside = address.wrapping_sub(region.base);
             (inside < region.size).then(|| match region.place {
-                Place::Memory(bank) => Place::Memory(Bank {
-                    offset: bank.offset + inside,
-                    ..bank
-                }),
+                Place::Memory(bank) => Place::Memory(bank.further(inside)),
                 Place::Device(slot) => Place::Device(DeviceSlot {
                     offset: slot.offset + inside,
                     ..slot

@@ -10,7 +10,7 @@ mod storage;
 
 use vpil_isa::Size;
 
-pub use accelerator::{Accelerator, FlashMode};
+pub use accelerator::{Accelerator, Buffers, FlashMode};
 pub use arbiter::Port;
 pub use beat::{Action, Beat, Reply, Request, Target};
 pub use cache::Cache;
@@ -122,6 +122,8 @@ pub struct Fabric {
     pub reservations: [Option<u32>; MAX_CORES],
     pub write_back: bool,
     pub accelerator: Option<Accelerator>,
+    /// Counts accesses that may not be left out: they changed memory, a cache's lines or a device.
+    pub changes: u64,
     /// Filled only while the default engine learns the timing of a block.
     pub reliances: Option<Vec<Reliance>>,
 }
@@ -160,6 +162,7 @@ impl Fabric {
                 .memory
                 .values()
                 .find_map(|memory| Some(Accelerator::new(memory, memory.accelerator.as_ref()?))),
+            changes: 0,
             reliances: None,
         }
     }
@@ -227,10 +230,12 @@ impl Fabric {
     #[inline]
     pub fn move_data(&mut self, bank: Bank, beat: Beat, cycles: u32) -> Reply {
         let (value, written) = beat.action.apply(self.storage.read(bank.offset, beat.size));
+        let eventful = written.is_some_and(|new| self.storage.write(bank.offset, beat.size, new));
+        self.changes += u64::from(eventful);
         Reply {
             cycles,
             value: Some(value),
-            eventful: written.is_some_and(|new| self.storage.write(bank.offset, beat.size, new)),
+            eventful,
         }
     }
 
@@ -243,6 +248,7 @@ impl Fabric {
     }
 
     /// Gives `core` a port for a data phase that starts in cycle `now`.
+    #[inline]
     pub fn occupy(&mut self, port: u8, core: usize, now: Cycle, cycles: u32) {
         if !self.arbiter.work_conserving() {
             self.note(Reliance::Unrepeatable);

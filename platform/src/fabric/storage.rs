@@ -10,6 +10,7 @@ pub struct Storage {
     watched_groups: Vec<u32>,
     /// Whether a watched word has changed since [`Self::forget_watches`].
     pub code_changed: bool,
+    generation: u64,
 }
 
 impl Storage {
@@ -20,6 +21,7 @@ impl Storage {
             watched: vec![0; size as usize / 256 + 1],
             watched_groups: Vec::new(),
             code_changed: false,
+            generation: 0,
         }
     }
 
@@ -72,7 +74,14 @@ impl Storage {
         *group |= 1 << (offset / 4 % 64);
     }
 
+    /// How often the watches have been forgotten.
+    #[inline]
+    pub fn generation(&self) -> u64 {
+        self.generation
+    }
+
     pub fn forget_watches(&mut self) {
+        self.generation += 1;
         for group in self.watched_groups.drain(..) {
             self.watched[group as usize] = 0;
         }

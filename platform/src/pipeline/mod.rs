@@ -15,7 +15,7 @@ mod two_stage;
 
 use vpil_isa::{Class, Condition, ItState, is_wide};
 
-pub use ports::{DataRequest, Direction, Lane};
+pub use ports::{DataRequest, Lane};
 pub use prefetch::Vector;
 pub use shape::{Decoded, Decoder, Traits, is_if_then};
 

@@ -1,7 +1,7 @@
 //! The core's buses: two masters, fetch and data, on AHB-Lite lanes with pipelined address and
 //! data phases, and a one-entry write buffer (Cortex-M3 TRM, "Bus interfaces").
 
-use super::Rules;
+use super::{Disabled, Rules};
 
 /// One of the buses that leave the core.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -14,6 +14,10 @@ pub enum Lane {
     System,
     /// The core's own registers.
     Private,
+}
+
+impl Lane {
+    pub const ALL: [Self; 4] = [Self::Code, Self::CodeData, Self::System, Self::Private];
 }
 
 /// The direction of a data transfer, and whether the core waits for a write to end.
@@ -31,6 +35,29 @@ pub struct DataRequest {
     pub direction: Direction,
     /// Whether it is a later piece of an unaligned access.
     pub locked: bool,
+}
+
+impl DataRequest {
+    #[inline]
+    pub fn new(
+        lane: Lane,
+        write: bool,
+        exclusive: bool,
+        rules: &Rules,
+        disabled: Disabled,
+    ) -> Self {
+        let buffered =
+            !rules.two_stage() && !disabled.write_buffer && lane != Lane::Private && !exclusive;
+        Self {
+            lane,
+            direction: match write {
+                false => Direction::Read,
+                true if buffered => Direction::PostedWrite,
+                true => Direction::Write,
+            },
+            locked: false,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

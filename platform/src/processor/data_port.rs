@@ -6,7 +6,7 @@ use super::private_bus::{Refused, writes_counter};
 use super::{Core, Mode, Processor, Setup};
 use crate::Stop;
 use crate::fabric::{Action, Attempt, Beat, Fabric, Reply, Request};
-use crate::pipeline::{DataRequest, Direction, Disabled, Lane, Outcome};
+use crate::pipeline::{DataRequest, Disabled, Lane, Outcome};
 
 impl Core {
     /// The address phase of the transfer's next beat, if there is a transfer.
@@ -14,22 +14,11 @@ impl Core {
     pub(super) fn data_request(&self, setup: &Setup, disabled: Disabled) -> Option<DataRequest> {
         let transfer = self.transfer.as_ref()?;
         let lane = setup.rules.lane(transfer.next_address(), true);
-        let buffered = !setup.rules.two_stage()
-            && !disabled.write_buffer
-            && lane != Lane::Private
-            && transfer.access.kind != AccessKind::Exclusive;
+        let access = transfer.access;
+        let exclusive = access.kind == AccessKind::Exclusive;
         Some(DataRequest {
-            lane,
-            direction: match transfer.write {
-                false => Direction::Read,
-                true if buffered => Direction::PostedWrite,
-                true => Direction::Write,
-            },
-            locked: transfer.started()
-                && !transfer
-                    .access
-                    .address
-                    .is_multiple_of(transfer.access.size.bytes()),
+            locked: transfer.started() && access.address & (access.size.bytes() - 1) != 0,
+            ..DataRequest::new(lane, transfer.write, exclusive, &setup.rules, disabled)
         })
     }
 

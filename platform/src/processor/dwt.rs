@@ -1,6 +1,7 @@
 //! The DWT's counters (ARMv7-M ARM, C1.8). Each is a running total and an offset.
 
 use crate::Cycle;
+use crate::pipeline::Spent;
 
 /// Totals since reset, modulo 256, in the order of their registers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -15,7 +16,29 @@ pub enum Counter {
     Fold,
 }
 
+impl Counter {
+    /// The one that counts such a cycle of a running core.
+    #[inline]
+    pub fn of(spent: Spent) -> Option<Self> {
+        match spent {
+            Spent::Issue => None,
+            Spent::IssuePair => Some(Self::Fold),
+            Spent::LoadStore => Some(Self::LoadStore),
+            Spent::Other => Some(Self::Cpi),
+        }
+    }
+}
+
 impl Profile {
+    /// That of one cycle of a running core.
+    pub fn of(spent: Spent) -> Self {
+        let mut profile = Self::default();
+        if let Some(counter) = Counter::of(spent) {
+            profile.count(counter, 1);
+        }
+        profile
+    }
+
     #[inline]
     pub fn count(&mut self, counter: Counter, cycles: Cycle) {
         let total = &mut self.0[counter as usize];

@@ -124,6 +124,19 @@ impl Core {
         }
     }
 
+    /// Takes on an instruction that was started elsewhere, with the answers that its beats have had
+    /// if it makes an access.
+    pub fn take_over(&mut self, unfinished: Option<Instruction>, answers: Option<&[u32]>) {
+        (self.unfinished, self.transfer) = (unfinished, None);
+        if let Some((instruction, answers)) = unfinished.zip(answers) {
+            let result = execute_aside(self, &instruction);
+            debug_assert_eq!(result, Err(Trap::Retry));
+            if let Some(transfer) = &mut self.transfer {
+                answers.iter().for_each(|&it| transfer.record(Some(it)));
+            }
+        }
+    }
+
     /// Completes the instruction that has been waiting for the bus or for its last cycle.
     pub(super) fn finish_with(&mut self, memory: &mut impl Memory) -> Outcome {
         let Some(instruction) = self.unfinished.take() else {

@@ -6,6 +6,7 @@ mod dwt;
 mod instructions;
 mod interruption;
 mod itm;
+mod laps;
 mod lookout;
 mod meter;
 mod private_bus;
@@ -272,10 +273,8 @@ impl Processor {
         }
         let counter = match (mode, tick.spent) {
             (Mode::Running, _) if self.core.refilling => Some(Counter::Exception),
-            (Mode::Running, Spent::Issue) | (Mode::Halting(_) | Mode::Halted, _) => None,
-            (Mode::Running, Spent::IssuePair) => Some(Counter::Fold),
-            (Mode::Running, Spent::LoadStore) => Some(Counter::LoadStore),
-            (Mode::Running, Spent::Other) => Some(Counter::Cpi),
+            (Mode::Running, spent) => Counter::of(spent),
+            (Mode::Halting(_) | Mode::Halted, _) => None,
             (Mode::Sequencing, _) => Some(Counter::Exception),
             (Mode::Sleeping(_), _) => {
                 self.core.meter.sleep += 1;

@@ -73,6 +73,16 @@ impl SysTick {
             .unwrap_or(Cycle::MAX)
     }
 
+    /// The first cycle from `now` on in which a read at `offset` may give another value than before.
+    pub fn steady_until(mut self, offset: u32, now: Cycle) -> Cycle {
+        self.advance(now);
+        match offset {
+            CVR if self.control & ENABLE != 0 => now,
+            CSR if self.count_flag => now,
+            _ => self.next_zero().unwrap_or(Cycle::MAX),
+        }
+    }
+
     pub fn advance(&mut self, now: Cycle) {
         let elapsed = self.edges(now) - self.edges(self.since);
         if self.control & ENABLE != 0 {

@@ -7,7 +7,7 @@ use vpil_isa::{Access, AccessKind, Memory, Refusal, Size};
 
 use crate::fabric::{Action, Beat};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Transfer {
     pub access: Access,
     pub write: bool,
@@ -70,10 +70,11 @@ impl Transfer {
     /// The next beat's position among the bytes, and its size. An unaligned access becomes the
     /// fewest aligned ones (Cortex-M3 TRM, "Unaligned accesses that cross regions").
     fn next_piece(&self) -> (u32, Size) {
-        let position = (self.moved + self.rotation) % self.bytes;
+        let position = self.moved + self.rotation;
+        let position = position.checked_sub(self.bytes).unwrap_or(position);
         let address = self.access.address.wrapping_add(position);
         let fits = |size: &Size| {
-            address.is_multiple_of(size.bytes()) && size.bytes() <= self.bytes - self.moved
+            address & (size.bytes() - 1) == 0 && size.bytes() <= self.bytes - self.moved
         };
         let size = [Size::Word, Size::Half].into_iter().find(fits);
         (position, size.unwrap_or(Size::Byte))
