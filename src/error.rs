@@ -15,6 +15,9 @@ pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 /// Lines longer than this are not quoted under a message.
 const LONGEST_QUOTED_LINE: usize = 200;
 
+/// Of a line with more bytes than this, only the start and the end are kept.
+const LONGEST_MESSAGE: usize = 4000;
+
 /// Whose mistake an [`Error`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -67,7 +70,7 @@ impl Error {
     pub(crate) fn new(kind: FailureKind, message: impl Display) -> Self {
         Self(Box::new(Details {
             kind,
-            message: printable(&message.to_string()).into_owned(),
+            message: one_line(message),
             quote: None,
             notes: Vec::new(),
             help: None,
@@ -125,13 +128,13 @@ impl Error {
 
     /// Adds a line of detail.
     pub(crate) fn with_note(mut self, note: impl Display) -> Self {
-        self.0.notes.push(printable(&note.to_string()).into_owned());
+        self.0.notes.push(one_line(note));
         self
     }
 
     /// Says what the user can do about it.
     pub(crate) fn with_help(mut self, help: impl Display) -> Self {
-        self.0.help = Some(printable(&help.to_string()).into_owned());
+        self.0.help = Some(one_line(help));
         self
     }
 
@@ -213,6 +216,17 @@ impl From<Failure> for Error {
             error.with_note(line.strip_prefix("  ").unwrap_or(line))
         })
     }
+}
+
+/// `text` as it can be shown, however long a value it quotes.
+fn one_line(text: impl Display) -> String {
+    let mut text = text.to_string();
+    if text.len() > LONGEST_MESSAGE {
+        let cuts = [LONGEST_MESSAGE / 8, text.len() - LONGEST_MESSAGE / 8];
+        let [start, end] = cuts.map(|at| text.floor_char_boundary(at));
+        text.replace_range(start..end, " [...] ");
+    }
+    printable(&text).into_owned()
 }
 
 /// Whether a terminal would act on `c`, or reorder the text around it, in place of showing it.

@@ -112,6 +112,11 @@ const KINDS: &[Kind] = &[
     },
 ];
 
+/// The values that a device's `kind` may have.
+pub fn kinds() -> impl Iterator<Item = &'static str> {
+    KINDS.iter().map(|kind| kind.name).chain([Stm32f4::KIND])
+}
+
 /// Makes a platform's devices, in the order of its description.
 pub fn build(description: &Description) -> Result<Vec<Box<dyn Device>>, Invalid> {
     if description.core_speed != CoreSpeed::FULL && find(description, Stm32f4::KIND).count() == 0 {
@@ -131,8 +136,7 @@ pub fn build(description: &Description) -> Result<Vec<Box<dyn Device>>, Invalid>
             return Ok(Box::new(chip.map_err(|(key, cause)| invalid(key, cause))?) as _);
         }
         let Some(kind) = KINDS.iter().find(|kind| kind.name == device.kind) else {
-            let names = KINDS.iter().map(|kind| kind.name);
-            let names: Vec<_> = names.chain([Stm32f4::KIND]).collect();
+            let names: Vec<_> = kinds().collect();
             let (unknown, names) = (device.kind.escape_debug(), names.join(", "));
             let cause = format!("there is no device of kind `{unknown}`; the kinds are {names}");
             return Err(invalid("kind", cause));

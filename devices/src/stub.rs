@@ -53,6 +53,9 @@ pub struct Use {
     pub reader: usize,
 }
 
+/// The most addresses of one stub that firmware may use. Each is remembered, and reported.
+const MOST_USES: usize = 1 << 16;
+
 /// The device.
 #[derive(Clone, Debug, Default)]
 pub struct Stub {
@@ -73,6 +76,15 @@ impl Stub {
     /// The offsets that have been accessed.
     pub fn uses(&self) -> &BTreeMap<u32, Use> {
         &self.uses
+    }
+
+    fn use_of(&mut self, offset: u32) -> Result<&mut Use, DeviceError> {
+        if self.uses.len() == MOST_USES && !self.uses.contains_key(&offset) {
+            return Err(DeviceError::Unmodelled(format!(
+                "a stub with more than {MOST_USES} addresses in use, which should be a memory"
+            )));
+        }
+        Ok(self.uses.entry(offset).or_default())
     }
 
     fn word(&self, offset: u32) -> Result<Word, DeviceError> {
@@ -109,7 +121,7 @@ impl Stub {
 impl Device for Stub {
     fn read(&mut self, offset: u32, _: Size, context: &mut Context) -> Result<u32, DeviceError> {
         let value = self.shown(offset & !3)?;
-        let used = self.uses.entry(offset).or_default();
+        let used = self.use_of(offset)?;
         used.reads += 1;
         used.polls += 1;
         (used.read_at, used.reader) = (context.now(), context.core());
@@ -130,9 +142,9 @@ impl Device for Stub {
         let (word, shift) = (offset & !3, 8 * (offset & 3));
         let lanes = self.word(word)?.writable & size.mask() << shift;
         let new = self.stored(word)? & !lanes | value << shift & lanes;
-        self.written.insert(word, new);
-        let used = self.uses.entry(offset).or_default();
+        let used = self.use_of(offset)?;
         (used.writes, used.polls) = (used.writes + 1, 0);
+        self.written.insert(word, new);
         Ok(())
     }
 

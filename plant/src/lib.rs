@@ -16,6 +16,7 @@ mod numbers;
 mod plant;
 mod solver;
 mod state_space;
+mod suggest;
 mod system;
 
 pub use controller::Controller;
@@ -32,4 +33,5 @@ pub use models::{
 pub use plant::Plant;
 pub use solver::{Solved, SolverOptions, SolverStatistics};
 pub use state_space::{StateSpace, StateSpaceParameters};
+pub use suggest::{nearest, suggest};
 pub use system::{Continuous, Event, Layout, Point, System};

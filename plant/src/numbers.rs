@@ -1,6 +1,6 @@
 //! Tables of numeric parameters that can be checked, and changed by name.
 
-use crate::InvalidParameter;
+use crate::{InvalidParameter, suggest};
 
 /// The default of a key that must be given.
 pub const REQUIRED: f64 = f64::NAN;
@@ -72,9 +72,9 @@ pub trait Numbers {
             number.put(value);
             return Ok(());
         }
-        let keys: Vec<_> = numbers.iter().map(|(key, ..)| *key).collect();
+        let keys = numbers.iter().map(|(key, ..)| key);
         let mut invalid = InvalidParameter::unchangeable(name);
-        invalid.cause += &format!("; those that can are {}", keys.join(", "));
+        invalid.cause += &format!("; {}", suggest(name, keys));
         Err(invalid)
     }
 }

@@ -72,6 +72,9 @@ struct Epoch {
     core_hz: u64,
 }
 
+/// Firmware may change its clock in every step, so only this many changes are sure to be kept.
+const KEPT_EPOCHS: usize = 512;
+
 /// The rate of the cores in every cycle so far.
 #[derive(Clone, Debug)]
 pub(crate) struct Clock {
@@ -93,6 +96,13 @@ impl Clock {
     }
 
     pub fn change(&mut self, from: Cycle, clock_hz: u64) {
+        if self.epochs.len() > 2 * KEPT_EPOCHS {
+            self.epochs.drain(1..=KEPT_EPOCHS);
+            let [first, next, ..] = &mut self.epochs[..] else {
+                unreachable!("half of them are left");
+            };
+            first.core_hz = ((next.from as f64 / next.seconds_before).round() as u64).max(1);
+        }
         self.epochs.push(Epoch {
             from,
             seconds_before: self.seconds_at(from),
@@ -121,7 +131,8 @@ impl Machine {
         self.clock.epoch(self.now).from
     }
 
-    /// The time from reset to the start of `cycle`. A change of clock leaves the past as it was.
+    /// The time from reset to the start of `cycle`. A change of clock leaves the past as it was,
+    /// but before the last 512 changes only the mean rate may be known.
     pub fn seconds_at(&self, cycle: Cycle) -> f64 {
         self.clock.seconds_at(cycle)
     }

@@ -18,7 +18,8 @@ use serde::de::IgnoredAny;
 
 use crate::error::Result;
 use crate::input::Document;
-use crate::scenario::{Built, WIRING, build_plant};
+use crate::run::MOST_POINTS;
+use crate::scenario::{Built, WIRING, build_law, build_plant};
 use assertion::Assertion;
 use stimulus::Stimulus;
 
@@ -29,6 +30,9 @@ pub(crate) use time::Time;
 
 /// The shortest interval. The limit keeps a slip of units from making a run endless.
 const NANOSECOND: Time = Time(1_000_000_000);
+
+/// The most points of a grid in one period, or in a sensor's delay, where they wait in memory.
+const MOST_POINTS_IN_SPAN: u128 = 1_000_000;
 
 /// What the plant is run by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -121,7 +125,9 @@ impl Experiment {
                 return Err(document.error_at(&key, "must be at least 1 ns"));
             }
         }
-        let stimuli = items("stimulus", tables.stimulus.len()).map(Stimulus::read);
+        let mut room = MOST_POINTS;
+        let stimuli = items("stimulus", tables.stimulus.len());
+        let stimuli = stimuli.map(|table| Stimulus::read(table, &mut room));
         let stimuli: Vec<_> = stimuli.collect::<Result<_>>()?;
         let changes = items("change", tables.change.len()).map(|table| {
             let keys = table.deserialize()?;
@@ -155,12 +161,44 @@ impl Experiment {
             changes: changes.collect::<Result<_>>()?,
             assertions: assertions.collect::<Result<_>>()?,
         };
+        if let Some(law) = document.section(&["simulate", "controller"]) {
+            build_law(&law)?;
+        }
+        found.check_grids()?;
         let applies = |only: Option<Command>| only.is_none_or(|only| only == command);
         found.stimuli.retain(|stimulus| applies(stimulus.only));
         found.changes.retain(|change| applies(change.keys.only));
         found.assertions.retain(|check| applies(check.keys.only));
         found.changes.sort_by_key(|change| change.keys.at);
         Ok(found)
+    }
+
+    /// Refuses what would take more than [`MOST_POINTS_IN_SPAN`] points of time.
+    fn check_grids(&self) -> Result<()> {
+        let periods = || self.loops.iter().filter_map(|it| it.period);
+        let is_too_long = |span: Time, step: Time| span.0 / step.0 > MOST_POINTS_IN_SPAN;
+        let grid = self.interval.filter(|_| self.command == Command::Run);
+        if grid.is_some_and(|grid| periods().any(|period| is_too_long(period, grid))) {
+            let cause = format!("a loop's period has more than {MOST_POINTS_IN_SPAN} of these");
+            return Err(self.document.error_at(&["run", "interval"], cause));
+        }
+        let Some(step) = periods().chain(self.interval).min() else {
+            return Ok(());
+        };
+        for sampling in &self.loops {
+            let mut delays = sampling
+                .sensors
+                .iter()
+                .map(|it| it.delay.unwrap_or_default());
+            if let Some(slot) = delays.position(|delay| is_too_long(delay, step)) {
+                let cause = format!(
+                    "must be at most {MOST_POINTS_IN_SPAN} times the shortest period or interval"
+                );
+                let key = ["sensors", &slot.to_string(), "delay"];
+                return Err(sampling.table.error_at(&key, cause));
+            }
+        }
+        Ok(())
     }
 
     /// Every file that it reads.

@@ -85,7 +85,8 @@ pub(super) struct Stimulus {
 }
 
 impl Stimulus {
-    pub fn read(table: Document) -> Result<Self> {
+    /// `room` is for the rows of a CSV file.
+    pub fn read(table: Document, room: &mut usize) -> Result<Self> {
         let keys: StimulusTable = table.deserialize()?;
         let file = match shape(&table)? {
             "csv" => Some(table.path_at(&["csv"])?),
@@ -93,7 +94,7 @@ impl Stimulus {
         };
         let wave = match &keys.sines {
             Some(tones) => sines(tones, &keys, &table)?,
-            None => points(&keys, file.as_ref(), &table)?,
+            None => points(&keys, file.as_ref(), &table, room)?,
         };
         Ok(Self {
             signal: keys.signal,
@@ -144,12 +145,17 @@ fn sines(tones: &[Tone], keys: &StimulusTable, table: &Document) -> Result<Wave>
     Ok(Wave::Sines(tones.to_vec(), window))
 }
 
-fn points(keys: &StimulusTable, file: Option<&PathBuf>, table: &Document) -> Result<Wave> {
+fn points(
+    keys: &StimulusTable,
+    file: Option<&PathBuf>,
+    table: &Document,
+    room: &mut usize,
+) -> Result<Wave> {
     let joined = keys.interpolation != Some(Interpolation::Hold);
     if let Some(path) = file {
         let time = keys.time_column.as_deref().unwrap_or("time");
         let column = keys.column.as_deref().unwrap_or(&keys.signal);
-        let points = read_series(path, time, column)?.into();
+        let points = read_series(path, time, column, room)?.into();
         return Ok(Wave::Points { points, joined });
     }
     let (key, points, joined) = match (keys.constant, &keys.step, &keys.ramp) {

@@ -2,7 +2,7 @@
 
 use object::elf::{self, FileHeader32, ProgramHeader32};
 use object::read::elf::{ElfFile32, FileHeader, ProgramHeader, SectionHeader};
-use object::{LittleEndian as LE, Object, ObjectSection};
+use object::{CompressionFormat, LittleEndian as LE, Object, ObjectSection};
 
 use super::symbols::Symbols;
 use super::{Piece, Program};
@@ -11,6 +11,9 @@ pub(super) type ElfFile<'a> = ElfFile32<'a, LE>;
 
 /// The most segments, and the most loaded sections, in one image.
 const MOST_PIECES: usize = 4096;
+
+/// The most bytes that compressed sections unpack to, all together.
+const MOST_UNPACKED: u64 = 512 << 20;
 
 /// The program in `bytes`, or why there is none.
 pub(super) fn parse(bytes: &[u8]) -> Result<Program, String> {
@@ -23,9 +26,14 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Program, String> {
         .filter(is_loaded)
         .collect();
     let sections = loaded_sections(&file);
+    let too_many = || format!("has more than {MOST_PIECES} segments or sections to load");
     if segments.len().max(sections.len()) > MOST_PIECES {
+        return Err(too_many());
+    }
+    if unpacked_size(&file) > MOST_UNPACKED {
         return Err(format!(
-            "has more than {MOST_PIECES} segments or sections to load"
+            "has compressed sections that unpack to more than {} MiB",
+            MOST_UNPACKED >> 20
         ));
     }
     let mut pieces = Vec::new();
@@ -36,6 +44,9 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Program, String> {
             )));
         }
         pieces.extend(pieces_of(index, segment, &sections, file.elf_header()));
+        if pieces.len() > MOST_PIECES {
+            return Err(too_many());
+        }
     }
     if pieces.is_empty() {
         return Err("has no code or data to load".to_owned());
@@ -47,8 +58,14 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Program, String> {
     Ok(Program {
         pieces,
         footprint: segments.iter().map(extent).collect(),
-        symbols: Symbols::read(&file),
+        symbols: Symbols::read(&file)?,
     })
+}
+
+fn unpacked_size(file: &ElfFile) -> u64 {
+    let ranges = (file.sections()).filter_map(|section| section.compressed_file_range().ok());
+    let packed = ranges.filter(|range| range.format != CompressionFormat::None);
+    packed.fold(0, |sum, range| sum.saturating_add(range.uncompressed_size))
 }
 
 fn damaged(detail: impl std::fmt::Display) -> String {

@@ -10,6 +10,13 @@ use crate::input::decode;
 /// What DOS editors put at the end of a file.
 const END_OF_TEXT: char = '\x1A';
 
+/// The largest file, in MiB.
+const SIZE_LIMIT: usize = 128;
+/// The most stretches of adjacent data.
+const MOST_PIECES: usize = 1 << 18;
+/// Longer than any record, whose length field is one byte.
+const LONGEST_LINE: usize = 1024;
+
 const ENDINGS: [&str; 10] = [
     "hex", "ihex", "ihx", "srec", "s19", "s28", "s37", "mot", "sx", "mcs",
 ];
@@ -29,6 +36,10 @@ pub(super) fn is_text_image(path: &Path, bytes: &[u8]) -> bool {
 
 /// The bytes that the records hold, and where they go.
 pub(super) fn parse(path: &Path, file: &[u8]) -> Result<(Vec<u8>, Program)> {
+    if file.len() > SIZE_LIMIT << 20 {
+        let cause = format!("is larger than the limit of {SIZE_LIMIT} MiB for HEX and S-records");
+        return Err(Error::in_file(path, cause));
+    }
     let text = decode(path, file)?;
     let mut reader = Reader::default();
     for (index, line) in text.lines().enumerate() {
@@ -70,6 +81,12 @@ impl Reader {
     fn take(&mut self, record: &str) -> Result<(), String> {
         match record.as_bytes() {
             [] | [b';' | b'#', ..] | [b'/', b'/', ..] => Ok(()),
+            _ if record.len() > LONGEST_LINE => {
+                Err("this line is too long for a record".to_owned())
+            }
+            _ if self.pieces.len() > MOST_PIECES => Err(format!(
+                "the data lies in more than {MOST_PIECES} separate stretches"
+            )),
             [b':' | b'S' | b's', ..] if self.has_ended => Err(
                 "a record follows the one that ends the file; give joined files as separate images"
                     .to_owned(),

@@ -9,6 +9,9 @@ use super::elf::ElfFile;
 use super::spans::Spans;
 use crate::input::nearest;
 
+/// The most bytes in all names. Symbols can share a name, so the file's size is no bound.
+const MOST_NAME_BYTES: usize = 128 << 20;
+
 #[derive(Default)]
 pub(super) struct Symbols {
     all: Vec<Symbol>,
@@ -31,7 +34,17 @@ pub(super) struct Symbol {
 }
 
 impl Symbols {
-    pub fn read(file: &ElfFile) -> Self {
+    pub fn read(file: &ElfFile) -> Result<Self, String> {
+        let mut lengths = file
+            .symbols()
+            .map(|it| it.name_bytes().map_or(0, <[u8]>::len));
+        if lengths
+            .try_fold(MOST_NAME_BYTES, usize::checked_sub)
+            .is_none()
+        {
+            let limit = MOST_NAME_BYTES >> 20;
+            return Err(format!("has more than {limit} MiB of symbols' names"));
+        }
         let symbols = file.symbols().filter_map(|symbol| {
             // Names such as $t and $d only mark where code and data begin.
             let name = symbol
@@ -70,10 +83,10 @@ impl Symbols {
                 is_weak: symbol.is_weak(),
             })
         });
-        Self {
+        Ok(Self {
             all: symbols.collect(),
             code: OnceLock::new(),
-        }
+        })
     }
 
     pub fn all(&self) -> &[Symbol] {

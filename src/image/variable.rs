@@ -1,6 +1,6 @@
 //! From a name such as `inputs.phase[2]` to the bits of one number in memory.
 
-use super::catalogue::{Die, Home, is_called};
+use super::catalogue::{Die, Home, MOST_HOPS, is_called};
 use super::encoding::Encoding;
 use super::names::{Names, Refusal, ambiguous, number, split_file};
 use super::symbols::{Symbol, demangle};
@@ -78,7 +78,12 @@ impl Names<'_> {
             let whole = whole.placed(root.is_read_only);
             return Ok(select(path, root.address, whole, &selectors, stated)?);
         }
-        let lack = format!("there is no debug information for `{name}`; compile with -g, or");
+        let lack = match root.record {
+            Some(_) => {
+                format!("the type of `{name}` is incomplete, or nests more than {MOST_HOPS} deep;")
+            }
+            None => format!("there is no debug information for `{name}`; compile with -g, or"),
+        };
         match (&selectors[..], stated) {
             ([], Some(encoding)) => untyped(name, &root, 0, encoding),
             (&[(_, Selector::Index(index))], Some(encoding)) => {

@@ -5,8 +5,8 @@ use std::fmt::{self, Display};
 use serde::de::value::{MapAccessDeserializer, StrDeserializer};
 use serde::de::{self, DeserializeSeed, Expected, MapAccess, SeqAccess, Unexpected, Visitor};
 
-use super::suggest::{nearest, suggest};
 use super::tree::{Entry, Node, Origin, Value};
+use super::{nearest, suggest};
 
 /// A mistake that gathers its place on the way out of the tree.
 #[derive(Debug)]
@@ -15,15 +15,30 @@ pub(super) struct Mistake {
     pub origin: Option<Origin>,
     /// The path to the value at fault, innermost key first.
     pub reversed_key: Vec<String>,
-    /// The key that is not known, if that is the mistake.
-    unknown_key: Option<String>,
+    /// The key that is not known and those that are, if that is the mistake.
+    unknown_key: Option<(String, &'static [&'static str])>,
 }
 
 impl Mistake {
+    /// For an unknown key of the outermost table, which may have `others` too.
+    pub fn offer_also(&mut self, others: &[String]) {
+        if let (Some((key, known)), []) = (&self.unknown_key, &self.reversed_key[..]) {
+            let known = known
+                .iter()
+                .copied()
+                .chain(others.iter().map(String::as_str));
+            self.cause = unknown_key(key, known);
+        }
+    }
+
     /// Places the mistake at `node`, unless it has a closer place already.
     fn at(mut self, node: &Node) -> Self {
         if self.origin.is_none() {
-            let unknown = |entry: &&Entry| Some(&entry.key) == self.unknown_key.as_ref();
+            let unknown = |entry: &&Entry| {
+                self.unknown_key
+                    .as_ref()
+                    .is_some_and(|it| it.0 == entry.key)
+            };
             let entry = node.entries().iter().find(unknown);
             self.origin = Some(
                 entry
@@ -33,6 +48,10 @@ impl Mistake {
         }
         self
     }
+}
+
+fn unknown_key(key: &str, known: impl IntoIterator<Item: AsRef<str>>) -> String {
+    format!("unknown key `{key}`; {}", suggest(key, known))
 }
 
 impl Display for Mistake {
@@ -94,8 +113,8 @@ impl de::Error for Mistake {
 
     fn unknown_field(key: &str, known: &'static [&'static str]) -> Self {
         Self {
-            unknown_key: Some(key.to_owned()),
-            ..Self::custom(format_args!("unknown key `{key}`; {}", suggest(key, known)))
+            unknown_key: Some((key.to_owned(), known)),
+            ..Self::custom(unknown_key(key, known))
         }
     }
 

@@ -21,6 +21,8 @@ pub(crate) struct Document {
     prefix: Vec<String>,
     /// What paths are relative to.
     folder: PathBuf,
+    /// The keys that have been taken out, or looked for, to be read on their own.
+    taken: Vec<String>,
 }
 
 impl Document {
@@ -43,6 +45,7 @@ impl Document {
             root,
             prefix: Vec::new(),
             folder: PathBuf::new(),
+            taken: Vec::new(),
         }
     }
 
@@ -60,13 +63,14 @@ impl Document {
                  install a newer vpil"
             ),
             Some(Value::Integer(1..)) => return Ok(()),
-            Some(_) => format!("expected a format version, such as {newest}"),
+            Some(_) => format!("expected a format version, such as {newest}, without quotes"),
         };
         Err(self.error_at(&["version"], cause))
     }
 
     pub fn deserialize<T: DeserializeOwned>(&self) -> Result<T> {
-        deserialize::read(PhantomData, &self.root).map_err(|mistake| {
+        deserialize::read(PhantomData, &self.root).map_err(|mut mistake| {
+            mistake.offer_also(&self.taken);
             let key: Vec<_> = mistake.reversed_key.iter().rev().collect();
             let origin = mistake.origin.as_ref().unwrap_or(&self.root.origin);
             self.error(origin, &key, &mistake.cause)
@@ -76,6 +80,7 @@ impl Document {
     /// Removes the table `name`. If there is none, the result is empty.
     pub fn take(&mut self, name: &str) -> Self {
         let node = self.root.remove(name);
+        self.taken.push(name.to_owned());
         let empty = || Node::empty_table(self.root.origin.clone());
         self.part(&[name], node.unwrap_or_else(empty))
     }
@@ -87,6 +92,14 @@ impl Document {
 
     pub fn contains(&self, key: &[impl AsRef<str>]) -> bool {
         self.node(key).is_some()
+    }
+
+    /// The number of items in the list or the table at `key`. Anything else has none.
+    pub fn length(&self, key: &[impl AsRef<str>]) -> usize {
+        self.node(key).map_or(0, |node| match &node.value {
+            Value::List(items) => items.len(),
+            _ => node.entries().len(),
+        })
     }
 
     /// The keys of a table, in the order written. Anything else has none.
@@ -125,6 +138,11 @@ impl Document {
         }
         match text::open(&path) {
             Ok(_) => Ok(path),
+            Err(error) if text.contains(char::is_control) => {
+                Err(self.error_at(key, error).with_help(
+                    "in double quotes, a backslash starts an escape; write forward slashes",
+                ))
+            }
             Err(error) => Err(self.error_at(key, error)),
         }
     }
@@ -143,6 +161,7 @@ impl Document {
             root,
             prefix: self.whole_key(key),
             folder: self.folder.clone(),
+            taken: Vec::new(),
         }
     }
 

@@ -9,7 +9,7 @@ use vpil_platform::units::Bytes;
 
 use super::stubs::{Keys, Stubs};
 use super::tree::{Entry, Node, Origin, Value};
-use super::{Document, suggest};
+use super::{Document, nearest, suggest};
 use crate::error::{Error, Result};
 use crate::report::Timing;
 
@@ -36,6 +36,7 @@ impl Platform {
         if !matches!(table.root.value, Value::Table(_)) {
             return Err(table.error_at(&[""; 0], "expected a table with `preset` or `file`"));
         }
+        check_choice_keys(&table)?;
         drop_overridden_choice(&mut table.root);
         let (name, file, (mut document, mut svd)) =
             match (table.contains(&["preset"]), table.contains(&["file"])) {
@@ -51,14 +52,20 @@ impl Platform {
                     let name = path.file_name().unwrap_or_default().to_string_lossy();
                     (name.into_owned(), Some(path.clone()), read_file(&path)?)
                 }
-                (false, false) => return Err(nothing_chosen(&table)),
+                (false, false) => {
+                    let cause = "needs a `preset`, such as \"m4f\", or a `file`";
+                    return Err(table.error_at(&[""; 0], cause));
+                }
             };
         if table.contains(&["svd"]) {
             svd = svd_path(&table)?;
         }
         table.root.remove("preset");
         table.root.remove("file");
+        // A key that is missing belongs in the platform file.
+        let home = document.root.origin.clone();
         document.root.overlay(table.root);
+        document.root.origin = home;
         document.check_version(VERSION)?;
 
         let keys = Keys::take(&mut document, svd);
@@ -73,7 +80,20 @@ impl Platform {
         platform.validate()?;
         platform.stubs = Arc::new(Stubs::new(keys, &mut platform.description)?);
         platform.validate()?;
+        platform.check_devices()?;
         Ok(platform)
+    }
+
+    fn check_devices(&self) -> Result<()> {
+        for (name, DeviceDescription { kind, .. }) in &self.description.device {
+            let meant = nearest(kind, vpil_devices::kinds());
+            if let Some(meant) = meant.filter(|meant| meant != kind) {
+                let cause = format!("there is no device of kind `{kind}`; did you mean `{meant}`?");
+                return Err(self.document.error_at(&["device", name, "kind"], cause));
+            }
+        }
+        let devices = vpil_devices::build(&self.description);
+        devices.map(drop).map_err(|invalid| self.invalid(invalid))
     }
 
     fn validate(&self) -> Result<()> {
@@ -145,15 +165,17 @@ fn drop_overridden_choice(table: &mut Node) {
     }
 }
 
-fn nothing_chosen(table: &Document) -> Error {
-    for entry in table.root.entries() {
-        if let Some(meant) = super::nearest(&entry.key, ["preset", "file"]) {
+/// Without its `preset`, a platform would be blamed for all the keys that it lacks.
+fn check_choice_keys(layer: &Document) -> Result<()> {
+    for entry in layer.root.entries() {
+        if let Some(meant) =
+            nearest(&entry.key, ["preset", "file"]).filter(|&meant| meant != entry.key)
+        {
             let cause = format!("unknown key `{}`; did you mean `{meant}`?", entry.key);
-            return entry.key_origin.error(cause);
+            return Err(entry.key_origin.error(cause));
         }
     }
-    let cause = "needs a `preset`, such as \"m4f\", or a `file`";
-    table.error_at(&[""; 0], cause)
+    Ok(())
 }
 
 /// The preset that the key `preset` of `table` names.
@@ -191,6 +213,7 @@ fn read_file(path: &Path) -> Result<(Document, Option<PathBuf>)> {
         let cause = "this table belongs in a scenario; a platform file has its keys at the top";
         return Err(file.error_at(&["platform"], cause));
     }
+    check_choice_keys(&file)?;
     let svd = svd_path(&file)?;
     if !file.contains(&["preset"]) {
         return Ok((file, svd));

@@ -11,7 +11,11 @@ use crate::error::{Error, Result};
 /// The largest file, in MiB.
 const SIZE_LIMIT: u64 = 128;
 /// The most peripherals, clusters, registers and fields, once arrays are expanded.
-const MOST_ITEMS: usize = 4_000_000;
+const MOST_ITEMS: u64 = 4_000_000;
+/// The most tags. The parser keeps some 100 bytes for each.
+const MOST_TAGS: usize = 8_000_000;
+/// The most bytes in a name, with those of the peripheral and the clusters before it.
+const LONGEST_NAME: usize = 255;
 /// How deep elements may nest, and how long a chain of `derivedFrom` may be.
 const DEEPEST: usize = 64;
 
@@ -49,6 +53,10 @@ pub(super) fn read(path: &Path) -> Result<Vec<Register>> {
     let whole = decode(path, &read_bytes(path, SIZE_LIMIT)?)?;
     let text = whole.trim_start();
     let blank_lines = whole[..whole.len() - text.len()].matches('\n').count() as u32;
+    if text.bytes().filter(|&byte| byte == b'<').count() > MOST_TAGS {
+        let cause = format!("has more than {MOST_TAGS} tags");
+        return Err(Error::in_file(path, cause));
+    }
     if nests_too_deep(text) {
         return Err(Error::in_file(
             path,
@@ -81,7 +89,6 @@ pub(super) fn read(path: &Path) -> Result<Vec<Register>> {
     }
 }
 
-/// The XML parser recurses, so this is asked first.
 fn nests_too_deep(text: &str) -> bool {
     let mut depth = 0usize;
     let comments_cut = text
@@ -235,33 +242,45 @@ impl<'a> Element<'a> {
         members
     }
 
+    /// The number of its items, if it is an array.
+    fn dimension(&self) -> Parsed<Option<u64>> {
+        if !text(self.required("name")?).contains("%s") {
+            return Ok(None);
+        }
+        let dim = self.required("dim")?;
+        match number(dim)? {
+            count @ ..=65536 => Ok(Some(count)),
+            _ => Err(mistake(dim, "an array may have at most 65536 items")),
+        }
+    }
+
     /// The name of each item of an array, or the one name, with its distance from the first.
-    fn instances(&self) -> Parsed<Vec<(String, u64)>> {
+    fn instances(&self, prefix: &str) -> Parsed<Vec<(String, u64)>> {
         let name = text(self.required("name")?);
-        if !name.contains("%s") {
-            return Ok(vec![(name.to_owned(), 0)]);
-        }
-        let (dim, step) = (
-            self.required("dim")?,
-            number(self.required("dimIncrement")?)?,
-        );
-        let count = number(dim)?;
-        if count > 1 << 16 {
-            return Err(mistake(dim, "an array may have at most 65536 items"));
-        }
+        let whole = |index: &str| {
+            let whole = [prefix, &name.replace("%s", index)].concat();
+            let cause = format_args!("this name has more than {LONGEST_NAME} characters");
+            match whole.len() <= LONGEST_NAME {
+                true => Ok(whole),
+                false => Err(mistake(self.0[0], cause)),
+            }
+        };
+        let Some(count) = self.dimension()? else {
+            return Ok(vec![(whole("")?, 0)]);
+        };
+        let step = number(self.required("dimIncrement")?)?;
         let indices = match self.get("dimIndex") {
             None => (0..count).map(|index| index.to_string()).collect(),
             Some(list) => indices(text(list), count as usize + 1),
         };
         if indices.len() as u64 != count {
             return Err(mistake(
-                dim,
+                self.required("dim")?,
                 format!("<dim> is {count}, but <dimIndex> has another number of items"),
             ));
         }
-        let instance =
-            |(at, index): (u64, String)| (name.replace("%s", &index), at.saturating_mul(step));
-        Ok((0..).zip(indices).map(instance).collect())
+        let instance = |(at, index): (u64, String)| Ok((whole(&index)?, at.saturating_mul(step)));
+        (0..).zip(indices).map(instance).collect()
     }
 
     fn is_writable(&self, inherited: bool) -> bool {
@@ -327,10 +346,22 @@ impl Defaults {
     }
 }
 
+/// Takes the items in `copies` of an element from `room`, so that too many are never made.
+fn reserve(node: Node, copies: u64, depth: usize, room: &mut u64) -> Parsed<()> {
+    if depth > DEEPEST {
+        return Err(mistake(node, "this cluster contains itself"));
+    }
+    let element = Element::new(node, &mut { DEEPEST })?;
+    let copies = copies * element.dimension()?.unwrap_or(1).max(1);
+    let cause = format_args!("there are more than {MOST_ITEMS} registers and fields");
+    *room = (room.checked_sub(copies)).ok_or_else(|| mistake(node, cause))?;
+    let mut members = element.members().into_iter();
+    members.try_for_each(|member| reserve(member, copies, depth + 1, room))
+}
+
 #[derive(Default)]
 struct Reader {
     registers: Vec<Register>,
-    items: usize,
 }
 
 impl Reader {
@@ -348,49 +379,29 @@ impl Reader {
             is_writable: true,
         };
         let defaults = standard.within(&Element(vec![root]))?;
-        own_members(root).try_for_each(|node| self.item(node, "", 0, defaults, 0))
-    }
-
-    fn expand(&mut self, element: &Element) -> Parsed<Vec<(String, u64)>> {
-        let instances = element.instances()?;
-        self.items += instances.len();
-        if self.items > MOST_ITEMS {
-            return Err(mistake(
-                element.0[0],
-                format!("there are more than {MOST_ITEMS} registers and fields"),
-            ));
-        }
-        Ok(instances)
+        let mut room = MOST_ITEMS;
+        own_members(root).try_for_each(|node| reserve(node, 1, 0, &mut room))?;
+        own_members(root).try_for_each(|node| self.item(node, "", 0, defaults))
     }
 
     /// Reads a peripheral, a cluster or a register.
-    fn item(
-        &mut self,
-        node: Node,
-        prefix: &str,
-        base: u64,
-        outer: Defaults,
-        depth: usize,
-    ) -> Parsed<()> {
-        if depth > DEEPEST {
-            return Err(mistake(node, "this cluster contains itself"));
-        }
+    fn item(&mut self, node: Node, prefix: &str, base: u64, outer: Defaults) -> Parsed<()> {
         let element = Element::new(node, &mut { DEEPEST })?;
         let defaults = outer.within(&element)?;
-        let offset = number(element.required(if depth == 0 {
+        let offset = number(element.required(if prefix.is_empty() {
             "baseAddress"
         } else {
             "addressOffset"
         })?)?;
-        for (name, distance) in self.expand(&element)? {
+        for (name, distance) in element.instances(prefix)? {
             let address = base.saturating_add(offset).saturating_add(distance);
             if node.tag_name().name() == "register" {
-                self.register(&element, format!("{prefix}{name}"), address, defaults)?;
+                self.register(&element, name, address, defaults)?;
                 continue;
             }
-            let prefix = format!("{prefix}{name}.");
+            let prefix = format!("{name}.");
             for member in element.members() {
-                self.item(member, &prefix, address, defaults, depth + 1)?;
+                self.item(member, &prefix, address, defaults)?;
             }
         }
         Ok(())
@@ -428,7 +439,7 @@ impl Reader {
         for node in element.members() {
             let field = Element::new(node, &mut { DEEPEST })?;
             let (first, last) = field.bit_range()?;
-            for (name, distance) in self.expand(&field)? {
+            for (name, distance) in field.instances("")? {
                 // Makers' files have fields that stick out of their registers.
                 let lowest = first.saturating_add(distance);
                 let highest = last.saturating_add(distance).min(bits - 1);

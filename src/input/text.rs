@@ -16,7 +16,24 @@ pub(crate) fn describe_io(error: &io::Error) -> String {
 }
 
 fn unreadable(path: &Path, error: &io::Error) -> Error {
-    Error::in_file(path, format_args!("cannot read: {}", describe_io(error)))
+    let meant = (error.kind() == io::ErrorKind::NotFound).then(|| neighbour(path));
+    let hint = (meant.flatten()).map_or(String::new(), |name| format!("; did you mean `{name}`?"));
+    Error::in_file(path, format!("cannot read: {}{hint}", describe_io(error)))
+}
+
+/// The name in its folder that the first missing part of `path` most resembles.
+fn neighbour(path: &Path) -> Option<String> {
+    let whole = Path::new(".").join(path);
+    let missing = whole.ancestors().take_while(|it| !it.exists()).last()?;
+    let wrong = missing.file_name()?.to_str()?;
+    let entries = fs::read_dir(missing.parent()?).ok()?.flatten();
+    let names = entries.filter_map(|entry| entry.file_name().into_string().ok());
+    // `main.c` is not what `main.elf` was meant to be.
+    let ending = |name: &str| Some(Path::new(name).extension()?.to_ascii_lowercase());
+    let is_alike = |name: &String| ending(wrong).is_none_or(|it| ending(name) == Some(it));
+    let mut names: Vec<_> = names.filter(|it| it != wrong).filter(is_alike).collect();
+    names.sort();
+    super::nearest(wrong, names)
 }
 
 /// Opens a regular file. Anything else could block for ever or never end.
@@ -39,10 +56,12 @@ pub(crate) fn read_bytes(path: &Path, mebibytes: u64) -> Result<Vec<u8>> {
     let limit = mebibytes << 20;
     let too_large = || Error::in_file(path, format!("is larger than the limit of {mebibytes} MiB"));
     let file = open(path)?;
-    if file.metadata().is_ok_and(|metadata| metadata.len() > limit) {
+    let length = file.metadata().map_or(0, |metadata| metadata.len());
+    if length > limit {
         return Err(too_large());
     }
     let mut bytes = Vec::new();
+    (bytes.try_reserve_exact(length as usize)).map_err(|error| unreadable(path, &error.into()))?;
     match file.take(limit + 1).read_to_end(&mut bytes) {
         Ok(length) if length as u64 > limit => Err(too_large()),
         Ok(_) => Ok(bytes),
@@ -55,6 +74,9 @@ pub(crate) fn marked_encoding(path: &Path, start: &[u8]) -> Result<Option<&'stat
     let refuse = |cause| Err(Error::in_file(path, cause));
     match start {
         [0x7F, b'E', b'L', b'F', ..] => refuse("is an ELF image, where a text file is expected"),
+        [b'P', b'K', 3, 4, ..] => {
+            refuse("is a workbook or an archive; save it as text, such as CSV")
+        }
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => refuse("is UTF-32; save it as UTF-8"),
         [1..=0x7F, 0, _, 0, ..] => Ok(Some(UTF_16LE)),
         [0, 1..=0x7F, 0, _, ..] => Ok(Some(UTF_16BE)),
@@ -79,6 +101,9 @@ pub(crate) fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
         (text, damaged) = (pieces.collect(), false);
     }
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    if text.trim().is_empty() {
+        return Err(Error::in_file(path, "is empty"));
+    }
     let line_of = |at: usize| text[..at].matches('\n').count() + 1;
     if let Some(at) = text.find('\0') {
         let cause = "holds a NUL byte, so it is not a text file";

@@ -12,6 +12,12 @@ use crate::error::{Error, Result};
 /// How deep tables and lists may nest. Everything that walks a tree is recursive.
 pub(super) const DEEPEST: usize = 32;
 
+/// The most keys in a table. They are looked up one by one.
+const MOST_KEYS: usize = 10_000;
+
+/// The most punctuation marks and line ends. The parser takes up to 300 bytes for each.
+const MOST_MARKS: usize = 500_000;
+
 /// The content of a file or a preset.
 #[derive(Debug)]
 pub(super) struct Source {
@@ -73,6 +79,12 @@ impl Node {
 
     /// Parses a whole document.
     pub fn parse(source: Source) -> Result<Self> {
+        let is_mark = |byte: &u8| byte.is_ascii_punctuation() || *byte == b'\n';
+        if source.text.bytes().filter(is_mark).count() > MOST_MARKS {
+            let cause = format!("has more than {MOST_MARKS} punctuation marks and line ends");
+            let error = Error::in_file(source.name.as_ref(), cause);
+            return Err(error.with_help("a long series belongs in a CSV file"));
+        }
         let source = Arc::new(source);
         let origin = |span| Origin::Text(source.clone(), span);
         let (table, errors) = DeTable::parse_recoverable(&source.text);
@@ -119,6 +131,9 @@ impl Node {
                 .map(Value::Float)
                 .ok_or_else(too_large)?,
             DeValue::Array(items) => Value::List(items.iter().map(child).collect::<Result<_>>()?),
+            DeValue::Table(table) if table.len() > MOST_KEYS => {
+                return Err(origin.error(format!("a table may have at most {MOST_KEYS} keys")));
+            }
             DeValue::Table(table) => {
                 let entries = table.iter().map(|(key, value)| {
                     Ok(Entry {
@@ -212,7 +227,9 @@ fn syntax_error(error: &toml::de::Error, source: &Source) -> Error {
     let value = value.split('#').next().unwrap_or_default().trim_end();
     let is_number = |part: &str| part.parse::<i64>().is_ok();
 
-    let help = if line.contains(['“', '”', '‘', '’']) {
+    let help = if line.starts_with("```") {
+        Some("this is Markdown's fence around the text; delete it, and the one below".to_owned())
+    } else if line.contains(['“', '”', '‘', '’']) {
         Some("use straight quotes (\"), not typographic ones".to_owned())
     } else if value.starts_with('"') && value.contains('\\') {
         Some("write a path with forward slashes, or in single quotes".to_owned())

@@ -41,7 +41,9 @@ impl<'a> Model<'a> {
         let sensed = || control.sensors.iter().map(|signal| &signal.name);
         let sensor = |input: &String| {
             sensed().position(|name| name == input).ok_or_else(|| {
-                let cause = format!("it reads `{input}`, which is not among the loop's `sensors`");
+                let hint = suggest(input, sensed());
+                let cause =
+                    format!("it reads `{input}`, which is not among the loop's `sensors`; {hint}");
                 control.table.error_at(&["reference", "controller"], cause)
             })
         };

@@ -39,7 +39,7 @@ use rate::Rate;
 use recording::Recording;
 use wires::Wires;
 
-pub(crate) use recording::read_series;
+pub(crate) use recording::{MOST_POINTS, read_series};
 
 /// One run of a [`Scenario`], and the choices for it.
 ///

@@ -6,6 +6,7 @@ mod coupling;
 mod fmu;
 mod models;
 mod signal;
+mod size;
 mod time;
 mod wiring;
 
@@ -26,7 +27,7 @@ use control_loop::LoopTable;
 pub(crate) use binding::{Binding, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
 pub(crate) use control_loop::{Actuation, Allowance, ControlLoop, Reference, Source};
 pub(crate) use fmu::has_fmu;
-pub(crate) use models::{Built, build_controller, build_law, build_plant};
+pub(crate) use models::{Built, build_controller, build_law, build_plant, check_controller};
 pub(crate) use signal::Signal;
 pub(crate) use time::{Span, Ticks, Timebase};
 pub(crate) use wiring::{Inlet, WIRING, Wiring};
@@ -48,7 +49,7 @@ struct ScenarioFile {
     #[serde(rename = "plant")]
     _plant: Option<BTreeMap<String, IgnoredAny>>,
     #[serde(rename = "wiring")]
-    _wiring: Option<IgnoredAny>,
+    _wiring: Option<wiring::WiringTable>,
     #[serde(rename = "plants")]
     _plants: Option<BTreeMap<String, IgnoredAny>>,
     #[serde(rename = "coupling")]
@@ -96,6 +97,7 @@ pub(crate) fn read_document(
         document.set(setting.as_ref())?;
     }
     document.check_version(VERSION)?;
+    size::check(&document)?;
     document.deserialize::<ScenarioFile>()?;
     Ok(document)
 }

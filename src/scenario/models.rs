@@ -7,7 +7,7 @@ use vpil_plant::{
 };
 
 use crate::error::Result;
-use crate::input::{Document, suggest};
+use crate::input::{Document, nearest, suggest};
 
 /// A plant at time zero.
 pub(crate) enum Built {
@@ -99,6 +99,12 @@ pub(crate) fn build_plant(scenario: &Document, usual_step: Option<f64>) -> Resul
 /// Makes the continuous controller of a `[simulate.controller]` table.
 pub(crate) fn build_law(table: &Document) -> Result<Box<dyn System>> {
     choose(LAWS, &[], table)
+}
+
+/// Checks a controller that will not run. A name that is like no built-in one may be a program's.
+pub(crate) fn check_controller(table: &Document, wanted: &str) -> Result<()> {
+    let built_in = nearest(wanted, CONTROLLERS.iter().map(|(name, _)| name));
+    built_in.map_or(Ok(()), |_| build_controller(table, wanted, &[]).map(drop))
 }
 
 /// Makes the built-in reference controller of a loop's `table`. An error suggests the names in

@@ -17,7 +17,7 @@ const NO_PERIPHERALS: &str = "needs a platform with peripherals, such as the pre
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct WiringTable {
+pub(super) struct WiringTable {
     interval: Option<Span>,
     #[serde(default)]
     sensors: Vec<Signal>,

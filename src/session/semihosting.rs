@@ -228,6 +228,9 @@ impl Host {
                         0 => break,
                         byte => text.push(byte),
                     }
+                    if text.len() == CHUNK as usize {
+                        console.write(Stream::Output, &std::mem::take(&mut text))?;
+                    }
                 }
                 console.write(Stream::Output, &text)?;
                 operation

@@ -11,9 +11,10 @@ use vpil_plant::Plant;
 
 use crate::error::{Error, Result};
 use crate::experiment::{Command, Experiment, Harness, Time};
+use crate::input::Platform;
 use crate::interrupt;
 use crate::report::{FailureKind, Report};
-use crate::scenario::read_document;
+use crate::scenario::{check_controller, read_document};
 use reference::Reference;
 use rows::RowWriter;
 
@@ -38,6 +39,7 @@ impl Simulation {
             document = read_document(path, own.iter().chain(settings))?;
         }
         let experiment = Experiment::read(&document, Command::Simulate)?;
+        check_unused(&experiment)?;
         let spans = experiment.loops.iter().filter_map(|it| {
             let span = it.period?.0.saturating_mul(it.steps?.into());
             Some(Time(span))
@@ -50,9 +52,17 @@ impl Simulation {
         let duration = duration.ok_or_else(|| missing("duration", "1 s"))?;
         let interval = experiment.default_step();
         let interval = interval.ok_or_else(|| missing("interval", "1 ms"))?;
+        let too_many = || format!("the duration has more than {MOST_ROWS} of these");
         if duration.0 / interval.0 > MOST_ROWS {
-            let cause = format!("the duration has more than {MOST_ROWS} of these");
-            return Err(document.error_at(&["simulate", "interval"], cause));
+            return Err(document.error_at(&["simulate", "interval"], too_many()));
+        }
+        for sampling in experiment.loops.iter().filter(|it| it.controller.is_some()) {
+            if sampling
+                .period
+                .is_some_and(|it| duration.0 / it.0 > MOST_ROWS)
+            {
+                return Err(sampling.table.error_at(&["period"], too_many()));
+            }
         }
         Ok(Self {
             path: path.to_owned(),
@@ -102,6 +112,19 @@ impl Simulation {
         report.host.seconds = started.elapsed().as_secs_f64();
         Ok(report)
     }
+}
+
+/// A slip in what only `vpil run` uses must not pass for a setting that made no difference.
+fn check_unused(experiment: &Experiment) -> Result<()> {
+    if let Some(platform) = experiment.document.section(&["platform"]) {
+        Platform::load(platform)?;
+    }
+    let idle = experiment
+        .loops
+        .iter()
+        .filter(|_| experiment.law().is_some());
+    idle.filter_map(|it| Some((&it.table, it.controller.as_ref()?)))
+        .try_for_each(|(table, name)| check_controller(table, name))
 }
 
 struct Progress<'a, 'b> {

@@ -220,7 +220,8 @@ impl Plant for Coupled {
     fn set_parameter(&mut self, name: &str, value: f64) -> Result<(), InvalidParameter> {
         let (owner, rest) = name.split_once('.').unwrap_or((name, ""));
         let Some(part) = self.network.parts.iter_mut().find(|it| it.name == owner) else {
-            let cause = "expected the name of one of the plants, a dot and its parameter";
+            let hint = crate::suggest(owner, self.network.parts.iter().map(|it| &it.name));
+            let cause = format!("must be PLANT.PARAMETER, and there is no such plant; {hint}");
             return Err(InvalidParameter::at_path(name, cause));
         };
         self.inputs = None;

@@ -158,8 +158,8 @@ impl Drivetrain {
         let mut components = self.components.clone();
         let (owner, key) = name.split_once('.').unwrap_or((name, ""));
         let Some(component) = components.iter_mut().find(|c| c.name() == owner) else {
-            let names: Vec<_> = components.iter().map(Component::name).collect();
-            let cause = format!("expected COMPONENT.KEY, with one of {}", names.join(", "));
+            let hint = crate::suggest(owner, components.iter().map(Component::name));
+            let cause = format!("must be COMPONENT.KEY, and there is no such component; {hint}");
             return Err(InvalidParameter::at_path(name, cause));
         };
         let refuse = |error: InvalidParameter| InvalidParameter::at_path(name, error.cause);

@@ -27,6 +27,12 @@ pub struct Unpacked {
 impl Unpacked {
     pub fn new(path: &Path) -> Result<Self, String> {
         let file = File::open(path).map_err(|error| format!("cannot be read: {error}"))?;
+        if file.metadata().is_ok_and(|it| it.len() > MOST_BYTES) {
+            return Err(format!(
+                "is larger than the limit of {} MiB",
+                MOST_BYTES / MIB
+            ));
+        }
         let mut archive = ZipArchive::new(BufReader::new(file))
             .map_err(|error| format!("is not a zip archive, as an FMU must be ({error})"))?;
         let files = check_entries(&mut archive)?;

@@ -6,8 +6,9 @@ use roxmltree::{Document, Node};
 
 use super::variable::{Causality, Dimension, Kind, Variable};
 
-/// The XML parser recurses.
 const DEEPEST: isize = 200;
+/// The parser keeps some 100 bytes for each.
+const MOST_TAGS: usize = 4_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Version {
@@ -35,6 +36,11 @@ pub struct Description {
 
 impl Description {
     pub fn parse(text: &str) -> Result<Self, String> {
+        if text.bytes().filter(|&byte| byte == b'<').count() > MOST_TAGS {
+            return Err(format!(
+                "has a modelDescription.xml of more than {MOST_TAGS} tags"
+            ));
+        }
         if nests_too_deep(text) {
             return Err(format!(
                 "has a modelDescription.xml that nests more than {DEEPEST} deep"

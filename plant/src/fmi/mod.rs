@@ -133,7 +133,8 @@ impl Fmu {
     pub fn new(wanted: &FmuParameters) -> Result<Self, FmuError> {
         let files = Unpacked::new(&wanted.file).map_err(FmuError::File)?;
         let about = (files.description()).and_then(|text| Description::parse(&text));
-        let about = about.map_err(FmuError::File)?;
+        let mut about = about.map_err(FmuError::File)?;
+        variable::size_arrays(&mut about.variables).map_err(FmuError::File)?;
         let pace = Pace::new(&about, wanted.step, wanted.usual_step).map_err(FmuError::Step)?;
         let name = wanted.file.file_name().unwrap_or_default();
         let name = name.to_string_lossy().replace(char::is_control, "?");
@@ -438,7 +439,9 @@ impl Plant for Fmu {
             self.progress.changes.push((index, element, value));
             return Ok(());
         }
-        let cause = "not one of the FMU's tunable parameters";
+        let tunable = self.variables.iter().filter(|it| it.tunable);
+        let hint = crate::suggest(name, tunable.map(|it| &it.name));
+        let cause = format!("not one of the FMU's tunable parameters; {hint}");
         Err(InvalidParameter::at_path(name, cause))
     }
 

@@ -50,7 +50,7 @@ pub enum FmuError {
     UnknownOutput(usize, Vec<String>),
 }
 
-/// Sets the structural parameters, sizes the arrays, and sets the rest.
+/// Sets the structural parameters, sizes the arrays anew, and sets the rest.
 pub fn apply(
     instance: &Instance,
     variables: &mut [Variable],
@@ -73,7 +73,6 @@ pub fn apply(
                 .map_err(|cause| FmuError::Value(position, cause))
         })
     };
-    size_arrays(variables).map_err(FmuError::File)?;
     if let Some(&(position, ..)) = structural.first() {
         let refused = |cause| FmuError::Value(position, cause);
         instance.configure(true).map_err(refused)?;

@@ -4,6 +4,9 @@ use super::description::Version;
 
 /// The most numbers in one array.
 const MOST_ELEMENTS: usize = 1 << 20;
+/// The most numbers in all variables together, and in the inputs and outputs.
+const MOST_NUMBERS: usize = 1 << 24;
+const MOST_SIGNALS: usize = 1 << 16;
 
 /// How a variable's values are passed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -184,6 +187,7 @@ impl Variable {
 
 /// Gives every variable its shape, and a start value for each element.
 pub fn size_arrays(variables: &mut [Variable]) -> Result<(), String> {
+    let (mut numbers, mut signals) = (0, 0);
     for index in 0..variables.len() {
         let length = |dimension: &Dimension| match *dimension {
             Dimension::Fixed(length) => Some(length),
@@ -202,6 +206,17 @@ pub fn size_arrays(variables: &mut [Variable]) -> Result<(), String> {
                 "has an array `{name}` of more than {MOST_ELEMENTS} elements"
             ));
         };
+        numbers += elements;
+        if matches!(variable.causality, Causality::Input | Causality::Output) {
+            signals += elements;
+        }
+        if numbers > MOST_NUMBERS {
+            return Err(format!(
+                "has more than {MOST_NUMBERS} numbers in its variables"
+            ));
+        } else if signals > MOST_SIGNALS {
+            return Err(format!("has more than {MOST_SIGNALS} inputs and outputs"));
+        }
         // One start value stands for all elements.
         if let [value] = variable.values[..] {
             variable.values = vec![value; elements];

@@ -81,13 +81,9 @@ fn a_refused_change_leaves_the_plant_as_it_was() {
     rig.set("motor_demand", 1.0).to(1.0);
     for (name, value, cause) in [
         ("motor.inertia", 0.0, "above 0"),
-        (
-            "motor.speed",
-            1.0,
-            "those that can are lag, max_torque, inertia",
-        ),
+        ("motor.speed", 1.0, "one of `lag`, `max_torque`, `inertia`"),
         ("motor.lag", 1.0, "adds or removes a state"),
-        ("load.inertia", 1.0, "one of motor"),
+        ("load.inertia", 1.0, "no such component; expected `motor`"),
     ] {
         let error = rig.plant.set_parameter(name, value).unwrap_err();
         assert!(

@@ -14,6 +14,8 @@ const DELIMITERS: [u8; 3] = [b';', b',', b'\t'];
 /// The heading is among this many rows that are not blank.
 const SEARCHED_ROWS: usize = 30;
 
+const MOST_COLUMNS: usize = 100_000;
+
 #[derive(Clone)]
 pub(super) struct Heading {
     pub delimiter: u8,
@@ -29,6 +31,13 @@ impl Heading {
     /// the plant's `signals`: `M` and `m` may well be two.
     pub fn find(path: &Path, wanted: &[String], signals: &[String]) -> Result<Self> {
         let name = |cell: &str| {
+            // NumPy and Octave write the heading as a comment.
+            let bare = cell.trim_start_matches(['#', '%', ' ']);
+            let cell = if wanted.iter().any(|it| it == cell) {
+                cell
+            } else {
+                bare
+            };
             let known = wanted.iter().map(String::as_str);
             let mut known = known.chain([LOOP_COLUMN, STEP_COLUMN]);
             let alike = known.find(|name| name.eq_ignore_ascii_case(cell));
@@ -41,6 +50,9 @@ impl Heading {
             for row in 0..SEARCHED_ROWS {
                 if !rows.advance()? {
                     break;
+                }
+                if rows.width() > MOST_COLUMNS {
+                    return Err(rows.error(format!("there are more than {MOST_COLUMNS} columns")));
                 }
                 let cells = (0..rows.width()).map(|column| name(&rows.cell(column)));
                 let candidate = Self {

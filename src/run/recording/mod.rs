@@ -14,7 +14,7 @@ use heading::Heading;
 use numbers::Numbers;
 use rows::Rows;
 
-pub(crate) use series::read_series;
+pub(crate) use series::{MOST_POINTS, read_series};
 
 pub(super) struct Recording {
     rows: Rows,
@@ -24,6 +24,8 @@ pub(super) struct Recording {
     columns: Vec<usize>,
     /// The column that names each row's loop, and what it holds in the rows that are wanted.
     filter: Option<(usize, String)>,
+    /// The line and the loop of the first row that was left out.
+    passed_over: Option<(u64, String)>,
     step_column: Option<usize>,
     next_step: u64,
     steps: u64,
@@ -66,6 +68,7 @@ impl Recording {
             heading: heading.clone(),
             columns: wanted.iter().map(require).collect::<Result<_>>()?,
             filter: find(LOOP_COLUMN)?.map(|column| (column, text_cell(loop_name).trim().into())),
+            passed_over: None,
             step_column: find(STEP_COLUMN)?,
             next_step: 0,
             steps,
@@ -80,9 +83,9 @@ impl Recording {
             let (cell, expected) = (self.rows.cell(column), self.next_step);
             let whole = cell.strip_suffix(".0").or(cell.strip_suffix(",0"));
             if whole.unwrap_or(&cell).parse() != Ok(expected as f64) {
-                return Err(self.rows.error(format!(
+                return Err(self.explain(self.rows.error(format!(
                     "expected step {expected}, found `{cell}`: steps count from 0, with a row for each"
-                )));
+                ))));
             }
         }
         for (value, &column) in values.iter_mut().zip(&self.columns) {
@@ -95,9 +98,15 @@ impl Recording {
     fn next_row(&mut self) -> Result<()> {
         while self.rows.advance()? {
             self.heading.check_width(&self.rows)?;
-            let is_wanted = |(column, name): &(usize, String)| self.rows.cell(*column) == *name;
-            if self.filter.as_ref().is_none_or(is_wanted) {
+            let Some((column, name)) = &self.filter else {
                 return Ok(());
+            };
+            let cell = self.rows.cell(*column);
+            if cell == *name {
+                return Ok(());
+            }
+            if self.passed_over.is_none() {
+                self.passed_over = Some((self.rows.line(), cell.into_owned()));
             }
         }
         let which = match &self.filter {
@@ -106,7 +115,16 @@ impl Recording {
         };
         let (rows, steps) = (count(self.next_step, "row"), count(self.steps, "step"));
         let cause = format!("the file ends after {rows}{which}, and the loop has {steps}");
-        Err(Error::in_file(self.rows.path(), cause))
+        Err(self.explain(Error::in_file(self.rows.path(), cause)))
+    }
+
+    /// Adds where a missing row may have gone.
+    fn explain(&self, error: Error) -> Error {
+        self.passed_over.iter().fold(error, |error, (line, name)| {
+            error.with_note(format!(
+                "line {line} was left out, as a row of a loop `{name}`"
+            ))
+        })
     }
 }
 

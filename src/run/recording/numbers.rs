@@ -13,6 +13,7 @@ pub(super) struct Numbers {
     mark: Option<char>,
     /// The first number with that mark and its line, while every one could be grouped thousands.
     doubt: Option<(String, u64)>,
+    is_first: bool,
     buffer: String,
 }
 
@@ -22,6 +23,7 @@ impl Numbers {
             customary,
             mark: None,
             doubt: None,
+            is_first: true,
             buffer: String::new(),
         }
     }
@@ -33,7 +35,12 @@ impl Numbers {
             return Err(rows.error(format!("the column `{name}` has no value")));
         }
         let refuse = |cause| rows.error(format!("`{cell}` in the column `{name}` {cause}"));
-        self.parse(&cell, rows.line()).map_err(refuse)
+        let is_first = std::mem::take(&mut self.is_first);
+        let hint = |error: Error| match is_first && !cell.contains(|c: char| c.is_ascii_digit()) {
+            true => error.with_help("delete any row of units; times are read as seconds"),
+            false => error,
+        };
+        self.parse(&cell, rows.line()).map_err(refuse).map_err(hint)
     }
 
     /// The value of `text`, or the end of a sentence that says why it has none.

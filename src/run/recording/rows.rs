@@ -26,12 +26,6 @@ impl Rows {
         let mut file = BufReader::new(open(path)?);
         let start = file.fill_buf();
         let start = start.map_err(|error| Error::in_file(path, describe_io(&error)))?;
-        if start.starts_with(b"PK\x03\x04") {
-            return Err(Error::in_file(
-                path,
-                "is a workbook or an archive; save it as CSV",
-            ));
-        }
         let mut decoder = DecodeReaderBytesBuilder::new();
         decoder
             .encoding(marked_encoding(path, start)?)

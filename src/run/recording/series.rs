@@ -7,13 +7,19 @@ use super::numbers::Numbers;
 use super::rows::Rows;
 use crate::error::{Error, Result};
 
-/// The points are held in memory.
-const MOST_POINTS: usize = 10_000_000;
+/// The most points in all stimuli together. They are held in memory.
+pub(crate) const MOST_POINTS: usize = 10_000_000;
 
 /// Points of time and value: at least one, all finite, and in order of time.
 ///
 /// A row without a value is left out, as another loop's row in a file from `--csv` is.
-pub(crate) fn read_series(path: &Path, time: &str, column: &str) -> Result<Vec<[f64; 2]>> {
+/// `room` is what earlier series have left of [`MOST_POINTS`].
+pub(crate) fn read_series(
+    path: &Path,
+    time: &str,
+    column: &str,
+    room: &mut usize,
+) -> Result<Vec<[f64; 2]>> {
     let wanted = [time, column].map(str::to_owned);
     let heading = Heading::find(path, &wanted, &wanted)?;
     let mut rows = heading.open(path)?;
@@ -33,9 +39,12 @@ pub(crate) fn read_series(path: &Path, time: &str, column: &str) -> Result<Vec<[
         if points.last().is_some_and(|last| point[0] < last[0]) {
             return Err(rows.error("the time is earlier than in the row before"));
         }
-        if points.len() == MOST_POINTS {
-            return Err(rows.error(format!("a stimulus has at most {MOST_POINTS} rows")));
-        }
+        let full = || {
+            rows.error(format!(
+                "all stimuli together have at most {MOST_POINTS} rows"
+            ))
+        };
+        *room = room.checked_sub(1).ok_or_else(full)?;
         points.push(point);
     }
     numbers.check_certain(path)?;

@@ -31,6 +31,7 @@ fn files_as_people_save_them_give_the_same_values() {
         "step\tµ\n0\t1,125\n1\t-0,5\n",
         "step,µ\n0,\"1,125\"\n1,\"-0,5\"\n",
         "µ\n1,125\n-0,5\n",
+        "# µ,step\n1.125e+00,0.000e+00\n-5.000e-01,1.000e+00\n",
         "loop,step,µ\nmain,0,1.125\nslow,0,\nmain,1,-0.5\n",
     ];
     let wide = |to_bytes: fn(u16) -> [u8; 2], mark: &str| -> Vec<u8> {
@@ -47,6 +48,20 @@ fn files_as_people_save_them_give_the_same_values() {
     for bytes in texts.map(Vec::from).into_iter().chain(encoded) {
         assert_eq!(read(&bytes), Ok([1.125, -0.5]), "{}", bytes.escape_ascii());
     }
+}
+
+#[test]
+fn all_series_share_their_room() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "time,u\n0,1\n1,2\n").unwrap();
+    let mut room = 5;
+    let [first, second, third] = [(); 3].map(|()| read_series(file.path(), "time", "u", &mut room));
+    assert_eq!(
+        [first.unwrap(), second.unwrap()],
+        [[[0.0, 1.0], [1.0, 2.0]]; 2]
+    );
+    let message = third.unwrap_err().to_string();
+    assert!(message.contains(":3: all stimuli together"), "{message}");
 }
 
 #[test]

@@ -31,7 +31,10 @@ impl Ports {
         match on {
             Some(on) if !names.is_empty() => invalid(
                 "on",
-                format!("{on:?} is not a {sort} listed before this; those are {names:?}"),
+                format!(
+                    "{on:?} is not a {sort} listed before this; {}",
+                    crate::suggest(on, names)
+                ),
             ),
             _ => invalid("kind", format!("needs a {sort} listed before it")),
         }

@@ -4,7 +4,7 @@
 const LONGEST_LIST: usize = 24;
 
 /// The name in `known` that `wrong` most resembles, if any is close.
-pub(crate) fn nearest<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item = S>) -> Option<S> {
+pub fn nearest<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item = S>) -> Option<S> {
     let fold = |name: &str| name.to_lowercase().replace('-', "_");
     let wrong = fold(wrong);
     let allowed = wrong.len().div_ceil(3).min(3);
@@ -21,10 +21,12 @@ pub(crate) fn nearest<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item 
     known
         .into_iter()
         .filter_map(|name| Some((distance(name.as_ref())?, name)))
-        // Of equally near names, the one with the same ending: "cores" for "cors", not "core".
+        // Of equally near names, one that was cut short: "m4f" for "m4", not "m3". Or else the one
+        // with the same ending: "cores" for "cors", not "core".
         .min_by_key(|(distance, name)| {
             (
                 *distance,
+                !name.as_ref().starts_with(&wrong),
                 name.as_ref().chars().last() != wrong.chars().last(),
             )
         })
@@ -32,7 +34,7 @@ pub(crate) fn nearest<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item 
 }
 
 /// The end of a message about an unknown name: the nearest known one, or else all of them.
-pub(crate) fn suggest(wrong: &str, known: impl IntoIterator<Item: AsRef<str>>) -> String {
+pub fn suggest(wrong: &str, known: impl IntoIterator<Item: AsRef<str>>) -> String {
     let known: Vec<_> = known.into_iter().collect();
     if let Some(name) = nearest(wrong, &known) {
         return format!("did you mean `{}`?", name.as_ref());
