@@ -34,6 +34,7 @@ pub mod report;
 mod run;
 mod scenario;
 mod session;
+mod shell;
 mod simulate;
 
 pub use error::{Error, ErrorKind};

@@ -44,7 +44,8 @@ fn measure(folder: &Folder, settings: &[&str], csv: &str) -> (usize, usize) {
     let mut csv = File::create(folder.path(csv)).unwrap();
     let (before, calls) = (IN_USE.load(Relaxed), CALLS.load(Relaxed));
     PEAK.store(before, Relaxed);
-    let report = Run::new(&scenario).csv(&mut csv).run().unwrap();
+    let report = Run::new(&scenario).without_explanation().csv(&mut csv);
+    let report = report.run().unwrap();
     assert_eq!(report.verdict, Verdict::Pass);
     (PEAK.load(Relaxed) - before, CALLS.load(Relaxed) - calls)
 }

@@ -118,6 +118,11 @@ pub enum Action {
     },
 }
 
+/// The offset of a channel's DONE register.
+pub fn done_offset(channel: usize) -> u32 {
+    PAGE * (1 + channel as u32) + DONE
+}
+
 /// The environment interface.
 #[derive(Clone, Debug)]
 pub struct Environment {

@@ -2,11 +2,12 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use crate::error::{Error, Result, printable};
+use crate::error::{Error, Result};
 use crate::input::nearest;
 use crate::output::{OutputFile, write_failure};
+use crate::shell::shell_path;
 
 /// The files below `examples/` and `guest/`, by their paths in the repository.
 const EMBEDDED: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/embedded.rs"));
@@ -57,8 +58,8 @@ pub(super) fn main(Arguments { example, folder }: Arguments) -> Result<u8> {
     write_all(&files.collect::<Vec<_>>())?;
 
     let mut out = OutputFile::stdout();
-    let scenario = shell_word(&folder.join("scenario.toml"));
-    let folder = shell_word(&folder);
+    let scenario = shell_path(&folder.join("scenario.toml"));
+    let folder = shell_path(&folder);
     writeln!(
         out,
         "Wrote the example {example} to {folder}. Run it:\n  vpil run {scenario}\n\
@@ -93,21 +94,4 @@ fn write_all(files: &[(PathBuf, &[u8])]) -> Result<()> {
         }
     }
     Ok(())
-}
-
-/// `path` as one argument of a POSIX shell command.
-fn shell_word(path: &Path) -> String {
-    let text = printable(&path.to_string_lossy()).into_owned();
-    let text = if text.starts_with('-') {
-        format!("./{text}")
-    } else {
-        text
-    };
-    match text
-        .chars()
-        .all(|c| c.is_alphanumeric() || "_-./+".contains(c))
-    {
-        true => text,
-        false => format!("'{}'", text.replace('\'', r"'\''")),
-    }
 }

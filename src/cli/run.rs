@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
+use super::explain::ExplainOptions;
 use super::host::HostOptions;
 use super::outputs::{Output, Outputs};
 use super::verdict::{conclude, status};
@@ -46,6 +47,8 @@ pub(super) struct Arguments {
         overrides_with = "stop_at"
     )]
     stop_at: Option<String>,
+    #[command(flatten)]
+    explain: ExplainOptions,
     #[command(flatten)]
     options: RunOptions,
     #[command(flatten)]
@@ -89,7 +92,7 @@ fn listen(scenario: &Scenario, arguments: &Arguments) -> Result<Option<Debugger>
     debugger.name_loops(loops.map(|it| (it.name.clone(), it.steps)).collect());
     if let Some(text) = &arguments.stop_at {
         debugger.stop_at(text, || {
-            let mut rehearsal = new_run(scenario, arguments);
+            let mut rehearsal = new_run(scenario, arguments).without_explanation();
             rehearsal.console = arguments.host.silent_console();
             rehearsal.run()
         })?;
@@ -132,6 +135,7 @@ fn simulate(
     run.debugger = debugger.clone();
     run.csv = csv.map(|csv| csv as _).zip(arguments.csv.as_deref());
     run.progress = &progress;
+    run.explain = arguments.explain.wishes(scenario, &arguments.scenario)?;
     run.console = console;
     let suspended = bar.clone();
     run.console

@@ -130,6 +130,9 @@ pub(crate) struct Anatomy {
     /// Only if the run was asked for timelines.
     #[serde(skip)]
     pub timeline: Option<Timeline>,
+    /// The command that halts at its release, if a command made the run.
+    #[serde(skip)]
+    pub gdb_command: Option<String>,
 }
 
 /// A cause, with the parties to it.

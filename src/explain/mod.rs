@@ -1,11 +1,23 @@
 //! Why a step took as long as it did.
-#![allow(dead_code, unused_imports)]
+//!
+//! During a run, the [`Chronicle`] keeps what it takes to replay a few steps. Afterwards each is
+//! replayed on the observed engine: `record` notes who waited for whom, `path` walks back from the
+//! step's end to its release, and `tally` gives each cycle on the way its cause.
 
-mod anatomy;
-mod timeline;
+pub(crate) mod anatomy;
+mod chronicle;
+mod dissect;
+mod names;
+mod path;
+mod polling;
+mod record;
+mod tally;
+mod text;
+pub(crate) mod timeline;
 
-pub(crate) use anatomy::{Anatomy, Cause, Explanation, Name, Reason, Site};
-pub(crate) use timeline::{Span, Timeline};
+pub(crate) use anatomy::Explanation;
+pub(crate) use chronicle::Chronicle;
+pub(crate) use text::write_explanation;
 
 /// What a run is to explain, beyond or instead of its default.
 #[derive(Clone, Debug, Default)]
@@ -13,6 +25,8 @@ pub(crate) struct Wishes {
     pub nothing: bool,
     /// Further steps, each with its loop's position in the scenario.
     pub steps: Vec<(usize, u64)>,
-    /// Whether each explained step gets its [`Timeline`].
+    /// Whether each explained step gets its timeline.
     pub timelines: bool,
+    /// The command that repeats the run, as a shell takes it.
+    pub command: Option<String>,
 }

@@ -23,7 +23,7 @@ use std::rc::Rc;
 use gdbstub::common::Signal;
 use vpil_platform::{Cycle, Machine, Stop};
 
-pub(crate) use self::steps::{LoopName, LoopStatus, Status};
+pub(crate) use self::steps::{LoopName, LoopStatus, Status, parse_step};
 
 use self::debuggee::Debuggee;
 use self::server::{Break, Ending, Port, Server};

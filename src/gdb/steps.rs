@@ -105,6 +105,19 @@ impl Goal {
     }
 }
 
+/// `STEP` or `LOOP:STEP`, as the loop's position and the step's number.
+pub(crate) fn parse_step(text: &str, loops: &[LoopName]) -> Result<(usize, u64), String> {
+    let number = text.rsplit(':').next().unwrap_or(text);
+    match number.parse::<u64>().map(|_| Goal::parse(text, loops)) {
+        Ok(Ok(Goal {
+            only_loop: Some(index),
+            target: Target::Step(step),
+        })) => Ok((index, step)),
+        Ok(Err(cause)) => Err(cause),
+        _ => Err("expected a step's number".into()),
+    }
+}
+
 #[derive(Clone, Default)]
 pub(super) struct Steps {
     pub loops: Vec<LoopName>,

@@ -181,6 +181,18 @@ impl Image {
         self.debug_info().function_code()
     }
 
+    /// The variable that holds `address`, with the offset in it unless that is zero.
+    pub fn variable_name(&self, address: u32) -> Option<String> {
+        let mut all = self.0.program.as_ref()?.symbols.all().iter();
+        let found = all
+            .find(|it| !it.is_function && u64::from(address.wrapping_sub(it.address)) < it.size)?;
+        let name = symbols::demangle(&found.name);
+        Some(match address.wrapping_sub(found.address) {
+            0 => name,
+            offset => format!("{name}+{offset}"),
+        })
+    }
+
     fn function_at(&self, address: u32) -> Option<(&str, u32)> {
         self.0.program.as_ref()?.symbols.function_at(address)
     }

@@ -55,6 +55,16 @@ impl Histogram {
         self.max
     }
 
+    /// The shortest duration that half of them did not exceed; zero before the first.
+    pub fn median(&self) -> u64 {
+        let mut shorter = 0;
+        let median = self.bins.iter().find(|&(_, count)| {
+            shorter += count;
+            2 * shorter >= self.count
+        });
+        median.map_or(0, |(&cycles, _)| cycles.min(self.max))
+    }
+
     pub fn is_exact(&self) -> bool {
         !self.coarse
     }

@@ -171,6 +171,9 @@ fn write_loop(out: &mut Formatter, name: &str, found: &LoopReport) -> fmt::Resul
     if let Some(reference) = &found.reference {
         write_reference(out, reference)?;
     }
+    if let Some(explanation) = &found.anatomy {
+        crate::explain::write_explanation(out, explanation)?;
+    }
     writeln!(out)
 }
 

@@ -19,7 +19,7 @@ pub(super) struct Follower<'a> {
     index: usize,
     control: &'a ControlLoop,
     binding: &'a Binding,
-    exception: Option<u16>,
+    pub exception: Option<u16>,
     /// How often the exception has been raised.
     raises: u64,
     /// The function's first instruction. A handler's is known once its exception is raised.

@@ -9,7 +9,7 @@ use super::rate::Rate;
 use super::wires::Wires;
 use crate::error::{Error, ErrorKind, Result};
 use crate::report::{FailureKind, count};
-use crate::scenario::{ControlLoop, Scenario, Signal};
+use crate::scenario::{ControlLoop, FIRST_IRQ, Scenario, Signal};
 use crate::session::{Pause, Session};
 
 /// The NVIC's first Interrupt Set-Enable Register.
@@ -18,6 +18,10 @@ const NVIC_ISER: u32 = 0xE000_E100;
 /// Progress is reported after this many cycles or this many pauses, whichever come first.
 const PROGRESS_CYCLES: Cycle = 1 << 22;
 const PROGRESS_PAUSES: u32 = 512;
+
+/// The chronicle gets a look this often before the first release, so that replaying the first step
+/// does not mean replaying all of a long start-up.
+const START_UP_STRETCH: Cycle = 1 << 20;
 
 pub(super) struct Driver<'a> {
     scenario: &'a Scenario,
@@ -59,9 +63,13 @@ impl<'a> Driver<'a> {
                 driver.followers.push(follower);
                 continue;
             }
-            with_environment(&mut driver.session, driver.environment, |device, _| {
-                device.connect(control.channel, wiring(control));
-            });
+            with_environment(
+                &mut driver.session.machine,
+                driver.environment,
+                |device, _| {
+                    device.connect(control.channel, wiring(control));
+                },
+            );
         }
         Ok(driver)
     }
@@ -81,6 +89,11 @@ impl<'a> Driver<'a> {
             if let Some(debugger) = &self.session.debugger {
                 debugger.observe(&mut self.session.machine, self.loops.status());
             }
+            self.loops.keep_chronicle(&mut self.session.machine);
+            let limit = match self.loops.have_begun() {
+                true => limit,
+                false => limit.min(self.now() + START_UP_STRETCH),
+            };
             let pause = self.session.run_until(release.unwrap_or(limit).min(limit));
             let seen = match pause {
                 Ok(Pause::Seen(seen)) if seen.watcher == Watcher::Loops => Some(seen),
@@ -104,6 +117,19 @@ impl<'a> Driver<'a> {
                 progress(self.loops.rates.iter().map(|rate| rate.tally.steps()).sum());
             }
         }
+    }
+
+    /// For each loop, the median of its steps' cycles and the exception that releases it.
+    pub fn medians_and_exceptions(&self) -> Vec<(u64, Option<u16>)> {
+        let mut followers = self.followers.iter();
+        let mut exception = |rate: &Rate| match rate.is_bound() {
+            true => followers.next()?.exception,
+            false => Some(FIRST_IRQ + rate.control.irq),
+        };
+        let rates = self.loops.rates.iter();
+        rates
+            .map(|rate| (rate.tally.durations.median(), exception(rate)))
+            .collect()
     }
 
     fn now(&self) -> Cycle {
@@ -133,8 +159,10 @@ impl<'a> Driver<'a> {
 
     /// Takes in what the firmware has done, in order of time, starting with the `first` sighting.
     fn absorb(&mut self, mut first: Option<Sighting>) -> Result<()> {
-        with_environment(&mut self.session, self.environment, |device, _| {
-            device.drain_log(&mut self.log);
+        self.session.machine.unjournalled(|machine| {
+            with_environment(machine, self.environment, |device, _| {
+                device.drain_log(&mut self.log)
+            });
         });
         if let Some(wires) = &mut self.wires {
             wires.drain(&mut self.session.machine);
@@ -169,8 +197,11 @@ impl<'a> Driver<'a> {
     fn release_due(&mut self) -> Result<()> {
         self.with_wires(Wires::look)?;
         self.loops.release_due(self.now(), |channel, sensors| {
-            with_environment(&mut self.session, self.environment, |device, context| {
-                device.release(channel, sensors, context);
+            let place = [self.environment.0 as u64, channel as u64];
+            (self.session.machine).journal_call(&[&place, sensors], |machine, words| {
+                with_environment(machine, DeviceId(words[0] as usize), |device, context| {
+                    device.release(words[1] as usize, &words[2..], context);
+                });
             });
         })
     }
@@ -338,11 +369,11 @@ impl<'a> Driver<'a> {
 }
 
 fn with_environment(
-    session: &mut Session,
+    machine: &mut Machine,
     id: DeviceId,
     act: impl FnOnce(&mut Environment, &mut Context),
 ) {
-    let done = session.machine.with_device(id, act);
+    let done = machine.with_device(id, act);
     done.expect("the device was found by its kind");
 }
 

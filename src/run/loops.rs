@@ -2,11 +2,12 @@
 
 use vpil_devices::environment::{Action, Entry};
 use vpil_devices::stm32f4::Written;
-use vpil_platform::Cycle;
+use vpil_platform::{Cycle, Machine};
 
 use super::process::Process;
 use super::rate::Rate;
 use crate::error::{Error, Result};
+use crate::explain::Chronicle;
 use crate::gdb::{LoopStatus, Status};
 use crate::report::steps::StepWriter;
 use crate::report::{FailureKind, Report, Verdict, count};
@@ -19,6 +20,7 @@ pub(super) struct Loops<'a> {
     /// That of the `[wiring]`.
     pub interval: Ticks,
     pub rates: Vec<Rate<'a>>,
+    pub chronicle: Option<Chronicle>,
     csv: Option<StepWriter<'a>>,
     /// Whether the plant waits for every step.
     ideal: bool,
@@ -45,6 +47,7 @@ impl<'a> Loops<'a> {
             process,
             ideal: (rates.iter()).any(|rate| rate.control.actuation == Actuation::Ideal),
             rates,
+            chronicle: None,
             csv,
             origin: None,
             started: false,
@@ -113,6 +116,23 @@ impl<'a> Loops<'a> {
         Ok(())
     }
 
+    /// Lets the chronicle take a snapshot, if one is due.
+    pub fn keep_chronicle(&mut self, machine: &mut Machine) {
+        if let Some(chronicle) = self.chronicle.as_mut().filter(|it| it.is_full(machine)) {
+            let release = |rate: &Rate| {
+                rate.running()
+                    .filter(|_| !rate.is_done())
+                    .map(|it| it.cycle)
+            };
+            chronicle.turn_page(
+                machine,
+                self.rates
+                    .iter()
+                    .map(|it| (&it.tally.durations, release(it))),
+            );
+        }
+    }
+
     pub fn are_done(&self) -> bool {
         self.rates.iter().all(Rate::is_done)
     }
@@ -177,6 +197,9 @@ impl<'a> Loops<'a> {
     /// Ends a loop's running step at the start of cycle `at`.
     pub fn end_step(&mut self, index: usize, at: Cycle) -> Result<()> {
         let step = self.rates[index].end_step(at, self.origin.unwrap_or(at))?;
+        if let Some((step, chronicle)) = step.as_ref().zip(self.chronicle.as_mut()) {
+            chronicle.record(index, step, at);
+        }
         match step.zip(self.csv.as_mut()) {
             Some((step, csv)) => csv.write(index, &step),
             None => Ok(()),

@@ -25,7 +25,7 @@ use vpil_platform::{Cycle, Engine};
 use crate::console::Console;
 use crate::error::{Error, ErrorKind, Result};
 use crate::experiment::Harness;
-use crate::explain::Wishes;
+use crate::explain::{Chronicle, Wishes};
 use crate::gdb::Debugger;
 use crate::report::Report;
 use crate::report::steps::StepWriter;
@@ -179,10 +179,15 @@ impl<'a> Run<'a> {
         (session.debugger.iter()).for_each(|it| it.name_signals(signals.clone()));
         let csv = (self.csv).map(|(out, name)| StepWriter::new(out, name, &scenario.loops));
         let process = Process::new(plant, scenario.timebase());
-        let loops = Loops::new(scenario, process, rates, csv.transpose()?);
+        let mut loops = Loops::new(scenario, process, rates, csv.transpose()?);
+        loops.chronicle = Chronicle::new(scenario, self.explain);
         let mut driver = Driver::new(scenario, session, loops, wires, self.max_cycles)?;
 
         let failure = driver.run(self.progress).err();
+        let (chronicle, medians) = (
+            driver.loops.chronicle.take(),
+            driver.medians_and_exceptions(),
+        );
         // Moved whole, so that no part of it holds on to the harness.
         let Driver {
             mut session, loops, ..
@@ -197,6 +202,10 @@ impl<'a> Run<'a> {
             None => {}
         }
         harness.finish(&mut report)?;
+        if let Some(chronicle) = chronicle {
+            chronicle.explain(session.machine, scenario, &medians, &mut report);
+            report.host.seconds = started.elapsed().as_secs_f64();
+        }
         Ok(report)
     }
 }

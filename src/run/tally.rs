@@ -14,7 +14,7 @@ pub(super) struct Tally {
     worst_timebase: Timebase,
     /// Whether the clock has changed between its first step and its last.
     has_two_clocks: bool,
-    durations: Histogram,
+    pub durations: Histogram,
     worst_step: Option<u64>,
     misses: u64,
     first_miss: Option<Miss>,

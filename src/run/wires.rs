@@ -6,7 +6,7 @@
 use vpil_devices::Stm32f4;
 use vpil_devices::stm32f4::{Edge, Input, Terminal, Written};
 use vpil_plant::Plant;
-use vpil_platform::{Context, CoreSpeed, Cycle, Machine, Tick};
+use vpil_platform::{Context, CoreSpeed, Cycle, DeviceId, Machine, Tick};
 
 use super::loops::Loops;
 use super::rate::{Sides, connect};
@@ -54,23 +54,17 @@ impl<'a> Wires<'a> {
         })
     }
 
-    /// The machine can log what comes in this way, so that it replays without the plant.
-    fn with_chip<R>(
-        &self,
-        machine: &mut Machine,
-        act: impl FnOnce(&mut Stm32f4, &mut Context) -> R,
-    ) -> R {
-        let done = machine.with_device(self.wiring.device, act);
-        done.expect("the device was found by its kind")
-    }
-
     fn feed(&self, machine: &mut Machine, input: Input) {
-        self.with_chip(machine, |chip, context| chip.feed(input, context));
+        let device = self.wiring.device;
+        let feed = move |machine: &mut Machine| {
+            with_chip(machine, device, |chip, context| chip.feed(input, context));
+        };
+        machine.journal_as(feed, feed);
     }
 
     /// Attaches them at reset. Until its time begins, the plant stays as it is at time zero.
     pub fn attach(&mut self, machine: &mut Machine, loops: &mut Loops) -> Result<()> {
-        self.with_chip(machine, |chip, _| {
+        with_chip(machine, self.wiring.device, |chip, _| {
             self.wiring.outlets.iter().for_each(|&it| chip.watch(it));
             for inlet in &self.wiring.inlets {
                 if let Inlet::Analog(pin) = *inlet {
@@ -114,15 +108,17 @@ impl<'a> Wires<'a> {
 
     /// Fetches what the chip has done.
     pub fn drain(&mut self, machine: &mut Machine) {
-        let (mut edges, mut writes) = (
-            std::mem::take(&mut self.edges),
-            std::mem::take(&mut self.writes),
+        let device = self.wiring.device;
+        let drain = move |machine: &mut Machine, edges: &mut _, writes: &mut _| {
+            with_chip(machine, device, |chip, context| {
+                chip.drain_edges(edges, context);
+                chip.drain_writes(writes);
+            });
+        };
+        machine.journal_as(
+            move |machine| drain(machine, &mut Vec::new(), &mut Vec::new()),
+            |machine| drain(machine, &mut self.edges, &mut self.writes),
         );
-        self.with_chip(machine, |chip, context| {
-            chip.drain_edges(&mut edges, context);
-            chip.drain_writes(&mut writes);
-        });
-        (self.edges, self.writes) = (edges, writes);
     }
 
     /// Takes in the edges, samples and writes up to the start of cycle `until`.
@@ -199,8 +195,8 @@ impl<'a> Wires<'a> {
         machine: &mut Machine,
     ) -> Result<()> {
         // Forwards, A leads: it is high for counts 1 and 2 of four, and B for 2 and 3.
-        let level = |line: usize, count: i64| (count.rem_euclid(4) + 1 - line as i64) & 2 != 0;
-        let Some(mut position) = self.given[slot].replace(count as i64) else {
+        let level = move |line: usize, count: i64| (count.rem_euclid(4) + 1 - line as i64) & 2 != 0;
+        let Some(position) = self.given[slot].replace(count as i64) else {
             for (line, pin) in pins.into_iter().enumerate() {
                 self.feed(machine, Input::Level(pin, level(line, count as i64)));
             }
@@ -215,15 +211,30 @@ impl<'a> Wires<'a> {
             return Err(Error::new(FailureKind::Plant, message));
         }
         if position != count as i64 {
-            self.with_chip(machine, |chip, context| {
-                while position != count as i64 {
-                    let next = position + (count as i64 - position).signum();
-                    let line = (position.min(next) & 1) as usize;
-                    chip.feed(Input::Edge(pins[line], level(line, next)), context);
-                    position = next;
-                }
-            });
+            let device = self.wiring.device;
+            let turn = move |machine: &mut Machine| {
+                with_chip(machine, device, |chip, context| {
+                    let mut position = position;
+                    while position != count as i64 {
+                        let next = position + (count as i64 - position).signum();
+                        let line = (position.min(next) & 1) as usize;
+                        chip.feed(Input::Edge(pins[line], level(line, next)), context);
+                        position = next;
+                    }
+                });
+            };
+            machine.journal_as(turn, turn);
         }
         Ok(())
     }
+}
+
+/// The machine can log what comes in this way, so that it replays without the plant.
+fn with_chip(
+    machine: &mut Machine,
+    device: DeviceId,
+    act: impl FnOnce(&mut Stm32f4, &mut Context),
+) {
+    let done = machine.with_device(device, act);
+    done.expect("the device was found by its kind");
 }

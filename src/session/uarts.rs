@@ -132,7 +132,7 @@ impl Uarts {
     /// Passes on what the firmware has sent.
     pub fn drain(&mut self, machine: &mut Machine, console: &mut Console) -> Result<()> {
         for link in &mut self.links {
-            let bytes = link.port.with(machine, |uart, _| uart.take_output());
+            let bytes = machine.unjournalled(|it| link.port.with(it, |uart, _| uart.take_output()));
             match &mut link.output {
                 Output::Console => console.write(Stream::Output, &bytes)?,
                 Output::Nowhere => {}
@@ -153,7 +153,7 @@ impl Uarts {
         for index in 0..self.links.len() {
             let link = &mut self.links[index];
             if matches!(link.input, Input::Nothing)
-                || !link.port.with(machine, |uart, _| uart.can_receive())
+                || !machine.unjournalled(|it| link.port.with(it, |uart, _| uart.can_receive()))
             {
                 continue;
             }

@@ -1,0 +1,56 @@
+//! The options of `vpil run` that say which steps to explain.
+
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::explain::Wishes;
+use crate::gdb::parse_step;
+use crate::scenario::Scenario;
+use crate::shell::{shell_path, shell_word};
+
+/// The options without which the command that opens a step in GDB would make another run.
+const INPUT_OPTIONS: [&str; 4] = ["--set", "--uart", "--files", "--rtt"];
+
+#[derive(clap::Args)]
+pub(super) struct ExplainOptions {
+    /// Also explain this step, besides the worst, the first miss and a median one. Repeatable
+    #[arg(long, value_name = "[LOOP:]STEP")]
+    explain: Vec<String>,
+    /// Explain no step. The result then has no worst_breakdown
+    #[arg(long, conflicts_with = "explain", overrides_with = "no_explain")]
+    no_explain: bool,
+}
+
+impl ExplainOptions {
+    /// `path` is that of `scenario`, as it was given.
+    pub fn wishes(&self, scenario: &Scenario, path: &Path) -> Result<Wishes> {
+        let loops = scenario.loops.iter();
+        let loops: Vec<_> = loops.map(|it| (it.name.clone(), it.steps)).collect();
+        let parse = |text: &String| {
+            let refuse = |cause| Error::bad_input(format!("--explain {text}: {cause}"));
+            parse_step(text, &loops).map_err(refuse)
+        };
+        Ok(Wishes {
+            nothing: self.no_explain,
+            steps: self.explain.iter().map(parse).collect::<Result<_>>()?,
+            timelines: false,
+            command: Some(command(path)),
+        })
+    }
+}
+
+fn command(scenario: &Path) -> String {
+    let mut command = format!("vpil run {}", shell_path(scenario));
+    let words = std::env::args_os().map(|word| word.to_string_lossy().into_owned());
+    let mut words = words.take_while(|word| word != "--");
+    while let Some(word) = words.next() {
+        let (name, joined) = word.split_once('=').unzip();
+        if INPUT_OPTIONS.contains(&name.unwrap_or(&word)) {
+            let value = joined.is_none().then(|| words.next()).flatten();
+            for word in [&word].into_iter().chain(&value) {
+                command += &format!(" {}", shell_word(word));
+            }
+        }
+    }
+    command
+}
