@@ -25,6 +25,12 @@ pub(crate) fn stdout() -> File {
     claimed.try_clone().expect(spare)
 }
 
+/// Writes all that a command has to say to standard output.
+pub(crate) fn print(text: impl AsRef<[u8]>) -> Result<()> {
+    let written = stdout().write_all(text.as_ref());
+    written.map_err(|error| write_failure(Path::new("standard output"), error))
+}
+
 /// Whether the process is the command's, and not that of a program which uses the library.
 pub(crate) fn is_command() -> bool {
     STDOUT.get().is_some()

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::plant::saved;
@@ -18,7 +19,7 @@ const MAX_TEETH: u32 = 3600;
 /// The keys of the model `engine`.
 ///
 /// Angles are crank degrees after the top dead centre at which cylinder 1 fires.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct EngineParameters {

@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::{Controller, InvalidParameter};
@@ -23,7 +24,7 @@ const LONGEST_GAP: u64 = 65_535;
 const PULSE_STEPS: u64 = 20;
 
 /// The keys of the reference controller `ignition`.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct IgnitionParameters {

@@ -1,5 +1,8 @@
 //! Tables of numeric parameters that can be checked, and changed by name.
 
+use schemars::Schema;
+use serde_json::Value;
+
 use crate::{InvalidParameter, suggest};
 
 /// The default of a key that must be given.
@@ -95,20 +98,33 @@ impl<T: Copy + From<f64> + Into<Option<f64>>> Number for T {
     }
 }
 
+/// In a table's schema, a plain number has no default only if that is [`REQUIRED`].
+pub fn mark_required(table: &mut Schema) {
+    let keys = table.get("properties").and_then(Value::as_object);
+    let lacks_default = |key: &Value| key["type"] == "number" && key["default"].is_null();
+    let required = keys
+        .into_iter()
+        .flatten()
+        .filter(|(_, key)| lacks_default(key));
+    let required = required.map(|(name, _)| name.as_str()).collect();
+    table.insert("required".into(), required);
+}
+
 /// Declares a table: `key: type = default, rule;` for each number, then `and` its other keys.
 macro_rules! parameters {
     (
         $(#[$doc:meta])* $visibility:vis struct $name:ident {
-            $($number:ident: $kind:ty = $default:expr, $rule:expr;)*
+            $($(#[$number_doc:meta])* $number:ident: $kind:ty = $default:expr, $rule:expr;)*
         }
-        $(and { $($other:ident: $type:ty,)* })?
+        $(and { $($(#[$other_doc:meta])* $other:ident: $type:ty,)* })?
     ) => {
         $(#[$doc])*
-        #[derive(Clone, Debug, serde::Deserialize)]
+        #[derive(Clone, Debug, serde::Deserialize, schemars::JsonSchema)]
         #[serde(deny_unknown_fields, default)]
+        #[schemars(transform = $crate::numbers::mark_required)]
         $visibility struct $name {
-            $(pub(crate) $number: $kind,)*
-            $($(pub(crate) $other: $type,)*)?
+            $($(#[$number_doc])* pub(crate) $number: $kind,)*
+            $($($(#[$other_doc])* pub(crate) $other: $type,)*)?
         }
 
         impl Default for $name {

@@ -1,5 +1,6 @@
 //! From cycles to time. Firmware may change the clock, and the cores may be slower than it.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::{Cycle, Machine};
@@ -10,8 +11,9 @@ pub type Tick = u64;
 const MILLION: u32 = 1_000_000;
 
 /// The rate of the cores and memories as a share of the clock's, in millionths.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(try_from = "f64")]
+#[schemars(extend("minimum" = 0.001, "maximum" = 1))]
 pub struct CoreSpeed(u32);
 
 impl CoreSpeed {

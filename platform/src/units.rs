@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::de::{self, Deserialize, Deserializer, Visitor};
 
 /// A unit's spelling, and its size in the smallest unit of its kind.
@@ -73,11 +74,13 @@ fn parse_decimal(number: &str) -> Option<(u128, i32)> {
 }
 
 /// A clock rate, in hertz.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, JsonSchema)]
+#[schemars(extend("type" = ["integer", "string"]))]
 pub struct Frequency(pub u64);
 
 /// A number of bytes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, JsonSchema)]
+#[schemars(extend("type" = ["integer", "string"]))]
 pub struct Bytes(pub u64);
 
 const FREQUENCY_UNITS: &[Unit] = &[

@@ -1,9 +1,9 @@
 //! Runs one case and sets what it leaves in memory beside what the chip left.
 
+use crate::corpus::Case;
 use anyhow::{Context, Result, anyhow};
 use vpil_platform::description::PRESETS;
 use vpil_platform::{Cycle, Description, Engine, Machine, Stop};
-use vpil_score::corpus::Case;
 
 /// DEMCR and DWT_CTRL as the start-up code, which the cases skip, leaves them.
 const TRACE_SETUP: [(u32, u32); 2] = [(0xE000_EDFC, 0x0100_0000), (0xE000_1000, 0x003E_0001)];

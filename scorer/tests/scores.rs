@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::path::Path;
-use std::process::{Command, Output};
 
 use ruzstd::encoding::{CompressionLevel, compress_to_vec};
 
@@ -34,12 +33,19 @@ fn write_archive(root: &Path, name: &str, symbol: &str, words: &[u32]) {
     fs::write(path, packed).unwrap();
 }
 
-fn score(root: &Path, only: &str) -> Output {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_vpil-score"));
-    command
-        .arg(root)
-        .args(["--preset=stm32f100", "--both-engines", "--only", only]);
-    command.output().unwrap()
+fn score(root: &Path, only: &str) -> anyhow::Result<String> {
+    let root = root.to_str().unwrap();
+    let words = [
+        "score",
+        root,
+        "--preset=stm32f100",
+        "--both-engines",
+        "--only",
+        only,
+    ];
+    let mut text = Vec::new();
+    vpil_score::run(&clap::Parser::parse_from(words), &mut text)?;
+    Ok(String::from_utf8(text)?)
 }
 
 #[test]
@@ -52,7 +58,7 @@ fn sequences_are_averaged_over_archives() {
         "times",
         &[2000, 1, 1, 1],
     );
-    let text = String::from_utf8(score(corpus.path(), "sequences").stdout).unwrap();
+    let text = score(corpus.path(), "sequences").unwrap();
     // The mean of 100 % and 25 %, not two words in five.
     assert!(
         text.contains("62.50 % exact (2 archives, 5 timings)"),
@@ -77,7 +83,7 @@ fn programs_give_the_mean_and_worst_error_of_the_long_ones() {
         "cyccnt",
         &[1000],
     );
-    let text = String::from_utf8(score(corpus.path(), "programs").stdout).unwrap();
+    let text = score(corpus.path(), "programs").unwrap();
     let expected = "mean error 10.000 %, worst 20.000 % (2 cases, 1 exact)";
     assert!(text.contains(expected), "{text}");
 }
@@ -91,7 +97,6 @@ fn a_damaged_archive_is_named() {
         "text",
     )
     .unwrap();
-    let output = score(corpus.path(), "sequences");
-    assert!(!output.status.success());
-    assert!(String::from_utf8_lossy(&output.stderr).contains("cut.tzst"));
+    let error = score(corpus.path(), "sequences").unwrap_err();
+    assert!(format!("{error:#}").contains("cut.tzst"));
 }

@@ -37,10 +37,10 @@ Exit status:
   125    bad input
   126    unhandled fault, lock-up or deadlock
 
-Examples:
-  vpil exec tests.elf -- --verbose
-  vpil exec app.elf --platform m3 --set platform.cores=2 --json result.json
-  vpil exec app.elf --write gain=3 --until done --dump result:16 --json -";
+Examples, in the folder of `vpil new ignition .`:
+  vpil exec ignition.elf --until main --json - -- --an-argument
+  vpil exec ignition.elf --platform shared-bus --set platform.dcache=false --until main
+  vpil exec ignition.elf --write 0x20100000=42 --until main --dump 0x20100000:16";
 
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]

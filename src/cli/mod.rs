@@ -3,8 +3,10 @@
 mod exec;
 mod explain;
 mod host;
+mod manual;
 mod new;
 mod outputs;
+mod print;
 mod run;
 mod simulate;
 mod supervisor;
@@ -15,7 +17,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use vpil_platform::Engine;
 
 use crate::error::{Error, ErrorKind, Result};
@@ -28,9 +30,10 @@ const CLOSED_PIPE: u8 = 141;
 
 const EXAMPLES: &str = "\
 Examples:
-  vpil new ignition demo           Write an example to the folder demo
-  vpil run demo/scenario.toml      Run it, and judge its deadlines
-  vpil exec test.elf --json -      Run firmware alone, and print its cycles";
+  vpil list examples
+  vpil new ignition demo                               # write one of them to the folder demo
+  vpil run demo/scenario.toml                          # run it, and judge its deadlines
+  vpil exec demo/ignition.elf --until main --json -    # run firmware alone, and count cycles";
 
 /// Runs firmware on a cycle-accurate multicore Arm platform, in the loop with a plant, and judges
 /// its deadlines
@@ -45,6 +48,16 @@ enum Command {
     Simulate(simulate::Arguments),
     /// Write a built-in example: scenario, sources, build file and prebuilt firmware
     New(new::Arguments),
+    /// List the built-in examples, presets, plants and reference controllers
+    List(print::ListArguments),
+    /// Print a preset's platform file, to start your own from
+    Preset(print::PresetArguments),
+    /// Print the JSON Schema of scenarios, platforms or results
+    Schema(print::SchemaArguments),
+    /// Print a shell's completions for vpil
+    Completions(manual::CompletionsArguments),
+    /// Write the man pages
+    Man(manual::ManArguments),
 }
 
 /// The options of every command that runs firmware.
@@ -186,13 +199,19 @@ fn dispatch() -> u8 {
         Ok(Command::Exec(arguments)) => exec::main(arguments),
         Ok(Command::Simulate(arguments)) => simulate::main(arguments),
         Ok(Command::New(arguments)) => new::main(arguments),
-        Err(usage) => {
-            let _ = usage.print();
-            Ok(match usage.use_stderr() {
-                true => status_of(ErrorKind::BadInput, is_exec()),
-                false => 0,
-            })
+        Ok(Command::List(arguments)) => print::list(arguments),
+        Ok(Command::Preset(arguments)) => print::preset(arguments),
+        Ok(Command::Schema(arguments)) => print::schema(arguments),
+        Ok(Command::Completions(arguments)) => manual::completions(arguments, Command::command()),
+        Ok(Command::Man(arguments)) => manual::man(arguments, Command::command()),
+        Err(usage) if usage.use_stderr() => {
+            _ = usage.print();
+            Ok(status_of(ErrorKind::BadInput, is_exec()))
         }
+        Err(help) => match wants_colour(&io::stdout()) {
+            true => output::print(help.render().ansi().to_string()).map(|()| 0),
+            false => output::print(help.render().to_string()).map(|()| 0),
+        },
     };
     result.unwrap_or_else(|error| {
         if error.is_closed_pipe() {

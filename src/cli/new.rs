@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use crate::error::{Error, Result};
 use crate::input::nearest;
-use crate::output::{OutputFile, write_failure};
+use crate::output::{print, write_failure};
 use crate::shell::shell_path;
 
 /// The files below `examples/` and `guest/`, by their paths in the repository.
@@ -15,33 +15,39 @@ const EMBEDDED: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/embedded.
 #[derive(clap::Args)]
 #[command(after_help = after_help())]
 pub(super) struct Arguments {
-    /// The example's name
+    /// The example's name. `vpil list examples` describes them
     example: String,
     /// The folder to write. It is created if need be; no file in it is overwritten
     #[arg(value_name = "DIR")]
     folder: PathBuf,
 }
 
-fn examples() -> impl Iterator<Item = &'static str> {
-    let name = |path: &'static str| {
-        path.strip_prefix("examples/")?
-            .strip_suffix("/scenario.toml")
-    };
-    EMBEDDED.iter().filter_map(move |(path, _)| name(path))
+/// The name and the scenario of each example.
+pub(super) fn examples() -> impl Iterator<Item = (&'static str, &'static str)> {
+    EMBEDDED.iter().filter_map(|(path, bytes)| {
+        let name = path
+            .strip_prefix("examples/")?
+            .strip_suffix("/scenario.toml")?;
+        Some((name, str::from_utf8(bytes).ok()?))
+    })
+}
+
+fn names() -> impl Iterator<Item = &'static str> {
+    examples().map(|(name, _)| name)
 }
 
 fn example_list() -> String {
-    examples().collect::<Vec<_>>().join(", ")
+    names().collect::<Vec<_>>().join(", ")
 }
 
 fn after_help() -> String {
     let usage = "  vpil new ignition demo\n  vpil run demo/scenario.toml";
-    format!("Built in: {}\n\nExample:\n{usage}", example_list())
+    format!("Built in: {}\n\nExamples:\n{usage}", example_list())
 }
 
 pub(super) fn main(Arguments { example, folder }: Arguments) -> Result<u8> {
-    if !examples().any(|name| name == example) {
-        let guess = nearest(&example, examples()).map(|name| format!("; did you mean `{name}`?"));
+    if !names().any(|name| name == example) {
+        let guess = nearest(&example, names()).map(|name| format!("; did you mean `{name}`?"));
         let cause = format!(
             "there is no example `{example}`{}",
             guess.unwrap_or_default()
@@ -57,16 +63,12 @@ pub(super) fn main(Arguments { example, folder }: Arguments) -> Result<u8> {
     });
     write_all(&files.collect::<Vec<_>>())?;
 
-    let mut out = OutputFile::stdout();
     let scenario = shell_path(&folder.join("scenario.toml"));
     let folder = shell_path(&folder);
-    writeln!(
-        out,
+    print(format!(
         "Wrote the example {example} to {folder}. Run it:\n  vpil run {scenario}\n\
-         After changing its sources, rebuild the firmware with arm-none-eabi-gcc:\n  make -C {folder}"
-    )
-    .map_err(|error| out.failure(error))?;
-    out.commit()?;
+         After changing its sources, rebuild the firmware with arm-none-eabi-gcc:\n  make -C {folder}\n"
+    ))?;
     Ok(0)
 }
 

@@ -27,9 +27,9 @@ Exit status:
   2  bad input
   3  unhandled fault, lock-up, deadlock or limit; hardware that is not modelled; plant failure
 
-Examples:
+Examples, in the folder of `vpil new ignition .`:
   vpil run scenario.toml --csv steps.csv --json result.json
-  vpil run scenario.toml --set loop.main.deadline=40us --set platform.clock=100MHz";
+  vpil run scenario.toml --set loop.main.deadline=4.5us --set platform.clock=500MHz";
 
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]

@@ -15,9 +15,9 @@ Exit status:
   2  bad input
   3  plant failure
 
-Examples:
+Examples, in the folder of `vpil new ignition .`:
   vpil simulate scenario.toml --csv signals.csv
-  vpil simulate scenario.toml --set simulate.duration=2s --set simulate.interval=1ms --json -";
+  vpil simulate scenario.toml --set simulate.duration=0.1s --set simulate.interval=1ms --json -";
 
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, Visitor};
 
@@ -9,6 +10,7 @@ use super::Command;
 use super::time::{Time, Window, has_come, next_of};
 use crate::error::Result;
 use crate::input::Document;
+use crate::input::schema::described;
 use crate::report::{AssertionReport, Check};
 
 const DEFAULT_BAND: Amount = Amount::Percent(2.0);
@@ -22,21 +24,33 @@ enum Amount {
     Percent(f64),
 }
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub(super) struct AssertionTable {
+pub(crate) struct AssertionTable {
+    /// An output or an input of the plant, or a stimulus.
     pub signal: String,
+    /// Another signal to subtract from it.
     pub minus: Option<String>,
+    /// Applies it under this command alone.
     pub only: Option<Command>,
+    /// The start of the window. By default 0.
     #[serde(default)]
     from: Time,
+    /// Its end. By default that of the run.
     to: Option<Time>,
+    /// The lowest value allowed.
     min: Option<f64>,
+    /// The highest value allowed.
     max: Option<f64>,
+    /// The value that the signal should reach.
     target: Option<f64>,
+    /// Where its step starts. By default its value at `from`.
     initial: Option<f64>,
+    /// How far it may pass the target, such as "5 %" of the step.
     overshoot: Option<Amount>,
+    /// This long after `from` it must be within `band` of the target, and stay there.
     settling_time: Option<Time>,
+    /// A share of the step, by default "2 %", or a number in the signal's unit.
     band: Option<Amount>,
 }
 
@@ -222,6 +236,10 @@ impl AssertionTable {
         }
     }
 }
+
+described!(Amount, |_| {
+    schemars::json_schema!({ "type": ["number", "string"], "minimum": 0, "pattern": r"%\s*$" })
+});
 
 impl<'de> Deserialize<'de> for Amount {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

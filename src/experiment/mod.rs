@@ -13,19 +13,22 @@ mod wiring;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use crate::error::Result;
 use crate::input::Document;
 use crate::run::MOST_POINTS;
-use crate::scenario::{Built, WIRING, build_law, build_plant};
+use crate::scenario::{Built, LawTable, WIRING, build_law, build_plant};
 use assertion::Assertion;
 use stimulus::Stimulus;
 
+pub(crate) use assertion::AssertionTable;
 pub(crate) use harness::Harness;
 pub(crate) use sampling::Sampling;
 pub(crate) use sensor::FaultTable;
+pub(crate) use stimulus::StimulusTable;
 pub(crate) use time::Time;
 
 /// The shortest interval. The limit keeps a slip of units from making a run endless.
@@ -35,7 +38,7 @@ const NANOSECOND: Time = Time(1_000_000_000);
 const MOST_POINTS_IN_SPAN: u128 = 1_000_000;
 
 /// What the plant is run by.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Command {
     Run,
@@ -59,14 +62,19 @@ struct Tables {
     run: RunTable,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct SimulateTable {
+pub(crate) struct SimulateTable {
+    /// The span. By default the longest loop's `steps` times its `period`.
     duration: Option<Time>,
+    /// The time between rows. By default the shortest period.
     interval: Option<Time>,
+    /// `KEY=VALUE` settings that hold only for `vpil simulate`.
     #[serde(rename = "set")]
     _set: Option<Vec<String>>,
+    /// A continuous law to run the plant under.
     #[serde(rename = "controller")]
+    #[schemars(with = "Option<LawTable>")]
     _controller: Option<BTreeMap<String, IgnoredAny>>,
 }
 
@@ -75,12 +83,16 @@ struct RunTable {
     interval: Option<Time>,
 }
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct ChangeTable {
+pub(crate) struct ChangeTable {
+    /// The instant of the change.
     at: Time,
+    /// The plant's parameter, such as `load.inertia`.
     parameter: String,
+    /// Its new value.
     value: f64,
+    /// Applies it under this command alone.
     only: Option<Command>,
 }
 

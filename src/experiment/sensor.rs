@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::f64::consts::TAU;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Sampling;
@@ -10,18 +11,23 @@ use super::time::{Time, Window, has_come, next_of};
 use crate::error::Result;
 
 /// An item of a sensor's `faults`.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct FaultTable {
+    /// `stuck` holds the reading, and `dropout` loses it.
     kind: FaultKind,
+    /// When it begins. By default 0.
     #[serde(default)]
     from: Time,
+    /// When it ends. By default never.
     to: Option<Time>,
+    /// What the sensor shows meanwhile.
     value: Option<f64>,
+    /// For a dropout, the share of the readings that is lost.
     probability: Option<f64>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 enum FaultKind {
     Stuck,

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Command;
@@ -25,48 +26,68 @@ const OPTIONS: [(&str, &[&str]); 5] = [
     ("interpolation", &["points", "csv"]),
 ];
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct StimulusTable {
+pub(crate) struct StimulusTable {
+    /// An input of the plant, or a new signal such as a setpoint.
     signal: String,
+    /// Applies it under this command alone.
     only: Option<Command>,
+    /// A value that holds throughout.
     constant: Option<f64>,
+    /// A jump from one value to another.
     step: Option<StepTable>,
+    /// A straight line from one value to another.
     ramp: Option<RampTable>,
+    /// A sum of sines.
     sines: Option<Vec<Tone>>,
+    /// Pairs of `[time, value]`. Two at one time make a jump.
     points: Option<Vec<(Time, f64)>>,
+    /// A file with a point in each row.
     #[serde(rename = "csv")]
     _csv: Option<String>,
+    /// When the sines begin.
     #[serde(default)]
     from: Time,
+    /// When they end.
     to: Option<Time>,
+    /// The file's column of values. By default the signal's name.
     column: Option<String>,
+    /// Its column of seconds. By default `time`.
     time_column: Option<String>,
+    /// Between points. By default `linear`.
     interpolation: Option<Interpolation>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct StepTable {
+    /// The instant of the jump. By default 0.
     #[serde(default)]
     at: Time,
+    /// The value before it.
     #[serde(default)]
     from: f64,
+    /// The value from then on.
     to: f64,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct RampTable {
+    /// When it begins. By default 0.
     #[serde(default)]
     at: Time,
+    /// How long it takes.
     duration: Time,
+    /// The value before it.
     #[serde(default)]
     from: f64,
+    /// The value after it.
     to: f64,
 }
 
-#[derive(PartialEq, Deserialize)]
+#[derive(PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 enum Interpolation {
     Linear,

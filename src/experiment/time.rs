@@ -5,6 +5,7 @@ use std::fmt;
 use serde::de::value::StrDeserializer;
 use serde::de::{self, Deserialize, Deserializer, Visitor};
 
+use crate::input::schema::described;
 use crate::scenario::Span;
 
 const PER_SECOND: f64 = 1e18;
@@ -65,6 +66,10 @@ impl Window {
         has_come(self.from, now) && !has_come(self.to, now)
     }
 }
+
+described!(Time, |_| {
+    schemars::json_schema!({ "type": ["number", "string"], "minimum": 0, "pattern": Span::PATTERN })
+});
 
 impl<'de> Deserialize<'de> for Time {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

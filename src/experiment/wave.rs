@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::time::{Window, has_come, next_of};
@@ -19,12 +20,14 @@ pub(super) enum Wave {
     Sines(Vec<Tone>, Window),
 }
 
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Tone {
+    /// The peak value.
     pub amplitude: f64,
     /// In hertz.
     pub frequency: f64,
+    /// In radians.
     #[serde(default)]
     pub phase: f64,
 }

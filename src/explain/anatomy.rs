@@ -5,6 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use std::ops::Deref;
 use std::sync::Arc;
 
+use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
 
 use super::timeline::Timeline;
@@ -33,6 +34,8 @@ impl Display for Name {
     }
 }
 
+crate::input::schema::described!(Name, String::json_schema);
+
 impl Serialize for Name {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(self)
@@ -40,7 +43,7 @@ impl Serialize for Name {
 }
 
 /// What a cycle on a step's critical path went on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Cause {
     Execute,
@@ -98,9 +101,11 @@ impl Cause {
 }
 
 /// The explained steps of one loop. Two of them may be the same step.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 pub(crate) struct Explanation {
+    /// The step that took the most cycles.
     pub worst: Anatomy,
+    /// The first step that was late.
     pub first_miss: Option<Anatomy>,
     /// The step nearest to `median_cycles` among those that could still be replayed.
     pub median: Anatomy,
@@ -111,17 +116,23 @@ pub(crate) struct Explanation {
 }
 
 /// One step, taken apart. Each list of shares sums to `cycles`, and has the largest first.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 pub(crate) struct Anatomy {
+    /// Its number, from 0.
     pub step: u64,
     /// The cycle of its release, from reset.
     pub release_cycle: u64,
+    /// From its release to its end.
     pub cycles: u64,
+    /// Whether it was late.
     pub missed: bool,
-    /// It has every cause.
+    /// The cycles by cause. It has every cause.
     pub breakdown: BTreeMap<Cause, u64>,
+    /// The cycles by cause, and by the parties to it.
     pub causes: Vec<CauseShare>,
+    /// The cycles by function.
     pub functions: Vec<FunctionShare>,
+    /// The cycles by source line and cause.
     pub lines: Vec<LineShare>,
     /// The cores that the critical path runs on, in order of time.
     pub path: Vec<Leg>,
@@ -136,8 +147,9 @@ pub(crate) struct Anatomy {
 }
 
 /// A cause, with the parties to it.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, JsonSchema)]
 pub(crate) struct Reason {
+    /// What the cycles went on.
     pub cause: Cause,
     /// The other master, the core that is waited for or had the line, or the exception.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -169,23 +181,27 @@ impl Display for Reason {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 pub(crate) struct CauseShare {
     #[serde(flatten)]
     pub reason: Reason,
+    /// Its share of the step.
     pub cycles: u64,
 }
 
 /// The cycles in a function itself, without those it calls or has inlined.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 pub(crate) struct FunctionShare {
+    /// The function's name.
     pub function: Name,
+    /// Its share of the step.
     pub cycles: u64,
 }
 
 /// The cycles of one cause at one source line on one core.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 pub(crate) struct LineShare {
+    /// The core's number.
     pub core: usize,
     #[serde(flatten)]
     pub reason: Reason,
@@ -193,16 +209,18 @@ pub(crate) struct LineShare {
     pub site: Site,
     /// The lowest address among its instructions.
     pub address: u32,
+    /// Its share of the step.
     pub cycles: u64,
 }
 
 /// A place in the source.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, JsonSchema)]
 pub(crate) struct Site {
     /// The innermost function, be it inlined. Without symbols, a range of addresses.
     pub function: Name,
     /// As the compiler was given it.
     pub file: Option<Name>,
+    /// Its number, from 1.
     pub line: Option<u64>,
     /// The call in the real function, if `function` is inlined.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -210,18 +228,21 @@ pub(crate) struct Site {
 }
 
 /// A stretch of the critical path on one core.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 pub(crate) struct Leg {
+    /// The core's number.
     pub core: usize,
     /// Cycles after the release.
     pub start: u64,
+    /// Its share of the step.
     pub cycles: u64,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 pub(crate) struct Difference {
     #[serde(flatten)]
     pub reason: Reason,
+    /// The function's name.
     pub function: Name,
     /// This step's less the median step's.
     pub cycles: i64,

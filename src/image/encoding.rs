@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::de::{self, Deserialize, Deserializer};
 
+use crate::input::schema::described;
 use crate::input::suggest;
 
 /// The largest finite number in half precision.
@@ -128,6 +129,10 @@ impl fmt::Display for Encoding {
         }
     }
 }
+
+described!(Encoding, |_| {
+    schemars::json_schema!({ "enum": Self::NAMED.map(|it| it.to_string()) })
+});
 
 impl<'de> Deserialize<'de> for Encoding {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

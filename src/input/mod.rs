@@ -3,6 +3,8 @@
 mod deserialize;
 mod document;
 mod platform;
+mod platform_schema;
+pub(crate) mod schema;
 mod setting;
 mod stubs;
 mod svd;
@@ -11,6 +13,7 @@ mod tree;
 
 pub(crate) use document::Document;
 pub(crate) use platform::Platform;
+pub(crate) use platform_schema::{PlatformFile, PlatformTable};
 pub(crate) use stubs::Stubs;
 pub(crate) use text::{decode, describe_io, marked_encoding, open, read_bytes};
 pub(crate) use vpil_plant::{nearest, suggest};

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::report::Timing;
 
 /// The newest version of the platform format.
-const VERSION: u32 = 1;
+pub(super) const VERSION: u32 = 1;
 
 /// The kind of the device that joins firmware and plant.
 const ENVIRONMENT: &str = "environment";

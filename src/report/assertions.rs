@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Formatter};
 
+use schemars::JsonSchema;
 use serde::Serialize;
 use vpil_plant::SolverStatistics;
 
@@ -10,7 +11,7 @@ use super::summary::{count, time};
 use crate::error::printable;
 
 /// The judgement of one `[assert.NAME]` table. A check that it does not ask for is `None`.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct AssertionReport {
     /// The signal, or the difference, that was judged.
@@ -30,7 +31,7 @@ pub struct AssertionReport {
 }
 
 /// A figure and its limit.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Check {
     /// Whether the figure is within the limit. Equal is within.
@@ -71,7 +72,7 @@ impl AssertionReport {
 }
 
 /// The work that the hybrid solver did on the plant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct SolverReport {
     /// Evaluations of the equations, including those that only locate events or form Jacobians.

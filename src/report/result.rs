@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Write as _;
 use std::io;
 
+use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
 
 use super::{AllowanceReport, AssertionReport, CoreReport, MissRun, SolverReport, Timing};
@@ -13,13 +14,14 @@ use crate::explain::Explanation;
 const VERSION: u32 = 1;
 
 /// The result of a run. Everything but `host` is the same each time that the run is repeated.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Report {
+    /// The version of this format.
     version: u32,
     /// The judgement of the whole run.
     pub verdict: Verdict,
-    /// What stopped the run, if the verdict is [`Verdict::Error`].
+    /// What stopped the run, if the verdict is an error.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<Failure>,
     /// The status that the firmware exited with, if it exited.
@@ -102,7 +104,7 @@ impl Report {
 }
 
 /// The judgement of a run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Verdict {
     /// The run was completed, and every check held.
@@ -114,7 +116,7 @@ pub enum Verdict {
 }
 
 /// What stopped a run before its end.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Failure {
     /// The class of the cause.
@@ -131,7 +133,7 @@ impl Failure {
 }
 
 /// The class of a [`Failure`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum FailureKind {
@@ -158,7 +160,7 @@ pub enum FailureKind {
 }
 
 /// One control loop's figures. Those that need a completed step are `None` without one.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct LoopReport {
     /// Completed steps.
@@ -203,6 +205,7 @@ pub struct LoopReport {
     /// The cycles of the worst step by cause, such as `execute` or `contention`. They sum to
     /// `cycles.max`.
     pub worst_breakdown: Option<BTreeMap<String, u64>>,
+    /// The worst step, the first miss and a median step, taken apart.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) anatomy: Option<Explanation>,
 }
@@ -222,7 +225,7 @@ impl LoopReport {
 }
 
 /// The distribution of the steps' durations.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Figures<T> {
     /// The shortest.
@@ -236,7 +239,7 @@ pub struct Figures<T> {
 }
 
 /// A step that missed its deadline.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Miss {
     /// Its number, from 0.
@@ -248,7 +251,7 @@ pub struct Miss {
 }
 
 /// How a loop's outputs compare with its reference.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct ReferenceReport {
     /// Steps compared.
@@ -262,7 +265,7 @@ pub struct ReferenceReport {
 }
 
 /// An output of the firmware that differs from the reference's.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Mismatch {
     /// The step's number, from 0.
@@ -278,7 +281,7 @@ pub struct Mismatch {
 }
 
 /// The use of a register that is plain storage, with no hardware behind it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct StubReport {
     /// The address that was accessed.
@@ -292,13 +295,14 @@ pub struct StubReport {
 }
 
 /// A stretch of memory at the end of the run.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct MemoryDump {
     /// The address of the first byte.
     pub address: u32,
-    /// The contents.
+    /// The contents. JSON has two hexadecimal digits for each byte.
     #[serde(rename = "hex", serialize_with = "as_hex")]
+    #[schemars(with = "String")]
     pub bytes: Vec<u8>,
 }
 
@@ -311,7 +315,7 @@ fn as_hex<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error>
 }
 
 /// Figures that depend on the machine that ran the simulation.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Host {
     /// The wall-clock time that the run took.

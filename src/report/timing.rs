@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use schemars::JsonSchema;
 use serde::Serialize;
 use vpil_platform::Description;
 use vpil_platform::description::CoreModel;
@@ -15,7 +16,7 @@ const CHIPS: [(&str, Basis); 4] = [
 ];
 
 /// Where a part's timing comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Basis {
@@ -28,7 +29,7 @@ pub enum Basis {
 }
 
 /// The basis of each part of a platform's timing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Timing {
     /// The integer pipeline and exceptions.

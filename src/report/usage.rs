@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::{self, Formatter};
 
+use schemars::JsonSchema;
 use serde::Serialize;
 use vpil_platform::{Latency, Machine};
 
@@ -16,7 +17,7 @@ pub(crate) const CACHES: [&str; 4] = ["instruction", "data", "flash", "flash_dat
 const INTERRUPTS_SHOWN: usize = 4;
 
 /// Steps in a row that missed their deadline.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct MissRun {
     /// The number of the first.
@@ -29,7 +30,7 @@ pub struct MissRun {
 
 /// The judgement of a loop that may miss some deadlines. A skipped release counts as a step that
 /// missed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct AllowanceReport {
     /// So many misses are allowed in any `steps` in a row.
@@ -45,7 +46,7 @@ pub struct AllowanceReport {
 }
 
 /// One core's figures. All but `instructions` leave out [`Report::startup_cycles`].
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct CoreReport {
     /// Instructions retired since reset.
@@ -63,7 +64,7 @@ pub struct CoreReport {
 }
 
 /// The use of one cache.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct CacheReport {
     /// The lines that it had to fetch.
@@ -74,7 +75,7 @@ pub struct CacheReport {
 }
 
 /// How soon a core answered one interrupt.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct InterruptReport {
     /// The exception's number: 16 for IRQ 0.
@@ -88,7 +89,7 @@ pub struct InterruptReport {
 }
 
 /// The spread of an interrupt's latency.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Latencies {
     /// The shortest.

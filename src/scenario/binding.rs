@@ -7,6 +7,7 @@ use serde::de::{self, Deserialize, Deserializer, Visitor};
 use super::control_loop::{Actuation, ControlLoop};
 use crate::error::Result;
 use crate::image::{Function, Image, Names, Refusal};
+use crate::input::schema::described;
 
 /// The exception number of IRQ 0.
 pub(crate) const FIRST_IRQ: u16 = 16;
@@ -203,6 +204,10 @@ impl fmt::Display for Interrupt {
         }
     }
 }
+
+described!(Interrupt, |_| {
+    schemars::json_schema!({ "type": ["string", "integer"], "minimum": 0 })
+});
 
 impl<'de> Deserialize<'de> for Interrupt {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

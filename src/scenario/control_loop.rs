@@ -3,12 +3,14 @@
 use std::fmt::Display;
 use std::path::PathBuf;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use vpil_devices::environment::{CHANNELS, SLOTS};
 use vpil_platform::{Cycle, Description};
 
 use super::binding::{self, Binding, Interrupt};
+use super::models::describe_parameters;
 use super::signal::Signal;
 use super::time::{Duration, Span};
 use crate::error::{Error, Result};
@@ -24,15 +26,17 @@ const LONGEST_DELAY: Cycle = 1000;
 const LONGEST_WINDOW: u64 = 1_000_000;
 
 /// So many misses are allowed in any so many steps in a row.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Allowance {
+    /// The most misses that pass.
     pub misses: u64,
+    /// The length of the window.
     pub steps: u64,
 }
 
 /// When the plant feels a step's outputs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Actuation {
     /// At each write.
@@ -44,41 +48,63 @@ pub(crate) enum Actuation {
     Let,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct LoopTable {
+    /// The time between releases, such as "100 us" or "16800 cycles".
     period: Option<Span>,
+    /// The longest step that is on time. By default the period.
     deadline: Option<Span>,
+    /// How many completed steps are judged.
     steps: u64,
+    /// So many misses are allowed in any so many steps in a row. By default none is.
     allowance: Option<Allowance>,
+    /// When the plant feels a step's outputs. By default `timed`.
     #[serde(default)]
     actuation: Actuation,
+    /// The signals that the firmware reads, by name or as tables, in the order of their slots.
     #[serde(default)]
     sensors: Vec<Signal>,
+    /// The signals that it writes, likewise.
     #[serde(default)]
     actuators: Vec<Signal>,
+    /// Which block of the environment interface's registers the loop uses.
     #[serde(default)]
     channel: usize,
+    /// The interrupt that a release pulses. By default the channel's number.
     irq: Option<u16>,
+    /// The one core that may write the actuators.
     #[serde(default)]
     io_core: usize,
+    /// For firmware that paces itself: the exception, by name or IRQ number, that is the release.
     interrupt: Option<Interrupt>,
+    /// The interrupt releases the loop once in so many times. By default 1.
     every: Option<u64>,
+    /// How often the interrupt comes before the first release. By default 0.
     after: Option<u64>,
+    /// For firmware that paces itself: the function whose return ends the step.
     function: Option<String>,
+    /// A step that takes longer stops the run.
     step_limit: Option<Span>,
+    /// What the outputs are compared with.
     reference: Option<ReferenceTable>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(transform = describe_parameters)]
 struct ReferenceTable {
+    /// One that `vpil list controllers` shows, or one that a Rust program supplies.
     controller: Option<String>,
-    /// The controller reads them.
+    /// The keys of a built-in controller.
+    #[schemars(with = "Option<serde_json::Map<String, serde_json::Value>>")]
     parameters: Option<IgnoredAny>,
+    /// A file of expected values, in place of a controller.
     csv: Option<String>,
+    /// The difference that is allowed, in the signal's unit.
     #[serde(default)]
     tolerance: f64,
+    /// Added to that, as a share of the expected value.
     #[serde(default)]
     relative_tolerance: f64,
 }

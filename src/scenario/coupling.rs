@@ -1,5 +1,6 @@
 //! Several plants as one: the tables `[plants.NAME]` and `[coupling]`.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use vpil_plant::{Connection, Coupled, Member, Plant};
@@ -9,33 +10,45 @@ use crate::error::Result;
 use crate::experiment::Time;
 use crate::input::{Document, suggest};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct CouplingTable {
+#[schemars(transform = crate::input::schema::add_keys::<vpil_plant::CouplingOptions>)]
+pub(super) struct CouplingTable {
+    /// The longest time between exchanges. By default the interval, or the shortest period.
     step: Option<Time>,
+    /// Which output feeds which input.
     #[serde(default)]
     connections: Vec<ConnectionTable>,
     // These are read as `CouplingOptions`. They are listed so that a misspelling gets a suggestion.
     #[serde(rename = "method")]
+    #[schemars(skip)]
     _method: Option<IgnoredAny>,
     #[serde(rename = "max_iterations")]
+    #[schemars(skip)]
     _max_iterations: Option<IgnoredAny>,
     #[serde(rename = "relative_tolerance")]
+    #[schemars(skip)]
     _relative_tolerance: Option<IgnoredAny>,
     #[serde(rename = "absolute_tolerance")]
+    #[schemars(skip)]
     _absolute_tolerance: Option<IgnoredAny>,
     #[serde(rename = "step_control")]
+    #[schemars(skip)]
     _step_control: Option<IgnoredAny>,
     #[serde(rename = "step_relative_tolerance")]
+    #[schemars(skip)]
     _step_relative_tolerance: Option<IgnoredAny>,
     #[serde(rename = "step_absolute_tolerance")]
+    #[schemars(skip)]
     _step_absolute_tolerance: Option<IgnoredAny>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct ConnectionTable {
+    /// An output, as `PLANT.signal`.
     from: String,
+    /// An input, likewise.
     to: String,
 }
 

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
 use vpil_plant::{Fmu, FmuError, FmuParameters, FmuValue};
@@ -11,18 +12,25 @@ use crate::experiment::Time;
 use crate::input::{Document, suggest};
 use crate::output::{is_command, shield_stdout};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct FmuTable {
+pub(super) struct FmuTable {
     #[serde(rename = "model")]
     _model: String,
+    /// The `.fmu` file.
     #[serde(rename = "file")]
     _file: String,
+    /// Parameters and start values, by variable name.
+    #[schemars(with = "Option<serde_json::Map<String, serde_json::Value>>")]
     parameters: Option<Setting>,
+    /// Further variables to offer as outputs.
     #[serde(default)]
     outputs: Vec<String>,
+    /// The communication step. By default the interval, or the shortest period.
     step: Option<Time>,
+    /// For the FMU's own solver. By default that of its default experiment.
     tolerance: Option<f64>,
+    /// Shows all of the FMU's logging on standard error.
     #[serde(default)]
     log: bool,
 }

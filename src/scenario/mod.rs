@@ -14,20 +14,27 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use vpil_platform::Cycle;
 
 use crate::error::{Error, Result};
-use crate::experiment::{Command, Experiment};
+use crate::experiment::{
+    AssertionTable, ChangeTable, Command, Experiment, SimulateTable, StimulusTable, Time,
+};
 use crate::image::{Image, Owner};
-use crate::input::{Document, Platform};
+use crate::input::{Document, Platform, PlatformTable};
 use control_loop::LoopTable;
+use models::PlantTable;
 
 pub(crate) use binding::{Binding, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
 pub(crate) use control_loop::{Actuation, Allowance, ControlLoop, Reference, Source};
 pub(crate) use fmu::has_fmu;
-pub(crate) use models::{Built, build_controller, build_law, build_plant, check_controller};
+pub(crate) use models::{
+    Built, LawTable, build_controller, build_law, build_plant, check_controller, controllers, laws,
+    plants,
+};
 pub(crate) use signal::Signal;
 pub(crate) use time::{Span, Ticks, Timebase};
 pub(crate) use wiring::{Inlet, WIRING, Wiring};
@@ -38,53 +45,88 @@ const VERSION: u32 = 1;
 /// The cycles within which firmware must write START, by default.
 const START_LIMIT: Cycle = 250_000_000;
 
-#[derive(Deserialize)]
+/// A platform, its firmware, control loops and a plant. Paths are relative to this file.
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(title = "vpil scenario")]
 struct ScenarioFile {
-    // These are read on their own. They are listed so that a misspelling gets a suggestion.
+    // Those that are ignored here are read on their own, as the types that their schemas name.
+    /// The version of this format.
     #[serde(rename = "version")]
+    #[schemars(with = "Option<u32>", range(min = 1, max = VERSION))]
     _version: Option<IgnoredAny>,
+    /// A `preset` or a `file`, and keys that override it.
     #[serde(rename = "platform")]
+    #[schemars(with = "Option<PlatformTable>")]
     _platform: Option<IgnoredAny>,
+    /// What the firmware controls: a `model` and its keys.
     #[serde(rename = "plant")]
+    #[schemars(with = "Option<PlantTable>")]
     _plant: Option<BTreeMap<String, IgnoredAny>>,
+    /// A chip's pins on the plant's signals.
     #[serde(rename = "wiring")]
     _wiring: Option<wiring::WiringTable>,
+    /// Several plants by name, in place of `plant`.
     #[serde(rename = "plants")]
+    #[schemars(with = "Option<BTreeMap<String, PlantTable>>")]
     _plants: Option<BTreeMap<String, IgnoredAny>>,
+    /// How those plants are joined.
     #[serde(rename = "coupling")]
+    #[schemars(with = "Option<coupling::CouplingTable>")]
     _coupling: Option<IgnoredAny>,
+    /// Signals that are functions of time.
     #[serde(rename = "stimulus")]
+    #[schemars(with = "Option<Vec<StimulusTable>>")]
     _stimulus: Option<IgnoredAny>,
+    /// New values for the plant's parameters during the run.
     #[serde(rename = "change")]
+    #[schemars(with = "Option<Vec<ChangeTable>>")]
     _change: Option<IgnoredAny>,
+    /// What is expected of the signals, by name.
     #[serde(rename = "assert")]
+    #[schemars(with = "Option<BTreeMap<String, AssertionTable>>")]
     _assert: Option<IgnoredAny>,
+    /// Keys for `vpil simulate` alone.
     #[serde(rename = "simulate")]
+    #[schemars(with = "Option<SimulateTable>")]
     _simulate: Option<IgnoredAny>,
+    /// The images to load.
     #[serde(default)]
     firmware: Vec<FirmwareTable>,
+    /// The control rates, by name.
     #[serde(rename = "loop", default)]
     loops: BTreeMap<String, LoopTable>,
+    /// Keys for `vpil run` alone.
     #[serde(default)]
     run: RunTable,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct FirmwareTable {
+    /// An ELF executable, Intel HEX or S-records, or a raw `.bin`.
     #[serde(rename = "image")]
     _image: String,
+    /// The core whose own image this is. By default all share it.
     core: Option<usize>,
+    /// The address of that core's vector table. By default the image's start.
     boot: Option<u32>,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct RunTable {
+    /// The time from reset within which the firmware must start the loops.
     start_limit: Option<Span>,
+    /// A grid on which assertions see the signals.
     #[serde(rename = "interval")]
+    #[schemars(with = "Option<Time>")]
     _interval: Option<IgnoredAny>,
+}
+
+/// The JSON Schema of scenario files.
+pub(crate) fn schema() -> schemars::Schema {
+    crate::input::schema::of_file::<ScenarioFile>()
 }
 
 /// Reads a scenario file, applies `KEY=VALUE` overrides, and checks its version and its keys.

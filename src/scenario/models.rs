@@ -1,12 +1,16 @@
 //! The built-in plants and controllers, by the names that scenarios give them.
 
+use schemars::{JsonSchema, Schema, json_schema};
 use serde::de::DeserializeOwned;
+use serde_json::json;
 use vpil_plant::{
     BouncingBall, Continuous, Controller, DiscreteStateSpace, Drivetrain, Engine, Foc, Ignition,
     InvalidParameter, Plant, PwmServo, PwmServoLaw, SixStep, StateSpace, System, TwoMassLaw,
 };
 
+use super::fmu::FmuTable;
 use crate::error::Result;
+use crate::input::schema::{self, described};
 use crate::input::{Document, nearest, suggest};
 
 /// A plant at time zero.
@@ -17,33 +21,115 @@ pub(crate) enum Built {
     Opaque(Box<dyn Plant>),
 }
 
-/// A name, and how to make the model from a table of parameters.
-type Model<T> = (&'static str, fn(&Document) -> Result<T>);
+struct Model<T> {
+    name: &'static str,
+    about: &'static str,
+    /// Makes it from a table of parameters.
+    make: fn(&Document) -> Result<T>,
+    /// The schema of that table.
+    keys: fn() -> Schema,
+}
 
+/// A model that `$new` makes from its parameters, and `$wrap` takes from there in a box.
+macro_rules! model {
+    ($name:literal, $new:path, $wrap:expr, $about:literal) => {
+        Model {
+            name: $name,
+            about: $about,
+            make: |table| $wrap(make(table, $new)? as _),
+            keys: || keys_of($new),
+        }
+    };
+}
+
+#[rustfmt::skip]
 const PLANTS: &[Model<Built>] = &[
-    ("bouncing-ball", |table| open(table, BouncingBall::plant)),
-    ("drivetrain", |table| open(table, Drivetrain::plant)),
-    ("engine", |table| {
-        Ok(Built::Opaque(make(table, Engine::new)?))
-    }),
-    ("pwm-servo", |table| open(table, PwmServo::plant)),
-    ("state-space", |table| open(table, StateSpace::new)),
+    model!("bouncing-ball", BouncingBall::plant, open, "A ball with drag above a floor."),
+    model!("drivetrain", Drivetrain::plant, open, "Sources, bridges, machines and mechanics, made of components."),
+    model!("engine", Engine::new, opaque, "A four-cylinder engine for ignition control."),
+    model!("pwm-servo", PwmServo::plant, open, "A double integrator behind a pulse-width modulator."),
+    model!("state-space", StateSpace::new, open, "Any linear, time-invariant plant."),
 ];
 
+/// It is made on its own way, since it needs more than its table.
+const FMU: (&str, &str) = (
+    "fmu",
+    "A co-simulation FMU from another tool, in FMI 2 or 3.",
+);
+
+#[rustfmt::skip]
 const LAWS: &[Model<Box<dyn System>>] = &[
-    ("pwm-servo", |table| Ok(make(table, PwmServoLaw::build)?)),
-    ("state-space", |table| Ok(make(table, StateSpace::new)?)),
-    ("two-mass", |table| Ok(make(table, TwoMassLaw::build)?)),
+    model!("pwm-servo", PwmServoLaw::build, Ok, "Position control with speed feedback, for the plant of that name."),
+    model!("state-space", StateSpace::new, Ok, "Any linear law in continuous time."),
+    model!("two-mass", TwoMassLaw::build, Ok, "Speed control of a motor and a load on an elastic shaft."),
 ];
 
+#[rustfmt::skip]
 const CONTROLLERS: &[Model<Box<dyn Controller>>] = &[
-    ("foc", |table| Ok(make(table, Foc::new)?)),
-    ("ignition", |table| Ok(make(table, Ignition::new)?)),
-    ("six-step", |table| Ok(make(table, SixStep::new)?)),
-    ("state-space", |table| {
-        Ok(make(table, DiscreteStateSpace::new)?)
-    }),
+    model!("foc", Foc::new, Ok, "Field-oriented speed control of a synchronous machine."),
+    model!("ignition", Ignition::new, Ok, "Spark timing from an engine's crank marks."),
+    model!("six-step", SixStep::new, Ok, "Proportional control of a brushless machine by its Hall signals."),
+    model!("state-space", DiscreteStateSpace::new, Ok, "Any linear law in discrete time."),
 ];
+
+/// A name, and what it stands for.
+type Entry = (&'static str, &'static str);
+
+fn entries<T>(models: &[Model<T>]) -> impl Iterator<Item = Entry> {
+    models.iter().map(|model| (model.name, model.about))
+}
+
+pub(crate) fn plants() -> impl Iterator<Item = Entry> {
+    entries(PLANTS).chain([FMU])
+}
+
+pub(crate) fn laws() -> impl Iterator<Item = Entry> {
+    entries(LAWS)
+}
+
+pub(crate) fn controllers() -> impl Iterator<Item = Entry> {
+    entries(CONTROLLERS)
+}
+
+/// Stands for `[plant]` in the schema.
+pub(super) struct PlantTable;
+
+/// Stands for `[simulate.controller]` in the schema.
+pub(crate) struct LawTable;
+
+described!(PlantTable, |_| {
+    let tables = PLANTS.iter().map(|model| (model.keys)());
+    one_of_models(plants().zip(tables.chain([schema::of::<FmuTable>()])))
+});
+
+described!(LawTable, |_| {
+    one_of_models(laws().zip(LAWS.iter().map(|model| (model.keys)())))
+});
+
+/// The schema of a table whose `model` decides which other keys it has.
+fn one_of_models(models: impl Iterator<Item = (Entry, Schema)>) -> Schema {
+    let case = |((name, about), mut table): (Entry, Schema)| {
+        let model = json!({ "description": about, "const": name });
+        schema::keys(&mut table).insert("model".into(), model);
+        (name, schema::case("model", name, table))
+    };
+    let (names, cases): (Vec<_>, Vec<_>) = models.map(case).unzip();
+    let model = json!({ "description": "Which model it is.", "enum": names });
+    json_schema!({ "type": "object", "properties": { "model": model }, "required": ["model"], "allOf": cases })
+}
+
+/// Gives the schema of a loop's `reference` the `parameters` of each built-in controller.
+pub(super) fn describe_parameters(reference: &mut Schema) {
+    let case = |model: &Model<_>| {
+        let table = json!({ "properties": { "parameters": (model.keys)() } });
+        schema::case("controller", model.name, table)
+    };
+    reference.insert("allOf".into(), CONTROLLERS.iter().map(case).collect());
+}
+
+fn keys_of<P: JsonSchema, M>(_new: fn(P) -> Result<M, InvalidParameter>) -> Schema {
+    schema::of::<P>()
+}
 
 fn make<P: DeserializeOwned, M>(
     table: &Document,
@@ -53,24 +139,25 @@ fn make<P: DeserializeOwned, M>(
     model.map_err(|invalid| table.error_at(&invalid.key, invalid.cause))
 }
 
-fn open<P: DeserializeOwned, M: Continuous + 'static>(
-    table: &Document,
-    new: fn(P) -> Result<M, InvalidParameter>,
-) -> Result<Built> {
-    Ok(Built::Open(make(table, new)?))
+fn open(plant: Box<dyn Continuous>) -> Result<Built> {
+    Ok(Built::Open(plant))
+}
+
+fn opaque(plant: Box<dyn Plant>) -> Result<Built> {
+    Ok(Built::Opaque(plant))
 }
 
 /// Makes the one of `models` that the key `model` names, from the other keys of `table`.
 /// An error suggests the names in `others` too.
 fn choose<T>(models: &[Model<T>], others: &[&str], whole: &Document) -> Result<T> {
-    let names = || models.iter().map(|(name, _)| name).chain(others);
+    let names = || models.iter().map(|model| &model.name).chain(others);
     if !whole.contains(&["model"]) {
         let cause = format!("the key `model` is missing; {}", suggest("", names()));
         return Err(whole.error_at(&[""; 0], cause));
     }
     let mut table = whole.clone();
     let wanted: String = table.take("model").deserialize()?;
-    let Some((_, make)) = models.iter().find(|(name, _)| *name == wanted) else {
+    let Some(Model { make, .. }) = models.iter().find(|model| model.name == wanted) else {
         let cause = format!("unknown model `{wanted}`; {}", suggest(&wanted, names()));
         return Err(whole.error_at(&["model"], cause));
     };
@@ -81,7 +168,7 @@ fn choose<T>(models: &[Model<T>], others: &[&str], whole: &Document) -> Result<T
 ///
 /// `usual_step` is the default communication step of FMUs and between plants, in seconds.
 pub(crate) fn build_plant(scenario: &Document, usual_step: Option<f64>) -> Result<Built> {
-    let built_in = |table: &Document| choose(PLANTS, &["fmu"], table);
+    let built_in = |table: &Document| choose(PLANTS, &[FMU.0], table);
     let as_member = |table: &Document| match built_in(table)? {
         Built::Open(plant) => Ok(plant as _),
         Built::Opaque(plant) => Ok(plant),
@@ -103,7 +190,7 @@ pub(crate) fn build_law(table: &Document) -> Result<Box<dyn System>> {
 
 /// Checks a controller that will not run. A name that is like no built-in one may be a program's.
 pub(crate) fn check_controller(table: &Document, wanted: &str) -> Result<()> {
-    let built_in = nearest(wanted, CONTROLLERS.iter().map(|(name, _)| name));
+    let built_in = nearest(wanted, CONTROLLERS.iter().map(|model| &model.name));
     built_in.map_or(Ok(()), |_| build_controller(table, wanted, &[]).map(drop))
 }
 
@@ -114,8 +201,8 @@ pub(crate) fn build_controller(
     wanted: &str,
     supplied: &[&str],
 ) -> Result<Box<dyn Controller>> {
-    let Some((_, make)) = CONTROLLERS.iter().find(|(name, _)| *name == wanted) else {
-        let names = CONTROLLERS.iter().map(|(name, _)| name).chain(supplied);
+    let Some(Model { make, .. }) = CONTROLLERS.iter().find(|model| model.name == wanted) else {
+        let names = CONTROLLERS.iter().map(|model| &model.name).chain(supplied);
         let cause = format!("unknown controller `{wanted}`; {}", suggest(wanted, names));
         return Err(table.error_at(&["reference", "controller"], cause));
     };

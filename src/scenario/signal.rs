@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{self, Deserializer, MapAccess, Visitor};
@@ -11,11 +12,14 @@ use crate::experiment::{FaultTable, Time};
 use crate::image::{Encoding, Variable};
 
 /// The plant's value is `scale` times the register's, plus `offset`.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(remote = "Self", deny_unknown_fields)]
+#[schemars(rename = "Signal", extend("type" = ["string", "object"]))]
 pub(crate) struct Signal {
+    /// The plant's name for it.
     #[serde(rename = "signal")]
     pub name: String,
+    /// The register's type, by default `f32`, or the variable's.
     #[serde(rename = "type")]
     pub stated: Option<Encoding>,
     /// In a loop that is bound by name, the variable that stands in for a register.
@@ -26,21 +30,30 @@ pub(crate) struct Signal {
     pub register: Option<String>,
     #[serde(skip)]
     pub address: Option<u32>,
-    // Under `[wiring]`, where it meets the chip.
+    /// Under `[wiring]`, the digital pin that it is on.
     pub pin: Option<String>,
+    /// Under `[wiring]`, the pin at which an ADC measures it in volts.
     pub analog: Option<String>,
+    /// Under `[wiring]`, the two pins of an encoder that counts it.
     pub encoder: Option<[String; 2]>,
+    /// Whether a pin that nothing drives is high.
     #[serde(default)]
     pub pull_up: bool,
+    /// The plant's value for a register's value of 1, before `offset`.
     #[serde(default = "one")]
     pub scale: f64,
+    /// The plant's value for a register's value of 0.
     #[serde(default)]
     pub offset: f64,
-    // The model of a sensor.
+    /// A sensor shows the signal as it was this long ago.
     pub delay: Option<Time>,
+    /// The standard deviation of a sensor's white, normal noise.
     pub noise: Option<f64>,
+    /// For the noise and for dropouts. By default 0.
     pub seed: Option<u64>,
+    /// A sensor rounds to the nearest multiple of this.
     pub resolution: Option<f64>,
+    /// Times in which a sensor is stuck or drops out.
     #[serde(default)]
     pub faults: Vec<FaultTable>,
 }

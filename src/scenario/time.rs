@@ -6,6 +6,8 @@ use serde::de::{self, Deserialize, Deserializer, Visitor};
 use vpil_platform::Cycle;
 use vpil_platform::units::{Unit, parse_quantity};
 
+use crate::input::schema::described;
+
 /// A second or a cycle, in the parts that a [`Span`] counts.
 const ONE: u128 = 10u128.pow(18);
 
@@ -80,6 +82,15 @@ impl Span {
         }
     }
 }
+
+impl Span {
+    /// For schemas: a number, and then some unit.
+    pub const PATTERN: &str = r"[0-9].*[a-zA-Z]\s*$";
+}
+
+described!(Span, |_| {
+    schemars::json_schema!({ "type": "string", "pattern": Span::PATTERN })
+});
 
 impl<'de> Deserialize<'de> for Span {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

@@ -1,5 +1,6 @@
 //! The `[wiring]` table, and loops whose signals are a chip's registers: see `docs/stm32f405.md`.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use vpil_devices::Stm32f4;
 use vpil_devices::stm32f4::{Pin, Terminal, register_address};
@@ -15,12 +16,15 @@ pub(crate) const WIRING: &str = "[wiring]";
 
 const NO_PERIPHERALS: &str = "needs a platform with peripherals, such as the preset `stm32f405`";
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct WiringTable {
+    /// The time between looks at the plant for digital inputs. By default 1 µs.
     interval: Option<Span>,
+    /// Signals of the plant that go to the chip's pins.
     #[serde(default)]
     sensors: Vec<Signal>,
+    /// Pins that drive inputs of the plant.
     #[serde(default)]
     actuators: Vec<Signal>,
 }

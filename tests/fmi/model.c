@@ -164,6 +164,8 @@ static int step(void *c, double time, double length, bool for_good, bool *early)
     if (is("exit")) exit(0);
     if (is("vanish")) _exit(0);
     if (is("crash")) raise(SIGSEGV);
+    if (is("crash late") && time >= 0.5) raise(SIGSEGV);
+    if (is("hang") && write(1, "hangs\n", 6) == 6) for (;;) pause();
     if (is("fail") && time >= 0.5) {
         if (logs) LOG(ERROR, "%s is %.1f above\n%d", "pressure", 2.5, 7);
         return ERROR;

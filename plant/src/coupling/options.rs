@@ -1,5 +1,6 @@
 //! The keys of a scenario's `[coupling]` table that choose the numerical method.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::InvalidParameter;
@@ -8,7 +9,7 @@ use crate::numbers::{COUNT, POSITIVE, Rule};
 const RELATIVE: Rule = Rule::new(|x| (0.0..=0.1).contains(&x), "a number from 0 to 0.1");
 
 /// How a cycle of plants is solved in each step.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Method {
     /// Once through, so that what goes backwards is a step old.
@@ -18,7 +19,7 @@ pub(super) enum Method {
     Newton,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum StepControl {
     #[default]
@@ -27,15 +28,22 @@ pub(super) enum StepControl {
 }
 
 /// The numerical method of a [`Coupled`](super::Coupled) plant.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct CouplingOptions {
+    /// How cycles are solved. By default `plain`.
     pub(super) method: Method,
+    /// A cycle that has not converged by then ends the run.
     pub(super) max_iterations: u32,
+    /// The share by which a signal may still change when iteration stops.
     relative_tolerance: f64,
+    /// Added to that, in the signal's own unit.
     absolute_tolerance: f64,
+    /// How the step is chosen. By default `fixed`.
     pub(super) step_control: StepControl,
+    /// The relative error that `richardson` allows in one step.
     step_relative_tolerance: f64,
+    /// Added to that, in the signal's own unit.
     step_absolute_tolerance: f64,
 }
 

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::de::value::{MapAccessDeserializer, StringDeserializer};
 use serde::de::{self, DeserializeSeed, MapAccess};
 use serde::{Deserialize, Deserializer};
@@ -13,10 +14,12 @@ use crate::numbers::{
 };
 
 /// The keys of the model `drivetrain`.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct DrivetrainParameters {
+    /// Sources, bridges, machines and mechanics, in SI units.
     pub(super) component: Vec<Component>,
+    /// The tolerances and the method of integration.
     #[serde(default)]
     pub(super) solver: SolverOptions,
 }
@@ -36,7 +39,13 @@ macro_rules! component {
     ($name:ident { $($numbers:tt)* } $($others:tt)*) => {
         parameters! {
             pub struct $name { $($numbers)* }
-            and { name: Option<String>, on: Option<String>, $($others)* }
+            and {
+                /// What its signals' names start with. By default its kind.
+                name: Option<String>,
+                /// The earlier component that it attaches to. By default the latest that fits.
+                on: Option<String>,
+                $($others)*
+            }
         }
     };
 }
@@ -47,10 +56,15 @@ macro_rules! moving {
         component! {
             $name {
                 $($numbers)*
+                /// Friction against the ground, for each unit of speed.
                 viscous: f64 = 0.0, NOT_NEGATIVE;
+                /// Friction against the ground while it moves.
                 coulomb: f64 = 0.0, NOT_NEGATIVE;
+                /// The most that friction holds at rest. By default `coulomb`.
                 breakaway: Option<f64> = None, NOT_NEGATIVE;
+                /// Of a spring to the ground, relaxed at zero.
                 ground_stiffness: f64 = 0.0, ANY;
+                /// A torque or force against positive motion.
                 load: f64 = 0.0, ANY;
             }
             $($others)*
@@ -76,8 +90,11 @@ macro_rules! rotor {
         moving! {
             $name {
                 $($numbers)*
+                /// Of the rotor.
                 inertia: f64 = REQUIRED, POSITIVE;
+                /// At time zero.
                 angle: f64 = 0.0, ANY.fixed();
+                /// At time zero.
                 speed: f64 = 0.0, ANY.fixed();
             }
             $($others)*
@@ -105,29 +122,41 @@ pub struct Rotor {
 }
 
 rotor! { Motor {
+    /// The time constant of the torque loop.
     lag: f64 = 0.0, NOT_NEGATIVE;
+    /// Limits the demand, both ways.
     max_torque: f64 = f64::MAX, NOT_NEGATIVE;
 }}
 
 rotor! { DcMachine {
+    /// Of the armature.
     resistance: f64 = REQUIRED, NOT_NEGATIVE;
+    /// Of the armature.
     inductance: f64 = REQUIRED, POSITIVE;
+    /// The torque for each ampere.
     torque_constant: f64 = REQUIRED, NOT_NEGATIVE;
 }}
 
 rotor! {
     ThreePhaseMachine {
+        /// Of one phase.
         resistance: f64 = REQUIRED, NOT_NEGATIVE;
+        /// Of one phase, on the d axis.
         inductance: f64 = REQUIRED, POSITIVE;
+        /// On the q axis. By default `inductance`.
         inductance_q: Option<f64> = None, POSITIVE;
+        /// The peak EMF of one phase over the electrical speed.
         flux: f64 = REQUIRED, NOT_NEGATIVE;
+        /// Electrical turns in one turn of the shaft.
         pole_pairs: f64 = REQUIRED, COUNT.fixed();
+        /// Delays the Hall edges, in electrical radians.
         hall_offset: f64 = 0.0, ANY;
     }
+    /// By default `sinusoidal` for a `pmsm`, and `trapezoidal` for a `bldc`.
     emf: Option<Emf>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Emf {
     Sinusoidal,
@@ -135,103 +164,154 @@ pub enum Emf {
 }
 
 moving! { Inertia {
+    /// Rigidly joined to the part that it is on.
     inertia: f64 = REQUIRED, NOT_NEGATIVE;
 }}
 
 moving! { Joint {
+    /// Behind the spring.
     inertia: f64 = 0.0, NOT_NEGATIVE;
+    /// Of the spring.
     stiffness: f64 = REQUIRED, NOT_NEGATIVE;
+    /// Of the damper beside it.
     damping: f64 = 0.0, NOT_NEGATIVE;
+    /// Between the two sides. It sticks.
     friction: f64 = 0.0, NOT_NEGATIVE;
+    /// At time zero.
     twist: f64 = 0.0, ANY.fixed();
+    /// At time zero. By default that of the part that it is on.
     speed: Option<f64> = None, ANY.fixed();
 }}
 
 moving! { Backlash {
+    /// The whole play.
     gap: f64 = REQUIRED, NOT_NEGATIVE;
+    /// Of the contact.
     stiffness: f64 = REQUIRED, POSITIVE;
+    /// Of the contact.
     damping: f64 = 0.0, NOT_NEGATIVE;
+    /// Behind the gap.
     inertia: f64 = 0.0, NOT_NEGATIVE;
+    /// At time zero, from the middle of the gap.
     twist: f64 = 0.0, ANY.fixed();
 }}
 
 moving! {
     Rope {
+        /// What hangs on it.
         mass: f64 = REQUIRED, POSITIVE;
+        /// The free length at time zero.
         length: f64 = REQUIRED, POSITIVE.fixed();
+        /// At which `stiffness` and `damping` hold. By default `length`.
         reference_length: Option<f64> = None, POSITIVE.fixed();
+        /// At the reference length.
         stiffness: f64 = REQUIRED, POSITIVE;
+        /// At the reference length.
         damping: f64 = 0.0, NOT_NEGATIVE;
+        /// In m/s².
         gravity: f64 = 9.81, NOT_NEGATIVE;
     }
+    /// Whether it goes slack, where otherwise it would push.
     slack: bool,
 }
 
 moving! { Transmission {
+    /// The input's speed over the output's.
     ratio: f64 = REQUIRED, NOT_ZERO.fixed();
+    /// While the input drives.
     efficiency: f64 = 1.0, EFFICIENCY;
+    /// While the output drives. By default `efficiency`; 0 is self-locking.
     reverse_efficiency: Option<f64> = None, FRACTION;
+    /// On the input shaft.
     inertia: f64 = 0.0, NOT_NEGATIVE;
 }}
 
 moving! { BallScrew {
+    /// The rod's travel in one turn.
     lead: f64 = REQUIRED, NOT_ZERO.fixed();
+    /// While the input drives.
     efficiency: f64 = 1.0, EFFICIENCY;
+    /// While the output drives. By default `efficiency`; 0 is self-locking.
     reverse_efficiency: Option<f64> = None, FRACTION;
+    /// On the input shaft.
     inertia: f64 = 0.0, NOT_NEGATIVE;
+    /// Of the rod.
     mass: f64 = 0.0, NOT_NEGATIVE;
 }}
 
 moving! { Pulley {
+    /// At which the rope runs.
     radius: f64 = REQUIRED, POSITIVE.fixed();
+    /// On the shaft.
     inertia: f64 = 0.0, NOT_NEGATIVE;
 }}
 
 component! {
     Brake {
+        /// When fully applied.
         torque: f64 = REQUIRED, NOT_NEGATIVE;
+        /// The time constant of its response.
         lag: f64 = 0.0, NOT_NEGATIVE;
     }
+    /// Makes the input `release`, so that 0 applies the brake.
     normally_closed: bool,
 }
 
 component! {
     FrictionTable {
+        /// Multiplies the torques.
         scale: f64 = 1.0, NOT_NEGATIVE;
     }
+    /// Pairs of `[speed, torque]`, with speeds that rise from 0.
     points: Vec<[f64; 2]>,
 }
 
 component! { Supply {
+    /// With no load.
     voltage: f64 = REQUIRED, NOT_NEGATIVE;
+    /// In series.
     resistance: f64 = 0.0, NOT_NEGATIVE;
+    /// Of the link capacitor, which needs a resistance.
     capacitance: f64 = 0.0, NOT_NEGATIVE;
 }}
 
 component! {
     Battery {
+        /// In ampere-hours.
         capacity: f64 = REQUIRED, POSITIVE;
+        /// At time zero, from 0 to 1.
         charge: f64 = 1.0, FRACTION.fixed();
+        /// In series.
         resistance: f64 = 0.0, NOT_NEGATIVE;
+        /// Of the link capacitor, which needs a resistance.
         capacitance: f64 = 0.0, NOT_NEGATIVE;
     }
+    /// Pairs of `[charge, volts]`.
     open_circuit: Vec<[f64; 2]>,
+    /// Pairs of `[ohms, farads]`.
     rc: Vec<[f64; 2]>,
 }
 
 component! {
     Bridge {
+        /// Of the carrier, in hertz.
         frequency: f64 = 0.0, CARRIER.fixed();
+        /// Delays each closing of a switch.
         dead_time: f64 = 0.0, NOT_NEGATIVE;
+        /// The voltage across a diode that conducts.
         diode_drop: f64 = 0.0, NOT_NEGATIVE;
+        /// Of a closed switch.
         switch_resistance: f64 = 0.0, NOT_NEGATIVE;
     }
+    /// What the switches follow. By default `pwm`.
     switching: Switching,
+    /// Where pulses lie in the period. By default in its centre.
     alignment: Alignment,
+    /// By default `unipolar` for an H-bridge, and `legs` for an inverter.
     modulation: Option<Modulation>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Switching {
     Gates,
@@ -240,8 +320,9 @@ pub enum Switching {
     Averaged,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
+#[schemars(extend("enum" = ["centre", "center", "edge"]))]
 pub enum Alignment {
     #[default]
     #[serde(alias = "center")]
@@ -250,7 +331,7 @@ pub enum Alignment {
 }
 
 /// How duty cycles reach the legs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Modulation {
     Legs,
@@ -286,8 +367,9 @@ impl<'de, A: MapAccess<'de>> MapAccess<'de> for Resumed<A> {
 /// Lists each kind: its name, its variant and its table.
 macro_rules! kinds {
     ($($kind:literal $variant:ident($table:ty),)*) => {
-        #[derive(Clone, Debug, Deserialize)]
+        #[derive(Clone, Debug, Deserialize, JsonSchema)]
         #[serde(tag = "kind", remote = "Self")]
+        #[schemars(rename = "Component")]
         pub enum Component {
             $(#[serde(rename = $kind)] $variant($table),)*
         }

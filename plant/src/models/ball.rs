@@ -7,14 +7,21 @@ use crate::{Event, InvalidParameter, Layout, PlantError, Point, Solved, SolverOp
 parameters! {
     /// The keys of the model `bouncing-ball`.
     pub struct BouncingBallParameters {
+        /// At time zero, in m.
         height: f64 = 10.0, NOT_NEGATIVE.fixed();
+        /// At time zero, in m/s upwards.
         speed: f64 = 0.0, ANY.fixed();
+        /// In m/s².
         gravity: f64 = 9.81, NOT_NEGATIVE;
+        /// The deceleration over the square of the speed.
         drag: f64 = 0.1, NOT_NEGATIVE;
+        /// The speed after an impact over the speed before.
         restitution: f64 = 1.0, FRACTION;
+        /// A slower rebound leaves the ball at rest.
         rest_speed: f64 = 1e-3, NOT_NEGATIVE;
     }
     and {
+        /// The tolerances and the method of integration.
         solver: SolverOptions,
     }
 }

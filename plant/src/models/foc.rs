@@ -8,19 +8,31 @@ use crate::{Controller, InvalidParameter};
 parameters! {
     /// The keys of the controller `foc`.
     pub struct FocParameters {
+        /// The time between steps, in seconds.
         period: f64 = REQUIRED, POSITIVE;
+        /// Of the machine.
         pole_pairs: f64 = REQUIRED, POSITIVE;
+        /// The inverter's supply, in V.
         bus_voltage: f64 = REQUIRED, POSITIVE;
+        /// The most q current that is asked for, in A.
         current_limit: f64 = REQUIRED, POSITIVE;
+        /// The double pole of the speed estimate, per second.
         tracker_pole: f64 = REQUIRED, POSITIVE;
+        /// The speed controller's proportional gain.
         speed_gain: f64 = REQUIRED, NOT_NEGATIVE;
+        /// Its integral gain.
         speed_reset: f64 = 0.0, NOT_NEGATIVE;
+        /// The current controllers' proportional gain.
         current_gain: f64 = REQUIRED, NOT_NEGATIVE;
+        /// Their integral gain.
         current_reset: f64 = 0.0, NOT_NEGATIVE;
     }
     and {
+        /// The signal with the wanted speed. By default `setpoint`.
         setpoint: Option<String>,
+        /// The machine's component. By default `pmsm`.
         machine: Option<String>,
+        /// The inverter's component. By default `inverter`.
         inverter: Option<String>,
     }
 }

@@ -18,6 +18,7 @@ fn weighted_sum(output: &str, terms: &[(&str, f64)]) -> Result<StateSpace, Inval
 parameters! {
     /// The keys of the law `command` = `setpoint` − damping × `speed` − `angle`.
     pub struct PwmServoLaw {
+        /// The weight of the speed.
         damping: f64 = 0.1, ANY;
     }
 }
@@ -35,12 +36,19 @@ parameters! {
     /// The drive for which the law `motor_demand` = k_p (`setpoint` − `motor_speed`) +
     /// k_DD (`motor_speed` − `load_speed`) is designed, by the rule of Schütte, Bunte and Grotstollen.
     pub struct TwoMassLaw {
+        /// In kg m².
         motor_inertia: f64 = 0.0184, POSITIVE;
+        /// In kg m².
         load_inertia: f64 = 0.0184, POSITIVE;
+        /// Of the shaft, in Nm/rad.
         stiffness: f64 = 255.0, POSITIVE;
+        /// The time constant of the torque loop, in seconds.
         lag: f64 = 1.4e-3, NOT_NEGATIVE;
+        /// The design rule's α.
         alpha: f64 = 2.0, POSITIVE;
+        /// With it, an observer with four poles at minus this estimates the load.
         observer: Option<f64> = None, POSITIVE;
+        /// The observer's first estimate of both speeds.
         speed: f64 = 0.0, ANY;
     }
 }

@@ -49,13 +49,19 @@ impl Controller for DiscreteStateSpace {
 parameters! {
     /// The keys of the controller `six-step`.
     pub struct SixStepParameters {
+        /// The voltage, as a share of the supply, for an error of 1.
         gain: f64 = REQUIRED, ANY;
+        /// The largest such share.
         limit: f64 = 1.0, FRACTION;
     }
     and {
+        /// The signal to follow. By default `setpoint`.
         setpoint: Option<String>,
+        /// The signal that follows it. By default `bldc_angle`.
         feedback: Option<String>,
+        /// The signal with the Hall code. By default `bldc_hall`.
         hall: Option<String>,
+        /// The inverter's component. By default `inverter`.
         inverter: Option<String>,
     }
 }

@@ -1,5 +1,6 @@
 //! The keys of a plant's `solver` table, and what a solver counts.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::numbers::{POSITIVE, Rule, parameters};
@@ -13,16 +14,20 @@ const STEP: Rule = Rule::new(|x| x >= 1e-8, "at least 1e-8 s");
 parameters! {
     /// The keys of a plant's `solver` table.
     pub struct SolverOptions {
+        /// For each state's error in one step, from 1e-13 to 1e-2.
         relative_tolerance: f64 = 1e-8, RELATIVE;
+        /// Added to that, in the state's own unit.
         absolute_tolerance: f64 = 1e-10, POSITIVE;
+        /// The longest step, in seconds. By default there is no limit.
         max_step: f64 = f64::MAX, STEP;
     }
     and {
+        /// The method of integration. By default `auto`.
         method: Method,
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Method {
     /// Explicit, but stiff while stability and not accuracy limits the step.

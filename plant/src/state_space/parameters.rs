@@ -1,5 +1,6 @@
 //! The scenario keys of a `state-space` plant, and their checks.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::InvalidParameter;
@@ -10,7 +11,7 @@ const SIZE_LIMIT: usize = 128;
 /// The plant x' = Ax + Bu, y = Cx + Du, with at most 128 each of states, inputs and outputs.
 ///
 /// Matrices are lists of rows. One that has no columns may be written as an empty list.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct StateSpaceParameters {
     /// The names of the elements of u.

@@ -5,6 +5,7 @@ mod validate;
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::CoreSpeed;
@@ -35,7 +36,7 @@ pub struct Invalid {
 }
 
 /// A whole platform.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Description {
     /// The format's version: 1.
@@ -79,6 +80,7 @@ pub struct Description {
     /// The memories, by name.
     pub memory: BTreeMap<String, MemoryDescription>,
     /// The devices, by name. A [`DeviceId`](crate::DeviceId) is a position in this map.
+    #[schemars(description = "The devices, by name.")]
     #[serde(default)]
     pub device: BTreeMap<String, DeviceDescription>,
     /// Hardware that the chip has and the model lacks, by name.
@@ -87,7 +89,7 @@ pub struct Description {
 }
 
 /// A processor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 pub enum CoreModel {
     /// Cortex-M0.
     #[serde(rename = "cortex-m0")]
@@ -110,7 +112,7 @@ pub enum CoreModel {
 }
 
 /// A cache that is private to a core.
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct CacheDescription {
     /// Its capacity; zero removes the cache.
@@ -129,7 +131,7 @@ pub struct CacheDescription {
 }
 
 /// Which line of a full set gives way to a new one.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Replacement {
     /// The one used longest ago.
@@ -142,7 +144,7 @@ pub enum Replacement {
 }
 
 /// When a data cache passes writes on to memory.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum WritePolicy {
     /// When the line leaves the cache. A write miss fills the line.
@@ -153,7 +155,7 @@ pub enum WritePolicy {
 }
 
 /// The interconnect between the cores and whatever they share.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct BusDescription {
     /// What cores contend for.
@@ -178,7 +180,7 @@ impl Default for BusDescription {
 }
 
 /// What cores contend for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Topology {
     /// One transfer at a time on the whole bus.
@@ -188,7 +190,7 @@ pub enum Topology {
 }
 
 /// Who wins when several cores ask at once.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Arbitration {
     /// The next core after the last winner.
@@ -200,7 +202,7 @@ pub enum Arbitration {
 }
 
 /// A RAM, ROM or flash memory.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct MemoryDescription {
     /// Its first address.
@@ -233,7 +235,7 @@ pub struct MemoryDescription {
 }
 
 /// A flash accelerator as it is at reset.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct AcceleratorDescription {
     /// Whether the line that was read last is kept.
@@ -251,7 +253,7 @@ pub struct AcceleratorDescription {
 }
 
 /// How cores reach a memory.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Path {
     /// Through the interconnect.
@@ -262,7 +264,7 @@ pub enum Path {
 }
 
 /// A stretch of addresses.
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Range {
     /// The first.
@@ -272,7 +274,7 @@ pub struct Range {
 }
 
 /// A device on the bus.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct DeviceDescription {
     /// Which device it is.

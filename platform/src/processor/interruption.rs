@@ -56,7 +56,7 @@ impl Core {
             Some(multiple @ Multiple { rn, list, .. }) => {
                 let done = || numbers(list).take(moved.len());
                 let lost_base =
-                    !transfer.write && done().any(|number| number == rn.number().into());
+                    !transfer.write && done().any(|number| number == usize::from(rn.number()));
                 if !(setup.rules.two_stage() || registers.it.in_block() || lost_base) {
                     for (number, &word) in done().zip(moved).filter(|_| !transfer.write) {
                         registers.r[number] = word;
