@@ -18,6 +18,7 @@
 //! For a plant or a reference controller of your own, implement [`Plant`] or [`Controller`], and
 //! pass it to [`Run::plant`] or [`Run::controller`]. `examples/own_plant.rs` does both.
 
+mod baseline;
 #[doc(hidden)]
 pub mod cli;
 mod console;
@@ -30,6 +31,7 @@ mod incoming;
 mod input;
 mod interrupt;
 mod output;
+mod profile;
 pub mod report;
 mod run;
 mod scenario;

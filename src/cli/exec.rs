@@ -7,6 +7,7 @@ use vpil_platform::description::PRESETS;
 use vpil_platform::{Cycle, Machine};
 
 use super::host::HostOptions;
+use super::measure::MeasureOptions;
 use super::outputs::{Output, Outputs};
 use super::{RunOptions, parse_number};
 use crate::console::{Console, Stream};
@@ -14,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::image::{Image, Owner};
 use crate::input::Platform;
 use crate::interrupt;
-use crate::report::{MemoryDump, Report, Verdict};
+use crate::report::{MemoryDump, Report, Verdict, write_findings};
 use crate::session::{Pause, Session};
 
 /// Cycles between two looks at the UARTs, so that a prompt with no newline appears.
@@ -72,6 +73,8 @@ pub(super) struct Arguments {
     #[command(flatten)]
     options: RunOptions,
     #[command(flatten)]
+    measures: MeasureOptions,
+    #[command(flatten)]
     host: HostOptions,
     /// The firmware's command line. Put -- before it if it has options
     #[arg(value_name = "ARGS")]
@@ -86,7 +89,10 @@ fn platform_help() -> String {
 pub(super) fn main(arguments: Arguments) -> Result<u8> {
     let started = Instant::now();
     let platform = Platform::from_options(&arguments.platform, &arguments.options.set);
-    let wanted = [Output::json(&arguments.options.json)];
+    let wanted = [
+        Output::json(&arguments.options.json),
+        arguments.measures.output(),
+    ];
     let mut outputs = Outputs::prepare(wanted, &arguments.inputs())?;
     let debugger = arguments.options.debugger();
     loop {
@@ -147,6 +153,7 @@ impl Job {
         }
         let mut session = Session::starting_at(entry, platform, images, engine, console)?;
         session.set_arguments(&arguments.firmware_arguments);
+        session.measure(arguments.measures.wanted(), platform)?;
         let machine = &mut session.machine;
         if let Some(until) = until {
             machine.stop_at(until & !1);
@@ -174,6 +181,10 @@ impl Job {
         }
         ending = ending.and_then(|status| shown.and(interrupt::check()).map(|()| status));
         let mut report = self.session.report(started.elapsed().as_secs_f64());
+        if options.json.is_none() {
+            let shown = self.show_measurements(&report);
+            ending = ending.and_then(|status| shown.map(|()| status));
+        }
         report.memory = self.dumps;
         match &ending {
             Ok(status) => {
@@ -214,6 +225,15 @@ impl Job {
                 Pause::Deadlock => return Err(session.deadlock()),
             }
         }
+    }
+
+    fn show_measurements(&mut self, report: &Report) -> Result<()> {
+        if report.profile.is_none() && report.coverage.is_none() {
+            return Ok(());
+        }
+        let text = std::fmt::from_fn(|out| write_findings(out, report)).to_string();
+        self.session.console.start_message()?;
+        self.session.console.write(Stream::Error, text.as_bytes())
     }
 
     /// With no result to hold them, the stubs that were used and the dumps go to standard error.

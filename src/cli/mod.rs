@@ -1,9 +1,11 @@
 //! The command line. It is public only so that the binary can call it.
 
+mod checks;
 mod exec;
 mod explain;
 mod host;
 mod manual;
+mod measure;
 mod new;
 mod outputs;
 mod print;

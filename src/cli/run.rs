@@ -6,8 +6,10 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
+use super::checks::CheckOptions;
 use super::explain::ExplainOptions;
 use super::host::HostOptions;
+use super::measure::MeasureOptions;
 use super::outputs::{Output, Outputs};
 use super::verdict::{conclude, status};
 use super::{RunOptions, supervisor};
@@ -22,8 +24,8 @@ const PROGRESS_DELAY: Duration = Duration::from_secs(1);
 const AFTER_HELP: &str = "\
 Exit status:
   0  pass
-  1  a deadline was missed, a release skipped, an output differs from the reference, or an
-     assertion failed
+  1  a deadline was missed, a release skipped, an output differs from the reference, an
+     assertion failed, or timing is worse than the baseline
   2  bad input
   3  unhandled fault, lock-up, deadlock or limit; hardware that is not modelled; plant failure
 
@@ -52,6 +54,10 @@ pub(super) struct Arguments {
     #[command(flatten)]
     options: RunOptions,
     #[command(flatten)]
+    checks: CheckOptions,
+    #[command(flatten)]
+    measures: MeasureOptions,
+    #[command(flatten)]
     host: HostOptions,
 }
 
@@ -62,22 +68,26 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
         Err(_) => vec![arguments.scenario.as_path()],
     };
     taken.extend(arguments.host.inputs());
+    taken.extend(arguments.checks.baseline.as_deref());
     let wanted = [
         Output::json(&arguments.options.json),
         Output::rows("csv", &arguments.csv),
+        arguments.measures.output(),
     ];
+    let wanted = (wanted.into_iter()).chain(arguments.checks.outputs(&arguments.scenario));
     let mut outputs = Outputs::prepare(wanted, &taken)?;
     if (scenario.as_ref()).is_ok_and(|scenario| supervisor::is_needed(&scenario.document)) {
         return supervisor::supervise(outputs);
     }
     let outcome = scenario.and_then(|scenario| {
+        let judge = arguments.checks.judge(&scenario)?;
         let debugger = listen(&scenario, &arguments)?;
         loop {
             outputs.begin()?;
-            let report = simulate(&scenario, &arguments, &mut outputs, &debugger);
+            let report = simulate(&scenario, &arguments, &mut outputs, &debugger).map(&judge);
             let status = report.as_ref().map_err(Error::clone).and_then(status);
             if !super::is_repeated(debugger.as_ref(), &status, false) {
-                return Ok((report?, scenario.platform.name));
+                return Ok((report?, scenario.platform.name.clone()));
             }
         }
     });
@@ -133,6 +143,7 @@ fn simulate(
 
     let mut run = new_run(scenario, arguments);
     run.debugger = debugger.clone();
+    run.measures = arguments.measures.wanted();
     run.csv = csv.map(|csv| csv as _).zip(arguments.csv.as_deref());
     run.progress = &progress;
     run.explain = arguments.explain.wishes(scenario, &arguments.scenario)?;

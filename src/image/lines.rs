@@ -40,7 +40,7 @@ struct Index {
     extents: Spans<usize>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct SourceFile {
     /// As the compiler was given it, and as a [`Place`] shows it.
     pub name: String,

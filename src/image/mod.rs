@@ -181,15 +181,20 @@ impl Image {
         self.debug_info().function_code()
     }
 
-    /// The variable that holds `address`, with the offset in it unless that is zero.
-    pub fn variable_name(&self, address: u32) -> Option<String> {
+    /// The variable that holds `address`, and the offset in it.
+    pub fn variable_at(&self, address: u32) -> Option<(String, u32)> {
         let mut all = self.0.program.as_ref()?.symbols.all().iter();
         let found = all
             .find(|it| !it.is_function && u64::from(address.wrapping_sub(it.address)) < it.size)?;
-        let name = symbols::demangle(&found.name);
-        Some(match address.wrapping_sub(found.address) {
-            0 => name,
-            offset => format!("{name}+{offset}"),
+        let offset = address.wrapping_sub(found.address);
+        Some((symbols::demangle(&found.name), offset))
+    }
+
+    /// The same as one name, with the offset unless that is zero.
+    pub fn variable_name(&self, address: u32) -> Option<String> {
+        Some(match self.variable_at(address)? {
+            (name, 0) => name,
+            (name, offset) => format!("{name}+{offset}"),
         })
     }
 

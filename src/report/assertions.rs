@@ -95,8 +95,11 @@ impl From<SolverStatistics> for SolverReport {
 
 /// A clause of the headline for each assertion that failed.
 pub(super) fn failures(report: &Report) -> impl Iterator<Item = String> {
-    let failed = report.assertions.iter().filter(|(_, found)| !found.passed);
-    failed.map(|(name, found)| match found.unjudged {
+    (report.assertions.iter()).filter_map(|(name, found)| failure(name, found))
+}
+
+pub(super) fn failure(name: &str, found: &AssertionReport) -> Option<String> {
+    (!found.passed).then(|| match found.unjudged {
         Some(_) => format!("assertion {name} could not be judged"),
         None => format!("assertion {name} failed"),
     })
@@ -110,21 +113,26 @@ pub(super) fn success(report: &Report) -> Option<String> {
 
 pub(super) fn write_all(out: &mut Formatter, report: &Report) -> fmt::Result {
     for (name, found) in &report.assertions {
-        let (name, signal) = (printable(name), printable(&found.signal));
-        writeln!(out, "assertion {name}: {signal}")?;
-        let percent = |value| format!("{} %", figure(value));
-        write_check(out, "min", found.min, &figure)?;
-        write_check(out, "max", found.max, &figure)?;
-        write_check(out, "overshoot", found.overshoot, &percent)?;
-        write_check(out, "settling", found.settling_time, &time)?;
-        if let Some(cause) = &found.unjudged {
-            writeln!(out, "  FAIL {cause}")?;
-        }
+        write_one(out, name, found)?;
     }
     match report.assertions.is_empty() {
         true => Ok(()),
         false => writeln!(out),
     }
+}
+
+pub(super) fn write_one(out: &mut Formatter, name: &str, found: &AssertionReport) -> fmt::Result {
+    let (name, signal) = (printable(name), printable(&found.signal));
+    writeln!(out, "assertion {name}: {signal}")?;
+    let percent = |value| format!("{} %", figure(value));
+    write_check(out, "min", found.min, &figure)?;
+    write_check(out, "max", found.max, &figure)?;
+    write_check(out, "overshoot", found.overshoot, &percent)?;
+    write_check(out, "settling", found.settling_time, &time)?;
+    if let Some(cause) = &found.unjudged {
+        writeln!(out, "  FAIL {cause}")?;
+    }
+    Ok(())
 }
 
 fn write_check(

@@ -1,7 +1,11 @@
 //! What a run found.
 
 mod assertions;
+mod baseline;
 mod histogram;
+mod junit;
+mod markdown;
+mod profile;
 mod result;
 pub(crate) mod steps;
 mod summary;
@@ -9,11 +13,17 @@ mod timing;
 mod usage;
 
 pub use assertions::{AssertionReport, Check, SolverReport};
+pub(crate) use baseline::{BaselineLoop, BaselineReport, Change, Comparison, Growth, Tolerance};
 pub(crate) use histogram::Histogram;
+pub(crate) use junit::write_junit;
+pub(crate) use markdown::Markdown;
+pub(crate) use profile::{BusProfile, FunctionProfile, InlinedProfile, Profile, StackProfile};
+pub(crate) use result::VERSION;
 pub use result::{
     Failure, FailureKind, Figures, Host, LoopReport, MemoryDump, Mismatch, Miss, ReferenceReport,
     Report, StubReport, Verdict,
 };
-pub(crate) use summary::{Summary, count};
+pub(crate) use summary::{Summary, count, time, write_findings};
 pub use timing::{Basis, Timing};
 pub use usage::{AllowanceReport, CacheReport, CoreReport, InterruptReport, Latencies, MissRun};
+pub(crate) use usage::{CACHES, percent, share};

@@ -7,11 +7,15 @@ use std::io;
 use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
 
-use super::{AllowanceReport, AssertionReport, CoreReport, MissRun, SolverReport, Timing};
+use super::{
+    AllowanceReport, AssertionReport, BaselineReport, CoreReport, MissRun, Profile, SolverReport,
+    Timing,
+};
 use crate::explain::Explanation;
+use crate::profile::Coverage;
 
 /// The version of the JSON format.
-const VERSION: u32 = 1;
+pub(crate) const VERSION: u32 = 1;
 
 /// The result of a run. Everything but `host` is the same each time that the run is repeated.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
@@ -48,6 +52,15 @@ pub struct Report {
     /// The work of integrating the plant, if the hybrid solver did that.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub solver: Option<SolverReport>,
+    /// With `--baseline`, the comparison with that, unless the run stopped early.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) baseline: Option<BaselineReport>,
+    /// With `--profile`, where the cycles went and how deep the stacks were.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) profile: Option<Profile>,
+    /// With `--coverage`, how much of the source has run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) coverage: Option<Coverage>,
     /// The stretches of memory that were asked for.
     pub memory: Vec<MemoryDump>,
     /// The stubbed registers that the firmware accessed, in order of their addresses.
@@ -81,6 +94,9 @@ impl Report {
             loops: BTreeMap::new(),
             assertions: BTreeMap::new(),
             solver: None,
+            baseline: None,
+            profile: None,
+            coverage: None,
             memory: Vec::new(),
             stubs: Vec::new(),
             notes: Vec::new(),
@@ -113,6 +129,17 @@ pub enum Verdict {
     Fail,
     /// The run could not be completed.
     Error,
+}
+
+impl Verdict {
+    /// What a summary begins with.
+    pub(crate) fn word(self) -> &'static str {
+        match self {
+            Self::Pass => "PASS",
+            Self::Fail => "FAIL",
+            Self::Error => "ERROR",
+        }
+    }
 }
 
 /// What stopped a run before its end.

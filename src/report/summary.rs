@@ -3,7 +3,9 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::steps::Number;
-use super::{LoopReport, Mismatch, ReferenceReport, Report, Verdict, assertions, usage};
+use super::{
+    LoopReport, Mismatch, ReferenceReport, Report, Verdict, assertions, baseline, profile, usage,
+};
 use crate::error::printable;
 
 pub(crate) struct Summary<'a> {
@@ -15,10 +17,11 @@ pub(crate) struct Summary<'a> {
 impl Display for Summary<'_> {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
         let report = self.report;
-        let (word, colour) = match report.verdict {
-            Verdict::Pass => ("PASS", 32),
-            Verdict::Fail => ("FAIL", 31),
-            Verdict::Error => ("ERROR", 31),
+        let word = report.verdict.word();
+        let colour = if report.verdict == Verdict::Pass {
+            32
+        } else {
+            31
         };
         match self.colour {
             true => write!(out, "\x1b[1;{colour}m{word}\x1b[0m")?,
@@ -29,13 +32,8 @@ impl Display for Summary<'_> {
             write_loop(out, name, figures)?;
         }
         assertions::write_all(out, report)?;
-        if !report.cores.is_empty() {
-            usage::write_cores(out, report)?;
-            writeln!(out)?;
-        }
-        for note in &report.notes {
-            writeln!(out, "note: {}", printable(note))?;
-        }
+        baseline::write_all(out, report)?;
+        write_findings(out, report)?;
         if report.cores.is_empty() {
             return write_plant_alone(out, report);
         }
@@ -53,6 +51,13 @@ impl Display for Summary<'_> {
             .timing
             .map_or(Ok(()), |timing| writeln!(out, "{timing}"))
     }
+}
+
+/// What belongs to no check: the cores' figures, what was measured on request, and the notes.
+pub(crate) fn write_findings(out: &mut Formatter, report: &Report) -> fmt::Result {
+    usage::write_cores(out, report)?;
+    profile::write_measurements(out, report)?;
+    (report.notes.iter()).try_for_each(|note| writeln!(out, "note: {}", printable(note)))
 }
 
 fn write_plant_alone(out: &mut Formatter, report: &Report) -> fmt::Result {
@@ -73,7 +78,8 @@ pub(crate) fn headline(report: &Report) -> String {
     }
     let failed = report.loops.iter().filter(|(_, found)| !found.passed());
     let failed = failed.map(|(name, found)| failures(name, found));
-    let causes: Vec<_> = failed.chain(assertions::failures(report)).collect();
+    let mut causes: Vec<_> = failed.chain(assertions::failures(report)).collect();
+    causes.extend(report.baseline.iter().flat_map(|found| found.failures()));
     let held = assertions::success(report);
     if !causes.is_empty() {
         return causes.join("; ");
@@ -87,7 +93,8 @@ pub(crate) fn headline(report: &Report) -> String {
     if report.loops.values().any(|found| found.reference.is_some()) {
         timing += ", and the outputs match the reference";
     }
-    held.map_or_else(|| timing.clone(), |held| format!("{timing}; {held}"))
+    let compared = (report.baseline.as_ref()).map(|_| "timing is within the baseline".to_owned());
+    Vec::from_iter([timing].into_iter().chain(held).chain(compared)).join("; ")
 }
 
 /// What a loop has missed and skipped, if anything.
@@ -111,16 +118,18 @@ pub(super) fn lateness(found: &LoopReport) -> Option<String> {
     (!causes.is_empty()).then(|| causes.join(", "))
 }
 
+pub(super) fn difference(reference: &ReferenceReport) -> Option<String> {
+    let steps = count(reference.mismatches, "step");
+    (reference.mismatches > 0).then(|| format!("differs from its reference in {steps}"))
+}
+
 fn failures(name: &str, found: &LoopReport) -> String {
     let mut causes = Vec::from_iter(lateness(found));
-    if let Some(reference) = found.reference.as_ref().filter(|it| it.mismatches > 0) {
-        let steps = count(reference.mismatches, "step");
-        causes.push(format!("differs from its reference in {steps}"));
-    }
+    causes.extend(found.reference.as_ref().and_then(difference));
     format!("loop {name} {}", causes.join(", "))
 }
 
-fn write_loop(out: &mut Formatter, name: &str, found: &LoopReport) -> fmt::Result {
+pub(super) fn write_loop(out: &mut Formatter, name: &str, found: &LoopReport) -> fmt::Result {
     writeln!(
         out,
         "loop {}: {}, period {}, deadline {} ({})",
@@ -185,7 +194,7 @@ fn write_row(out: &mut Formatter, label: &str, cells: [&dyn Display; 5]) -> fmt:
     writeln!(out)
 }
 
-fn write_reference(out: &mut Formatter, found: &ReferenceReport) -> fmt::Result {
+pub(super) fn write_reference(out: &mut Formatter, found: &ReferenceReport) -> fmt::Result {
     let steps = count(found.steps, "step");
     match (found.mismatches, &found.largest_error) {
         (0, None) => writeln!(out, "  reference  equal in {steps}")?,
@@ -217,7 +226,7 @@ pub(crate) fn count(number: u64, noun: &str) -> String {
 }
 
 /// A time to four significant digits, or whole seconds, in the unit that suits it.
-pub(super) fn time(seconds: f64) -> String {
+pub(crate) fn time(seconds: f64) -> String {
     let units = [("s", 1.0), ("ms", 1e-3), ("µs", 1e-6)];
     let fits = |&(_, size): &(_, f64)| seconds == 0.0 || seconds.abs() >= 0.99995 * size;
     let (unit, size) = units.into_iter().find(fits).unwrap_or(("ns", 1e-9));

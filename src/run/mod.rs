@@ -27,6 +27,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::experiment::Harness;
 use crate::explain::{Chronicle, Wishes};
 use crate::gdb::Debugger;
+use crate::profile;
 use crate::report::Report;
 use crate::report::steps::StepWriter;
 use crate::scenario::{ControlLoop, Scenario, Source, build_controller};
@@ -66,6 +67,7 @@ pub struct Run<'a> {
     pub(crate) console: Console,
     pub(crate) explain: Wishes,
     pub(crate) debugger: Option<Debugger>,
+    pub(crate) measures: profile::Wanted,
     /// Is told now and then how many steps all loops together have done.
     pub(crate) progress: &'a dyn Fn(u64),
 }
@@ -83,6 +85,7 @@ impl<'a> Run<'a> {
             console: Console::new(io::sink()),
             explain: Wishes::default(),
             debugger: None,
+            measures: profile::Wanted::default(),
             progress: &|_| {},
         }
     }
@@ -175,6 +178,7 @@ impl<'a> Run<'a> {
 
         let images = scenario.images.clone();
         let mut session = Session::new(&scenario.platform, images, self.engine, self.console)?;
+        session.measure(self.measures, &scenario.platform)?;
         session.debugger = self.debugger;
         (session.debugger.iter()).for_each(|it| it.name_signals(signals.clone()));
         let csv = (self.csv).map(|(out, name)| StepWriter::new(out, name, &scenario.loops));

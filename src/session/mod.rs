@@ -21,6 +21,7 @@ use crate::gdb::Debugger;
 use crate::image::{Image, Layout};
 use crate::input::{Platform, Stubs};
 use crate::interrupt;
+use crate::profile;
 use crate::report::{CoreReport, FailureKind, Report, Timing};
 
 /// The most cycles, of all cores together, between two looks for Ctrl-C.
@@ -235,6 +236,16 @@ impl Session {
         }
     }
 
+    /// Takes a profile or coverage for the [report](Self::report). Call it before the first cycle.
+    pub fn measure(&mut self, wanted: profile::Wanted, platform: &Platform) -> Result<()> {
+        profile::begin(
+            wanted,
+            &mut self.machine,
+            &platform.description,
+            &self.images,
+        )
+    }
+
     /// Leaves what has happened so far out of the cores' figures.
     pub fn end_startup(&mut self) {
         self.machine.restart_usage();
@@ -247,7 +258,7 @@ impl Session {
     }
 
     /// A passing result with the machine's figures so far.
-    pub fn report(&self, host_seconds: f64) -> Report {
+    pub fn report(&mut self, host_seconds: f64) -> Report {
         let cores = (0..self.machine.cores()).map(|core| CoreReport::of(&self.machine, core));
         let mut report = Report::new(
             self.machine.clock_hz(),
@@ -266,6 +277,7 @@ impl Session {
         report
             .notes
             .extend(self.debugger.iter().flat_map(Debugger::notes));
+        profile::finish(&mut self.machine, &mut report);
         report
     }
 

@@ -6,6 +6,11 @@ mod common;
 #[path = "../run/rig.rs"]
 mod rig;
 
+mod baseline;
 mod cores;
+mod coverage;
 mod firmware;
 mod misses;
+mod profile;
+mod stacks;
+mod summaries;
