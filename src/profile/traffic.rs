@@ -51,7 +51,7 @@ impl Traffic {
 
     pub fn grant(&mut self, master: Master, port: u8, cycles: Range<Cycle>) {
         let holder = self.holders.entry((port, master)).or_default();
-        holder.cycles += cycles.end - cycles.start;
+        holder.cycles += cycles.end.saturating_sub(cycles.start);
         holder.last = cycles;
     }
 
