@@ -32,12 +32,14 @@ mod input;
 mod interrupt;
 mod output;
 mod profile;
+mod random;
 pub mod report;
 mod run;
 mod scenario;
 mod session;
 mod shell;
 mod simulate;
+mod sweep;
 
 pub use error::{Error, ErrorKind};
 pub use report::{Report, Verdict};

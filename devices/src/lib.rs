@@ -2,6 +2,7 @@
 //!
 //! This crate is a part of `vpil` and has no stable interface of its own.
 
+pub mod aggressor;
 mod cmsdk;
 pub mod environment;
 mod interrupt;
@@ -134,6 +135,9 @@ pub fn build(description: &Description) -> Result<Vec<Box<dyn Device>>, Invalid>
         if device.kind == Stm32f4::KIND {
             let chip = Stm32f4::described(description, DeviceId(index), device);
             return Ok(Box::new(chip.map_err(|(key, cause)| invalid(key, cause))?) as _);
+        }
+        if device.kind == aggressor::Aggressor::KIND {
+            return Ok(Box::new(aggressor::Aggressor::default()) as _);
         }
         let Some(kind) = KINDS.iter().find(|kind| kind.name == device.kind) else {
             let names: Vec<_> = kinds().collect();

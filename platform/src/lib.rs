@@ -26,7 +26,7 @@ pub use description::Description;
 pub use device::{Context, Device, DeviceError, DeviceId, Effects, Signal, Transfer};
 pub use engine::{Engine, Savings};
 pub use events::{Event, EventQueue};
-pub use fabric::FlashMode;
+pub use fabric::{Eviction, FlashMode};
 pub use history::{History, Instant, Journal, Reader, Replay};
 pub use machine::{Machine, Unmapped};
 pub use points::{Point, Sighting, Watcher};

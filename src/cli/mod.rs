@@ -12,6 +12,7 @@ mod print;
 mod run;
 mod simulate;
 mod supervisor;
+mod sweep;
 mod verdict;
 
 use std::io::{self, IsTerminal, Write};
@@ -48,6 +49,8 @@ enum Command {
     Exec(exec::Arguments),
     /// Run the plant without firmware, under its reference controller or stimuli
     Simulate(simulate::Arguments),
+    /// Make many runs: over a grid, at random, or in search of the lowest clock or the slowest step
+    Sweep(sweep::Arguments),
     /// Write a built-in example: scenario, sources, build file and prebuilt firmware
     New(new::Arguments),
     /// List the built-in examples, presets, plants and reference controllers
@@ -200,6 +203,7 @@ fn dispatch() -> u8 {
         Ok(Command::Run(arguments)) => run::main(arguments),
         Ok(Command::Exec(arguments)) => exec::main(arguments),
         Ok(Command::Simulate(arguments)) => simulate::main(arguments),
+        Ok(Command::Sweep(arguments)) => sweep::main(arguments),
         Ok(Command::New(arguments)) => new::main(arguments),
         Ok(Command::List(arguments)) => print::list(arguments),
         Ok(Command::Preset(arguments)) => print::preset(arguments),

@@ -11,6 +11,7 @@ use crate::scenario::{Signal, Span};
 #[derive(Deserialize)]
 struct LoopKeys {
     period: Option<Span>,
+    phase: Option<Span>,
     steps: Option<u64>,
     #[serde(default)]
     sensors: Vec<Signal>,
@@ -29,6 +30,7 @@ pub(crate) struct Sampling {
     pub name: String,
     /// `None` if the firmware paces the loop.
     pub period: Option<Time>,
+    pub phase: Time,
     pub steps: Option<u64>,
     pub sensors: Vec<Signal>,
     pub actuators: Vec<Signal>,
@@ -48,6 +50,10 @@ impl Sampling {
         Ok(Self {
             name,
             period: period.transpose()?,
+            phase: Time(
+                keys.phase
+                    .map_or(Ok(0), |span| attoseconds(span, scenario))?,
+            ),
             steps: keys.steps,
             sensors: keys.sensors,
             actuators: keys.actuators,
@@ -57,15 +63,19 @@ impl Sampling {
     }
 }
 
-/// Only a period in cycles needs the platform.
-fn period(span: Span, table: &Document, scenario: &Document) -> Result<Time> {
-    let period = match span.attoseconds() {
+/// Only a span in cycles needs the platform.
+fn attoseconds(span: Span, scenario: &Document) -> Result<u128> {
+    Ok(match span.attoseconds() {
         Some(attoseconds) => attoseconds,
         None => {
             let platform = Platform::load(scenario.clone().take("platform"))?;
             span.attoseconds_at(platform.description.clock.0)
         }
-    };
+    })
+}
+
+fn period(span: Span, table: &Document, scenario: &Document) -> Result<Time> {
+    let period = attoseconds(span, scenario)?;
     match (1..10u128.pow(33)).contains(&period) {
         true => Ok(Time(period)),
         false => Err(table.error_at(&["period"], "must be above 0, and below 1e15 s")),

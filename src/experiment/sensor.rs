@@ -1,7 +1,6 @@
 //! What a real sensor does to a signal: delay, noise, quantisation and faults, in that order.
 
 use std::collections::VecDeque;
-use std::f64::consts::TAU;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -9,6 +8,7 @@ use serde::Deserialize;
 use super::Sampling;
 use super::time::{Time, Window, has_come, next_of};
 use crate::error::Result;
+use crate::random::Stream;
 
 /// An item of a sensor's `faults`.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -43,39 +43,11 @@ struct Fault {
     stream: Stream,
 }
 
-/// Random numbers that depend on the time alone, and not on which other instants were sampled.
-#[derive(Clone, Copy)]
-struct Stream(u64);
-
-impl Stream {
-    /// One step of Steele, Lea and Flood's SplitMix64, from this state and `word`. Results that
-    /// users have recorded depend on it, so it is not left to a library that may change.
-    fn with(self, word: u64) -> Self {
-        let mut bits = (self.0 ^ word).wrapping_add(0x9E37_79B9_7F4A_7C15);
-        bits = (bits ^ bits >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-        bits = (bits ^ bits >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
-        Self(bits ^ bits >> 31)
-    }
-
-    fn at(self, seconds: f64) -> Self {
-        self.with((seconds * 1e9).round() as u64)
-    }
-
-    /// Above 0, up to 1.
-    fn uniform(self) -> f64 {
-        ((self.0 >> 11) + 1) as f64 / (1u64 << 53) as f64
-    }
-
-    /// By the Box-Muller transform.
-    fn normal(self) -> f64 {
-        (-2.0 * self.uniform().ln()).sqrt() * (TAU * self.with(0).uniform()).cos()
-    }
-}
-
 #[derive(Clone)]
 pub(super) struct Sensor {
     /// The period of its loop, if that is known ahead.
     period: Option<Time>,
+    phase: f64,
     delay: f64,
     /// The signal since `delay` ago, as points of time and value.
     history: VecDeque<[f64; 2]>,
@@ -102,7 +74,7 @@ impl Sensor {
         }
         let identity = format!("{}\0{}", sampling.name, keys.name);
         let seeded = Stream(0).with(keys.seed.unwrap_or(0));
-        let stream = (identity.bytes()).fold(seeded, |stream, byte| stream.with(byte.into()));
+        let stream = seeded.named(&identity);
 
         let fault = |(index, keys): (usize, &FaultTable)| {
             let refusal = |key, cause| refusal(&["faults", &index.to_string(), key], cause);
@@ -126,6 +98,7 @@ impl Sensor {
         let faults = keys.faults.iter().enumerate().map(fault);
         Ok(Self {
             period: sampling.period,
+            phase: sampling.phase.seconds(),
             delay: keys.delay.map_or(0.0, Time::seconds),
             history: VecDeque::new(),
             noise,
@@ -145,8 +118,12 @@ impl Sensor {
         let sticking = self.faults.iter().filter(|fault| fault.value.is_none());
         let onsets = sticking.flat_map(|fault| [fault.window.from - self.delay, fault.window.from]);
         let period = self.period.filter(|_| self.delay > 0.0);
-        let tap = period.map(|period| period.next_multiple(now + self.delay) - self.delay);
-        next_of(onsets.chain(tap), now)
+        let tap = |phase: f64| match now + self.delay - phase {
+            ..0.0 => period.map(|_| phase - self.delay),
+            since => period.map(|period| period.next_multiple(since) + phase - self.delay),
+        };
+        // Without firmware, a loop is sampled with no phase.
+        next_of(onsets.chain(tap(0.0)).chain(tap(self.phase)), now)
     }
 
     /// The reading at `now`, when the signal is `truth`. Time never goes back.

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use vpil_platform::Description;
 use vpil_platform::description::{DeviceDescription, Invalid, PRESETS};
 use vpil_platform::units::Bytes;
+use vpil_platform::{Description, DeviceId};
 
 use super::stubs::{Keys, Stubs};
 use super::tree::{Entry, Node, Origin, Value};
@@ -98,6 +98,13 @@ impl Platform {
 
     fn validate(&self) -> Result<()> {
         (self.description.validate()).map_err(|invalid| self.invalid(invalid))
+    }
+
+    /// Adds a device that has no registers, which renumbers the others.
+    pub fn add_master(&mut self, kind: &str, base: u32) -> Result<DeviceId> {
+        let name = add_device(&mut self.description, kind, kind, base, Bytes(4));
+        self.validate()?;
+        Ok(DeviceId(self.description.device.range(..name).count()))
     }
 
     /// The files that it was read from.

@@ -4,6 +4,7 @@ use vpil_devices::environment::{Entry, Environment, Format, Slot, Wiring};
 use vpil_platform::{Context, CoreActivity, Cycle, DeviceId, Machine, Sighting, Watcher};
 
 use super::bound::Follower;
+use super::disturber::Disturber;
 use super::loops::Loops;
 use super::rate::Rate;
 use super::wires::Wires;
@@ -31,6 +32,7 @@ pub(super) struct Driver<'a> {
     log: Vec<Entry>,
     followers: Vec<Follower<'a>>,
     wires: Option<Wires<'a>>,
+    disturber: Option<Disturber<'a>>,
     /// Whether a bound loop has met a point since the machine last seemed to be stuck.
     stirred: bool,
     max_cycles: Cycle,
@@ -53,6 +55,7 @@ impl<'a> Driver<'a> {
             log: Vec::new(),
             followers: Vec::new(),
             wires,
+            disturber: Disturber::new(&scenario.disturbance),
             stirred: false,
             max_cycles,
         };
@@ -110,6 +113,9 @@ impl<'a> Driver<'a> {
             }
             self.check(pause)?;
             self.release_due().map_err(|error| self.locate(error))?;
+            if let Some(disturber) = &mut self.disturber {
+                disturber.act(&self.loops.rates, &mut self.session.machine);
+            }
 
             pauses += 1;
             if pauses == PROGRESS_PAUSES || self.now() >= report_at {

@@ -174,9 +174,13 @@ impl<'a> Loops<'a> {
     /// Starts the loops of the environment interface. A bound one may have begun earlier.
     fn start(&mut self, now: Cycle) {
         if !self.rates.iter().all(Rate::is_bound) {
-            let elapsed = now - self.begin(now);
+            // Plant time waits for a delay, unless a bound loop may be released meanwhile.
+            let first = now + self.scenario.disturbance.delay;
+            let is_alone = !self.rates.iter().any(Rate::is_bound);
+            let elapsed = first - self.begin(if is_alone { first } else { now });
             for rate in self.rates.iter_mut().filter(|rate| !rate.is_bound()) {
-                rate.next_time = self.timebase.ticks_in(elapsed);
+                let phase = rate.control.phase.map_or(0, |it| self.timebase.ticks(it));
+                rate.next_time = self.timebase.ticks_in(elapsed) + phase;
             }
             self.started = true;
         }
@@ -190,7 +194,7 @@ impl<'a> Loops<'a> {
 
     /// Takes the number that an actuator has from the start of cycle `at`.
     pub fn actuate(&mut self, index: usize, slot: usize, number: f64, at: Cycle) -> Result<()> {
-        let written = self.timebase.ticks_in(at - self.origin.unwrap_or(at));
+        let written = self.time_at(at);
         self.rates[index].actuate(slot, number, written, &mut self.process)
     }
 
@@ -231,8 +235,7 @@ impl<'a> Loops<'a> {
             latch(rate.control.channel, rate.release(now, &mut self.process)?);
         }
         // Without this, the writes of a step that never ends would pile up.
-        let elapsed = now - self.origin.unwrap_or(now);
-        self.process.apply_changes(self.timebase.ticks_in(elapsed))
+        self.process.apply_changes(self.time_at(now))
     }
 
     /// Stops releasing the loops that have done their steps, and says whether there were any.

@@ -2,6 +2,7 @@
 
 mod bound;
 mod comparison;
+mod disturber;
 mod driver;
 mod lateness;
 mod loops;
@@ -200,6 +201,7 @@ impl<'a> Run<'a> {
         session.console.end_line()?;
         let mut report = session.report(started.elapsed().as_secs_f64());
         loops.finish(&mut report)?;
+        (report.notes).extend(scenario.disturbance.notes(&scenario.platform.description));
         match failure {
             Some(error) if error.kind() == ErrorKind::BadInput => return Err(error),
             Some(error) => report.set_error((&error).into()),

@@ -41,7 +41,7 @@ pub(crate) struct Binding {
 impl Binding {
     pub(super) fn check(&self, control: &ControlLoop, interrupts: u32) -> Result<()> {
         let given = |key: &&str| control.table.contains(&[key]);
-        if let Some(key) = ["channel", "irq"].into_iter().find(given) {
+        if let Some(key) = ["channel", "irq", "phase"].into_iter().find(given) {
             let cause = "belongs to the environment interface, which a loop with an `interrupt` \
                          or a `function` does not use";
             return control.refuse(key, cause);

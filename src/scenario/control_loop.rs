@@ -55,6 +55,8 @@ pub(super) struct LoopTable {
     period: Option<Span>,
     /// The longest step that is on time. By default the period.
     deadline: Option<Span>,
+    /// The plant time of its first release.
+    phase: Option<Span>,
     /// How many completed steps are judged.
     steps: u64,
     /// So many misses are allowed in any so many steps in a row. By default none is.
@@ -116,6 +118,8 @@ pub(crate) struct ControlLoop {
     /// A bound loop need not state one, and then has its deadline here.
     pub period: Duration,
     pub deadline: Duration,
+    /// The plant time of its first release, if that is not zero.
+    pub phase: Option<Duration>,
     pub steps: u64,
     pub allowance: Option<Allowance>,
     pub actuation: Actuation,
@@ -196,6 +200,7 @@ impl ControlLoop {
             name,
             period,
             deadline,
+            phase: stated("phase", keys.phase.filter(|span| !span.is_zero()))?,
             steps: keys.steps,
             allowance: keys.allowance,
             actuation: keys.actuation,

@@ -1,6 +1,7 @@
 //! The keys of the model `fmu`.
 
 use std::fmt;
+use std::path::PathBuf;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -47,12 +48,22 @@ pub(super) fn is_fmu(table: &Document) -> bool {
     model.is_some_and(|model| model.deserialize::<String>().is_ok_and(|it| it == "fmu"))
 }
 
-/// Whether any of the scenario's plants is an FMU.
-pub(crate) fn has_fmu(scenario: &Document) -> bool {
+/// The tables of the scenario's plants that are FMUs.
+fn fmu_tables(scenario: &Document) -> Vec<Document> {
     let plants = scenario.clone().take("plants");
     let members = plants.keys().filter_map(|name| plants.section(&[name]));
-    let mut tables = members.chain(scenario.section(&["plant"]));
-    tables.any(|table| is_fmu(&table))
+    let tables = members.chain(scenario.section(&["plant"]));
+    tables.filter(is_fmu).collect()
+}
+
+pub(crate) fn has_fmu(scenario: &Document) -> bool {
+    !fmu_tables(scenario).is_empty()
+}
+
+/// Those of the FMUs' files that exist.
+pub(crate) fn fmu_files(scenario: &Document) -> Vec<PathBuf> {
+    let file = |table: Document| table.path_at(&["file"]).ok();
+    fmu_tables(scenario).into_iter().filter_map(file).collect()
 }
 
 /// The communication step in a table's `step`, in seconds.

@@ -3,6 +3,7 @@
 mod binding;
 mod control_loop;
 mod coupling;
+mod disturbance;
 mod fmu;
 mod models;
 mod signal;
@@ -30,7 +31,8 @@ use models::PlantTable;
 
 pub(crate) use binding::{Binding, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
 pub(crate) use control_loop::{Actuation, Allowance, ControlLoop, Reference, Source};
-pub(crate) use fmu::has_fmu;
+pub(crate) use disturbance::{Disturbance, bus_memories, has_caches, usual_memory};
+pub(crate) use fmu::{fmu_files, has_fmu};
 pub(crate) use models::{
     Built, LawTable, build_controller, build_law, build_plant, check_controller, controllers, laws,
     plants,
@@ -86,6 +88,10 @@ struct ScenarioFile {
     #[serde(rename = "assert")]
     #[schemars(with = "Option<BTreeMap<String, AssertionTable>>")]
     _assert: Option<IgnoredAny>,
+    /// What is done to the platform to make steps slower.
+    #[serde(rename = "disturbance")]
+    #[schemars(with = "Option<disturbance::DisturbanceTable>")]
+    _disturbance: Option<IgnoredAny>,
     /// Keys for `vpil simulate` alone.
     #[serde(rename = "simulate")]
     #[schemars(with = "Option<SimulateTable>")]
@@ -156,6 +162,7 @@ pub struct Scenario {
     /// There if the platform has peripherals.
     pub(crate) wiring: Option<Wiring>,
     pub(crate) start_limit: Cycle,
+    pub(crate) disturbance: Disturbance,
     pub(crate) experiment: Experiment,
 }
 
@@ -176,7 +183,8 @@ impl Scenario {
         let mut document = read_document(path, settings)?;
         let whole = document.clone();
         let file: ScenarioFile = document.deserialize()?;
-        let platform = Platform::load(document.take("platform"))?;
+        let mut platform = Platform::load(document.take("platform"))?;
+        let disturbance = Disturbance::read(&document.take("disturbance"), &mut platform)?;
         let description = &platform.description;
 
         if file.loops.is_empty() {
@@ -199,6 +207,10 @@ impl Scenario {
             loops.push(ControlLoop::new(name, keys, table, description).map_err(hint)?);
         }
         control_loop::check_together(&loops)?;
+        if disturbance.delay > 0 && loops.iter().all(|it| it.binding.is_some()) {
+            let cause = "cannot move the releases of loops that the firmware paces";
+            return Err(whole.error_at(&["disturbance", "delay"], cause));
+        }
         let wiring = Wiring::read(document.take("wiring"), description, &loops)?;
 
         let start_limit = match file
@@ -235,6 +247,7 @@ impl Scenario {
             loops,
             wiring,
             start_limit,
+            disturbance,
             experiment: Experiment::read(&whole, Command::Run)?,
         })
     }
@@ -243,6 +256,7 @@ impl Scenario {
     pub(crate) fn timebase(&self) -> Timebase {
         let durations = |control: &ControlLoop| [control.period, control.deadline];
         let durations = self.loops.iter().flat_map(durations);
+        let durations = durations.chain(self.loops.iter().filter_map(|it| it.phase));
         let interval = self.wiring.as_ref().map(|wiring| wiring.interval);
         Timebase::new(self.platform.description.clock.0, durations.chain(interval))
     }

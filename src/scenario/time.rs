@@ -59,6 +59,10 @@ impl Span {
         Ok(Self { parts, in_cycles })
     }
 
+    pub fn is_zero(self) -> bool {
+        self.parts == 0
+    }
+
     /// The duration, unless it is given in cycles.
     pub fn attoseconds(self) -> Option<u128> {
         (!self.in_cycles).then_some(self.parts)

@@ -124,6 +124,15 @@ impl Accelerator {
         }
     }
 
+    /// Forgets the buffered lines, and each cached one that `leaves`.
+    pub fn evict(&mut self, mut leaves: impl FnMut() -> bool) {
+        let buffers = &mut self.buffers;
+        (buffers.current, buffers.served, buffers.ahead) = Default::default();
+        for cache in self.caches.iter_mut().flatten() {
+            cache.evict(&mut leaves, None);
+        }
+    }
+
     /// Starts an empty log: reads from now on can be taken back.
     #[inline]
     pub fn begin_log(&mut self) {

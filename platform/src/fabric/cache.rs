@@ -152,6 +152,20 @@ impl Cache {
         self.lines.fill(Line::default());
     }
 
+    /// Empties each line that `leaves`. With `write_back_cycles`, a modified line that no address
+    /// matches takes its place.
+    pub fn evict(&mut self, mut leaves: impl FnMut() -> bool, write_back_cycles: Option<u32>) {
+        let foreign = write_back_cycles.map(|write_back_cycles| Line {
+            number: u32::MAX,
+            state: LineState::Modified,
+            write_back_cycles,
+            ..Line::default()
+        });
+        for line in self.lines.iter_mut().filter(|_| leaves()) {
+            *line = foreign.unwrap_or_default();
+        }
+    }
+
     pub fn set_state(&mut self, index: usize, state: LineState) {
         self.lines[index].state = state;
     }

@@ -5,6 +5,7 @@ mod arbiter;
 mod beat;
 mod cache;
 mod coherence;
+mod eviction;
 mod map;
 mod storage;
 
@@ -14,6 +15,7 @@ pub use accelerator::{Accelerator, Buffers, FlashMode};
 pub use arbiter::Port;
 pub use beat::{Action, Beat, Reply, Request, Target};
 pub use cache::Cache;
+pub use eviction::Eviction;
 pub use map::{Bank, DeviceSlot, Map, Place};
 pub use storage::Storage;
 

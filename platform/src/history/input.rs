@@ -3,7 +3,7 @@
 //! Every method of [`Machine`] by which the host changes its state must call [`Machine::log`].
 
 use super::weigh;
-use crate::{CoreState, Cycle, Device, DeviceId, Effects, EventQueue, Machine};
+use crate::{CoreState, Cycle, Device, DeviceId, Effects, EventQueue, Eviction, Machine};
 
 /// A point at which a run can end, and the host can act.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,6 +41,7 @@ pub(crate) enum Input {
     Hold(u16),
     HaltAtBkpt(bool),
     RestartUsage,
+    Evict(Eviction),
 }
 
 impl Input {
@@ -56,7 +57,8 @@ impl Input {
                 Self::FinishSemihosting(..)
                 | Self::Hold(_)
                 | Self::HaltAtBkpt(_)
-                | Self::RestartUsage => 0,
+                | Self::RestartUsage
+                | Self::Evict(_) => 0,
             }
     }
 
@@ -77,6 +79,7 @@ impl Input {
             Self::Hold(cores) => machine.hold(*cores),
             Self::HaltAtBkpt(halts) => machine.halt_at_bkpt(*halts),
             Self::RestartUsage => machine.restart_usage(),
+            Self::Evict(eviction) => machine.evict(*eviction),
         }
     }
 }

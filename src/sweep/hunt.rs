@@ -1,0 +1,304 @@
+//! The hunt for slow steps: which keys it turns in which run, and the worst that it has observed.
+//!
+//! No run depends on another's result, so a hunt is sharded and resumed like any sweep.
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Formatter};
+
+use serde::{Deserialize, Serialize};
+use vpil_platform::description::WritePolicy;
+
+use super::distribution::Distribution;
+use super::outcome::Outcome;
+use super::plan::{Plan, Point};
+use super::table::{percent, write_columns};
+use crate::error::{Error, Result, printable};
+use crate::random::Stream;
+use crate::scenario::{Scenario, Source, bus_memories, has_caches, usual_memory};
+
+const DELAY: &str = "disturbance.delay";
+
+/// The golden ratio's fraction, in 2^-64. Its multiples leave no wide gap, however many they are.
+const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
+
+/// What one run of a hunt varies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Trial {
+    Nothing,
+    Phase,
+    Caches,
+    Aggressor,
+    Mixed,
+    Harshest,
+}
+
+/// The trials after the first run, in turn.
+const ROUND: [Trial; 6] = [
+    Trial::Harshest,
+    Trial::Phase,
+    Trial::Caches,
+    Trial::Aggressor,
+    Trial::Mixed,
+    Trial::Phase,
+];
+
+impl Trial {
+    pub fn varies_all(self) -> bool {
+        self >= Self::Mixed
+    }
+
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Nothing => "nothing",
+            Self::Phase => "release phase",
+            Self::Caches => "cache state",
+            Self::Aggressor => "bus aggressor",
+            Self::Mixed => "all, at random",
+            Self::Harshest => "all, harshest",
+        }
+    }
+}
+
+/// A key that the hunt turns.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Knob {
+    key: String,
+    /// Those that turn it, besides the trials that vary all.
+    trials: Vec<Trial>,
+    /// As for `--random`.
+    values: String,
+    harshest: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Hunt {
+    knobs: Vec<Knob>,
+}
+
+impl Hunt {
+    /// Takes each key that applies to `scenario`, has no value there and is not among the `random`.
+    pub fn new(scenario: &Scenario, random: &[String]) -> Result<Self> {
+        use Trial::{Aggressor, Caches, Phase};
+        let (document, platform) = (
+            &scenario.experiment.document,
+            &scenario.platform.description,
+        );
+        let mut knobs = Vec::new();
+        let mut add = |path: &[&str], trials: &[Trial], values: &str, harshest: Option<&str>| {
+            let name = |part: &&str| match part.contains(['.', '[', ']']) {
+                true => format!("\"{part}\""),
+                false => part.to_string(),
+            };
+            let key = path.iter().map(name).collect::<Vec<_>>().join(".");
+            let is_drawn = |it: &String| it.split('=').next().map(str::trim) == Some(&key);
+            if !document.contains(path) && !random.iter().any(is_drawn) && !key.contains('=') {
+                let (trials, values) = (trials.to_vec(), values.to_owned());
+                let harshest = harshest.map(str::to_owned);
+                knobs.push(Knob {
+                    key,
+                    trials,
+                    values,
+                    harshest,
+                });
+            }
+        };
+
+        let paced = || scenario.loops.iter().filter(|it| it.binding.is_none());
+        let within = |period: u64| format!("0..{}cycles", period - 1);
+        if let Some(longest) = paced().map(|it| it.period.whole_cycles()).max() {
+            add(&["disturbance", "delay"], &[Phase], &within(longest), None);
+        }
+        for control in paced().skip(1) {
+            // A recording holds only for the instants at which it was sampled.
+            let source = control.reference.as_ref().map(|it| &it.source);
+            if !matches!(source, Some(Source::Csv(_))) && !control.name.contains('"') {
+                let values = within(control.period.whole_cycles());
+                add(&["loop", &control.name, "phase"], &[Phase], &values, None);
+            }
+        }
+
+        let is_off = |path: &[&str], is_on: bool| document.contains(path) && !is_on;
+        let (evict, load) = (
+            ["disturbance", "evict"],
+            ["disturbance", "aggressor", "load"],
+        );
+        let mut seeded = Vec::new();
+        if has_caches(platform) && !is_off(&evict, scenario.disturbance.evict > 0.0) {
+            add(&evict, &[Caches], "0.1..1:0.1", Some("1"));
+            let data_cache = platform.dcache.filter(|it| it.size.0 > 0);
+            if data_cache.is_some_and(|it| it.write != Some(WritePolicy::WriteThrough)) {
+                add(
+                    &["disturbance", "dirty"],
+                    &[Caches],
+                    "false,true",
+                    Some("true"),
+                );
+            }
+            seeded.push(Caches);
+        }
+        let quoted = |name: &String| toml::Value::from(name.as_str()).to_string();
+        let memories: Vec<_> = bus_memories(platform)
+            .map(|(name, _)| quoted(name))
+            .collect();
+        if !memories.is_empty() && !is_off(&load, scenario.disturbance.aggressor.is_some()) {
+            let key = |last| ["disturbance", "aggressor", last];
+            add(&load, &[Aggressor], "0.05..1:0.05", Some("1"));
+            add(&key("burst"), &[Aggressor], "1..8:x2", Some("8"));
+            if memories.len() > 1 {
+                let usual = usual_memory(platform).map(|(name, _)| quoted(name));
+                add(
+                    &key("memory"),
+                    &[Aggressor],
+                    &memories.join(","),
+                    usual.as_deref(),
+                );
+            }
+            seeded.push(Aggressor);
+        }
+        if !seeded.is_empty() {
+            add(&["disturbance", "seed"], &seeded, "1..999999", None);
+        }
+        if knobs.is_empty() && random.is_empty() {
+            let cause = "--hunt: nothing is left to vary: each key of `[disturbance]` has a value \
+                         already, or does not apply to this scenario";
+            return Err(Error::bad_input(cause));
+        }
+        Ok(Self { knobs })
+    }
+
+    pub(super) fn keys(&self) -> impl Iterator<Item = &String> {
+        self.knobs.iter().map(|knob| &knob.key)
+    }
+
+    pub(super) fn distributions(&self) -> Result<Vec<Distribution>, String> {
+        self.knobs
+            .iter()
+            .map(|it| Distribution::parse(&it.values))
+            .collect()
+    }
+
+    fn has(&self, trial: Trial) -> bool {
+        trial.varies_all() || self.knobs.iter().any(|knob| knob.trials.contains(&trial))
+    }
+
+    fn round(&self) -> Vec<Trial> {
+        ROUND.into_iter().filter(|&trial| self.has(trial)).collect()
+    }
+
+    pub(super) fn trial(&self, run: u64) -> Trial {
+        let round = self.round();
+        (run.checked_sub(1)).map_or(Trial::Nothing, |it| round[it as usize % round.len()])
+    }
+
+    /// `distributions` are those of the knobs.
+    pub(super) fn point(&self, run: u64, seeded: Stream, distributions: &[Distribution]) -> Point {
+        let trial = self.trial(run);
+        let is_first_round = run <= self.round().len() as u64;
+        let is_harsh = trial == Trial::Harshest || is_first_round && trial != Trial::Mixed;
+        let turn = |(knob, distribution): (&Knob, &Distribution)| {
+            let own = seeded.named(&knob.key);
+            let random = match knob.key == DELAY {
+                true => Stream(own.0.wrapping_add(run.wrapping_mul(GOLDEN))),
+                false => own.with(run),
+            };
+            let harshest = knob.harshest.clone().filter(|_| is_harsh);
+            (
+                knob.key.clone(),
+                harshest.unwrap_or_else(|| distribution.draw(random)),
+            )
+        };
+        let knobs = self.knobs.iter().zip(distributions);
+        let knobs = knobs.filter(|(knob, _)| trial.varies_all() || knob.trials.contains(&trial));
+        knobs.map(turn).collect()
+    }
+}
+
+/// A loop's slowest step in some runs, as a share of its deadline. Of equals it is the first.
+#[derive(Clone, Serialize)]
+pub(super) struct Find {
+    run: u64,
+    step: Option<u64>,
+    cycles: u64,
+    deadline_cycles: u64,
+    #[serde(skip)]
+    usage: f64,
+    command: String,
+}
+
+/// For each loop and trial, the worst find.
+#[derive(Default)]
+pub(super) struct Finds(BTreeMap<String, BTreeMap<Trial, Find>>);
+
+impl Finds {
+    /// Takes in the runs in the order of their numbers.
+    pub fn add(&mut self, plan: &Plan, run: u64, outcome: &Outcome) {
+        let Some(hunt) = &plan.request.hunt else {
+            return;
+        };
+        for (name, figures) in &outcome.loops {
+            let Some((cycles, usage)) = figures.cycles.zip(figures.usage()) else {
+                continue;
+            };
+            let (trial, finds) = (hunt.trial(run), self.0.entry(name.clone()).or_default());
+            if finds.get(&trial).is_none_or(|known| usage > known.usage) {
+                let find = Find {
+                    run,
+                    step: figures.worst_step,
+                    cycles: cycles.max,
+                    deadline_cycles: figures.deadline_cycles,
+                    usage,
+                    command: plan.command(run),
+                };
+                finds.insert(trial, find);
+            }
+        }
+    }
+
+    /// Each loop's worst over all trials.
+    pub fn worst(&self) -> BTreeMap<&str, &Find> {
+        let order = |a: &&Find, b: &&Find| a.usage.total_cmp(&b.usage).then(b.run.cmp(&a.run));
+        let loops = self.0.iter();
+        loops
+            .filter_map(|(name, finds)| Some((&**name, finds.values().max_by(order)?)))
+            .collect()
+    }
+
+    pub fn write(&self, out: &mut Formatter, hunt: &Hunt) -> fmt::Result {
+        for (name, worst) in self.worst() {
+            let Find {
+                cycles,
+                deadline_cycles,
+                command,
+                ..
+            } = worst;
+            writeln!(
+                out,
+                "loop {}: worst observed {cycles} cycles in step {}; the deadline is {deadline_cycles}",
+                printable(name),
+                worst.step.unwrap_or(0),
+            )?;
+            let row = |(trial, find): (&Trial, &Find)| {
+                let (cycles, run) = (find.cycles.to_string(), find.run.to_string());
+                vec![trial.label().to_owned(), cycles, percent(find.usage), run]
+            };
+            let heading = ["varied", "worst observed", "of deadline", "run"].map(String::from);
+            write_columns(
+                out,
+                heading.to_vec(),
+                self.0[name].iter().map(row).collect(),
+            )?;
+            writeln!(out, "  To reproduce it:\n    {command}\n")?;
+        }
+        for trial in [Trial::Phase, Trial::Caches, Trial::Aggressor] {
+            if !hunt.has(trial) {
+                let cause = "its keys are fixed, or do not apply to this scenario";
+                writeln!(out, "note: the {} was not varied: {cause}", trial.label())?;
+            }
+        }
+        writeln!(
+            out,
+            "note: these are the worst observed. A step that no run met may be slower."
+        )
+    }
+}

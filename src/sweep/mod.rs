@@ -1,0 +1,33 @@
+//! Many runs of one scenario. `docs/sweeps.md` is the manual.
+//!
+//! A [`Plan`] numbers the runs, and a run's settings follow from its number alone. Each run is a
+//! `vpil run` process, whose result goes into a [`Journal`]. Every report is made from a journal
+//! in the order of the numbers, so workers, shards and interruptions leave no trace in it.
+
+mod check;
+mod distribution;
+mod findings;
+mod hunt;
+mod journal;
+mod lowest_clock;
+mod merge;
+mod outcome;
+mod plan;
+mod plot;
+mod pool;
+mod process;
+mod slurm;
+mod table;
+mod values;
+
+pub(crate) use check::{Inputs, check};
+pub(crate) use findings::{Findings, write_json};
+pub(crate) use hunt::Hunt;
+pub(crate) use journal::{Header, Journal, Shard};
+pub(crate) use lowest_clock::ClockSearch;
+pub(crate) use plan::{Plan, Request};
+pub(crate) use plot::write_plot;
+pub(crate) use pool::Pool;
+pub(crate) use process::Launcher;
+pub(crate) use slurm::JobArray;
+pub(crate) use table::{Table, write_csv};
