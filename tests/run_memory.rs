@@ -38,14 +38,17 @@ unsafe impl GlobalAlloc for Counting {
     }
 }
 
-/// The peak bytes and the allocations of a run that is recorded in `csv`.
-fn measure(folder: &Folder, settings: &[&str], csv: &str) -> (usize, usize) {
+/// The peak bytes and the allocations of a run that is recorded in `csv`. With none, it is explained.
+fn measure(folder: &Folder, settings: &[&str], csv: Option<&str>) -> (usize, usize) {
     let scenario = Scenario::load_with(folder.path("scenario.toml"), settings).unwrap();
-    let mut csv = File::create(folder.path(csv)).unwrap();
+    let mut csv = csv.map(|name| File::create(folder.path(name)).unwrap());
     let (before, calls) = (IN_USE.load(Relaxed), CALLS.load(Relaxed));
     PEAK.store(before, Relaxed);
-    let report = Run::new(&scenario).without_explanation().csv(&mut csv);
-    let report = report.run().unwrap();
+    let run = match &mut csv {
+        Some(csv) => Run::new(&scenario).without_explanation().csv(csv),
+        None => Run::new(&scenario),
+    };
+    let report = run.run().unwrap();
     assert_eq!(report.verdict, Verdict::Pass);
     (PEAK.load(Relaxed) - before, CALLS.load(Relaxed) - calls)
 }
@@ -75,13 +78,21 @@ fn further_steps_allocate_nothing() {
         b = [[0], [10]]
         c = [[1, 0], [0, 1]]",
     );
+    // The explanation keeps a few chapters of 2 MiB at most. A journal of all steps would be 20 MB.
+    let plain = measure(&folder, &["loop.main.steps=10"], Some("steps.csv")).0;
+    let explained = measure(&folder, &["loop.main.steps=150000"], None).0;
+    assert!(
+        explained < plain + (12 << 20),
+        "peak bytes: {plain}, {explained}"
+    );
+
     for mode in ["loop.main.actuation=timed", "loop.main.actuation=let"] {
-        measure(&folder, &[mode], "reference.csv");
+        measure(&folder, &[mode], Some("reference.csv"));
         let [short, long] = ["loop.main.steps=2000", "loop.main.steps=20000"].map(|steps| {
             measure(
                 &folder,
                 &[mode, steps, "loop.main.reference.csv=reference.csv"],
-                "steps.csv",
+                Some("steps.csv"),
             )
         });
         // A byte, or an allocation, for every ten further steps would break these.

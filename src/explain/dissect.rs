@@ -26,7 +26,7 @@ use crate::shell::shell_word;
 const STRETCH: Cycle = 1 << 16;
 const GRACE: Duration = Duration::from_millis(500);
 
-/// A sleep that this function's SEV ends was a wait for a lock.
+/// A wait that this function ends was a wait for a lock.
 const UNLOCK: &str = "pthread_mutex_unlock";
 
 pub(super) struct Subject<'a> {

@@ -271,8 +271,8 @@ impl Walk<'_> {
     /// From the end of a wait back to what ended it, or for a lock through all of it.
     fn before_wait(&mut self, cursor: Cursor, wait: &Wait) -> Cursor {
         let awaited = match (wait.address, wait.ended_by) {
+            (_, Some(origin)) if !wait.is_lock && (self.unlocks)(origin.pc) => Awaited::Mutex,
             (Some(address), _) => Awaited::Word(address),
-            (None, Some(origin)) if (self.unlocks)(origin.pc) => Awaited::Mutex,
             (None, _) => Awaited::Event,
         };
         let Some(origin) = wait.ended_by else {

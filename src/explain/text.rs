@@ -81,7 +81,9 @@ fn top_line(anatomy: &Anatomy, wanted: impl Fn(&LineShare) -> bool) -> Option<&L
 fn write_causes(out: &mut Formatter, anatomy: &Anatomy, rows: usize) -> fmt::Result {
     for share in anatomy.causes.iter().take(rows) {
         let mut text = share.reason.to_string();
-        if let Some(line) = top_line(anatomy, |it| it.reason == share.reason) {
+        let line = top_line(anatomy, |it| it.reason == share.reason);
+        // A line with under a tenth of the cause would only mislead.
+        if let Some(line) = line.filter(|it| 10 * it.cycles >= share.cycles) {
             let part = match line.cycles == share.cycles {
                 true => "all".into(),
                 false => line.cycles.to_string(),

@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 use vpil_isa::Cpu;
+use vpil_platform::observed::{Moment, Observer};
 use vpil_platform::{Context, CoreActivity, Cycle, Description, DeviceId, Engine, Machine, Stop};
 
 use crate::assembler::Code;
@@ -50,6 +51,20 @@ pub struct Case {
     pub platform: Platform,
     pub sections: Vec<Code>,
     pub script: Vec<(Cycle, Act)>,
+}
+
+/// Checks that it is told of each cycle once, from the one that it holds.
+struct Onlooker(Cycle);
+
+impl Observer for Onlooker {
+    fn see(&mut self, moment: &Moment, machine: &Machine) {
+        assert_eq!(
+            (moment.cycle, moment.cores.len()),
+            (self.0, machine.cores())
+        );
+        self.0 += moment.cycles;
+        assert_eq!(self.0, machine.now());
+    }
 }
 
 fn peek(machine: &Machine, core: usize, address: u32, length: u32) -> Vec<u8> {
@@ -112,7 +127,7 @@ impl Case {
     }
 
     /// Runs the script, up to cycle `end` at most. With `cuts`, the run is made of random pieces,
-    /// and now and then a clone takes over.
+    /// and now and then a clone takes over, or the observed engine does until then.
     pub fn run(&self, engine: Engine, end: Cycle, mut cuts: Option<Rng>) -> (Vec<View>, Machine) {
         let mut machine = self.machine(engine);
         let mut views = Vec::new();
@@ -125,6 +140,8 @@ impl Case {
                     until = goal.min(machine.now() + random.u64(..longest));
                     if random.u32(..40) == 0 {
                         machine = machine.clone();
+                    } else if random.u32(..200) == 0 {
+                        machine.observe(Onlooker(machine.now()));
                     }
                 }
                 let stop = machine.run_until(until);

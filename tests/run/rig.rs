@@ -134,6 +134,11 @@ impl Rig {
         let loops = json["loops"].as_object().unwrap().values();
         let steps: u64 = loops.map(|found| found["steps"].as_u64().unwrap()).sum();
         assert_eq!(rows.len() as u64, steps);
+        for found in json["loops"].as_object().unwrap().values() {
+            let causes = found["worst_breakdown"].as_object();
+            let sum = causes.map(|it| it.values().filter_map(Value::as_u64).sum());
+            assert_eq!(sum, found["cycles"]["max"].as_u64());
+        }
         Ran {
             outcome,
             json,

@@ -1,6 +1,6 @@
 //! What kept a pipeline from moving in a cycle. Only observers ask.
 
-use super::{Lane, Pipeline, Spent, Tick, Traits};
+use super::{Lane, Pipeline, Spent, Tick, Traits, Work};
 
 /// The lanes that were in a wait state, by who needed them.
 #[derive(Clone, Copy, Debug)]
@@ -21,8 +21,11 @@ impl Pipeline {
         let issued = matches!(tick.spent, Spent::Issue | Spent::IssuePair);
         let idle = !issued && before.executed() && self.executed();
         let drains = (before.decode.as_ref()).is_some_and(|it| it.decoded.shape.is(Traits::DRAINS));
+        // A store multiple shows its next address only once the last has had its turn.
+        let between_beats =
+            tick.data.is_none() && before.active.is_some_and(|it| it.work == Work::Transfer);
         let needed = match self.ports.asked_lane().filter(|_| tick.data.is_none()) {
-            None if idle && drains => before.ports.writing_lane(),
+            None if idle && drains || between_beats => before.ports.writing_lane(),
             lane => lane,
         };
         let waits = |lane: &Lane| before.ports.waits(*lane);

@@ -174,9 +174,12 @@ impl Ports {
         (self.data_flying.filter(|_| !self.data_posted())).map(|request| request.lane)
     }
 
+    /// The lane of a write that goes on beyond this cycle.
     pub fn writing_lane(&self) -> Option<Lane> {
         let lanes = [Lane::Code, Lane::CodeData, Lane::System];
-        lanes.into_iter().find(|&lane| self.channel(lane).writing)
+        lanes
+            .into_iter()
+            .find(|&lane| self.channel(lane).writing && self.waits(lane))
     }
 
     pub fn fetch_lane(&self) -> Option<Lane> {
