@@ -143,6 +143,28 @@ fn the_hunt_finds_a_bad_phase_that_the_plain_run_never_meets() {
 }
 
 #[test]
+fn the_hunt_moves_one_loop_against_another() {
+    // Released together, `main` goes first. Released just after `slow`, it must wait for that.
+    let rig = Rig::new(
+        "VPIL_INTERRUPT(0) { vpil_write_f64(0, 0, 0); }
+        VPIL_INTERRUPT(1) { spin(500); vpil_done(1); }
+        int main(void) { vpil_irq_enable(1); serve(); }",
+    );
+    let options = "--hunt --samples 12 --set loop.main.deadline=150cycles --set loop.main.steps=3 \
+                   --set loop.slow={period='10us',steps=3,channel=1} \
+                   --set disturbance.aggressor.load=0 --json -";
+    let result = rig.sweep(options).expect(1).json();
+    assert_eq!(result["runs"][0]["verdict"], "pass");
+    let worst = &result["worst_observed"]["main"];
+    let run = &result["runs"][worst["run"].as_u64().unwrap() as usize];
+    let phase = run["parameters"]["loop.slow.phase"].as_str().unwrap();
+    let phase: u64 = phase.trim_end_matches("cycles").parse().unwrap();
+    // What is left of the 500 cycles, and two entries into an interrupt.
+    let rest = worst["cycles"].as_u64().unwrap() + 500 - phase;
+    assert!((0..80).contains(&rest), "{worst}");
+}
+
+#[test]
 fn the_printed_command_reproduces_the_worst_find() {
     let rig = Rig(crate::common::Folder::new());
     rig.0
