@@ -40,6 +40,7 @@ mod session;
 mod shell;
 mod simulate;
 mod sweep;
+mod views;
 
 pub use error::{Error, ErrorKind};
 pub use report::{Report, Verdict};

@@ -14,6 +14,7 @@ mod simulate;
 mod supervisor;
 mod sweep;
 mod verdict;
+mod views;
 
 use std::io::{self, IsTerminal, Write};
 use std::net::SocketAddr;

@@ -12,6 +12,7 @@ use super::host::HostOptions;
 use super::measure::MeasureOptions;
 use super::outputs::{Output, Outputs};
 use super::verdict::{conclude, status};
+use super::views::ViewOptions;
 use super::{RunOptions, supervisor};
 use crate::error::{Error, Result};
 use crate::gdb::Debugger;
@@ -41,6 +42,8 @@ pub(super) struct Arguments {
     /// Write a row for each step: its time, cycles, sensors and actuators
     #[arg(long, value_name = "FILE", overrides_with = "csv")]
     csv: Option<PathBuf>,
+    #[command(flatten)]
+    views: ViewOptions,
     /// With --gdb, first run to a step's release (17, worst-step) or to first-miss. LOOP: may lead
     #[arg(
         long,
@@ -75,16 +78,18 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
         arguments.measures.output(),
     ];
     let wanted = (wanted.into_iter()).chain(arguments.checks.outputs(&arguments.scenario));
+    let wanted = wanted.chain(arguments.views.outputs(scenario.as_ref().ok()));
     let mut outputs = Outputs::prepare(wanted, &taken)?;
     if (scenario.as_ref()).is_ok_and(|scenario| supervisor::is_needed(&scenario.document)) {
         return supervisor::supervise(outputs);
     }
+    let scenario = scenario.as_ref().map_err(Error::clone);
     let outcome = scenario.and_then(|scenario| {
-        let judge = arguments.checks.judge(&scenario)?;
-        let debugger = listen(&scenario, &arguments)?;
+        let judge = arguments.checks.judge(scenario)?;
+        let debugger = listen(scenario, &arguments)?;
         loop {
             outputs.begin()?;
-            let report = simulate(&scenario, &arguments, &mut outputs, &debugger).map(&judge);
+            let report = simulate(scenario, &arguments, &mut outputs, &debugger).map(&judge);
             let status = report.as_ref().map_err(Error::clone).and_then(status);
             if !super::is_repeated(debugger.as_ref(), &status, false) {
                 return Ok((report?, scenario.platform.name.clone()));
@@ -141,12 +146,15 @@ fn simulate(
         bar.set_position(done);
     };
 
+    let mut journal = arguments.views.journal();
     let mut run = new_run(scenario, arguments);
     run.debugger = debugger.clone();
     run.measures = arguments.measures.wanted();
     run.csv = csv.map(|csv| csv as _).zip(arguments.csv.as_deref());
     run.progress = &progress;
     run.explain = arguments.explain.wishes(scenario, &arguments.scenario)?;
+    run.explain.timelines = journal.is_some();
+    run.journal = journal.as_deref_mut();
     run.console = console;
     let suspended = bar.clone();
     run.console

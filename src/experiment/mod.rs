@@ -239,10 +239,13 @@ impl Experiment {
 
     /// Whether a sensor or an assertion names `signal`.
     fn is_read(&self, signal: &str) -> bool {
-        let sensors = self.loops.iter().flat_map(|it| &it.sensors);
+        let mut sensors = self.loops.iter().flat_map(|it| &it.sensors);
+        sensors.any(|sensor| sensor.name == signal) || self.is_asserted(signal)
+    }
+
+    pub fn is_asserted(&self, signal: &str) -> bool {
         let checks = self.assertions.iter().map(|it| &it.keys);
-        let checked = checks.flat_map(|keys| keys.minus.iter().chain([&keys.signal]));
-        let mut names = sensors.map(|sensor| &sensor.name).chain(checked);
+        let mut names = checks.flat_map(|keys| keys.minus.iter().chain([&keys.signal]));
         names.any(|name| name == signal)
     }
 }

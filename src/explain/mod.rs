@@ -17,7 +17,7 @@ pub(crate) mod timeline;
 
 pub(crate) use anatomy::Explanation;
 pub(crate) use chronicle::Chronicle;
-pub(crate) use text::write_explanation;
+pub(crate) use text::{is_soft_float, write_explanation};
 
 /// What a run is to explain, beyond or instead of its default.
 #[derive(Clone, Debug, Default)]

@@ -122,7 +122,7 @@ fn write_functions(out: &mut Formatter, anatomy: &Anatomy) -> fmt::Result {
 }
 
 /// Whether it is one of the run-time library's routines, such as `__aeabi_dmul` or `__adddf3`.
-fn is_soft_float(function: &str) -> bool {
+pub(crate) fn is_soft_float(function: &str) -> bool {
     match (
         function.strip_prefix("__aeabi_"),
         function.strip_prefix("__"),

@@ -157,7 +157,7 @@ fn write_check(
 }
 
 /// A number to six significant digits.
-fn figure(value: f64) -> String {
+pub(crate) fn figure(value: f64) -> String {
     let rounded = format!("{value:.5e}").parse().unwrap_or(value);
     super::steps::Number(rounded).to_string()
 }

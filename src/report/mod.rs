@@ -12,6 +12,7 @@ mod summary;
 mod timing;
 mod usage;
 
+pub(crate) use assertions::figure;
 pub use assertions::{AssertionReport, Check, SolverReport};
 pub(crate) use baseline::{BaselineLoop, BaselineReport, Change, Comparison, Growth, Tolerance};
 pub(crate) use histogram::Histogram;
@@ -23,7 +24,7 @@ pub use result::{
     Failure, FailureKind, Figures, Host, LoopReport, MemoryDump, Mismatch, Miss, ReferenceReport,
     Report, StubReport, Verdict,
 };
-pub(crate) use summary::{Summary, count, time, write_findings};
+pub(crate) use summary::{Summary, count, headline, time, write_findings};
 pub use timing::{Basis, Timing};
 pub use usage::{AllowanceReport, CacheReport, CoreReport, InterruptReport, Latencies, MissRun};
 pub(crate) use usage::{CACHES, percent, share};

@@ -134,6 +134,11 @@ impl<'a> Comparison<'a> {
         Ok(())
     }
 
+    /// What the latest step was compared with, and the mismatches so far.
+    pub fn latest(&self) -> (&[f64], u64) {
+        (&self.expected, self.found.mismatches)
+    }
+
     pub fn finish(self) -> ReferenceReport {
         self.found
     }

@@ -33,6 +33,7 @@ use crate::report::Report;
 use crate::report::steps::StepWriter;
 use crate::scenario::{ControlLoop, Scenario, Source, build_controller};
 use crate::session::Session;
+use crate::views::Journal;
 use comparison::{Comparison, Model, Oracle};
 use driver::Driver;
 use loops::Loops;
@@ -65,6 +66,7 @@ pub struct Run<'a> {
     max_cycles: Cycle,
     /// With the name that errors give it.
     pub(crate) csv: Option<(&'a mut dyn Write, &'a Path)>,
+    pub(crate) journal: Option<&'a mut Journal>,
     pub(crate) console: Console,
     pub(crate) explain: Wishes,
     pub(crate) debugger: Option<Debugger>,
@@ -83,6 +85,7 @@ impl<'a> Run<'a> {
             engine: Engine::default(),
             max_cycles: Cycle::MAX,
             csv: None,
+            journal: None,
             console: Console::new(io::sink()),
             explain: Wishes::default(),
             debugger: None,
@@ -172,6 +175,15 @@ impl<'a> Run<'a> {
             rates.push(rate);
         }
         controllers.check_all_taken(scenario)?;
+        let mut journal = self.journal;
+        if let Some(journal) = &mut journal {
+            for (rate, part) in rates
+                .iter_mut()
+                .zip(journal.begin(scenario, plant.outputs())?)
+            {
+                rate.journal = Some(part);
+            }
+        }
         let wires = scenario.wiring.as_ref();
         let wires = wires
             .map(|wiring| Wires::new(scenario, wiring, plant))
@@ -208,6 +220,7 @@ impl<'a> Run<'a> {
             None => {}
         }
         harness.finish(&mut report)?;
+        journal.map_or(Ok(()), |journal| journal.end(&session.machine))?;
         if let Some(chronicle) = chronicle {
             chronicle.explain(session.machine, scenario, &medians, &mut report);
             report.host.seconds = started.elapsed().as_secs_f64();

@@ -11,6 +11,7 @@ use crate::input::{Document, suggest};
 use crate::report::FailureKind;
 use crate::report::steps::Step;
 use crate::scenario::{Actuation, ControlLoop, Signal, Ticks, Timebase};
+use crate::views::LoopJournal;
 
 /// When a step began.
 #[derive(Clone, Copy)]
@@ -48,6 +49,7 @@ pub(super) struct Rate<'a> {
     pub control: &'a ControlLoop,
     pub tally: Tally,
     pub comparison: Option<Comparison<'a>>,
+    pub journal: Option<&'a mut LoopJournal>,
     /// The plant time of the next release.
     pub next_time: Ticks,
     /// Whether the loop has done its steps and is no longer released.
@@ -80,6 +82,7 @@ impl<'a> Rate<'a> {
             control,
             tally: Tally::new(control, timebase),
             comparison: None,
+            journal: None,
             next_time: 0,
             retired: false,
             idle_since: 0,
@@ -224,6 +227,9 @@ impl<'a> Rate<'a> {
             self.sensors[slot] = signal.decode(signal.encoding().value(bits));
             self.tally.saturations[slot] += u64::from(saturated && judged);
         }
+        if let Some(journal) = self.journal.as_mut().filter(|_| judged) {
+            journal.release(cycle, outputs);
+        }
         let before = (0, cycle);
         self.latest = Some(Release {
             time,
@@ -322,6 +328,10 @@ impl<'a> Rate<'a> {
         self.tally.record(&step);
         if let Some(comparison) = &mut self.comparison {
             comparison.compare(&step)?;
+        }
+        if let Some(journal) = &mut self.journal {
+            let compared = self.comparison.as_ref().map(Comparison::latest);
+            journal.record(&step, self.tally.skipped, compared)?;
         }
         Ok(Some(step))
     }

@@ -153,7 +153,7 @@ pub(crate) fn read_document(
 /// A scenario, with its platform and firmware loaded. A [`Run`](crate::Run) runs it.
 #[derive(Clone)]
 pub struct Scenario {
-    path: PathBuf,
+    pub(crate) path: PathBuf,
     pub(crate) document: Document,
     pub(crate) platform: Platform,
     pub(crate) images: Vec<Image>,

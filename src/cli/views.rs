@@ -1,0 +1,58 @@
+//! The options for the page, the trace and the waveforms.
+
+use std::cell::{RefCell, RefMut};
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use super::outputs::Output;
+use crate::Scenario;
+use crate::views::{Journal, Material, page, trace, waves};
+
+#[derive(clap::Args)]
+pub(super) struct ViewOptions {
+    /// Write a page with the verdict, charts of every step, and the worst step taken apart
+    #[arg(long, value_name = "FILE", overrides_with = "html")]
+    html: Option<PathBuf>,
+    /// Write a trace for Perfetto. A name that ends in .json gets Chrome's trace events
+    #[arg(long, value_name = "FILE", overrides_with = "trace")]
+    trace: Option<PathBuf>,
+    /// Write waveforms of signals, steps and cores as a value change dump
+    #[arg(long, value_name = "FILE", overrides_with = "vcd")]
+    vcd: Option<PathBuf>,
+    #[arg(skip)]
+    journal: RefCell<Journal>,
+}
+
+impl ViewOptions {
+    /// Where the run must record its steps, if any view was asked for.
+    pub fn journal(&self) -> Option<RefMut<'_, Journal>> {
+        let is_wanted = self.html.is_some() || self.trace.is_some() || self.vcd.is_some();
+        is_wanted.then(|| self.journal.borrow_mut())
+    }
+
+    pub fn outputs<'a>(&'a self, scenario: Option<&'a Scenario>) -> [Output<'a>; 3] {
+        let output = |path, write: fn(&Material, &mut dyn Write) -> io::Result<()>| {
+            Output::report(path, move |report, out| {
+                let journal = &self.journal.borrow();
+                write(
+                    &Material {
+                        report,
+                        journal,
+                        scenario,
+                    },
+                    out,
+                )
+            })
+        };
+        let ending = self.trace.as_ref().and_then(|path| path.extension());
+        let write_trace = match ending.is_some_and(|it| it.eq_ignore_ascii_case("json")) {
+            true => trace::write_json,
+            false => trace::write_protobuf,
+        };
+        [
+            output(&self.html, page::write),
+            output(&self.trace, write_trace),
+            output(&self.vcd, waves::write),
+        ]
+    }
+}

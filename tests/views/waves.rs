@@ -1,0 +1,173 @@
+//! The waveforms, after a round trip through GTKWave's own format.
+
+use std::collections::BTreeMap;
+
+use vcd::{Command, Parser};
+
+use crate::common::Folder;
+use crate::rig::Rig;
+use crate::{EVEN_STEPS_LATE, hostile_rig, run_example, stuck_rig};
+
+const VCD: &str = "--vcd=waves.vcd";
+
+/// Each variable's values by time, under its path.
+type Waves = BTreeMap<String, BTreeMap<u64, String>>;
+
+fn read(folder: &Folder) -> Waves {
+    let times = folder.read("waves.vcd");
+    assert!(
+        times
+            .lines()
+            .filter_map(|line| line.strip_prefix('#'))
+            .is_sorted_by_key(|it| it.parse::<u64>().unwrap())
+    );
+    folder.tool("vcd2fst", &["waves.vcd", "waves.fst"]);
+    let text = folder.tool("fst2vcd", &["waves.fst"]);
+    let (mut waves, mut paths, mut scopes, mut now) =
+        (Waves::new(), BTreeMap::new(), Vec::new(), 0);
+    for command in Parser::new(text.as_bytes()) {
+        let change = match command.unwrap() {
+            Command::ChangeScalar(id, bit) => Some((id, bit.to_string())),
+            Command::ChangeVector(id, bits) => Some((
+                id,
+                u64::from_str_radix(&bits.to_string(), 2)
+                    .unwrap()
+                    .to_string(),
+            )),
+            Command::ChangeReal(id, number) => Some((id, number.to_string())),
+            Command::ChangeString(id, text) => Some((id, text)),
+            other => {
+                match other {
+                    Command::Timescale(number, unit) => {
+                        assert_eq!(format!("{number} {unit}"), "1 ps")
+                    }
+                    Command::ScopeDef(_, name) => scopes.push(name),
+                    Command::Upscope => _ = scopes.pop(),
+                    Command::VarDef(_, _, id, name, _) => {
+                        _ = paths.insert(id, format!("{}.{name}", scopes[1..].join(".")))
+                    }
+                    Command::Timestamp(time) => now = time,
+                    _ => {}
+                }
+                None
+            }
+        };
+        if let Some((id, value)) = change {
+            waves
+                .entry(paths[&id].clone())
+                .or_default()
+                .insert(now, value);
+        }
+    }
+    waves
+}
+
+/// From when to when a variable has a value that starts with `prefix`.
+fn spans(wave: &BTreeMap<u64, String>, prefix: &str) -> Vec<(u64, u64)> {
+    let changes = wave.iter().zip(wave.keys().skip(1).chain([&u64::MAX]));
+    changes
+        .filter(|((_, value), _)| value.starts_with(prefix))
+        .map(|((&from, _), &to)| (from, to))
+        .collect()
+}
+
+#[test]
+fn every_step_miss_and_signal_has_its_time() {
+    let rig = Rig::proportional();
+    let ran = rig.run(1, &[&EVEN_STEPS_LATE[..], &[VCD]].concat());
+    let waves = read(&rig.0);
+    let wave = |name: &str| &waves[&format!("loops.main.{name}")];
+    let at = |name, time| {
+        wave(name)
+            .range(..=time)
+            .last()
+            .unwrap()
+            .1
+            .parse::<f64>()
+            .unwrap()
+    };
+    let (active, late) = (spans(wave("active"), "1"), spans(wave("late"), "1"));
+    assert_eq!((active.len(), late.len()), (20, 10));
+    // A cycle has 10 ns, the period 10 µs and the deadline 5 µs.
+    for (step, row) in ran.rows.iter().enumerate() {
+        let release = active[0].0 + step as u64 * 10_000_000;
+        let end = release + row.get("cycles") as u64 * 10_000;
+        assert_eq!(active[step], (release, end));
+        if step % 2 == 0 {
+            assert_eq!(late[step / 2], (release + 5_000_000, end));
+        }
+        let counts = [at("step", release), at("cycles", end), at("misses", end)];
+        assert_eq!(
+            counts,
+            [step as f64, row.get("cycles"), (step / 2 + 1) as f64]
+        );
+        for (name, time, column) in [("sensors.x", release, "x"), ("actuators.u", end, "u")] {
+            assert!((at(name, time) / row.get(column) - 1.0).abs() < 1e-14);
+            assert_ne!(at(name, time - 1), at(name, time));
+        }
+    }
+}
+
+#[test]
+fn cores_are_known_in_the_explained_steps_only() {
+    let folder = Folder::new();
+    let result = run_example(&folder, "ignition-overrun", 10, 1);
+    let (main, waves) = (&result["loops"]["main"], read(&folder));
+    let (release, end) =
+        spans(&waves["loops.main.active"], "1")[main["worst_step"].as_u64().unwrap() as usize];
+    let waits = spans(&waves["critical_path_of_main.cause"], "bus_contention");
+    let waits = waits
+        .iter()
+        .filter(|(from, _)| (release..end).contains(from));
+    // A cycle has 2,500 ps.
+    assert_eq!(
+        main["worst_breakdown"]["contention"],
+        waits.map(|(from, to)| to - from).sum::<u64>() / 2500
+    );
+    for name in [
+        "core_0.function",
+        "core_1.function",
+        "core_0.exception",
+        "core_1.stall",
+        "bus.master",
+    ] {
+        let wave = &waves[name];
+        assert!(
+            wave.range(release..end)
+                .all(|(_, value)| value != "(unknown)"),
+            "{name}"
+        );
+        assert!(
+            wave.range(release..end).any(|(_, value)| value != "-"),
+            "{name}"
+        );
+        assert_eq!([&wave[&0], wave.values().last().unwrap()], ["(unknown)"; 2]);
+    }
+}
+
+#[test]
+fn names_nan_and_errors_give_valid_waveforms() {
+    let rig = hostile_rig();
+    rig.vpil(&[VCD]).expect(1);
+    let waves = read(&rig.0);
+    assert_eq!(
+        waves
+            .keys()
+            .filter(|path| path.contains(".sensors."))
+            .count(),
+        2
+    );
+    let reference = waves
+        .iter()
+        .find(|(path, _)| path.ends_with(".reference.u"))
+        .unwrap()
+        .1;
+    assert_eq!(Vec::from_iter(reference.values()), ["0", "NaN", "0"]);
+
+    let rig = stuck_rig();
+    rig.vpil(&[VCD]).expect(3);
+    let active = spans(&read(&rig.0)["loops.main.active"], "1");
+    assert_eq!((active.len(), active[3].1), (4, u64::MAX));
+    rig.vpil(&[VCD, "plant.model=none"]).expect(2);
+    assert_eq!(Vec::from_iter(read(&rig.0).into_keys()), [".ended"]);
+}
