@@ -29,7 +29,7 @@ const EXAMPLES: [Example; 2] = [
     Example {
         name: "foc",
         loops: &[("main", 20e3)],
-        seconds: 4.0,
+        seconds: 3.0,
         // Its reference drifts away within seconds. It is still computed, but the assertions judge.
         settings: &["--set=loop.main.reference.tolerance=1"],
     },
@@ -104,6 +104,20 @@ pub fn ten_times_the_steps(bench: &mut Bench) -> Vec<Ratio> {
         ]
     };
     chosen(bench).flat_map(ratios).collect()
+}
+
+pub fn explanation(bench: &mut Bench) -> Vec<Ratio> {
+    let ratio = |example: &Example| {
+        let commands = [&[][..], &["--no-explain"]].map(|options| {
+            let mut command = example.command(bench, "run", example.seconds / 2.0);
+            command.args(options);
+            command
+        });
+        let times = process::least(commands, 3, processor_time);
+        let what = format!("`{}`, a run to one with `--no-explain`, s", example.name);
+        Ratio::new(what, times, Target::AtMost(1.1))
+    };
+    chosen(bench).map(ratio).collect()
 }
 
 /// This one is in wall time, so the host needs two idle cores.

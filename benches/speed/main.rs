@@ -32,6 +32,7 @@ const ROWS: &[Row] = &[
     Row { name: "real-time", measure: commands::real_time, needs_corpus: false },
     Row { name: "start-up", measure: commands::start_up, needs_corpus: false },
     Row { name: "steps", measure: commands::ten_times_the_steps, needs_corpus: false },
+    Row { name: "explanation", measure: commands::explanation, needs_corpus: false },
     Row { name: "sweep", measure: commands::sweep_workers, needs_corpus: false },
 ];
 
