@@ -214,13 +214,14 @@ impl<'a> Wires<'a> {
             let device = self.wiring.device;
             let turn = move |machine: &mut Machine| {
                 with_chip(machine, device, |chip, context| {
-                    let mut position = position;
-                    while position != count as i64 {
-                        let next = position + (count as i64 - position).signum();
-                        let line = (position.min(next) & 1) as usize;
-                        chip.feed(Input::Edge(pins[line], level(line, next)), context);
-                        position = next;
-                    }
+                    let distance = count as i64 - position;
+                    let edges = (0..distance.abs()).map(|done| {
+                        let [from, to] =
+                            [done, done + 1].map(|it| position + it * distance.signum());
+                        let line = (from.min(to) & 1) as usize;
+                        (pins[line], level(line, to))
+                    });
+                    chip.feed_edges(edges, context);
                 });
             };
             machine.journal_as(turn, turn);

@@ -3,7 +3,7 @@
 use vpil_platform::Tick;
 
 use super::Outcome;
-use super::adc::{Adcs, TRGO};
+use super::adc::{Adcs, Attention, TRGO};
 use super::board::Board;
 use super::dma::{Dma, Request};
 use super::gpio::{IDR, PORTS, Port};
@@ -13,12 +13,30 @@ use super::rcc::{Bus, Rcc};
 use super::timer::{FIRST_COMPLEMENT, Notice, Timer};
 use super::usart::Usart;
 
+/// The units that have ever had their clock. The others can do nothing, so nothing asks them.
+#[derive(Clone, Copy, Debug, Default)]
+struct Used {
+    /// A bit for each.
+    timers: u16,
+    usarts: u16,
+    dmas: u16,
+}
+
+fn members(mut mask: u16) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (mask != 0).then_some(mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        lowest
+    })
+}
+
 #[derive(Clone, Debug)]
 pub struct Chip {
     /// Everything that was due up to this tick has happened.
     pub now: Tick,
     pub rcc: Rcc,
     pwr: Pwr,
+    used: Used,
     pub ports: [Port; PORTS],
     pub usarts: [Usart; USARTS.len()],
     pub timers: [Timer; TIMERS.len()],
@@ -35,6 +53,7 @@ impl Chip {
             now: 0,
             rcc: Rcc::new(crystal_hz),
             pwr: Pwr::default(),
+            used: Used::default(),
             ports: std::array::from_fn(Port::new),
             usarts: Default::default(),
             timers: TIMERS.map(Timer::new),
@@ -45,28 +64,47 @@ impl Chip {
         }
     }
 
-    fn due_among(&self, counts: impl Fn(&Timer) -> bool) -> Option<Tick> {
-        let timers = self
-            .timers
-            .iter()
-            .filter(|timer| timer.due().is_some() && counts(timer));
-        let usarts = self.usarts.iter().filter_map(Usart::due);
-        timers
-            .filter_map(Timer::due)
-            .chain(usarts)
-            .chain(self.adcs.due())
-            .min()
+    fn used_timers(&self) -> impl Iterator<Item = &Timer> {
+        members(self.used.timers).map(|index| &self.timers[index])
+    }
+
+    /// The indices of the DMA controllers that may have work.
+    pub fn used_dmas(&self) -> impl Iterator<Item = usize> + use<> {
+        members(self.used.dmas)
+    }
+
+    pub fn can_receive(&self) -> bool {
+        members(self.used.usarts).any(|index| self.usarts[index].can_receive())
+    }
+
+    fn due_among(&self, due: impl Fn(&Timer) -> Option<Tick>) -> Option<Tick> {
+        let mut earliest = self.adcs.due().unwrap_or(Tick::MAX);
+        for timer in self.used_timers() {
+            earliest = earliest.min(due(timer).unwrap_or(Tick::MAX));
+        }
+        for index in members(self.used.usarts) {
+            earliest = earliest.min(self.usarts[index].due().unwrap_or(Tick::MAX));
+        }
+        (earliest != Tick::MAX).then_some(earliest)
     }
 
     /// When something next happens.
     pub fn due(&self) -> Option<Tick> {
-        self.due_among(|_| true)
+        self.due_among(Timer::due)
     }
 
     /// When something next happens that cannot wait until somebody looks.
     pub fn urgent(&self) -> Option<Tick> {
-        let followed = self.adcs.listens() || self.timers.iter().any(Timer::listens);
-        self.due_among(|timer| followed || timer.is_heard())
+        let attention = match self.used_timers().any(Timer::listens) {
+            true => Attention::Everything,
+            false => self.adcs.attention(),
+        };
+        self.due_among(|timer| match attention {
+            _ if timer.is_heard() => timer.due(),
+            Attention::Everything => timer.due(),
+            Attention::Triggers => timer.trigger_due(),
+            Attention::None => None,
+        })
     }
 
     pub fn run_to(&mut self, now: Tick) {
@@ -74,11 +112,13 @@ impl Chip {
             self.now = due;
             self.adcs.run_to(due);
             self.sample_unwired();
-            for timer in self.timers.iter_mut().filter(|it| it.due() == Some(due)) {
-                timer.run_to(due);
+            for index in members(self.used.timers) {
+                if self.timers[index].due() == Some(due) {
+                    self.timers[index].run_to(due);
+                }
             }
-            for usart in &mut self.usarts {
-                usart.run_to(due);
+            for index in members(self.used.usarts) {
+                self.usarts[index].run_to(due);
             }
             self.deliver_notices();
         }
@@ -88,7 +128,9 @@ impl Chip {
     /// Passes the timers' triggers and outputs on, until no more follow from them.
     pub fn deliver_notices(&mut self) {
         let (now, mut outputs_changed) = (self.now, false);
-        while let Some(index) = self.timers.iter().position(|it| !it.notices.is_empty()) {
+        while let Some(index) =
+            members(self.used.timers).find(|&index| !self.timers[index].notices.is_empty())
+        {
             let number = index + 1;
             match self.timers[index].notices.remove(0) {
                 Notice::Trigger(level) => {
@@ -112,16 +154,11 @@ impl Chip {
 
     /// The interrupts that are high, as a mask of their numbers.
     pub fn interrupts(&self) -> u128 {
-        let timers = self
-            .timers
-            .iter()
-            .filter(|it| it.is_heard())
-            .map(Timer::interrupts);
-        let usarts = self.usarts.iter().zip(USARTS);
-        let usarts = usarts.map(|(usart, (_, irq))| u128::from(usart.interrupts()) << irq);
-        let all = timers
-            .chain(usarts)
-            .chain(self.dmas.iter().map(Dma::interrupts));
+        let timers = self.used_timers().filter(|it| it.is_heard());
+        let usarts = members(self.used.usarts)
+            .map(|index| u128::from(self.usarts[index].interrupts()) << USARTS[index].1);
+        let dmas = self.used_dmas().map(|index| self.dmas[index].interrupts());
+        let all = timers.map(Timer::interrupts).chain(usarts).chain(dmas);
         all.fold(
             u128::from(self.adcs.interrupts()) << ADC_IRQ,
             |mask, more| mask | more,
@@ -223,6 +260,14 @@ impl Chip {
 
     fn follow_rcc(&mut self) {
         let now = self.now;
+        for offset in layout::resettable().filter(|&offset| self.rcc.is_clocked(gate(offset))) {
+            match Unit::at(offset) {
+                Some(Unit::Timer(index)) => self.used.timers |= 1 << index,
+                Some(Unit::Usart(index)) => self.used.usarts |= 1 << index,
+                Some(Unit::Dma(index)) => self.used.dmas |= 1 << index,
+                _ => {}
+            }
+        }
         let held = layout::resettable().filter(|&offset| self.rcc.in_reset(gate(offset)));
         let held: Vec<_> = held.filter_map(Unit::at).collect();
         for &unit in &held {

@@ -26,7 +26,6 @@ use chip::Chip;
 use dma::{Dma, SIDES, Side};
 use layout::{BASE, Unit, gate};
 use rcc::Bus;
-use usart::Usart;
 
 pub use board::{Edge, Input};
 pub use pins::{Pin, Terminal, TimerLine, register_address};
@@ -154,6 +153,25 @@ impl Stm32f4 {
         self.act(context, |chip| chip.feed(input));
     }
 
+    /// Takes in several edges in one cycle, as [`Self::feed`] would one after the other.
+    pub fn feed_edges(
+        &mut self,
+        edges: impl Iterator<Item = (Terminal, bool)>,
+        context: &mut Context,
+    ) {
+        let inputs = edges.map(|(terminal, level)| Input::Edge(terminal, level));
+        if self.chip.used_dmas().next().is_some() {
+            // Each edge may ask for a transfer, and their order decides who gets the bus.
+            return inputs.for_each(|input| self.feed(input, context));
+        }
+        self.act(context, |chip| {
+            for input in inputs {
+                chip.feed(input);
+                chip.run_to(chip.now);
+            }
+        });
+    }
+
     /// What a reader of the result must know.
     pub fn notes(&self) -> Vec<String> {
         let note = |(index, channel): &(usize, u32)| {
@@ -196,7 +214,7 @@ impl Stm32f4 {
                 None => context.cancel(PERIPHERALS),
             }
         }
-        for index in 0..2 {
+        for index in self.chip.used_dmas() {
             if !self.chip.dmas[index].is_enabled() {
                 continue;
             }
@@ -211,7 +229,7 @@ impl Stm32f4 {
 
     /// Wakes the host if a converter or a receiver has begun to wait for it.
     fn call_host(&mut self, context: &mut Context) {
-        let receptive = self.chip.usarts.iter().any(Usart::can_receive);
+        let receptive = self.chip.can_receive();
         let was_receptive = std::mem::replace(&mut self.receptive, receptive);
         if receptive && !was_receptive || self.chip.adcs.asks().next().is_some() {
             context.wake_host();
@@ -340,7 +358,7 @@ impl Serial for Stm32f4 {
     }
 
     fn can_receive(&self) -> bool {
-        self.chip.usarts.iter().any(Usart::can_receive)
+        self.chip.can_receive()
     }
 
     fn receive(&mut self, byte: u8, context: &mut Context) {

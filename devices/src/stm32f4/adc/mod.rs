@@ -47,6 +47,15 @@ pub fn data_register(name: &str) -> Option<u32> {
     position.map(|position| JDR1 + 4 * position as u32)
 }
 
+/// What of the timers' doings others act on.
+#[derive(Clone, Copy, Debug)]
+pub enum Attention {
+    None,
+    /// Only TRGO.
+    Triggers,
+    Everything,
+}
+
 #[derive(Clone, Debug)]
 pub struct Adcs {
     converters: [Converter; 3],
@@ -104,10 +113,21 @@ impl Adcs {
         }
     }
 
-    /// Whether any waits for a timer.
-    pub fn listens(&self) -> bool {
-        let listens = |it: &Converter| GROUPS.iter().any(|&group| it.trigger(group).1 != 0);
-        self.converters.iter().any(listens)
+    /// The most that any waits for.
+    pub fn attention(&self) -> Attention {
+        let mut attention = Attention::None;
+        for converter in &self.converters {
+            for group in GROUPS {
+                let (selected, edges) = converter.trigger(group);
+                if edges != 0 {
+                    match TRIGGERS[group as usize].get(selected as usize) {
+                        Some((_, TRGO)) => attention = Attention::Triggers,
+                        _ => return Attention::Everything,
+                    }
+                }
+            }
+        }
+        attention
     }
 
     /// Takes an edge of a signal of the timer with this number.

@@ -2,7 +2,7 @@
 
 use vpil_platform::Tick;
 
-use super::{AOE, CC1, CEN, DIR, MOE, Master, OPM, Slave, Timer, UDIS, UPDATE, URS};
+use super::{AOE, CC1, CEN, Channel, DIR, MOE, Master, OPM, Slave, Timer, UDIS, UPDATE, URS};
 use crate::stm32f4::field;
 
 impl Timer {
@@ -31,8 +31,8 @@ impl Timer {
         self.divider.filter(|_| runs)
     }
 
-    /// The counts up to the next one that wraps, turns or matches.
-    fn distance(&self) -> u64 {
+    /// The counts up to the next one that wraps, turns or matches one of `channels`.
+    fn distance(&self, channels: &[Channel]) -> u64 {
         let (count, top) = (u64::from(self.count), u64::from(self.top));
         let edge = u64::from(self.centring() == 0);
         let end = match self.counts_down() {
@@ -40,7 +40,7 @@ impl Timer {
             false if count < top + edge => top + edge - count,
             false => u64::from(self.layout.largest) + 1 - count,
         };
-        let outputs = self.channels().iter().filter(|it| it.is_output());
+        let outputs = channels.iter().filter(|it| it.is_output());
         let ahead = outputs.filter_map(|channel| match self.counts_down() {
             true => count.checked_sub(channel.compare.into()),
             false => u64::from(channel.compare).checked_sub(count),
@@ -49,8 +49,23 @@ impl Timer {
     }
 
     pub(super) fn count_due(&self) -> Option<Tick> {
+        self.due_for(self.channels())
+    }
+
+    /// A tick before which TRGO stays as it is. It spares the other channels' edges an event each.
+    pub fn trigger_due(&self) -> Option<Tick> {
+        let channels = match (self.slave(), self.master()) {
+            (Slave::Off, Master::Reference(index)) => &self.channels[index..=index],
+            (Slave::Off, Master::Update) => &[],
+            _ => return self.due,
+        };
+        self.due_for(channels).or(self.due)
+    }
+
+    fn due_for(&self, channels: &[Channel]) -> Option<Tick> {
         let divider = self.internal_clock()?;
-        let clocks = self.distance() * (u64::from(self.prescale) + 1) - u64::from(self.prescaled);
+        let period = u64::from(self.prescale) + 1;
+        let clocks = self.distance(channels) * period - u64::from(self.prescaled);
         Some((self.now / divider + clocks) * divider)
     }
 

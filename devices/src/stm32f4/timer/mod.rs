@@ -193,15 +193,14 @@ impl Timer {
     fn finish(&mut self) {
         self.check_break();
         self.drive();
-        let waits = self.channels.iter().flat_map(|channel| {
+        let ahead = |at: Option<Tick>| at.filter(|&at| at > self.now).unwrap_or(Tick::MAX);
+        let mut due = ahead(self.count_due()).min(ahead(Some(self.idle_at)));
+        for channel in &self.channels {
             let has_dead_time = channel.active_enables == CCE | CCNE;
-            [
-                channel.input.due(),
-                has_dead_time.then_some(channel.live_at),
-            ]
-        });
-        let times = waits.chain([self.count_due(), Some(self.idle_at)]);
-        self.due = times.flatten().filter(|&at| at > self.now).min();
+            let live_at = has_dead_time.then_some(channel.live_at);
+            due = due.min(ahead(channel.input.due())).min(ahead(live_at));
+        }
+        self.due = (due != Tick::MAX).then_some(due);
     }
 
     /// Whether it can interrupt a core or ask for DMA.
