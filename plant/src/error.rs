@@ -70,6 +70,13 @@ pub(crate) fn first_not_finite<'a>(
     names: &'a [String],
     values: &[f64],
 ) -> Option<(&'a String, f64)> {
+    // Without an early exit, the usual case is checked several values at a time.
+    if values
+        .iter()
+        .fold(true, |all, value| all & value.is_finite())
+    {
+        return None;
+    }
     names
         .iter()
         .zip(values.iter().copied())

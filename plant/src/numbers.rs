@@ -170,7 +170,11 @@ impl Curve {
         Self(vec![[0.0, value]])
     }
 
+    #[inline]
     pub fn at(&self, x: f64) -> f64 {
+        if let [[_, constant]] = self.0[..] {
+            return constant;
+        }
         let passed = self.0[1..].partition_point(|point| point[0] <= x);
         let [x0, y0] = self.0[passed];
         match self.0.get(passed + 1) {

@@ -35,6 +35,8 @@ pub(crate) struct Harness<'a> {
     /// The time and the inputs of the latest observation.
     observed: (f64, Vec<f64>),
     now: f64,
+    /// The next instant at which a stimulus, a change or an assertion needs a stop, until it comes.
+    planned_stop: f64,
     /// The drive behind each input of the wired plant.
     routes: Vec<usize>,
     /// Room for the drives, and for the wired plant's inputs and outputs.
@@ -77,6 +79,7 @@ impl<'a> Harness<'a> {
             is_watched: !experiment.assertions.is_empty(),
             observed: (f64::NAN, vec![0.0; wiring.inputs]),
             now: 0.0,
+            planned_stop: 0.0,
             drives: vec![0.0; wiring.drives.len()],
             applied: vec![0.0; routes.len()],
             raw: vec![0.0; wiring.plant.outputs().len()],
@@ -191,16 +194,24 @@ impl<'a> Harness<'a> {
     }
 
     /// The next instant at which something changes, or something must see the signals.
-    fn next_stop(&self) -> f64 {
+    fn next_stop(&mut self) -> f64 {
+        let now = self.now;
+        if has_come(self.planned_stop, now) {
+            self.planned_stop = self.plan_stop();
+        }
+        let grid = (self.experiment.interval).filter(|_| self.is_watched);
+        let stops = (self.sensors.iter().map(|(it, ..)| it.next_stop(now)))
+            .chain(grid.map(|interval| interval.next_multiple(now)));
+        super::time::next_of(stops, now).min(self.planned_stop)
+    }
+
+    fn plan_stop(&self) -> f64 {
         let (now, wiring) = (self.now, &self.wiring);
         let held = wiring.sources.iter().filter(|source| source.is_held);
         let stairs = held.filter(|it| it.wave.is_stepped() || it.drive < wiring.inputs);
-        let grid = (self.experiment.interval).filter(|_| self.is_watched);
         let stops = (stairs.map(|source| source.wave.next_cut(now, STAIRS)))
             .chain(self.changes.first().map(|change| change.keys.at.seconds()))
-            .chain(self.sensors.iter().map(|(it, ..)| it.next_stop(now)))
-            .chain(self.assertions.iter().map(|(it, ..)| it.next_stop(now)))
-            .chain(grid.map(|interval| interval.next_multiple(now)));
+            .chain(self.assertions.iter().map(|(it, ..)| it.next_stop(now)));
         super::time::next_of(stops, now)
     }
 

@@ -151,7 +151,10 @@ impl Platform {
     pub fn timing(&self) -> Timing {
         Timing::of(&self.description, |wanted| {
             let (_, text) = PRESETS.iter().find(|(name, _)| *name == wanted)?;
-            toml::from_str(text).ok()
+            // Parsing is a good part of a short run, and a preset with other memories cannot match.
+            let mut memories = self.description.memory.keys();
+            let may_match = memories.all(|name| text.contains(&format!("[memory.{name}]")));
+            may_match.then(|| toml::from_str(text).ok())?
         })
     }
 

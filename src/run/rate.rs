@@ -59,6 +59,7 @@ pub(super) struct Rate<'a> {
     latest: Option<Release>,
     running: bool,
     timebase: Timebase,
+    step_limit: Cycle,
     period: Ticks,
     deadline: Ticks,
     /// The plant's output behind each sensor, and its input behind each actuator. A chip's
@@ -89,6 +90,7 @@ impl<'a> Rate<'a> {
             latest: None,
             running: false,
             timebase,
+            step_limit: timebase.whole_cycles(control.step_limit),
             period: timebase.ticks(control.period),
             deadline: timebase.ticks(control.deadline),
             outputs: connect(owner, "sensors", &control.sensors, outputs, inputs)?,
@@ -107,6 +109,7 @@ impl<'a> Rate<'a> {
             release.time *= factor;
         }
         (self.timebase, self.next_time) = (timebase, self.next_time * factor);
+        self.step_limit = timebase.whole_cycles(self.control.step_limit);
         self.period = timebase.ticks(self.control.period);
         self.deadline = timebase.ticks(self.control.deadline);
         self.tally
@@ -115,7 +118,7 @@ impl<'a> Rate<'a> {
 
     /// The cycles that a step, or the wait for a release, may take.
     pub fn step_limit(&self) -> Cycle {
-        self.timebase.whole_cycles(self.control.step_limit)
+        self.step_limit
     }
 
     /// Latches the sensors that are registers, if a step has been released at `cycle`.

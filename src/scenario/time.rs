@@ -243,7 +243,11 @@ impl Timebase {
     }
 
     pub fn seconds(self, time: Ticks) -> f64 {
-        time as f64 / self.per_second as f64
+        match (i64::try_from(time), i64::try_from(self.per_second)) {
+            // The host converts these in one instruction.
+            (Ok(time), Ok(per_second)) => time as f64 / per_second as f64,
+            _ => time as f64 / self.per_second as f64,
+        }
     }
 }
 

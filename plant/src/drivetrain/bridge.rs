@@ -114,6 +114,7 @@ impl Bridge {
     }
 
     /// The switch that is asked for, as of the latest [`settle`](Self::settle), and until when.
+    #[inline(always)]
     fn wanted(&self, leg: usize, inputs: &[f64], halls: [bool; 3]) -> (Switch, f64) {
         let own = &inputs[self.first_input..];
         let switch = match self.table.switching {

@@ -77,6 +77,9 @@ pub struct Windings {
     pub rotor_currents: [f64; 2],
     pub torque: f64,
     emfs: [f64; 3],
+    /// The bits of the electrical angle, with its sine and cosine. The end of a step, the outputs
+    /// there and the start of the next step all have the same.
+    turned: Option<(u64, (f64, f64))>,
 }
 
 impl Machine {
@@ -139,7 +142,9 @@ impl Machine {
     /// Takes electrical angle and speed. Returns the rates of the currents in phases a and b.
     fn three_phase(&mut self, angle: f64, speed: f64) -> [f64; 2] {
         let now = &mut self.now;
-        let (sin, cos) = angle.sin_cos();
+        now.turned.take_if(|(bits, _)| *bits != angle.to_bits());
+        let turn = || (angle.to_bits(), angle.sin_cos());
+        let (_, (sin, cos)) = *now.turned.get_or_insert_with(turn);
         let (d, q) = ([cos, sin], [-sin, cos]);
         let shapes = match self.emf {
             Emf::Sinusoidal => AXES.map(|axis| dot(axis, q)),
