@@ -24,17 +24,7 @@ pub struct Line {
     /// The cycles that writing it back takes.
     pub write_back_cycles: u32,
     used: u64,
-    /// The number of the fill that brought it, from 1.
     filled: u64,
-}
-
-/// What is known of the lines whose numbers have the same low bits. It spares most searches.
-#[derive(Clone, Copy, Debug, Default)]
-struct Hint {
-    /// Where one of them was last put.
-    index: u32,
-    /// How many have been put in and not replaced, whether or not they are still valid.
-    residents: u32,
 }
 
 /// What a fill has changed.
@@ -49,7 +39,8 @@ pub struct Replaced {
 #[derive(Clone, Debug)]
 pub struct Cache {
     lines: Vec<Line>,
-    hints: Vec<Hint>,
+    /// By the low bits of a line's number, where it was last put. It spares most searches.
+    hints: Vec<u32>,
     line_bits: u32,
     set_mask: u32,
     ways: usize,
@@ -69,7 +60,7 @@ impl Cache {
         let lines = description.size.0 as u32 / description.line;
         Self {
             lines: vec![Line::default(); lines as usize],
-            hints: vec![Hint::default(); 4 * lines.next_power_of_two() as usize],
+            hints: vec![0; 4 * lines.next_power_of_two() as usize],
             line_bits: description.line.ilog2(),
             set_mask: lines / description.ways - 1,
             ways: description.ways as usize,
@@ -106,15 +97,11 @@ impl Cache {
     pub fn find(&self, offset: u32) -> Option<usize> {
         let number = offset >> self.line_bits;
         let holds = |line: &Line| line.number == number && line.state != LineState::Invalid;
-        let hint = &self.hints[self.hint_index(offset)];
-        if holds(&self.lines[hint.index as usize]) {
-            return Some(hint.index as usize);
+        let hint = self.hints[self.hint_index(offset)] as usize;
+        if holds(&self.lines[hint]) {
+            return Some(hint);
         }
         let (first, set) = self.set(offset);
-        if hint.residents == 0 {
-            debug_assert!(!set.iter().any(holds));
-            return None;
-        }
         set.iter().position(holds).map(|way| first + way)
     }
 
@@ -163,7 +150,6 @@ impl Cache {
 
     pub fn clear(&mut self) {
         self.lines.fill(Line::default());
-        self.hints.fill(Hint::default());
     }
 
     /// Empties each line that `leaves`. With `write_back_cycles`, a modified line that no address
@@ -187,26 +173,14 @@ impl Cache {
     /// The index of the line that a fill of `offset` would replace.
     pub fn victim(&self, offset: u32) -> usize {
         let (first, set) = self.set(offset);
-        let way = match self.replacement {
-            Replacement::Lru => free_or_oldest(set, |line| line.used),
-            Replacement::Fifo => free_or_oldest(set, |line| line.filled),
-            Replacement::Random => (set.iter())
-                .position(|line| line.state == LineState::Invalid)
-                .unwrap_or(usize::from(self.shift_register) % set.len()),
-        };
-        first + way
-    }
-
-    fn put(&mut self, index: usize, line: Line) {
-        let mask = self.hints.len() - 1;
-        let old = std::mem::replace(&mut self.lines[index], line);
-        if old.filled != 0 {
-            self.hints[old.number as usize & mask].residents -= 1;
-        }
-        if line.filled != 0 {
-            let hint = &mut self.hints[line.number as usize & mask];
-            (hint.index, hint.residents) = (index as u32, hint.residents + 1);
-        }
+        let oldest = |age: fn(&Line) -> u64| (0..set.len()).min_by_key(|&way| age(&set[way]));
+        let free = set.iter().position(|line| line.state == LineState::Invalid);
+        let way = free.or_else(|| match self.replacement {
+            Replacement::Lru => oldest(|line| line.used),
+            Replacement::Fifo => oldest(|line| line.filled),
+            Replacement::Random => Some(usize::from(self.shift_register) % set.len()),
+        });
+        first + way.unwrap_or(0)
     }
 
     pub fn fill(&mut self, offset: u32, state: LineState, write_back_cycles: u32) -> Replaced {
@@ -217,18 +191,19 @@ impl Cache {
             log_length: self.log.len(),
             shift_register: self.shift_register,
         };
+        let hint = self.hint_index(offset);
+        self.hints[hint] = index as u32;
         self.clock += 1;
         self.fills += 1;
         let feedback = (self.shift_register & SHIFT_REGISTER_TAPS).count_ones() as u8 & 1;
         self.shift_register = self.shift_register << 1 | feedback;
-        let line = Line {
+        self.lines[index] = Line {
             number: offset >> self.line_bits,
             state,
             write_back_cycles,
             used: self.clock,
             filled: self.fills,
         };
-        self.put(index, line);
         replaced
     }
 
@@ -240,7 +215,7 @@ impl Cache {
     /// Takes back the last fill, and the hits since.
     pub fn undo_fill(&mut self, replaced: Replaced) {
         self.undo_to(replaced.log_length);
-        self.put(replaced.index, replaced.line);
+        self.lines[replaced.index] = replaced.line;
         self.fills -= 1;
         self.shift_register = replaced.shift_register;
     }
@@ -269,16 +244,4 @@ impl Cache {
             (line.state, line.used) = (state, used);
         }
     }
-}
-
-/// The first invalid way, or else the one with the lowest stamp. Code that is larger than a flash
-/// cache of 64 ways asks this for every line, so it is one pass without branches.
-#[inline(always)]
-fn free_or_oldest(set: &[Line], stamp: impl Fn(&Line) -> u64) -> usize {
-    const WAY_BITS: u32 = 6;
-    let ranks = set.iter().zip(0..).map(|(line, way): (_, u64)| {
-        let is_valid = line.state != LineState::Invalid;
-        std::hint::select_unpredictable(is_valid, stamp(line) << WAY_BITS | way, way)
-    });
-    (ranks.fold(u64::MAX, u64::min) % (1 << WAY_BITS)) as usize
 }
