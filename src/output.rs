@@ -131,11 +131,6 @@ impl OutputFile {
         write_failure(&self.name, error)
     }
 
-    /// The name that the user gave it.
-    pub fn name(&self) -> &Path {
-        &self.name
-    }
-
     /// Whether it is a pipe or a device, where nothing can be taken back.
     pub fn is_stream(&self) -> bool {
         self.target().is_none()

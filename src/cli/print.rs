@@ -9,6 +9,7 @@ use crate::input::{PlatformFile, schema, suggest};
 use crate::output::print;
 use crate::report::Report;
 use crate::scenario;
+use crate::sweep::SweepResult;
 
 /// The width that a listing is wrapped to.
 const WIDTH: usize = 100;
@@ -70,6 +71,8 @@ enum Format {
     Platform,
     /// What run, exec and simulate write for --json
     Result,
+    /// What sweep writes for --json
+    Sweep,
 }
 
 impl Listing {
@@ -149,6 +152,7 @@ pub(super) fn schema(SchemaArguments { format }: SchemaArguments) -> Result<u8> 
         Format::Scenario => scenario::schema(),
         Format::Platform => schema::of_file::<PlatformFile>(),
         Format::Result => schema::of_result::<Report>("vpil result"),
+        Format::Sweep => schema::of_result::<SweepResult>("vpil sweep"),
     };
     print(format!("{:#}\n", schema.as_value())).map(|()| 0)
 }

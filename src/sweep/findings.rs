@@ -1,20 +1,21 @@
 //! What a sweep has found, and its result as JSON.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+use schemars::JsonSchema;
 use serde::Serialize;
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
 
-use super::hunt::Finds;
+use super::hunt::{Find, Finds};
 use super::journal::{Journal, Shard};
 use super::lowest_clock::LowestClock;
 use super::merge::merge;
 use super::outcome::Ending;
 use super::plan::Plan;
 use crate::error::{Error, Result};
-use crate::report::Failure;
+use crate::report::{Failure, Host, Report, Verdict};
 
 /// The version of the JSON format.
 const VERSION: u32 = 1;
@@ -101,30 +102,94 @@ impl Findings {
     }
 }
 
+/// All of the JSON but its runs.
+#[derive(Serialize, JsonSchema)]
+struct Head<'a> {
+    /// The version of this format.
+    version: u32,
+    /// That of the worst run, or of the search for the lowest clock.
+    #[schemars(with = "Verdict")]
+    verdict: &'static str,
+    /// What stopped the sweep before its end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<Failure>,
+    /// Whatever depends on the machine that ran the sweep.
+    host: Host,
+    /// Which part of the sweep this is, as `I/N`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<String>")]
+    shard: Option<Shard>,
+    /// The answer of `--lowest-clock`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lowest_clock: Option<&'a LowestClock>,
+    /// The slowest step that `--hunt` has found in each loop.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    worst_observed: Option<BTreeMap<&'a str, &'a Find>>,
+}
+
+impl Head<'_> {
+    fn new(ending: Ending, error: Option<&Error>, seconds: f64) -> Self {
+        Self {
+            version: VERSION,
+            verdict: ending.verdict(),
+            error: error.map(Failure::from),
+            host: Host { seconds },
+            shard: None,
+            lowest_clock: None,
+            worst_observed: None,
+        }
+    }
+
+    /// Writes the JSON up to its first run.
+    fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        let text = serde_json::to_string_pretty(self)?;
+        let open = text.strip_suffix("\n}").unwrap_or(&text);
+        write!(out, "{open},\n  \"runs\": [")
+    }
+}
+
+/// The result of a sweep.
+#[derive(JsonSchema)]
+#[expect(
+    dead_code,
+    reason = "the runs are streamed, so only its schema is used"
+)]
+pub(crate) struct SweepResult<'a> {
+    #[serde(flatten)]
+    head: Head<'a>,
+    /// The result of each run, in the order of their numbers.
+    runs: Vec<RunResult>,
+}
+
+/// The result of one run.
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "as above")]
+struct RunResult {
+    /// Its number, from 0.
+    run: u64,
+    /// The value of each key that the sweep has varied or drawn.
+    parameters: Map<String, Value>,
+    #[serde(flatten)]
+    result: Report,
+}
+
 /// Writes a line for each run, and holds only one in memory.
 pub(crate) fn write_json(findings: &Result<Findings>, out: &mut dyn Write) -> io::Result<()> {
     let findings = match findings {
         Ok(findings) => findings,
         Err(error) => {
-            return writeln!(
-                out,
-                "{}  \"runs\": []\n}}",
-                head(Ending::Error, Some(error), 0.0)
-            );
+            Head::new(Ending::Error, Some(error), 0.0).write(out)?;
+            return writeln!(out, "]\n}}");
         }
     };
     let Findings { plan, journal, .. } = findings;
-    let mut head = head(findings.ending(), findings.error.as_ref(), findings.seconds);
-    if journal.header.shard != Shard::WHOLE {
-        head += &field("shard", &journal.header.shard);
-    }
-    if let Some(search) = &findings.lowest_clock {
-        head += &field("lowest_clock", search);
-    }
-    if plan.request.hunt.is_some() {
-        head += &field("worst_observed", &findings.finds.worst());
-    }
-    write!(out, "{head}  \"runs\": [")?;
+    let head = Head {
+        shard: Some(journal.header.shard).filter(|&shard| shard != Shard::WHOLE),
+        lowest_clock: findings.lowest_clock.as_ref(),
+        worst_observed: plan.request.hunt.as_ref().map(|_| findings.finds.worst()),
+        ..Head::new(findings.ending(), findings.error.as_ref(), findings.seconds)
+    };
+    head.write(out)?;
     for (position, &Brief { run, .. }) in findings.briefs.iter().enumerate() {
         let parameters = plan
             .point(run)
@@ -139,21 +204,6 @@ pub(crate) fn write_json(findings: &Result<Findings>, out: &mut dyn Write) -> io
         )?;
     }
     writeln!(out, "\n  ]\n}}")
-}
-
-fn field(name: &str, value: &impl Serialize) -> String {
-    let value = serde_json::to_string_pretty(value).expect("it is plain data");
-    format!("  \"{name}\": {},\n", value.replace('\n', "\n  "))
-}
-
-fn head(ending: Ending, error: Option<&Error>, seconds: f64) -> String {
-    let error = error.map(|error| field("error", &Failure::from(error)));
-    let host = field("host", &json!({ "seconds": seconds }));
-    let (version, verdict) = (
-        field("version", &VERSION),
-        field("verdict", &ending.verdict()),
-    );
-    format!("{{\n{version}{verdict}{}{host}", error.unwrap_or_default())
 }
 
 /// A value as `--set` understands it: what it is in TOML, or else a string.

@@ -5,6 +5,7 @@
 use std::collections::BTreeMap;
 use std::fmt::{self, Formatter};
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use vpil_platform::description::WritePolicy;
 
@@ -215,14 +216,19 @@ impl Hunt {
 }
 
 /// A loop's slowest step in some runs, as a share of its deadline. Of equals it is the first.
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, JsonSchema)]
 pub(super) struct Find {
+    /// The run's number.
     run: u64,
+    /// The step's number.
     step: Option<u64>,
+    /// The cycles that it took.
     cycles: u64,
+    /// The most that are on time.
     deadline_cycles: u64,
     #[serde(skip)]
     usage: f64,
+    /// The command that repeats the run.
     command: String,
 }
 

@@ -6,6 +6,7 @@
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::de::value::{self, StrDeserializer};
 use serde::{Deserialize, Serialize};
 use vpil_devices::Stm32f4;
@@ -43,16 +44,21 @@ struct Probe {
 }
 
 /// The search's answer.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(crate) struct LowestClock {
+    /// The key that was varied.
     key: String,
-    /// Like the next three, `None` if no clock that was tried meets the deadlines.
+    /// Its lowest value that meets the deadlines. Like the next three, `None` if none does.
     value: Option<String>,
+    /// The same in hertz.
     clock_hz: Option<u64>,
+    /// The number of the run at that value.
     run: Option<u64>,
+    /// The command that repeats that run.
     pub(super) command: Option<String>,
     /// Whether, of the clocks tried, just those from the answer up meet the deadlines.
     monotonic: bool,
+    /// What a reader must know to interpret the answer.
     pub(super) notes: Vec<String>,
     #[serde(skip)]
     pub(super) headline: String,

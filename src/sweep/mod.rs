@@ -21,7 +21,7 @@ mod table;
 mod values;
 
 pub(crate) use check::{Inputs, check};
-pub(crate) use findings::{Findings, write_json};
+pub(crate) use findings::{Findings, SweepResult, write_json};
 pub(crate) use hunt::Hunt;
 pub(crate) use journal::{Header, Journal, Shard};
 pub(crate) use lowest_clock::ClockSearch;

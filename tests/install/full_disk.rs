@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use crate::common::{Core, Folder, Outcome};
 use crate::outputs::{
-    EARLIER, FORMATS, Format, assert_none_passes, joined, result, with_earlier_files,
+    EARLIER, FORMATS, Format, assert_none_passes, contents, joined, result, with_earlier_files,
 };
 use crate::rig::Rig;
 
@@ -28,6 +28,33 @@ fn a_size_limit_leaves_whole_files_and_no_pass() {
         assert!(!outcome.stdout.contains("PASS"));
         assert_none_passes(&rig.0, &outcome.stderr);
         assert_eq!(rig.0.read("csv"), EARLIER);
+    }
+}
+
+#[test]
+fn a_size_limit_leaves_a_sweep_s_files_whole() {
+    let rig = Rig::proportional();
+    let sweep = "sweep scenario.toml --vary=platform.cores=1,2 --json=json --csv=csv --plot=plot";
+    for limit in ["--fsize=0", "--fsize=3000"] {
+        let files = ["json", "csv", "plot"].map(|name| (name, rig.0.write(name, EARLIER)));
+        let outcome = through(
+            &rig.0,
+            "prlimit",
+            &[limit],
+            &Vec::from_iter(sweep.split(' ')),
+        );
+        let outcome = outcome.says(&["file too large"]);
+        assert!(matches!(outcome.status, Some(2 | 3)), "{outcome}");
+        for (name, _) in files {
+            let (text, warning) = (rig.0.read(name), format!("{name} is not from this run"));
+            assert_eq!(
+                text == EARLIER,
+                outcome.stderr.contains(&warning),
+                "{outcome}"
+            );
+            assert!(text == EARLIER || text.ends_with('\n'), "{text}");
+        }
+        assert!(rig.0.read("json") == EARLIER || result(&rig.0)["verdict"] == "error");
     }
 }
 
@@ -94,6 +121,10 @@ fn every_command_ends_quietly_at_a_closed_pipe_and_loudly_at_a_full_one() {
         "simulate scenario.toml --csv=-",
         "exec talks.elf",
         "exec main.elf --until=main --json=-",
+        "sweep scenario.toml --vary=platform.cores=1",
+        "sweep scenario.toml --vary=platform.cores=1 --json=-",
+        "sweep scenario.toml --vary=platform.cores=1 --csv=-",
+        "sweep scenario.toml --vary=platform.cores=1 --plot=-",
         "new ignition FOLDER",
         "list",
         "preset m3",
@@ -130,5 +161,9 @@ fn a_closed_pipe_costs_no_file() {
     let (_, closed) = std::io::pipe().unwrap();
     assert_eq!(command.stdout(closed).status().unwrap().code(), Some(141));
     assert_eq!(result(&rig.0)["verdict"], "pass");
-    assert!(FORMATS.iter().all(|it| (it.is_whole)(&rig.0.read(it.name))));
+    assert!(
+        FORMATS
+            .iter()
+            .all(|it| (it.is_whole)(&contents(&rig.0, it.name).unwrap()))
+    );
 }

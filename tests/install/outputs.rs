@@ -18,18 +18,49 @@ pub struct Format {
     pub is_whole: fn(&str) -> bool,
 }
 
+const fn format(name: &'static str, error: &'static str, is_whole: fn(&str) -> bool) -> Format {
+    Format {
+        name,
+        error,
+        is_whole,
+    }
+}
+
+#[rustfmt::skip]
 pub const FORMATS: &[Format] = &[
-    Format {
-        name: "json",
-        error: r#""verdict": "error""#,
-        is_whole: is_json,
-    },
-    Format {
-        name: "csv",
-        error: "",
-        is_whole: is_table,
-    },
+    format("json", r#""verdict": "error""#, is_json),
+    format("csv", "", is_table),
+    format("junit", "<error ", |text| roxmltree::Document::parse(text).is_ok()),
+    format("markdown", "ERROR", |text| text.ends_with('\n')),
+    format("coverage", "", |text| text.is_empty() || text.ends_with("end_of_record\n")),
+    format("html", r#"class="ERROR""#, |text| text.trim_end().ends_with("</html>")),
+    format("trace", "ERROR", is_list_of_packets),
+    format("vcd", "ERROR", |text| text.contains("$enddefinitions") && text.ends_with('\n')),
 ];
+
+/// A file with a character for each byte, since a trace is not text.
+pub fn contents(folder: &Folder, name: &str) -> Option<String> {
+    let bytes = fs::read(folder.path(name)).ok()?;
+    Some(bytes.into_iter().map(char::from).collect())
+}
+
+/// In Protocol Buffers, each is the byte 10, a length in groups of 7 bits, and so many bytes.
+fn is_list_of_packets(text: &str) -> bool {
+    let mut bytes = text.chars().map(|c| c as usize);
+    while let Some(tag) = bytes.next() {
+        let mut length = 0;
+        for (shift, byte) in (0..).step_by(7).zip(&mut bytes) {
+            length |= (byte & 127) << shift;
+            if byte < 128 {
+                break;
+            }
+        }
+        if tag != 10 || bytes.nth(length.max(1) - 1).is_none() {
+            return false;
+        }
+    }
+    !text.is_empty()
+}
 
 fn is_json(text: &str) -> bool {
     serde_json::from_str::<Value>(text).is_ok()
@@ -64,17 +95,17 @@ pub fn result(folder: &Folder) -> Value {
 #[track_caller]
 pub fn assert_none_passes(folder: &Folder, message: &str) {
     for format in FORMATS {
-        let (name, text) = (format.name, fs::read_to_string(folder.path(format.name)));
+        let (name, text) = (format.name, contents(folder, format.name));
         match text.as_deref() {
-            Ok(EARLIER) => {
+            Some(EARLIER) => {
                 let warning = format!("  {name} is not from this run");
                 assert!(message.contains(&warning), "{name}: {message}");
             }
-            Ok(text) => {
+            Some(text) => {
                 assert!((format.is_whole)(text), "{name}: {text}");
                 assert!(text.contains(format.error), "{name}: {text}");
             }
-            Err(_) => assert_eq!(format.error, "", "{name} is gone"),
+            None => assert_eq!(format.error, "", "{name} is gone"),
         }
     }
     assert_no_draft(folder);
@@ -109,7 +140,7 @@ fn a_pass_is_not_taken_for_an_error() {
     rig.vpil(&joined(&[], &with_earlier_files(&rig.0)))
         .expect(0);
     for format in FORMATS {
-        let text = rig.0.read(format.name);
+        let text = contents(&rig.0, format.name).unwrap();
         assert!((format.is_whole)(&text), "{text}");
         assert!(
             format.error.is_empty() || !text.contains(format.error),
@@ -161,7 +192,7 @@ fn an_unusable_output_is_found_before_the_run() {
             let options = [format!("--{name}={path}"), format!("--{other}={other}")];
             let outcome = rig.vpil(&joined(&[], &options)).expect(2).says(&[cause]);
             assert_eq!(outcome.stdout, "");
-            let is_left = rig.0.read(other) == EARLIER;
+            let is_left = contents(&rig.0, other).unwrap() == EARLIER;
             let is_named = outcome.stderr.contains("is not from this run");
             assert_eq!(is_left, is_named || path == other, "{outcome}");
         }

@@ -10,7 +10,7 @@ use crate::common::{Folder, Outcome, repository};
 use crate::help::listed;
 use crate::rig::Rig;
 
-pub const FORMATS: [&str; 3] = ["scenario", "platform", "result"];
+pub const FORMATS: [&str; 4] = ["scenario", "platform", "result", "sweep"];
 
 fn schema(format: &str) -> Value {
     Folder::new().vpil(&["schema", format]).expect(0).json()
@@ -172,26 +172,76 @@ fn the_manual_s_excerpts_lack_keys_at_most() {
     }
 }
 
+fn result_of(folder: &Folder, line: &str) -> Case {
+    let arguments: Vec<_> = line.split(' ').chain(["--json=-"]).collect();
+    let mut result = folder.vpil(&arguments).json();
+    drop_repeats(&mut result);
+    (line.to_owned(), result)
+}
+
+/// Of a list's items with the same keys it keeps the first, since the validator is slow.
+fn drop_repeats(value: &mut Value) {
+    let keys = |item: &Value| {
+        Vec::from_iter(
+            item.as_object()
+                .into_iter()
+                .flatten()
+                .map(|it| it.0.clone()),
+        )
+    };
+    match value {
+        Value::Array(items) => {
+            let mut seen = BTreeSet::new();
+            items.retain(|item| seen.insert((keys(item), item["verdict"].to_string())));
+            items.iter_mut().for_each(drop_repeats);
+        }
+        Value::Object(fields) => fields.values_mut().for_each(drop_repeats),
+        _ => {}
+    }
+}
+
+#[test]
+fn sweeps() {
+    let Rig(folder) = Rig::proportional();
+    let good = [
+        "sweep scenario.toml --vary=platform.clock=1MHz,100MHz",
+        "sweep scenario.toml --lowest-clock=1MHz,100MHz",
+        "sweep scenario.toml --hunt --samples=2 --shard=1/2 --journal=journal",
+        "sweep absent.toml --hunt",
+    ]
+    .map(|line| result_of(&folder, line));
+    assert!(
+        good[..3]
+            .iter()
+            .all(|(_, it)| it["runs"][0]["cycles"].is_u64())
+    );
+    let mut bad = with_stray_keys(&good);
+    // What lies within a run is as in any result, but for its parameters, which may have any names.
+    bad.retain(|(name, _)| name.matches('/').count() <= 3 || !name.contains("/runs/"));
+    validate("sweep", &good, &bad);
+}
+
 #[test]
 fn results() {
     let Rig(folder) = Rig::proportional();
     for example in ["ignition-overrun", "two-mass"] {
         folder.vpil(&["new", example, example]).expect(0);
     }
-    let result = |line: &str| {
-        let arguments: Vec<_> = line.split(' ').chain(["--json=-"]).collect();
-        (line.to_owned(), folder.vpil(&arguments).json())
-    };
+    let faster = ["run", "scenario.toml", "--json=earlier.json", "--profile"];
+    folder.vpil(&faster).expect(0);
+    let result = |line| result_of(&folder, line);
     let good = [
         "run scenario.toml",
         "run scenario.toml --max-cycles=10",
         "run absent.toml",
+        "run scenario.toml --profile --set=plant.x0.1=600 --baseline=earlier.json --explain=3",
         "run ignition-overrun/scenario.toml --set=loop.main.steps=30",
         "run two-mass/scenario.toml --set=loop.main.steps=30",
         "simulate two-mass/scenario.toml",
         "exec main.elf --until=main --dump=0:8",
     ]
     .map(result);
+    assert_eq!(good[3].1["verdict"], "fail");
     let mut bad = with_stray_keys(&good);
     for (at, value) in [
         ("/verdict", json!("passed")),
@@ -208,7 +258,8 @@ fn results() {
 fn keys_in(schema: &Value) -> Vec<(&String, &Value)> {
     let mut all = Vec::new();
     objects(schema, String::new(), &mut all);
-    // A map from causes to cycles is described as a whole.
+    // A map from causes to cycles is described as a whole, and so is a choice with one key.
+    all.retain(|(at, it)| !(at.contains("/oneOf/") && it.as_object().unwrap().len() == 1));
     all.retain(|(at, _)| at.ends_with("/properties") && !at.ends_with("/breakdown/properties"));
     let keys = all
         .into_iter()
