@@ -23,13 +23,13 @@ const EXAMPLES: [Example; 2] = [
     Example {
         name: "two-mass",
         loops: &[("torque", 10e3), ("speed", 2e3)],
-        seconds: 20.0,
+        seconds: 10.0,
         settings: &[],
     },
     Example {
         name: "foc",
         loops: &[("main", 20e3)],
-        seconds: 3.0,
+        seconds: 2.0,
         // Its reference drifts away within seconds. It is still computed, but the assertions judge.
         settings: &["--set=loop.main.reference.tolerance=1"],
     },
@@ -94,13 +94,16 @@ pub fn start_up(bench: &mut Bench) -> Vec<Ratio> {
 pub fn ten_times_the_steps(bench: &mut Bench) -> Vec<Ratio> {
     let ratios = |example: &Example| {
         let lengths = [example.seconds, example.seconds / 10.0];
-        let commands = lengths.map(|seconds| example.command(bench, "run", seconds));
-        let memory = commands.each_ref().map(process::peak_memory);
-        let times = process::least(commands, 2, processor_time);
+        let commands = || lengths.map(|seconds| example.command(bench, "run", seconds));
+        let memory = commands().map(|it| process::peak_memory(&it));
+        let unexplained = commands().map(|mut it| process::peak_memory(it.arg("--no-explain")));
+        let times = process::least(commands(), 2, processor_time);
+        let same = Target::AtMost(MEMORY_NOISE);
         let what = |figure| format!("`{}`, ten times the steps to once, {figure}", example.name);
         [
             Ratio::new(what("s"), times, Target::AtMost(11.0)),
-            Ratio::new(what("peak MiB"), memory, Target::AtMost(MEMORY_NOISE)),
+            Ratio::new(what("peak MiB"), memory, same),
+            Ratio::new(what("peak MiB with `--no-explain`"), unexplained, same),
         ]
     };
     chosen(bench).flat_map(ratios).collect()
@@ -109,11 +112,11 @@ pub fn ten_times_the_steps(bench: &mut Bench) -> Vec<Ratio> {
 pub fn explanation(bench: &mut Bench) -> Vec<Ratio> {
     let ratio = |example: &Example| {
         let commands = [&[][..], &["--no-explain"]].map(|options| {
-            let mut command = example.command(bench, "run", example.seconds / 2.0);
+            let mut command = example.command(bench, "run", example.seconds);
             command.args(options);
             command
         });
-        let times = process::least(commands, 3, processor_time);
+        let times = process::least(commands, 2, processor_time);
         let what = format!("`{}`, a run to one with `--no-explain`, s", example.name);
         Ratio::new(what, times, Target::AtMost(1.1))
     };
@@ -124,7 +127,7 @@ pub fn explanation(bench: &mut Bench) -> Vec<Ratio> {
 pub fn sweep_workers(bench: &mut Bench) -> Vec<Ratio> {
     let [example, _] = &EXAMPLES;
     let commands = ["--jobs=1", "--jobs=2"].map(|jobs| {
-        let mut command = example.command(bench, "sweep", 2.0);
+        let mut command = example.command(bench, "sweep", 1.5);
         command.args(["--vary=platform.clock=40MHz..55MHz:1MHz", jobs]);
         command
     });

@@ -18,7 +18,7 @@ const MOST_READINGS: usize = 12;
 /// On the CC2652, only the chip's configuration lies beyond, at the end of flash.
 const LONGEST_IMAGE: usize = 256 << 10;
 /// How far the cycles of a run on `cc2652` may be from the chip's before it counts as another run.
-const CYCLE_TOLERANCE: f64 = 0.1;
+const CYCLE_TOLERANCE: f64 = 0.01;
 
 const STM32F100: Simulator = Simulator::one_core("stm32f100");
 const QEMU: Simulator = qemu(false);
