@@ -15,9 +15,6 @@ use super::lines::Units;
 pub(super) type Reader = gimli::EndianArcSlice<LittleEndian>;
 type Unit<'a> = UnitRef<'a, Reader>;
 
-/// The largest compressed section that is unpacked, in bytes.
-const LARGEST_SECTION: u64 = 512 << 20;
-
 pub(super) struct DebugInfo {
     pub dwarf: gimli::Dwarf<Reader>,
     pub call_frames: gimli::DebugFrame<Reader>,
@@ -35,7 +32,7 @@ impl DebugInfo {
                 .section_by_name(name)?
                 .compressed_data()
                 .ok()?;
-            (packed.uncompressed_size <= LARGEST_SECTION).then(|| packed.decompress().ok())?
+            packed.decompress().ok()
         };
         let section =
             |name| Reader::new(Arc::from(contents(name).unwrap_or_default()), LittleEndian);

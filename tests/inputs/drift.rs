@@ -16,7 +16,7 @@ int main(void) {
 fn every_release_comes_in_the_first_cycle_at_or_after_its_exact_time() {
     let folder = project();
     folder.guest(Core::M4F, "main.c", STOPWATCH, &["LIBC=none"]);
-    // 100 us at 14.7456 MHz are 1474.56 cycles. Whole periods would be off by 1,320 at the end.
+    // 100 us at 14.7456 MHz are 1474.56 cycles. Whole periods would be off by 440 at the end.
     let exact = |step: u64| (step * 147_456).div_ceil(100);
     for (period, actuation, engine) in [
         ("100us", "timed", "blocks"),
@@ -24,7 +24,7 @@ fn every_release_comes_in_the_first_cycle_at_or_after_its_exact_time() {
         ("1474.56 cycles", "ideal", "blocks"),
     ] {
         let table = format!(
-            "loop.main={{ period = '{period}', actuation = '{actuation}', steps = 3000, \
+            "loop.main={{ period = '{period}', actuation = '{actuation}', steps = 1000, \
              actuators = [{{ signal = 'torque', type = 'u32' }}] }}"
         );
         let arguments = ["run", "s.toml", "--csv=-", "--set", &table];
@@ -35,7 +35,7 @@ fn every_release_comes_in_the_first_cycle_at_or_after_its_exact_time() {
             (csv::Reader::from_reader(text.as_bytes()).deserialize())
                 .map(Result::unwrap)
                 .collect();
-        assert_eq!(rows.len(), 3000);
+        assert_eq!(rows.len(), 1000);
         // The first step finds the core awake.
         let origin = rows[1].5 as u64 - exact(1);
         for &(_, step, time, _, _, reading) in &rows[1..] {

@@ -40,6 +40,8 @@ fn huge_files() {
         refuses(&folder, &[setting], cause);
     }
     (capped(&folder, &["run", "x"]).expect(2)).says(&["limit of 4 MiB"]);
+    let outcome = capped(&folder, &["run", "s.toml", "--baseline=x"]);
+    outcome.expect(2).says(&["limit of 64 MiB"]);
     file.set_len((128 << 20) + 1).unwrap();
     fs::rename(folder.path("x"), folder.path("x.hex")).unwrap();
     refuses(&folder, &["firmware.0.image=x.hex"], "limit of 128 MiB");
@@ -58,7 +60,13 @@ fn files_that_block_or_never_end() {
         for (setting, _) in FILES {
             refuses(&folder, &[setting], cause);
         }
-        capped(&folder, &["simulate", "x"]).expect(2).says(&[cause]);
+        for arguments in [
+            &["simulate", "x"][..],
+            &["sweep", "x", "--vary=a=1"],
+            &["run", "s.toml", "--baseline=x"],
+        ] {
+            capped(&folder, arguments).expect(2).says(&[cause]);
+        }
     }
 }
 

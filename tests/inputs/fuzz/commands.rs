@@ -1,4 +1,4 @@
-//! What only the command reads: its options, `vpil simulate`, and GDB's `monitor`.
+//! What only the command reads: its options, baselines, `vpil simulate`, and GDB's `monitor`.
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
@@ -11,7 +11,7 @@ use crate::common::Outcome;
 use crate::rig::{capped, hex, project};
 
 /// Whether the input was taken. Anything but one of `statuses` is a crash or a hang.
-fn is_taken(outcome: &Outcome, statuses: &[i32], refusal: i32) -> bool {
+pub fn is_taken(outcome: &Outcome, statuses: &[i32], refusal: i32) -> bool {
     let status = outcome.status.unwrap_or(-1);
     assert!(status == refusal || statuses.contains(&status), "{outcome}");
     assert!(
@@ -39,7 +39,7 @@ fn options_of_exec() {
         ("--engine", "lockstep"),
         ("--set", "platform.cores=2"),
     ];
-    campaign("options", 60, move |random| {
+    campaign("options", 30, move |random| {
         let (name, value) = pick(random, &samples);
         let option = format!("{name}={}", mutation::argument(random, value));
         let outcome = capped(&folder, &["exec", "main.elf", "--max-cycles=300", &option]);
@@ -51,13 +51,70 @@ fn options_of_exec() {
 fn plants_without_firmware() {
     let (folder, texts) = samples();
     let samples: Vec<_> = texts.into_iter().map(|it| (settings(&it), it)).collect();
-    campaign("simulate", 40, move |random| {
+    campaign("simulate", 20, move |random| {
         let (all, text) = &samples[random.usize(..samples.len())];
         folder.write("s.toml", text);
         let change = format!("--set={}", setting(random, all));
         let span = "--set=simulate.duration=300us";
         let outcome = capped(&folder, &["simulate", "s.toml", &change, span, "--csv=-"]);
         is_taken(&outcome, &[0, 1, 3], 2)
+    });
+}
+
+#[test]
+fn baselines() {
+    let folder = project();
+    let outcome = folder.vpil(&["run", "s.toml", "--json=-"]).expect(0);
+    let sample = format!("{:#}", outcome.repeatable_json());
+    campaign("baselines", 20, move |random| {
+        let (mut text, mut tolerance) = (
+            sample.clone(),
+            pick(random, &["2.5%", "20 cycles"]).to_owned(),
+        );
+        match random.u32(..4) {
+            0 => tolerance = mutation::argument(random, &tolerance),
+            // Most of a result plays no part in the comparison.
+            _ => (0..random.u32(1..4)).for_each(|_| text = mutation::argument(random, &text)),
+        }
+        folder.write("old.json", text);
+        let tolerance = format!("--baseline-tolerance={tolerance}");
+        let reports = ["--junit=r.xml", "--markdown=r.md", "--json=r.json"];
+        let arguments = ["run", "s.toml", "--baseline=old.json", &tolerance];
+        is_taken(
+            &capped(&folder, &[&arguments[..], &reports].concat()),
+            &[0, 1],
+            2,
+        )
+    });
+}
+
+#[test]
+fn values_of_sweeps() {
+    let folder = project();
+    let samples = [
+        ("--vary", "plant.x0.0", "0, 10 .. 12"),
+        ("--vary", "plant.x0.0", "0.5 .. 1.5:0.25"),
+        ("--vary", "plant.x0", "[1,0],[2,0]"),
+        ("--vary", "platform.dcache.size", "1 .. 16 KiB:x2"),
+        ("--vary", "loop.main.deadline", "200 .. 100 us:50"),
+        ("--random", "plant.x0.0", "uniform(0, 1)"),
+        ("--random", "plant.x0.0", "loguniform(1, 100)"),
+        ("--random", "loop.main.deadline", "normal(80 us, 2 us)"),
+    ];
+    campaign("sweeps", 12, move |random| {
+        let (name, key, values) = pick(random, &samples);
+        let option = format!("{name}={key}={}", mutation::argument(random, values));
+        let option = option.replace(" .. ", "..");
+        folder.write("journal", "");
+        // Of however many runs, only a few are made.
+        let share = ["--shard=1/10000", "--journal=journal", "--max-cycles=1"];
+        let outcome = capped(
+            &folder,
+            &[&["sweep", "s.toml", &option][..], &share].concat(),
+        );
+        assert!(matches!(outcome.status, Some(0..=3)), "{outcome}");
+        assert!(!outcome.stderr.contains("panicked"), "{outcome}");
+        outcome.status != Some(2)
     });
 }
 

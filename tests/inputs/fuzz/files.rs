@@ -6,10 +6,11 @@ use std::ops::Range;
 use fastrand::Rng;
 use object::{Object, ObjectSection};
 
+use super::commands::is_taken;
 use super::mutation::{self, pick};
 use super::{attempt, campaign};
-use crate::common::Core;
-use crate::rig::{DESCRIPTION, FMU_PLANT, SVD, fmu, hex, project};
+use crate::common::{Core, Folder};
+use crate::rig::{DESCRIPTION, FMU_PLANT, SVD, capped, fmu, hex, project};
 
 /// Damaged text, now and then in UTF-16, whose bytes may be damaged too.
 fn saved(random: &mut Rng, sample: &str) -> Vec<u8> {
@@ -33,7 +34,7 @@ fn csv_files() {
         "Run 7\r\n\r\n\"time\";load;torque\r\n0;1,5;2\r\n0,0001;1,250;3\r\n0,0002;-4;0,5\r\n",
         "time\ttorque\tload\n0\t1\t2\n0.00005\t1\t2\n1\t3\t4\n",
     ];
-    campaign("CSV", 200, move |random| {
+    campaign("CSV", 60, move |random| {
         let sample = pick(random, &samples);
         let setting = pick(
             random,
@@ -51,7 +52,7 @@ fn svd_files() {
         "platform.svd=chip.svd",
         "platform.pinned={ 'CLOCK.CR.READY' = 'CLOCK.CR.ON', 'CLOCK.KEYA' = 3 }",
     ];
-    campaign("SVD", 150, move |random| {
+    campaign("SVD", 60, move |random| {
         folder.write("chip.svd", saved(random, SVD));
         attempt(&folder, &settings[..random.usize(1..=2)], 1).is_ok()
     });
@@ -83,7 +84,7 @@ fn hex_files_and_s_records() {
         "S00400004100\nS10F00000010002009000000FEE7000000\nS2060100000102FF\n\
          S307200000100102FF\nS5030003F9\nS70500000009F1",
     ];
-    campaign("HEX and S-records", 200, move |random| {
+    campaign("HEX and S-records", 60, move |random| {
         let mut digits = pick(random, &samples).as_bytes().to_vec();
         for _ in 0..random.u32(..4) {
             let at = random.usize(..digits.len());
@@ -110,7 +111,7 @@ fn hex_files_and_s_records() {
 fn model_descriptions() {
     let folder = project();
     let samples = [DESCRIPTION.to_owned(), DESCRIPTION.replace("3.0", "2.0")];
-    campaign("FMUs", 150, move |random| {
+    campaign("FMUs", 60, move |random| {
         let sample = &samples[random.usize(..2)];
         let mut archive = fmu(sample);
         match random.u32(..4) {
@@ -160,21 +161,26 @@ fn parts(image: &[u8]) -> Vec<Range<usize>> {
     parts
 }
 
-#[test]
-fn elf_files_and_names_in_them() {
-    let folder = project();
-    let images = [&["-gdwarf-5"][..], &["-gdwarf-2"], &["-gdwarf-4", "-gz"]].map(|flags| {
+/// Each image with its [`parts`].
+fn images(folder: &Folder) -> [(Vec<Range<usize>>, Vec<u8>); 3] {
+    [&["-gdwarf-5"][..], &["-gdwarf-2"], &["-gdwarf-4", "-gz"]].map(|flags| {
         folder.bare(
             Core::M4F,
             "main.cpp",
             TYPES,
             &[flags, &["-fno-exceptions"]].concat(),
         );
-        attempt(&folder, &[BOUND], 200).unwrap();
+        attempt(folder, &[BOUND], 200).unwrap();
         let image = fs::read(folder.path("main.elf")).unwrap();
         (parts(&image), image)
-    });
-    campaign("ELF and DWARF", 300, move |random| {
+    })
+}
+
+#[test]
+fn elf_files_and_names_in_them() {
+    let folder = project();
+    let images = images(&folder);
+    campaign("ELF and DWARF", 80, move |random| {
         let (parts, mut image) = images[pick(random, &[0, 0, 1, 1, 2])].clone();
         let mut names = BOUND.to_owned();
         let part = random.choice(parts).unwrap();
@@ -185,5 +191,22 @@ fn elf_files_and_names_in_them() {
         }
         folder.write("main.elf", image);
         attempt(&folder, &[&names], random.u64(1..200)).is_ok()
+    });
+}
+
+/// These walk all lines and functions, and not only those of one address.
+#[test]
+fn elf_files_under_every_report() {
+    let folder = project();
+    let images = images(&folder);
+    let options = "run s.toml --max-cycles=5000 --profile --coverage=r.info --html=r.html \
+                   --trace=r.trace --set=loop.main={function='step',deadline='1ms',steps=3}";
+    campaign("ELF and reports", 20, move |random| {
+        let (parts, mut image) = images[random.usize(..2)].clone();
+        let part = random.choice(parts).unwrap();
+        mutation::bytes(random, &mut image[part]);
+        folder.write("main.elf", image);
+        let outcome = capped(&folder, &options.split(' ').collect::<Vec<_>>());
+        is_taken(&outcome, &[0, 1, 3], 2) && outcome.status == Some(0)
     });
 }

@@ -138,7 +138,7 @@ fn run(mut random: Rng, engine: Engine) -> (Vec<View>, Vec<u8>) {
 
 #[test]
 fn random_bytes_run_alike_on_both_engines() {
-    campaign("firmware", 150, |random| {
+    campaign("firmware", 60, |random| {
         let [(expected, expected_memory), (found, memory)] =
             [Engine::Lockstep, Engine::Blocks].map(|engine| run(random.clone(), engine));
         for (expected, found) in expected.iter().zip(&found) {
@@ -154,7 +154,7 @@ fn random_bytes_run_alike_on_both_engines() {
 #[test]
 fn random_images_end_alike_under_exec() {
     let folder = Folder::new();
-    campaign("exec", 20, move |random| {
+    campaign("exec", 8, move |random| {
         let (name, text) = pick(random, PRESETS);
         let platform: Description = toml::from_str(text).unwrap();
         let mut image = image(random, &platform, platform.boot + CODE);

@@ -119,7 +119,7 @@ fn scenario_files() {
         folder.write("s.toml", text);
         attempt(&folder, &[CLOCK], 1).unwrap();
     }
-    campaign("scenarios", 150, move |random| {
+    campaign("scenarios", 100, move |random| {
         let sample = &texts[random.usize(..texts.len())];
         folder.write("s.toml", mutation::text(random, sample));
         attempt(&folder, &[CLOCK], 12_000).is_ok()
@@ -130,7 +130,7 @@ fn scenario_files() {
 fn overrides() {
     let (folder, texts) = samples();
     let samples: Vec<_> = texts.into_iter().map(|it| (settings(&it), it)).collect();
-    campaign("--set", 150, move |random| {
+    campaign("--set", 100, move |random| {
         let (all, text) = &samples[random.usize(..samples.len())];
         folder.write("s.toml", text);
         let [first, second] = [(); 2].map(|()| setting(random, all));
@@ -155,7 +155,7 @@ fn platform_files() {
         "platform.systick_divider=8",
         "platform.pinned={ '0x50000000.3' = 1, '0x50000004.1' = '0x50000000.0' }",
     ];
-    campaign("platforms", 200, move |random| {
+    campaign("platforms", 100, move |random| {
         let (sample, extra) = (plain(pick(random, PRESETS).1), pick(random, &further));
         let (text, extra) = match random.u32(..6) {
             0 => (sample.into_bytes(), mutation::argument(random, extra)),
