@@ -93,6 +93,18 @@ impl Cpu {
         self.summary.privileged
     }
 
+    /// Whether a floating-point instruction may run with no fault and no work on its context.
+    #[inline(always)]
+    pub fn float_ready(&self) -> bool {
+        self.summary.float_ready
+    }
+
+    /// Whether every unaligned access faults.
+    #[inline(always)]
+    pub fn traps_unaligned(&self) -> bool {
+        self.summary.alignment_mask != 0
+    }
+
     /// IPSR: the number of the exception being handled, or 0 in Thread mode.
     #[inline(always)]
     pub fn exception_number(&self) -> u16 {

@@ -19,7 +19,7 @@ pub use cpu::Cpu;
 pub use decode::{decode, is_wide};
 pub use execute::execute;
 pub use features::{Architecture, CpuConfig, Features};
-pub use float::FloatOp;
+pub use float::{Fixed, FloatOp, List, Negate, Operands, fpscr};
 pub use instruction::{Instruction, Op};
 pub use memory::{Access, AccessKind, Memory, Refusal, Size};
 pub use operands::*;

@@ -75,17 +75,18 @@ impl Machine {
             core.connect_reference_clock(description.systick_divider, description.core_speed);
         }
         let fabric = Fabric::new(description);
+        let setup = Setup {
+            rules: description.rules(),
+            bit_banding: description.has_bit_banding(),
+            stop_at: None,
+        };
         Ok(Self {
             engine,
-            setup: Setup {
-                rules: description.rules(),
-                bit_banding: description.has_bit_banding(),
-                stop_at: None,
-            },
+            setup,
             now: 0,
             usage_since: 0,
             clock: Clock::new(description.clock.0, description.core_speed),
-            shortcuts: Shortcuts::new(&processors, &fabric),
+            shortcuts: Shortcuts::new(&processors, &fabric, &setup),
             processors,
             fabric,
             devices,

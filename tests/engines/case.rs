@@ -14,6 +14,9 @@ use crate::waiting::Mover;
 /// A run that stops this often has nothing more to show.
 const MOST_STOPS: usize = 150;
 
+/// These programs are short, so their blocks are translated early.
+const HOT: u32 = 12;
+
 /// What the host does at an agreed cycle, after looking at the machine.
 #[derive(Clone, Copy, Debug)]
 pub enum Act {
@@ -122,6 +125,7 @@ impl Case {
         for section in &self.sections {
             machine.load(section.base, &section.bytes).unwrap();
         }
+        machine.translate_after(Some(HOT));
         machine.reset().unwrap();
         machine
     }

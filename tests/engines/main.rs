@@ -12,6 +12,7 @@ mod case;
 mod directed;
 mod flow;
 mod instructions;
+mod native;
 mod platform;
 mod points;
 mod program;
@@ -79,6 +80,7 @@ fn random_programs_run_alike_on_both_engines() {
     let seeds = chosen_seeds().unwrap_or(USUAL_SEEDS);
     let (mut cycles, mut instructions, mut replayed, mut rollbacks) = (0, 0, 0, 0);
     let (mut glided, mut skipped, mut jointly_skipped) = (0, 0, 0);
+    let mut native = 0;
     let (mut stops, mut exceptions) = (HashSet::new(), HashSet::new());
     for seed in seeds.clone() {
         let outcome = catch_unwind(|| compare(&Case::random(seed), seed));
@@ -91,6 +93,7 @@ fn random_programs_run_alike_on_both_engines() {
         cycles += last.now * last.cores.len() as u64;
         instructions += last.cores.iter().map(|it| it.instructions).sum::<u64>();
         replayed += savings.replayed_instructions;
+        native += savings.native_instructions;
         rollbacks += savings.rollbacks;
         glided += savings.glided_instructions;
         skipped += u64::from(savings.skipped_cycles > 500);
@@ -98,7 +101,7 @@ fn random_programs_run_alike_on_both_engines() {
     }
     println!(
         "seeds {seeds:?}: {cycles} core cycles, {instructions} instructions, {replayed} with \
-         remembered timing, {glided} glided, {rollbacks} rollbacks, {skipped} and \
+         remembered timing, {native} native, {glided} glided, {rollbacks} rollbacks, {skipped} and \
          {jointly_skipped} cases with spinning skipped on one core and on all, {} kinds of stop, {} exceptions",
         stops.len(),
         exceptions.len() - 1
@@ -110,6 +113,8 @@ fn random_programs_run_alike_on_both_engines() {
             skipped.min(jointly_skipped) >= 10,
             "spinning is seldom skipped"
         );
+
+        assert!(20 * native > instructions, "native code seldom runs");
         assert!(rollbacks > 10 * USUAL_SEEDS.end, "cores seldom go back");
         assert!(stops.len() >= 7, "too few kinds of stop came");
         assert!(exceptions.len() > 10, "too few handlers were seen at work");

@@ -84,3 +84,52 @@ pub(super) fn shorten(op: Op) -> Op {
         _ => op,
     }
 }
+
+impl Op {
+    /// The general operation that a shortcut stands for; any other as it is.
+    pub fn general(self) -> Self {
+        use Address::{Indexed, Literal, Offset, Stepping};
+        use ShiftKind::{Left, Right, RightSigned};
+        let register = |operation, with| Self::DataRegister(operation, with, Shift::NONE);
+        let shift = |kind, with, by| Self::DataRegister(DataOp::Move, with, Shift(kind, by));
+        match self {
+            Self::MoveImmediate(with) => Self::DataImmediate(DataOp::Move, with),
+            Self::AddImmediate(with) => Self::DataImmediate(DataOp::Add, with),
+            Self::SubtractImmediate(with) => Self::DataImmediate(DataOp::Subtract, with),
+            Self::CompareImmediate(with) => Self::DataImmediate(DataOp::Compare, with),
+            Self::AndImmediate(with) => Self::DataImmediate(DataOp::And, with),
+            Self::OrImmediate(with) => Self::DataImmediate(DataOp::Or, with),
+            Self::XorImmediate(with) => Self::DataImmediate(DataOp::Xor, with),
+            Self::MoveRegister(with) => register(DataOp::Move, with),
+            Self::AddRegister(with) => register(DataOp::Add, with),
+            Self::SubtractRegister(with) => register(DataOp::Subtract, with),
+            Self::CompareRegister(with) => register(DataOp::Compare, with),
+            Self::AndRegister(with) => register(DataOp::And, with),
+            Self::OrRegister(with) => register(DataOp::Or, with),
+            Self::XorRegister(with) => register(DataOp::Xor, with),
+            Self::AddShifted(with, by) => Self::DataRegister(DataOp::Add, with, Shift(Left, by)),
+            Self::ShiftLeft(with, by) => shift(Left, with, by),
+            Self::ShiftRight(with, by) => shift(Right, with, by),
+            Self::ShiftRightSigned(with, by) => shift(RightSigned, with, by),
+            Self::LoadLiteral(rt, at) => Self::Load(Width::Word, rt, Literal(at)),
+            Self::LoadWord(rt, at) => Self::Load(Width::Word, rt, Offset(at)),
+            Self::LoadHalf(rt, at) => Self::Load(Width::Half, rt, Offset(at)),
+            Self::LoadSignedHalf(rt, at) => Self::Load(Width::SignedHalf, rt, Offset(at)),
+            Self::LoadByte(rt, at) => Self::Load(Width::Byte, rt, Offset(at)),
+            Self::LoadWordIndexed(rt, at) => Self::Load(Width::Word, rt, Indexed(at)),
+            Self::LoadHalfIndexed(rt, at) => Self::Load(Width::Half, rt, Indexed(at)),
+            Self::LoadByteIndexed(rt, at) => Self::Load(Width::Byte, rt, Indexed(at)),
+            Self::LoadWordStepping(rt, at) => Self::Load(Width::Word, rt, Stepping(at)),
+            Self::LoadByteStepping(rt, at) => Self::Load(Width::Byte, rt, Stepping(at)),
+            Self::StoreWord(rt, at) => Self::Store(Size::Word, rt, Offset(at)),
+            Self::StoreHalf(rt, at) => Self::Store(Size::Half, rt, Offset(at)),
+            Self::StoreByte(rt, at) => Self::Store(Size::Byte, rt, Offset(at)),
+            Self::StoreWordIndexed(rt, at) => Self::Store(Size::Word, rt, Indexed(at)),
+            Self::StoreHalfIndexed(rt, at) => Self::Store(Size::Half, rt, Indexed(at)),
+            Self::StoreByteIndexed(rt, at) => Self::Store(Size::Byte, rt, Indexed(at)),
+            Self::StoreWordStepping(rt, at) => Self::Store(Size::Word, rt, Stepping(at)),
+            Self::StoreByteStepping(rt, at) => Self::Store(Size::Byte, rt, Stepping(at)),
+            _ => self,
+        }
+    }
+}

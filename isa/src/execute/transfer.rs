@@ -151,7 +151,7 @@ impl Multiple {
 
     /// The numbers of the listed registers other than PC, rising.
     #[inline(always)]
-    fn numbers(self) -> impl Iterator<Item = usize> {
+    pub fn numbers(self) -> impl Iterator<Item = usize> {
         let mut left = self.list & !Self::PC;
         std::iter::from_fn(move || {
             let number = (left != 0).then(|| left.trailing_zeros() as usize & 15);

@@ -5,7 +5,7 @@
 
 mod decode;
 mod execute;
-pub(crate) mod fpscr;
+pub mod fpscr;
 mod host;
 mod number;
 mod op;
@@ -15,4 +15,5 @@ mod tests;
 
 pub(crate) use decode::decode;
 pub(crate) use execute::execute;
-pub use op::FloatOp;
+pub use number::Fixed;
+pub use op::{FloatOp, List, Negate, Operands};

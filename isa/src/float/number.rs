@@ -8,17 +8,18 @@ pub const SIGN: u32 = 1 << 31;
 /// An integer or fixed-point format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Fixed {
-    pub(super) signed: bool,
+    /// Whether it is in two's complement.
+    pub signed: bool,
     /// 16 or 32 bits.
-    pub(super) width: u8,
+    pub width: u8,
     /// How many of them lie below the binary point.
-    pub(super) fraction: u8,
+    pub fraction: u8,
 }
 
 impl Fixed {
     /// The least and the greatest integer that it holds.
     #[inline(always)]
-    pub(super) fn limits(self) -> (i64, i64) {
+    pub fn limits(self) -> (i64, i64) {
         let least = -i64::from(self.signed) << (self.width - 1);
         (least, least + (1 << self.width) - 1)
     }

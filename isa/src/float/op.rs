@@ -87,16 +87,21 @@ const _: () = assert!(size_of::<FloatOp>() <= 8);
 /// The destination and the two sources of an arithmetic instruction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Operands {
-    pub(super) d: u8,
-    pub(super) n: u8,
-    pub(super) m: u8,
+    /// The destination.
+    pub d: u8,
+    /// The first source.
+    pub n: u8,
+    /// The second source.
+    pub m: u8,
 }
 
 /// Which terms of a multiply-accumulate change sign.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Negate {
-    pub(super) addend: bool,
-    pub(super) product: bool,
+    /// The destination, which is added.
+    pub addend: bool,
+    /// The product.
+    pub product: bool,
 }
 
 /// One or more consecutive S registers.
@@ -112,8 +117,9 @@ impl List {
         (count > 0 && first.checked_add(count)? <= 32).then_some(Self { first, count })
     }
 
+    /// Their numbers.
     #[inline(always)]
-    pub(super) fn range(self) -> std::ops::Range<usize> {
+    pub fn range(self) -> std::ops::Range<usize> {
         let first = usize::from(self.first);
         first..first + usize::from(self.count)
     }

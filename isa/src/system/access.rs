@@ -72,6 +72,11 @@ impl Cpu {
         allowed.then_some(()).ok_or(Fault::FetchViolation)
     }
 
+    /// Whether code can run at an address while the MPU is off.
+    pub fn executable_by_default(address: u32) -> bool {
+        executable_by_default(address)
+    }
+
     /// Whether the MPU checks accesses at the current priority.
     #[inline(always)]
     pub fn mpu_active(&self) -> bool {

@@ -8,9 +8,10 @@ use super::block_port::Windows;
 use super::deadlock::next_probe_edge;
 use super::glide::Gliding;
 use super::memo::Memo;
+use super::native::Natives;
 use super::spinning::{Schedule, Sentry};
 use crate::fabric::{Fabric, Mark};
-use crate::processor::Processor;
+use crate::processor::{Processor, Setup};
 use crate::{Cycle, Machine};
 
 /// How far a core may run ahead: little after it had to go back, then twice as far each time.
@@ -44,6 +45,8 @@ pub(super) struct Runner {
 #[derive(Clone, Debug)]
 pub struct Shortcuts {
     pub(super) memo: Memo,
+    pub(super) natives: Natives,
+    pub(super) ran_natively: u64,
     pub(super) windows: Windows,
     pub(super) flash_reads: Vec<u32>,
     pub(super) runners: Vec<Runner>,
@@ -56,7 +59,7 @@ pub struct Shortcuts {
 }
 
 impl Shortcuts {
-    pub fn new(processors: &[Processor], fabric: &Fabric) -> Self {
+    pub fn new(processors: &[Processor], fabric: &Fabric, setup: &Setup) -> Self {
         let runner = |processor: &Processor| Runner {
             checkpoint: processor.clone(),
             replayed_at_checkpoint: 0,
@@ -70,9 +73,12 @@ impl Shortcuts {
             replayed: 0,
             rollbacks: 0,
         };
+        let windows = Windows::new(fabric);
         Self {
             memo: Memo::default(),
-            windows: Windows::new(fabric),
+            natives: Natives::new(&windows, fabric, setup.rules),
+            ran_natively: 0,
+            windows,
             flash_reads: Vec::new(),
             runners: processors.iter().map(runner).collect(),
             gliding: Gliding::new(processors.len(), fabric),

@@ -10,11 +10,15 @@ use crate::pipeline::{Decoded, Decoder, Traits, latency};
 use crate::points::Points;
 use crate::processor::{Setup, continuation};
 
-const LATENCY_BITS: u32 = 4;
+pub(super) const LATENCY_BITS: u32 = 4;
 /// A signature starts with a one, and ends with the number of instructions run, whether the last
 /// one jumped, and the condition of the next.
 const COUNT_BITS: u32 = 6;
-const BODY_BITS: u32 = u64::BITS - COUNT_BITS - 3;
+pub(super) const ENDING_BITS: u32 = COUNT_BITS + 2;
+pub(super) const JUMPED: u32 = 1 << COUNT_BITS;
+pub(super) const NEXT_PASSES: u32 = 2 << COUNT_BITS;
+const BODY_BITS: u32 = u64::BITS - ENDING_BITS - 1;
+pub(super) const MOST_ACCESSES: usize = (BODY_BITS / ACCESS_BITS) as usize;
 const MOST_STEPS: usize = 48;
 
 /// A condition as a bit for each value of the four flags, which spares the host a jump.
@@ -54,6 +58,22 @@ struct Step {
     /// Whether it has a condition, or a latency that depends on its operands.
     varies: bool,
     variable_latency: bool,
+    accesses: bool,
+}
+
+impl Step {
+    /// The bits that it signs after its condition, as zeros if that fails.
+    fn effect_bits(&self) -> u32 {
+        u32::from(self.variable_latency) * LATENCY_BITS + u32::from(self.accesses) * ACCESS_BITS
+    }
+}
+
+/// Where in a signature one instruction has the lowest bit of each of its fields.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Fields {
+    pub condition: Option<u32>,
+    pub latency: Option<u32>,
+    pub access: Option<u32>,
 }
 
 /// Clones share their instructions.
@@ -76,27 +96,17 @@ struct Ending {
 
 /// How a run of a block ended. With the pipeline's state at its start, this decides its timing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+
 pub(super) struct Path {
-    signature: u64,
+    pub signature: u64,
     /// The target of its jump, or an LR that Decode has looked at.
-    address: u32,
+    pub address: u32,
 }
 
 impl Path {
-    /// Matches no run, since a run has at most [`MOST_STEPS`] instructions.
-    pub const NONE: Self = Self {
-        signature: u64::MAX,
-        address: 0,
-    };
-
     #[inline(always)]
     pub fn instructions(self) -> usize {
         (self.signature & ((1 << COUNT_BITS) - 1)) as usize
-    }
-
-    #[inline(always)]
-    pub fn jumped(self) -> bool {
-        self.signature >> COUNT_BITS & 1 != 0
     }
 }
 
@@ -116,9 +126,14 @@ impl Block {
         loop {
             let decoded = read_instruction(address, it, decoder, fabric);
             let variable_latency = latency::depends_on_operands(&setup.rules, &decoded.usage);
-            bits += u32::from(decoded.conditional())
-                + u32::from(variable_latency) * LATENCY_BITS
-                + u32::from(decoded.shape.is(Traits::MEMORY)) * ACCESS_BITS;
+            let step = Step {
+                op: decoded.instruction.op,
+                condition: Truths::of(decoded.instruction.condition),
+                varies: decoded.conditional() || variable_latency,
+                variable_latency,
+                accesses: decoded.shape.is(Traits::MEMORY),
+            };
+            bits += u32::from(decoded.conditional()) + step.effect_bits();
             // An IT may be folded into the instruction before it, so no block ends between them.
             let full = steps.len() >= MOST_STEPS && decoded.usage.class != Class::IfThen;
             let branched = all.last().is_some_and(|last| last.usage.branch.is_some());
@@ -132,12 +147,7 @@ impl Block {
             {
                 break;
             }
-            steps.push(Step {
-                op: decoded.instruction.op,
-                condition: Truths::of(decoded.instruction.condition),
-                varies: decoded.conditional() || variable_latency,
-                variable_latency,
-            });
+            steps.push(step);
             (address, it) = (decoded.following(), decoded.instruction.next_it(it));
         }
         Self {
@@ -151,6 +161,36 @@ impl Block {
 
     pub fn len(&self) -> usize {
         self.steps.len()
+    }
+
+    /// Its instructions, and the one after them.
+    pub fn instructions(&self) -> (&[Decoded], &Decoded) {
+        (&self.decoded[..self.len()], &self.decoded[self.len()])
+    }
+
+    /// The place of the leading one in the signature of a whole run, and each instruction's fields.
+    pub fn layout(&self) -> (u32, impl Iterator<Item = Fields>) {
+        let steps = &self.steps;
+        let conditional = |step: &Step| step.condition != Truths::ALWAYS;
+        let bits = |step| u32::from(conditional(step)) + step.effect_bits();
+        let top = ENDING_BITS + steps.iter().map(bits).sum::<u32>();
+        let mut place = top;
+        let mut next = move |present: bool, bits| {
+            place -= u32::from(present) * bits;
+            present.then_some(place)
+        };
+        let fields = steps.iter().map(move |step| Fields {
+            condition: next(conditional(step), 1),
+            latency: next(step.variable_latency, LATENCY_BITS),
+            access: next(step.accesses, ACCESS_BITS),
+        });
+        (top, fields)
+    }
+
+    /// After a whole run without a jump: whether the path holds the next instruction's condition,
+    /// and whether it holds LR.
+    pub fn ending(&self) -> (bool, bool) {
+        (self.ending.condition != Truths::ALWAYS, self.ending.link)
     }
 
     /// The bits of its first `count` instructions.
@@ -195,6 +235,7 @@ impl Block {
                     port.sign(1, passes.into());
                 }
                 if !passes {
+                    port.sign(step.effect_bits(), 0);
                     continue;
                 }
                 if step.variable_latency {
@@ -208,7 +249,7 @@ impl Block {
             match execute(cpu, &step.op, port) {
                 Ok(Flow::Next) => {}
                 Ok(Flow::Jump(target)) if target & 1 != 0 => {
-                    port.sign(2 + COUNT_BITS, 1 << COUNT_BITS | (index() as u32 + 1));
+                    port.sign(ENDING_BITS, JUMPED | (index() as u32 + 1));
                     return Ok(Path {
                         signature: port.signature,
                         address: target,
@@ -227,8 +268,8 @@ impl Block {
         };
         let next_passes = ending.condition == Truths::ALWAYS || ending.condition.hold(&cpu.regs);
         port.sign(
-            2 + COUNT_BITS,
-            u32::from(next_passes) << (COUNT_BITS + 1) | count as u32,
+            ENDING_BITS,
+            (u32::from(next_passes) * NEXT_PASSES) | count as u32,
         );
         Ok(Path {
             signature: port.signature,

@@ -6,10 +6,12 @@ use crate::fabric::{Fabric, Place, Private, Storage};
 
 /// The bits that an access adds to a block's signature.
 pub(super) const ACCESS_BITS: u32 = 5;
+/// The lowest of them. The others number its window.
+pub(super) const MISALIGNMENT_BITS: u32 = 2;
 
 /// When a block may make a kind of access to a window.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Leave {
+pub(super) enum Leave {
     Always,
     OnCacheHit,
     /// If it is aligned. The flash accelerator is asked afterwards.
@@ -17,13 +19,13 @@ enum Leave {
     Never,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Window {
-    base: u32,
-    size: u32,
-    offset: u32,
-    read: Leave,
-    write: Leave,
+    pub base: u32,
+    pub size: u32,
+    pub offset: u32,
+    pub read: Leave,
+    pub write: Leave,
 }
 
 impl Window {
@@ -82,7 +84,7 @@ impl Windows {
                 .collect();
             // RAM is used most, and lies above code.
             windows.sort_by_key(|window| (window.base >> 29 != 1, window.base));
-            windows.truncate(1 << (ACCESS_BITS - 2));
+            windows.truncate(1 << (ACCESS_BITS - MISALIGNMENT_BITS));
             windows
         }))
     }
@@ -110,7 +112,7 @@ impl OpenWindow {
             base: window.base,
             size: window.size.into(),
             offset: window.offset,
-            mark: index << 2,
+            mark: index << MISALIGNMENT_BITS,
         })
     }
 
@@ -130,7 +132,7 @@ pub(super) struct BlockPort<'a> {
     pub storage: &'a mut Storage,
     pub private: &'a mut Private,
     /// Words that other cores have reserved; a write to one must go through the global monitor.
-    reserved: &'a [u32],
+    pub reserved: &'a [u32],
     /// The offset of each transfer from accelerated flash.
     pub flash_reads: &'a mut Vec<u32>,
     /// Everything that the block's timing depends on, in the order in which it happened.
@@ -240,7 +242,7 @@ impl<'a> BlockPort<'a> {
                 self.private.save_word(word, self.storage);
             }
         }
-        self.sign(ACCESS_BITS, index << 2 | misalignment);
+        self.sign(ACCESS_BITS, index << MISALIGNMENT_BITS | misalignment);
         Some(offset)
     }
 }

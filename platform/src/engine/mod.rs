@@ -9,12 +9,15 @@ mod block;
 mod block_port;
 mod cycle;
 mod deadlock;
+mod edges;
 mod glide;
 mod master;
 mod memo;
+mod native;
 mod needs;
 mod replay;
 mod spinning;
+mod timekeeper;
 
 pub(crate) use ahead::Shortcuts;
 pub(crate) use deadlock::next_probe_edge;
@@ -43,6 +46,8 @@ pub struct Savings {
     pub skipped_cycles: u64,
     /// The same for loops that were watched on all cores together.
     pub jointly_skipped_cycles: u64,
+    /// Those that ran as native code, with any that were taken back later.
+    pub native_instructions: u64,
     /// How often a core that had run ahead had to go back.
     pub rollbacks: u64,
 }
@@ -56,8 +61,15 @@ impl Machine {
             glided_instructions: self.shortcuts.gliding.instructions(),
             skipped_cycles: runners.iter().map(|runner| runner.skipped).sum(),
             jointly_skipped_cycles: self.shortcuts.sentry.skipped,
+            native_instructions: self.shortcuts.ran_natively,
             rollbacks: runners.iter().map(|runner| runner.rollbacks).sum(),
         }
+    }
+
+    /// Has the default engine translate a block to native code once it has run so often, or never.
+    /// No result depends on it.
+    pub fn translate_after(&mut self, runs: Option<u32>) {
+        self.shortcuts.natives.set_threshold(runs);
     }
 
     /// Simulates up to `cycle`, unless something needs the host first.

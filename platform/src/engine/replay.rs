@@ -8,13 +8,11 @@ use vpil_isa::{Cpu, Registers};
 use super::ahead::Stretch;
 use super::block::{Block, Path};
 use super::block_port::BlockPort;
-use super::memo::{Edge, Memo, NodeId};
-use super::needs::{Needs, Resources};
+use super::edges::Edge;
+use super::memo::{BlockId, Memo, NodeId};
+use super::timekeeper::{Obstacle, Position, Timekeeper};
 use crate::fabric::{Mark, Reliance};
 use crate::{MAX_CORES, Machine};
-
-/// How many timings of one path are remembered behind a flash accelerator.
-const MOST_VARIANTS: usize = 16;
 
 /// Why a chain of blocks ended.
 enum Break {
@@ -79,10 +77,12 @@ impl Machine {
                 // Code that keeps rewriting itself is not worth predecoding.
                 return self.step_instructions(stretch, 200);
             }
-            if self.current_block(stretch.core).len() == 0 {
+            let block = self.current_block(stretch.core);
+            let memo = &mut self.shortcuts.memo;
+            if memo.blocks[block as usize].len() == 0 {
                 return true;
             }
-            let start = self.current_node(stretch.core);
+            let start = memo.node_id(block, &self.processors[stretch.core].pipeline);
             let (node, ended) = self.follow_edges(stretch, start);
             let goes_on = match ended {
                 Break::Instruction => return true,
@@ -97,16 +97,17 @@ impl Machine {
         }
     }
 
-    /// Drops all that was made from watched words.
+    /// Drops all that was made from the code as it stood.
     pub(super) fn forget_code(&mut self) {
         self.shortcuts.memo = Memo::default();
+        self.shortcuts.natives.forget();
         self.fabric.storage.forget_watches();
     }
 
-    fn current_block(&mut self, core: usize) -> &Block {
+    fn current_block(&mut self, core: usize) -> BlockId {
         let registers = &self.processors[core].core.cpu.regs;
         let (pc, it) = (registers.pc(), registers.it);
-        self.shortcuts.memo.block(pc, it, || {
+        self.shortcuts.memo.block_id(pc, it, || {
             Block::new(
                 pc,
                 it,
@@ -118,16 +119,8 @@ impl Machine {
         })
     }
 
-    /// Call it after [`Self::current_block`].
-    fn current_node(&mut self, core: usize) -> NodeId {
-        let processor = &self.processors[core];
-        let registers = &processor.core.cpu.regs;
-        let memo = &mut self.shortcuts.memo;
-        memo.node_id(registers.pc(), registers.it, &processor.pipeline)
-    }
-
     /// The hot loop. It also returns the node where the core then stands.
-    fn follow_edges(&mut self, stretch: Stretch, mut id: NodeId) -> (NodeId, Break) {
+    fn follow_edges(&mut self, stretch: Stretch, node: NodeId) -> (NodeId, Break) {
         let mut reserved = [0; MAX_CORES];
         let mut reservations = 0;
         for (core, word) in self.fabric.reservations[..self.processors.len()]
@@ -139,15 +132,16 @@ impl Machine {
                 reservations += 1;
             }
         }
-        let memo = &mut self.shortcuts.memo;
+        let (memo, natives) = (&self.shortcuts.memo, &mut self.shortcuts.natives);
         let processor = &mut self.processors[stretch.core];
         let core = &mut processor.core;
         let limit = stretch.limit.min(core.systick_due());
-        let (ports, accelerator) = (&mut self.fabric.ports[..], &mut self.fabric.accelerator);
-        let variants = if accelerator.is_some() {
-            MOST_VARIANTS
-        } else {
-            1
+        let mut timekeeper = Timekeeper {
+            edges: &memo.edges,
+            lists: &memo.needs,
+            ports: &mut self.fabric.ports,
+            accelerator: self.fabric.accelerator.as_mut(),
+            stretch: Stretch { limit, ..stretch },
         };
         let mut port = BlockPort::new(
             self.shortcuts.windows.open(stretch.alone),
@@ -161,11 +155,23 @@ impl Machine {
             flags: Default::default(),
             float: ([0; 32], 0),
         };
-        let instructions = core.instructions;
-        let mut most = usize::MAX;
+        let mut at = Position {
+            node,
+            time: core.time,
+            instructions: core.instructions,
+            profile: core.profile,
+        };
+        let native = natives.prepare(memo, &core.cpu, stretch.alone);
+        let (mut most, mut ran_natively) = (usize::MAX, 0);
         let ended = loop {
-            let node = &mut memo.nodes[id as usize];
-            let block = &node.block;
+            let mut id = memo.nodes[at.node as usize];
+            if native && most == usize::MAX && natives.has(id) {
+                let before = at.instructions;
+                natives.run(memo, &mut timekeeper, &mut at, &mut core.cpu, &mut port);
+                ran_natively += at.instructions - before;
+                id = memo.nodes[at.node as usize];
+            }
+            let block = &memo.blocks[id as usize];
             if !block.executable(&core.cpu) {
                 break Break::Instruction;
             }
@@ -187,48 +193,33 @@ impl Machine {
             if count == 0 {
                 break Break::Instruction;
             }
-            let mut applies = |edge: &Edge| {
-                let resources = Resources {
-                    ports,
-                    icache: &mut port.private.icache,
-                    accelerator,
-                    flash_reads: port.flash_reads,
+            let icache = &mut port.private.icache;
+            if let Err(obstacle) =
+                timekeeper.advance::<true>(&mut at, path, icache, port.flash_reads)
+            {
+                saved.undo(block, mark, &mut core.cpu, &mut port);
+                break match obstacle {
+                    Obstacle::Unknown => Break::Unknown(path),
+                    Obstacle::Unmet => Break::Instructions(count),
                 };
-                core.time + u64::from(edge.cycles) <= limit
-                    && edge.needs.meet(&memo.needs, stretch, core.time, resources)
-            };
-            let mut edge = &node.recent[0];
-            if edge.path != path {
-                edge = &node.recent[1];
             }
-            if edge.path != path || !applies(edge) {
-                std::hint::cold_path();
-                let known = memo.edges.get(&(id, path)).map_or(&[][..], Vec::as_slice);
-                let Some(found) = known.iter().find(|edge| applies(edge)) else {
-                    saved.undo(block, mark, &mut core.cpu, &mut port);
-                    break match known.len() < variants {
-                        true => Break::Unknown(path),
-                        false => Break::Instructions(count),
-                    };
-                };
-                node.recent = [*found, node.recent[0]];
-                edge = found;
-            }
-            core.time += u64::from(edge.cycles);
-            core.instructions += count as u64;
-            core.profile = core.profile.plus(edge.profile);
-            id = edge.next;
-            if count < length && !path.jumped() {
+            if count < length {
                 break Break::Instruction;
             }
+            if native {
+                natives.count(memo, id, path, &core.cpu);
+            }
         };
-        if core.instructions != instructions {
-            self.shortcuts.runners[stretch.core].replayed += core.instructions - instructions;
+        if at.instructions != core.instructions {
+            let runner = &mut self.shortcuts.runners[stretch.core];
+            runner.replayed += at.instructions - core.instructions;
+            self.shortcuts.ran_natively += ran_natively;
+            (core.time, core.instructions, core.profile) = (at.time, at.instructions, at.profile);
             let registers = &mut core.cpu.regs;
-            (registers.r[Registers::PC], registers.it) = memo.nodes[id as usize].block.start;
-            processor.pipeline = memo.states[id as usize];
+            (registers.r[Registers::PC], registers.it) = memo.block_of(at.node).start;
+            processor.pipeline = memo.states[at.node as usize];
         }
-        (id, ended)
+        (at.node, ended)
     }
 
     /// Steps the pipeline through `count` instructions. Says whether the stretch can go on.
@@ -262,7 +253,7 @@ impl Machine {
             _ => None,
         });
         // The prefetch queue may hold older bytes than the block was made from.
-        let block = &memo.nodes[node as usize].block;
+        let block = memo.block_of(node);
         let after = &processor.core;
         if !goes_on
             || after.instructions != instructions + count as u64
@@ -274,17 +265,15 @@ impl Machine {
             return goes_on;
         }
         let (cycles, profile) = ((after.time - time) as u32, after.profile.minus(profile));
-        let list = &mut self.shortcuts.memo.needs;
-        let needs = Needs::new(&reliances, time, &mut self.fabric, list);
-        self.current_block(stretch.core);
+        let block = self.current_block(stretch.core);
+        let memo = &mut self.shortcuts.memo;
         let edge = Edge {
-            path,
-            next: self.current_node(stretch.core),
+            next: memo.node_id(block, &self.processors[stretch.core].pipeline),
             cycles,
             profile,
-            needs,
+            needs: memo.needs.add(&reliances, time, &mut self.fabric),
         };
-        self.shortcuts.memo.learn(node, edge);
+        memo.learn(node, path, edge);
         true
     }
 }

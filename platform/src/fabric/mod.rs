@@ -28,10 +28,11 @@ use arbiter::Arbiter;
 pub struct Private {
     pub icache: Option<Cache>,
     pub dcache: Option<Cache>,
-    /// The offset and former value of each word written.
-    pub overwritten: Vec<(u32, u32)>,
+
     /// The lines that each cache has fetched. That takes the bus, so it is never taken back.
     pub misses: [u64; 2],
+    /// The offset, size and former value of each write.
+    pub overwritten: Vec<(u32, Size, u32)>,
 }
 
 /// A position in a core's logs.
@@ -66,8 +67,8 @@ impl Private {
     }
 
     pub fn undo_to(&mut self, Mark([words, icache, dcache]): Mark, storage: &mut Storage) {
-        for (offset, word) in self.overwritten.drain(words..).rev() {
-            storage.write(offset, Size::Word, word);
+        for (offset, size, old) in self.overwritten.drain(words..).rev() {
+            storage.write(offset, size, old);
         }
         for (cache, length) in [(&mut self.icache, icache), (&mut self.dcache, dcache)] {
             if let Some(cache) = cache {
@@ -81,7 +82,7 @@ impl Private {
     pub fn save_word(&mut self, offset: u32, storage: &Storage) {
         let word = offset & !3;
         self.overwritten
-            .push((word, storage.read(word, Size::Word)));
+            .push((word, Size::Word, storage.read(word, Size::Word)));
     }
 }
 

@@ -1,6 +1,10 @@
 //! The bytes of all memories. Caches hold only tags, so this is the one copy of the data.
 
+use std::ops::RangeInclusive;
+
 use vpil_isa::Size;
+
+const NOTHING: (u32, u32) = (u32::MAX, 0);
 
 #[derive(Clone, Debug)]
 pub struct Storage {
@@ -8,6 +12,8 @@ pub struct Storage {
     /// One bit for each word that predecoded code was made from.
     watched: Vec<u64>,
     watched_groups: Vec<u32>,
+    /// The offsets of the lowest and the highest watched word.
+    watched_span: (u32, u32),
     /// Whether a watched word has changed since [`Self::forget_watches`].
     pub code_changed: bool,
     generation: u64,
@@ -20,6 +26,7 @@ impl Storage {
             bytes: vec![0; size as usize + 4],
             watched: vec![0; size as usize / 256 + 1],
             watched_groups: Vec::new(),
+            watched_span: NOTHING,
             code_changed: false,
             generation: 0,
         }
@@ -27,6 +34,11 @@ impl Storage {
 
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
+    }
+
+    /// All bytes, for a caller that minds the watched ones itself.
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
+        &mut self.bytes
     }
 
     /// All bytes, to be replaced. Nothing may have been predecoded that is still in use.
@@ -46,10 +58,10 @@ impl Storage {
         u32::from_le_bytes(word) & size.mask()
     }
 
-    /// Writes within one word, and says whether that changed anything.
+    /// Writes, and says whether that changed anything.
     pub fn write(&mut self, offset: u32, size: Size, value: u32) -> bool {
         let changed = self.read(offset, size) != value & size.mask();
-        self.code_changed |= changed && self.is_watched(offset);
+        self.code_changed |= changed && self.touches_watched(offset, size);
         self.write_unwatched(offset, size, value);
         changed
     }
@@ -66,7 +78,20 @@ impl Storage {
         self.watched[offset as usize / 256] >> (offset / 4 % 64) & 1 != 0
     }
 
+    #[inline(always)]
+    pub fn touches_watched(&self, offset: u32, size: Size) -> bool {
+        self.is_watched(offset) || self.is_watched(offset + size.bytes() - 1)
+    }
+
+    /// No write that starts outside these offsets touches a watched word.
+    pub fn watched_span(&self) -> RangeInclusive<u32> {
+        let (lowest, highest) = self.watched_span;
+        lowest.saturating_sub(3)..=highest + 3
+    }
+
     pub fn watch(&mut self, offset: u32) {
+        let (lowest, highest) = self.watched_span;
+        self.watched_span = (lowest.min(offset & !3), highest.max(offset & !3));
         let group = &mut self.watched[offset as usize / 256];
         if *group == 0 {
             self.watched_groups.push(offset / 256);
@@ -85,6 +110,6 @@ impl Storage {
         for group in self.watched_groups.drain(..) {
             self.watched[group as usize] = 0;
         }
-        self.code_changed = false;
+        (self.watched_span, self.code_changed) = (NOTHING, false);
     }
 }

@@ -23,7 +23,7 @@ pub(super) struct Snapshot {
 
 impl Snapshot {
     pub fn of(machine: &mut Machine, inputs: usize, before: Option<&Self>) -> Self {
-        let no_shortcuts = Shortcuts::new(&machine.processors, &machine.fabric);
+        let no_shortcuts = Shortcuts::new(&machine.processors, &machine.fabric, &machine.setup);
         let shortcuts = replace(&mut machine.shortcuts, no_shortcuts);
         let storage = replace(&mut machine.fabric.storage, Storage::new(0));
         let no_decoder = machine.decoder.placeholder();
