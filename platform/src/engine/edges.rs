@@ -3,14 +3,49 @@
 use super::block::Path;
 use super::memo::NodeId;
 use super::needs::Needs;
-use crate::processor::Profile;
+use crate::processor::{Counter, Profile};
+
+/// Instructions, and the counts of the profile that they can change, in 16 bits each.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Tally(u64);
+
+impl Tally {
+    /// So many can be added before a part overflows.
+    pub const MOST_SUMMED: usize = 256;
+    const COUNTERS: [Counter; 3] = [Counter::Cpi, Counter::LoadStore, Counter::Fold];
+
+    pub fn new(instructions: u8, profile: Profile) -> Self {
+        let counts = Self::COUNTERS.map(|counter| profile.0[counter as usize]);
+        let parts = counts.into_iter().rev().chain([instructions]);
+        Self(parts.fold(0, |all, part| all << 16 | u64::from(part)))
+    }
+
+    #[inline(always)]
+    pub fn plus(self, other: Self) -> Self {
+        Self(self.0 + other.0)
+    }
+
+    #[inline(always)]
+    pub fn instructions(self) -> u64 {
+        self.0 & 0xFFFF
+    }
+
+    #[inline(always)]
+    pub fn profile(self) -> Profile {
+        let mut profile = Profile::default();
+        for (part, counter) in (1..).zip(Self::COUNTERS) {
+            profile.count(counter, self.0 >> (16 * part));
+        }
+        profile
+    }
+}
 
 /// One path through a block, from one state of the pipeline.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Edge {
     pub next: NodeId,
     pub cycles: u32,
-    pub profile: Profile,
+    pub tally: Tally,
     pub needs: Needs,
 }
 
@@ -43,17 +78,23 @@ impl Default for Edges {
     }
 }
 
-impl Edges {
+/// The table, in the form that a loop can keep in registers.
+#[derive(Clone, Copy)]
+pub(super) struct View<'a>(&'a [Entry]);
+
+impl<'a> View<'a> {
     /// The entry for this path, or the empty one where it belongs.
     #[inline(always)]
-    fn place(&self, node: NodeId, path: Path) -> (usize, Option<&Edge>) {
+    fn place(self, node: NodeId, path: Path) -> (usize, Option<&'a Edge>) {
         const MIXER: u64 = 0x9E37_79B9_7F4A_7C15;
-        let mixed = (path.signature ^ u64::from(path.address) << 24).wrapping_mul(MIXER) >> 40;
-        let mut index = mixed as usize + node as usize;
+        let mixed = (path.signature ^ u64::from(path.address) << 8).wrapping_mul(MIXER) >> 40;
+        let (mut index, last) = (mixed as usize + node as usize, self.0.len() - 1);
         loop {
-            index &= self.entries.len() - 1;
-            let entry = &self.entries[index];
-            if (entry.signature, entry.address, entry.node) == (path.signature, path.address, node)
+            index &= last;
+            let entry = &self.0[index];
+            if entry.signature == path.signature
+                && entry.address == path.address
+                && entry.node == node
             {
                 return (index, Some(&entry.edge));
             }
@@ -67,10 +108,24 @@ impl Edges {
     }
 
     #[inline(always)]
-    pub fn get(&self, node: NodeId, path: Path) -> Option<&Edge> {
+    pub fn get(self, node: NodeId, path: Path) -> Option<&'a Edge> {
         self.place(node, path).1
     }
+}
 
+impl Edges {
+    #[inline(always)]
+    pub fn view(&self) -> View<'_> {
+        assert!(!self.entries.is_empty());
+        View(&self.entries)
+    }
+
+    #[inline(always)]
+    pub fn get(&self, node: NodeId, path: Path) -> Option<&Edge> {
+        self.view().get(node, path)
+    }
+
+    /// Adds an edge, or replaces the one of this node and path.
     pub fn insert(&mut self, node: NodeId, path: Path, edge: Edge) {
         /// A second look costs the host a mispredicted jump. A large table saves memory instead.
         const SMALL: usize = 1 << 14;
@@ -82,18 +137,18 @@ impl Edges {
                     signature, address, ..
                 } = entry;
                 if signature != 0 {
-                    let (index, _) = self.place(entry.node, Path { signature, address });
+                    let (index, _) = self.view().place(entry.node, Path { signature, address });
                     self.entries[index] = entry;
                 }
             }
         }
-        let (index, _) = self.place(node, path);
+        let (index, known) = self.view().place(node, path);
+        self.used += usize::from(known.is_none());
         self.entries[index] = Entry {
             signature: path.signature,
             address: path.address,
             node,
             edge,
         };
-        self.used += 1;
     }
 }

@@ -28,28 +28,37 @@ pub(super) struct Memo {
     pub edges: Edges,
     pub needs: NeedLists,
     edge_count: usize,
+    /// For each block, the node that was asked for last. A state is slow to hash.
+    last_nodes: Vec<Option<NodeId>>,
     block_ids: FxHashMap<(u32, ItState), BlockId>,
     node_ids: FxHashMap<(BlockId, Pipeline), NodeId>,
 }
 
 impl Memo {
     pub fn full(&self) -> bool {
-        self.nodes.len().max(self.blocks.len()) > MOST_NODES || self.edge_count > MOST_EDGES
+        self.nodes.len().max(self.blocks.len()) > MOST_NODES
+            || self.edge_count.max(self.needs.variants.len()) > MOST_EDGES
     }
 
     pub fn block_id(&mut self, pc: u32, it: ItState, decode: impl FnOnce() -> Block) -> BlockId {
         *self.block_ids.entry((pc, it)).or_insert_with(|| {
             self.blocks.push(decode());
+            self.last_nodes.push(None);
             self.blocks.len() as BlockId - 1
         })
     }
 
     pub fn node_id(&mut self, block: BlockId, state: &Pipeline) -> NodeId {
-        *self.node_ids.entry((block, *state)).or_insert_with(|| {
+        let last = &mut self.last_nodes[block as usize];
+        if let Some(node) = last.filter(|&node| self.states[node as usize] == *state) {
+            return node;
+        }
+        let node = self.node_ids.entry((block, *state)).or_insert_with(|| {
             self.nodes.push(block);
             self.states.push(*state);
             self.nodes.len() as NodeId - 1
-        })
+        });
+        *last.insert(*node)
     }
 
     pub fn block_of(&self, node: NodeId) -> &Block {
@@ -57,10 +66,11 @@ impl Memo {
     }
 
     pub fn learn(&mut self, node: NodeId, path: Path, edge: Edge) {
-        match self.edges.get(node, path) {
-            None => self.edges.insert(node, path, edge),
-            Some(first) => self.needs.add_variant(*first, edge),
-        }
+        let first = match self.edges.get(node, path) {
+            None => edge,
+            Some(&first) => self.needs.add_variant(first, edge),
+        };
+        self.edges.insert(node, path, first);
         self.edge_count += 1;
     }
 }

@@ -13,11 +13,25 @@ use crate::fabric::{Cache, Fabric, Reliance};
 /// A port is free from one cycle of the block on, and busy until the other.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct PortUse {
-    /// If not, the others mean nothing. A flag spares the host a jump that an `Option` takes.
-    pub used: bool,
-    pub port: u8,
+    pub port: u32,
     pub from: u32,
     pub to: u32,
+}
+
+impl PortUse {
+    /// A use of the fabric's spare port, which costs the host less than a jump would.
+    fn none(fabric: &Fabric) -> Self {
+        Self {
+            port: fabric.ports.len() as u32 - 1,
+            from: u32::MAX,
+            to: 0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn is_none(self) -> bool {
+        self.from == u32::MAX
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -97,15 +111,10 @@ impl NeedLists {
                     hits.push(hit);
                 }
                 Reliance::Port { port, from, to } => {
-                    let (from, to) = (relative(from), relative(to));
+                    let (port, from, to) = (port.into(), relative(from), relative(to));
                     match ports.iter_mut().find(|used| used.port == port) {
                         Some(earlier) => earlier.to = to,
-                        None => ports.push(PortUse {
-                            used: true,
-                            port,
-                            from,
-                            to,
-                        }),
+                        None => ports.push(PortUse { port, from, to }),
                     }
                 }
                 Reliance::Flash { fetch, at, cycles } => {
@@ -125,7 +134,7 @@ impl NeedLists {
             }
         }
         Needs {
-            port: ports.pop().unwrap_or_default(),
+            port: ports.pop().unwrap_or(PortUse::none(fabric)),
             others: Part::append(
                 &mut self.others,
                 hits.into_iter().chain(ports.into_iter().map(Need::Port)),
@@ -134,8 +143,26 @@ impl NeedLists {
         }
     }
 
-    /// Hangs `new` into the tree of a path's variants, where it parts from those that are known.
-    pub fn add_variant(&mut self, mut known: Edge, new: Edge) {
+    /// Adds to the variants of a path, and returns the one to try first. That is the quickest,
+    /// since warm caches give it.
+    pub fn add_variant(&mut self, first: Edge, new: Edge) -> Edge {
+        if new.cycles >= first.cycles {
+            self.hang(first, new);
+            return first;
+        }
+        let mut loose = vec![first];
+        while let Some(variant) = loose.pop() {
+            for read in &mut self.flash[variant.needs.flash.range()] {
+                let otherwise = std::mem::replace(&mut read.otherwise, FlashRead::LAST);
+                loose.extend(self.variants.get(otherwise as usize));
+            }
+            self.hang(new, variant);
+        }
+        new
+    }
+
+    /// Hangs `new` into a tree, where it parts from the variants that are known.
+    fn hang(&mut self, mut known: Edge, new: Edge) {
         for (index, read) in new.needs.flash.range().enumerate() {
             let read = self.flash[read];
             loop {

@@ -8,7 +8,7 @@ use vpil_isa::{Cpu, Registers};
 use super::ahead::Stretch;
 use super::block::{Block, Path};
 use super::block_port::BlockPort;
-use super::edges::Edge;
+use super::edges::{Edge, Tally};
 use super::memo::{BlockId, Memo, NodeId};
 use super::timekeeper::{Obstacle, Position, Timekeeper};
 use crate::fabric::{Mark, Reliance};
@@ -194,9 +194,7 @@ impl Machine {
                 break Break::Instruction;
             }
             let icache = &mut port.private.icache;
-            if let Err(obstacle) =
-                timekeeper.advance::<true>(&mut at, path, icache, port.flash_reads)
-            {
+            if let Err(obstacle) = timekeeper.advance(&mut at, path, icache, port.flash_reads) {
                 saved.undo(block, mark, &mut core.cpu, &mut port);
                 break match obstacle {
                     Obstacle::Unknown => Break::Unknown(path),
@@ -270,7 +268,7 @@ impl Machine {
         let edge = Edge {
             next: memo.node_id(block, &self.processors[stretch.core].pipeline),
             cycles,
-            profile,
+            tally: Tally::new(count as u8, profile),
             needs: memo.needs.add(&reliances, time, &mut self.fabric),
         };
         memo.learn(node, path, edge);

@@ -1,10 +1,10 @@
 //! Gives blocks that have run their remembered timing, and takes what that relies on.
 
-use std::hint::{cold_path, select_unpredictable};
+use std::hint::cold_path;
 
 use super::ahead::Stretch;
 use super::block::Path;
-use super::edges::{Edge, Edges};
+use super::edges::{Edge, Edges, Tally};
 use super::memo::NodeId;
 use super::needs::{FlashRead, Need, NeedLists, PortUse};
 use crate::Cycle;
@@ -29,6 +29,14 @@ pub(super) struct Position {
     pub profile: Profile,
 }
 
+impl Position {
+    #[inline(always)]
+    fn count(&mut self, tally: Tally) {
+        self.instructions += tally.instructions();
+        self.profile = self.profile.plus(tally.profile());
+    }
+}
+
 pub(super) struct Timekeeper<'a> {
     pub edges: &'a Edges,
     pub lists: &'a NeedLists,
@@ -37,104 +45,187 @@ pub(super) struct Timekeeper<'a> {
     pub stretch: Stretch,
 }
 
-impl<'a> Timekeeper<'a> {
-    /// Moves past a block, or changes nothing. `flash_data` starts with the offsets that the block
-    /// has read from accelerated flash. Without `CACHES`, the platform has no such flash and no
-    /// instruction cache.
+impl Timekeeper<'_> {
+    /// Moves past a block, or changes nothing. `flash_data` holds the offsets that the block has
+    /// read from accelerated flash.
     #[inline(always)]
-    pub fn advance<const CACHES: bool>(
+    pub fn advance(
         &mut self,
         at: &mut Position,
         path: Path,
         icache: &mut Option<Cache>,
         flash_data: &[u32],
     ) -> Result<(), Obstacle> {
-        let mut edge = self.edges.get(at.node, path).ok_or(Obstacle::Unknown)?;
-        if CACHES && let Some(flash) = &mut self.accelerator {
-            flash.begin_log();
-            let Some(variant) = ask_flash(flash, self.lists, edge, at.time, flash_data) else {
-                cold_path();
-                flash.undo();
-                return Err(Obstacle::Unknown);
-            };
-            edge = variant;
-        }
-        let end = at.time + u64::from(edge.cycles);
-        let needs = &edge.needs;
-        if end > self.stretch.limit
-            || !self.free(needs.port, at.time)
-            || needs.others.count > 0 && !self.meet_others(edge, at.time, icache)
-        {
+        let edge = self.edges.get(at.node, path).ok_or(Obstacle::Unknown)?;
+        let variant = match &mut self.accelerator {
+            None => Some(edge),
+            Some(flash) => {
+                flash.begin_log();
+                ask_flash(flash, self.lists, edge, at.time, &mut flash_data.iter())
+            }
+        };
+        let outcome = variant.ok_or(Obstacle::Unknown).and_then(|edge| {
+            let met = meet(edge, at.time, self.stretch, self.lists, self.ports, icache);
+            met.then_some(edge).ok_or(Obstacle::Unmet)
+        });
+        let edge = outcome.inspect_err(|_| {
             cold_path();
             self.accelerator.iter_mut().for_each(|flash| flash.undo());
-            return Err(Obstacle::Unmet);
-        }
-        self.take(needs.port, at.time);
-        *at = Position {
-            node: edge.next,
-            time: end,
-            instructions: at.instructions + path.instructions() as u64,
-            profile: at.profile.plus(edge.profile),
-        };
+        })?;
+        (at.node, at.time) = (edge.next, at.time + u64::from(edge.cycles));
+        at.count(edge.tally);
         Ok(())
     }
 
-    #[inline(always)]
-    fn free(&self, need: PortUse, start: Cycle) -> bool {
-        let in_time = self.ports[usize::from(need.port)].free_at <= start + u64::from(need.from);
-        !need.used | self.stretch.alone & in_time
-    }
-
-    #[inline(always)]
-    fn take(&mut self, need: PortUse, start: Cycle) {
-        let mut spare = self.ports[0];
-        let port = &mut self.ports[usize::from(need.port)];
-        let port = select_unpredictable(need.used, port, &mut spare);
-        port.free_at = start + u64::from(need.to);
-        port.last_winner = self.stretch.core as u8;
-    }
-
-    #[inline(never)]
-    fn meet_others(&mut self, edge: &Edge, start: Cycle, icache: &mut Option<Cache>) -> bool {
-        let needs = &self.lists.others[edge.needs.others.range()];
-        let hits_before = icache.as_ref().map_or(0, Cache::log_length);
-        let met = needs.iter().all(|&need| match need {
-            Need::Hit(offset) => icache.as_mut().is_some_and(|it| it.hit(offset, false)),
-            Need::Port(port) => self.free(port, start),
-        });
-        if met {
-            // Ports come last.
-            for &need in needs.iter().rev() {
-                let Need::Port(port) = need else { break };
-                self.take(port, start);
-            }
-        } else if let Some(cache) = icache {
-            cache.undo_to(hits_before);
+    /// Like [`Self::advance`] for up to [`Tally::MOST_SUMMED`] blocks in turn. Says how many it
+    /// has moved past.
+    pub fn follow(
+        &mut self,
+        at: &mut Position,
+        paths: impl ExactSizeIterator<Item = Path> + Clone,
+        icache: &mut Option<Cache>,
+        flash_data: &[u32],
+    ) -> usize {
+        let (edges, lists, stretch, start) = (self.edges, self.lists, self.stretch, *at);
+        let ports = &mut *self.ports;
+        let admits = |edge: &Edge, time| meet(edge, time, stretch, lists, ports, icache);
+        let Some(flash) = &mut self.accelerator else {
+            return walk(edges, at, paths, |edge, _| Some(edge), admits);
+        };
+        flash.begin_log();
+        let mut data = flash_data.iter();
+        let asks = |edge, time| ask_flash(flash, lists, edge, time, &mut data);
+        let followed = walk(edges, at, paths.clone(), asks, admits);
+        if followed < paths.len() {
+            // Takes back the reads of the block that has failed, by making the others again.
+            flash.undo();
+            let mut data = flash_data.iter();
+            let asks = |edge, time| ask_flash(flash, lists, edge, time, &mut data);
+            walk(edges, &mut { start }, paths.take(followed), asks, |_, _| {
+                true
+            });
         }
-        met
+        followed
     }
 }
 
-/// Makes a path's reads, and finds the variant that they were answered in this way for.
+/// Half of the host's time goes here when native code runs.
+#[inline(never)]
+fn walk<'a>(
+    edges: &'a Edges,
+    at: &mut Position,
+    mut paths: impl ExactSizeIterator<Item = Path>,
+    mut variant: impl FnMut(&'a Edge, Cycle) -> Option<&'a Edge>,
+    mut admits: impl FnMut(&Edge, Cycle) -> bool,
+) -> usize {
+    let (edges, mut followed) = (edges.view(), paths.len());
+    let (mut node, mut time, mut tally) = (at.node, at.time, Tally::default());
+    while let Some(path) = paths.next() {
+        let edge = edges.get(node, path).and_then(|edge| variant(edge, time));
+        let Some(edge) = edge.filter(|edge| admits(edge, time)) else {
+            cold_path();
+            followed -= paths.len() + 1;
+            break;
+        };
+        (node, time) = (edge.next, time + u64::from(edge.cycles));
+        tally = tally.plus(edge.tally);
+    }
+    (at.node, at.time) = (node, time);
+    at.count(tally);
+    followed
+}
+
+/// Takes the ports and cache lines of a block that starts in cycle `start`, if all are there.
+#[inline(always)]
+fn meet(
+    edge: &Edge,
+    start: Cycle,
+    stretch: Stretch,
+    lists: &NeedLists,
+    ports: &mut [Port],
+    icache: &mut Option<Cache>,
+) -> bool {
+    let needs = &edge.needs;
+    if start + u64::from(edge.cycles) > stretch.limit || !is_free(needs.port, start, stretch, ports)
+    {
+        return false;
+    }
+    if needs.others.count > 0 {
+        cold_path();
+        if !meet_others(
+            &lists.others[needs.others.range()],
+            start,
+            stretch,
+            ports,
+            icache,
+        ) {
+            return false;
+        }
+    }
+    take(needs.port, start, stretch, ports);
+    true
+}
+
+#[inline(always)]
+fn is_free(need: PortUse, start: Cycle, stretch: Stretch, ports: &[Port]) -> bool {
+    ports[need.port as usize].free_at <= start + u64::from(need.from)
+        && (stretch.alone || need.is_none())
+}
+
+#[inline(always)]
+fn take(need: PortUse, start: Cycle, stretch: Stretch, ports: &mut [Port]) {
+    let port = &mut ports[need.port as usize];
+    (port.free_at, port.last_winner) = (start + u64::from(need.to), stretch.core as u8);
+}
+
+#[inline(never)]
+fn meet_others(
+    needs: &[Need],
+    start: Cycle,
+    stretch: Stretch,
+    ports: &mut [Port],
+    icache: &mut Option<Cache>,
+) -> bool {
+    let hits_before = icache.as_ref().map_or(0, Cache::log_length);
+    let met = needs.iter().all(|&need| match need {
+        Need::Hit(offset) => icache.as_mut().is_some_and(|it| it.hit(offset, false)),
+        Need::Port(port) => is_free(port, start, stretch, ports),
+    });
+    if met {
+        // Ports come last.
+        for &need in needs.iter().rev() {
+            let Need::Port(port) = need else { break };
+            take(port, start, stretch, ports);
+        }
+    } else if let Some(cache) = icache {
+        cache.undo_to(hits_before);
+    }
+    met
+}
+
+/// Makes a path's reads, and finds the variant for which they were answered in this way.
 #[inline(always)]
 fn ask_flash<'a>(
     flash: &mut Accelerator,
     lists: &'a NeedLists,
     mut edge: &'a Edge,
     start: Cycle,
-    data: &[u32],
+    data: &mut std::slice::Iter<u32>,
 ) -> Option<&'a Edge> {
-    let mut reads = &lists.flash[edge.needs.flash.range()];
-    let (mut data, mut index) = (data.iter(), 0);
-    while let Some(read) = reads.get(index) {
-        let fetch = read.fetch != FlashRead::DATA;
-        let offset = if fetch { read.fetch } else { *data.next()? };
-        let cycles = flash.read(offset, fetch, start + u64::from(read.at));
-        while reads[index].cycles != cycles {
-            edge = lists.variants.get(reads[index].otherwise as usize)?;
-            reads = &lists.flash[edge.needs.flash.range()];
+    let mut reads = lists.flash[edge.needs.flash.range()].iter();
+    while let Some(mut read) = reads.next() {
+        let now = start + u64::from(read.at);
+        let cycles = match read.fetch {
+            FlashRead::DATA => flash.read(*data.next()?, false, now),
+            offset => flash.read(offset, true, now),
+        };
+        while read.cycles != cycles {
+            cold_path();
+            let made = edge.needs.flash.count as usize - reads.len();
+            edge = lists.variants.get(read.otherwise as usize)?;
+            reads = lists.flash[edge.needs.flash.range()][made - 1..].iter();
+            read = reads.next()?;
         }
-        index += 1;
     }
     Some(edge)
 }

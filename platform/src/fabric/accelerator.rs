@@ -45,6 +45,14 @@ pub struct Buffers {
 }
 
 impl Buffers {
+    /// The tags are busy while a miss is entered: two cycles after it, or three if a hit comes
+    /// first (measured).
+    #[inline(always)]
+    fn tags_busy(&self, now: Cycle) -> bool {
+        let since_miss = now.wrapping_sub(self.missed_until);
+        since_miss == 2 || since_miss == 3 && now == self.hit_until
+    }
+
     fn times(&mut self) -> impl Iterator<Item = &mut Cycle> {
         let times = [
             &mut self.missed_until,
@@ -169,7 +177,7 @@ impl Accelerator {
     }
 
     /// The length of a read's data phase, which starts in cycle `now`.
-    #[inline]
+    #[inline(always)]
     pub fn read(&mut self, offset: u32, fetch: bool, now: Cycle) -> u32 {
         let side = usize::from(!fetch && self.caches[1].is_some());
         let cache_on = [self.mode.cache, self.mode.data_cache][side];
@@ -181,27 +189,14 @@ impl Accelerator {
                 if last == Some(line) {
                     return 1;
                 }
-                // The tags are busy while a miss is entered: two cycles after it, or three if a
-                // hit comes first (measured).
-                let since_miss = now.wrapping_sub(self.buffers.missed_until);
-                let tags_busy = since_miss == 2 || since_miss == 3 && now == self.buffers.hit_until;
-                let foreseen = self.mode.tag_prefetch
-                    && last == Some(line.wrapping_sub(cache.line_bytes()))
-                    && !tags_busy;
-                let looked_up = now + u64::from(if foreseen { 0 } else { self.lookup_cycles });
-                if cache.hit(offset, false) {
+                let follows = last == Some(line.wrapping_sub(cache.line_bytes()));
+                let foreseen = self.mode.tag_prefetch && follows & !self.buffers.tags_busy(now);
+                let looked_up = now + u64::from(u32::from(!foreseen) * self.lookup_cycles);
+                if cache.touch(offset) {
                     self.buffers.hit_until = looked_up + 1;
                     looked_up + 1
                 } else {
-                    let replaced = cache.fill(offset, LineState::Shared, 0);
-                    if foreseen {
-                        // A run of lines goes into one way (measured).
-                        cache.repeat_choice(&replaced);
-                    }
-                    self.fills.push((side, replaced));
-                    self.buffers.misses[side] += 1;
-                    self.buffers.missed_until = self.read_flash(offset, side, fetch, looked_up);
-                    self.buffers.missed_until
+                    self.miss(offset, side, fetch, foreseen, looked_up)
                 }
             }
         };
@@ -209,6 +204,28 @@ impl Accelerator {
             self.read_ahead(offset, now);
         }
         (ready - now) as u32
+    }
+
+    #[inline(never)]
+    fn miss(
+        &mut self,
+        offset: u32,
+        side: usize,
+        fetch: bool,
+        foreseen: bool,
+        from: Cycle,
+    ) -> Cycle {
+        if let Some(cache) = &mut self.caches[side] {
+            let replaced = cache.fill(offset, LineState::Shared, 0);
+            if foreseen {
+                // A run of lines goes into one way (measured).
+                cache.repeat_choice(&replaced);
+            }
+            self.fills.push((side, replaced));
+        }
+        self.buffers.misses[side] += 1;
+        self.buffers.missed_until = self.read_flash(offset, side, fetch, from);
+        self.buffers.missed_until
     }
 
     /// Reads past the cache from cycle `from`. Returns the cycle after the data has come.
@@ -234,6 +251,7 @@ impl Accelerator {
     }
 
     /// ST RM0090, 3.5.2: the next line is read while the current one is being used.
+    #[inline(always)]
     fn read_ahead(&mut self, offset: u32, now: Cycle) {
         let next = (offset >> self.line_bits) + 1;
         let cache = self.caches[0].as_ref().filter(|_| self.mode.cache);

@@ -129,6 +129,23 @@ impl Cache {
         true
     }
 
+    /// Like [`Self::hit`] for a read, in a cache whose log is only ever taken back whole.
+    #[inline(always)]
+    pub fn touch(&mut self, offset: u32) -> bool {
+        let Some(index) = self.find(offset) else {
+            return false;
+        };
+        if self.replacement == Replacement::Lru {
+            let line = &mut self.lines[index];
+            if line.used <= self.fence {
+                self.log.push((index as u32, line.state, line.used));
+            }
+            self.clock += 1;
+            line.used = self.clock;
+        }
+        true
+    }
+
     /// Like [`Self::hit`] for every line from one offset to another, or for none.
     #[inline(always)]
     pub fn hit_all(&mut self, first: u32, last: u32, write: bool) -> bool {

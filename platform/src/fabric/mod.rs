@@ -120,6 +120,7 @@ pub struct Fabric {
     pub storage: Storage,
     pub private: Vec<Private>,
     pub arbiter: Arbiter,
+    /// The last is a spare, which leads nowhere.
     pub ports: Vec<Port>,
     /// The global exclusive monitor: the word in storage that each core has reserved.
     pub reservations: [Option<u32>; MAX_CORES],
@@ -156,7 +157,7 @@ impl Fabric {
         Self {
             storage,
             private: vec![private; description.cores as usize],
-            ports: vec![arbiter.new_port(); map.ports],
+            ports: vec![arbiter.new_port(); map.ports + 1],
             arbiter,
             map,
             reservations: [None; MAX_CORES],

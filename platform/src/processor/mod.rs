@@ -18,7 +18,7 @@ mod transfer;
 
 use vpil_isa::{Cpu, CpuConfig, Instruction};
 
-pub use dwt::Profile;
+pub use dwt::{Counter, Profile};
 pub use interruption::continuation;
 pub use itm::Stimulus;
 pub use private_bus::PRIVATE_BUS;
@@ -29,7 +29,7 @@ use crate::fabric::{Beat, Fabric, Request};
 use crate::pipeline::{Decoder, Disabled, Gate, Pipeline, Rules, Spent, Tick};
 use crate::{CoreActivity, Cycle, Sighting, Stop};
 use debug::Reins;
-use dwt::{Counter, Dwt};
+use dwt::Dwt;
 use instructions::Running;
 use itm::Itm;
 use lookout::Lookout;

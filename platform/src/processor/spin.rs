@@ -57,7 +57,8 @@ impl SpinWatch {
 impl Core {
     #[inline]
     pub(super) fn watched(&self) -> bool {
-        self.probed || self.cpu.fault_in_progress().is_some()
+        // A core that has been disturbed is not stuck, so its probe is over.
+        self.probed && !self.spin.disturbed || self.cpu.fault_in_progress().is_some()
     }
 
     pub(super) fn watch_jump(&mut self) {

@@ -2,7 +2,7 @@
 
 use vpil_isa::Cpu;
 
-use super::frame::{State, Write};
+use super::frame::{Lap, State, Write};
 use super::host::{MOST_LAPS, Run};
 use super::{Natives, Notes};
 use crate::engine::block_port::BlockPort;
@@ -76,14 +76,16 @@ impl Natives {
             undo(run.torn, port.storage);
             let (ran, start) = (run.laps.len(), at.time);
             let private = &mut *port.private;
-            let timed = match (self.target.notes, self.target.fetches_cached) {
+            let timed = match self.target.notes {
                 _ if !harmless(run.writes, port.storage, port.reserved) => {
                     pace.rest = ran;
                     0
                 }
-                (Notes::Cache, _) => time::<true, true>(&run, timekeeper, at, private),
-                (_, true) => time::<true, false>(&run, timekeeper, at, private),
-                (_, false) => time::<false, false>(&run, timekeeper, at, private),
+                Notes::Cache => follow_through_cache(&run, timekeeper, at, private),
+                Notes::Flash | Notes::None => {
+                    let paths = run.laps.iter().map(Lap::path);
+                    timekeeper.follow(at, paths, &mut private.icache, run.notes)
+                }
             };
             if timed < ran {
                 undo(run.writes, port.storage);
@@ -133,35 +135,28 @@ fn harmless(writes: &[Write], storage: &Storage, reserved: &[u32]) -> bool {
     !any_near && reserved.is_empty() || !writes.iter().any(harms)
 }
 
-/// Follows the laps as far as their timing is known, and says how many those are.
+/// Follows the laps as far as they hit in the data cache, and says how many those are.
 #[inline(never)]
-fn time<const CACHES: bool, const DATA_CACHE: bool>(
+fn follow_through_cache(
     run: &Run,
     timekeeper: &mut Timekeeper,
-    position: &mut Position,
+    at: &mut Position,
     private: &mut Private,
 ) -> usize {
-    let (mut at, mut noted, mut timed) = (*position, 0, 0);
-    let Private { icache, dcache, .. } = private;
-    for lap in run.laps {
-        let mut notes = &[][..];
-        if CACHES {
-            notes = &run.notes[noted..lap.notes as usize];
-            noted = lap.notes as usize;
+    let Some(cache) = &mut private.dcache else {
+        return 0;
+    };
+    let mut noted = 0;
+    let follows = |lap: &&Lap| {
+        let notes =
+            &run.notes[std::mem::replace(&mut noted, lap.notes) as usize..lap.notes as usize];
+        let before = cache.log_length();
+        let timed = notes.iter().all(|note| cache.hit(note & !1, note & 1 != 0))
+            && (timekeeper.advance(at, lap.path(), &mut private.icache, &[])).is_ok();
+        if !timed {
+            cache.undo_to(before);
         }
-        if DATA_CACHE && let Some(cache) = dcache {
-            let before = cache.log_length();
-            if !notes.iter().all(|note| cache.hit(note & !1, note & 1 != 0))
-                || (timekeeper.advance::<true>(&mut at, lap.path(), icache, &[])).is_err()
-            {
-                cache.undo_to(before);
-                break;
-            }
-        } else if (timekeeper.advance::<CACHES>(&mut at, lap.path(), icache, notes)).is_err() {
-            break;
-        }
-        timed += 1;
-    }
-    *position = at;
-    timed
+        timed
+    };
+    run.laps.iter().take_while(follows).count()
 }

@@ -24,8 +24,9 @@ use super::frame::{self, Frame, LINKS, Lap, LinkNumbers, State, TARGETS, Write};
 use super::habits::Habits;
 use super::{Target, translate};
 use crate::engine::block::{Block, MOST_ACCESSES};
+use crate::engine::edges::Tally;
 
-pub const MOST_LAPS: usize = 256;
+pub const MOST_LAPS: usize = Tally::MOST_SUMMED;
 /// VSTM moves up to 32 words.
 const WORDS_PER_LAP: usize = 32 * MOST_ACCESSES;
 

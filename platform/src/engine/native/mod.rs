@@ -27,8 +27,9 @@ use frame::Write;
 use habits::Habits;
 use host::{Entry, Host};
 
-/// Translating a block costs about as much as interpreting it this often.
-const USUAL_THRESHOLD: u32 = 1500;
+/// Translating a block costs about as much as interpreting it a thousand times, and most that
+/// have run this often go on.
+const USUAL_THRESHOLD: u32 = 600;
 /// A block whose habits keep changing stays as it is after so many translations.
 const MOST_TRANSLATIONS: u8 = 6;
 
@@ -50,8 +51,7 @@ struct Target {
     /// Whether one among others sees the same.
     same_among_others: bool,
     notes: Notes,
-    /// Whether fetches go through a cache or an accelerator.
-    fetches_cached: bool,
+
     rules: Rules,
     /// How many bytes of storage native code may touch.
     storage_bytes: u32,
@@ -61,8 +61,8 @@ struct Target {
 struct Record {
     /// Whole runs in the interpreter since it was last considered.
     runs: u32,
-    /// The signature of the last.
-    signature: u64,
+    /// The last two signatures that have been added to its habits since then.
+    signatures: [u64; 2],
     habits: Habits,
     translated_for: Option<Habits>,
     translations: u8,
@@ -94,7 +94,7 @@ impl Natives {
             } else {
                 Notes::None
             },
-            fetches_cached: fabric.accelerator.is_some() || fabric.private[0].icache.is_some(),
+
             rules,
             storage_bytes: fabric.map.storage_bytes,
         };
@@ -149,10 +149,11 @@ impl Natives {
     #[inline(never)]
     fn warm_up(&mut self, memo: &Memo, id: BlockId, path: Path, cpu: &Cpu) {
         let record = &mut self.records[id as usize];
-        if record.signature == 0 {
+        if record.signatures[0] == 0 {
             self.warm.push(id);
         }
-        if std::mem::replace(&mut record.signature, path.signature) != path.signature {
+        if !record.signatures.contains(&path.signature) {
+            record.signatures = [path.signature, record.signatures[0]];
             record.habits.add(&memo.blocks[id as usize], path);
         }
         record.habits.flushes_to_zero |= cpu.regs.fpscr & fpscr::FLUSH_TO_ZERO != 0;
@@ -171,7 +172,7 @@ impl Natives {
         for id in self.warm.drain(..) {
             let record = &mut self.records[id as usize];
             let block = &memo.blocks[id as usize];
-            (record.runs, record.signature) = (0, 0);
+            (record.runs, record.signatures) = (0, [0; 2]);
             let changed = record.translated_for.replace(record.habits) != Some(record.habits);
             if changed
                 && record.translations < MOST_TRANSLATIONS
