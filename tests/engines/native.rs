@@ -166,6 +166,7 @@ fn platform(random: &mut Rng) -> Platform {
         dsp: true,
         fpu: true,
         flash_writable: true,
+        mover: None,
     }
 }
 

@@ -10,7 +10,7 @@ use super::glide::Gliding;
 use super::memo::Memo;
 use super::native::Natives;
 use super::spinning::{Schedule, Sentry};
-use crate::fabric::{Fabric, Mark};
+use crate::fabric::{Fabric, Mark, Streak};
 use crate::processor::{Processor, Setup};
 use crate::{Cycle, Machine};
 
@@ -49,6 +49,7 @@ pub struct Shortcuts {
     pub(super) ran_natively: u64,
     pub(super) windows: Windows,
     pub(super) flash_reads: Vec<u32>,
+    pub(super) streaks: Vec<Streak>,
     pub(super) runners: Vec<Runner>,
     pub(super) gliding: Gliding,
     pub(super) sentry: Sentry,
@@ -80,6 +81,7 @@ impl Shortcuts {
             ran_natively: 0,
             windows,
             flash_reads: Vec::new(),
+            streaks: Vec::new(),
             runners: processors.iter().map(runner).collect(),
             gliding: Gliding::new(processors.len(), fabric),
             sentry: Sentry::new(),

@@ -85,6 +85,8 @@ pub(super) struct Needs {
     pub port: PortUse,
     pub others: Part,
     pub flash: Part,
+    /// The place of the [`Streak`](crate::fabric::Streak) of those reads.
+    pub streak: u32,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -92,6 +94,8 @@ pub(super) struct NeedLists {
     pub others: Vec<Need>,
     pub flash: Vec<FlashRead>,
     pub variants: Vec<Edge>,
+    /// How many streaks have been given a place.
+    pub streaks: u32,
 }
 
 impl NeedLists {
@@ -133,7 +137,9 @@ impl NeedLists {
                 Reliance::Instruction(_) | Reliance::Unrepeatable => {}
             }
         }
+        self.streaks += u32::from(fabric.accelerator.is_some());
         Needs {
+            streak: self.streaks,
             port: ports.pop().unwrap_or(PortUse::none(fabric)),
             others: Part::append(
                 &mut self.others,

@@ -101,6 +101,7 @@ impl Machine {
     pub(super) fn forget_code(&mut self) {
         self.shortcuts.memo = Memo::default();
         self.shortcuts.natives.forget();
+        self.shortcuts.streaks.clear();
         self.fabric.storage.forget_watches();
     }
 
@@ -136,7 +137,10 @@ impl Machine {
         let processor = &mut self.processors[stretch.core];
         let core = &mut processor.core;
         let limit = stretch.limit.min(core.systick_due());
+        let streaks = &mut self.shortcuts.streaks;
+        streaks.resize_with(memo.needs.streaks as usize + 1, Default::default);
         let mut timekeeper = Timekeeper {
+            streaks,
             edges: &memo.edges,
             lists: &memo.needs,
             ports: &mut self.fabric.ports,

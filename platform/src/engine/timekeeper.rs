@@ -8,7 +8,7 @@ use super::edges::{Edge, Edges, Tally};
 use super::memo::NodeId;
 use super::needs::{FlashRead, Need, NeedLists, PortUse};
 use crate::Cycle;
-use crate::fabric::{Accelerator, Cache, Port};
+use crate::fabric::{Accelerator, Cache, Expected, Port, Streak};
 use crate::processor::Profile;
 
 /// Why a run of a block has no timing.
@@ -40,6 +40,7 @@ impl Position {
 pub(super) struct Timekeeper<'a> {
     pub edges: &'a Edges,
     pub lists: &'a NeedLists,
+    pub streaks: &'a mut [Streak],
     pub ports: &'a mut [Port],
     pub accelerator: Option<&'a mut Accelerator>,
     pub stretch: Stretch,
@@ -61,7 +62,8 @@ impl Timekeeper<'_> {
             None => Some(edge),
             Some(flash) => {
                 flash.begin_log();
-                ask_flash(flash, self.lists, edge, at.time, &mut flash_data.iter())
+                ask_flash(flash, self.lists, self.streaks, edge, at.time, flash_data)
+                    .map(|(it, _)| it)
             }
         };
         let outcome = variant.ok_or(Obstacle::Unknown).and_then(|edge| {
@@ -86,53 +88,55 @@ impl Timekeeper<'_> {
         icache: &mut Option<Cache>,
         flash_data: &[u32],
     ) -> usize {
-        let (edges, lists, stretch, start) = (self.edges, self.lists, self.stretch, *at);
-        let ports = &mut *self.ports;
-        let admits = |edge: &Edge, time| meet(edge, time, stretch, lists, ports, icache);
         let Some(flash) = &mut self.accelerator else {
-            return walk(edges, at, paths, |edge, _| Some(edge), admits);
+            return self.walk::<false, true>(at, paths, icache, &[]);
         };
         flash.begin_log();
-        let mut data = flash_data.iter();
-        let asks = |edge, time| ask_flash(flash, lists, edge, time, &mut data);
-        let followed = walk(edges, at, paths.clone(), asks, admits);
+        let mut start = *at;
+        let followed = self.walk::<true, true>(at, paths.clone(), icache, flash_data);
         if followed < paths.len() {
             // Takes back the reads of the block that has failed, by making the others again.
-            flash.undo();
-            let mut data = flash_data.iter();
-            let asks = |edge, time| ask_flash(flash, lists, edge, time, &mut data);
-            walk(edges, &mut { start }, paths.take(followed), asks, |_, _| {
-                true
-            });
+            self.accelerator.iter_mut().for_each(|flash| flash.undo());
+            self.walk::<true, false>(&mut start, paths.take(followed), icache, flash_data);
         }
         followed
     }
-}
 
-/// Half of the host's time goes here when native code runs.
-#[inline(never)]
-fn walk<'a>(
-    edges: &'a Edges,
-    at: &mut Position,
-    mut paths: impl ExactSizeIterator<Item = Path>,
-    mut variant: impl FnMut(&'a Edge, Cycle) -> Option<&'a Edge>,
-    mut admits: impl FnMut(&Edge, Cycle) -> bool,
-) -> usize {
-    let (edges, mut followed) = (edges.view(), paths.len());
-    let (mut node, mut time, mut tally) = (at.node, at.time, Tally::default());
-    while let Some(path) = paths.next() {
-        let edge = edges.get(node, path).and_then(|edge| variant(edge, time));
-        let Some(edge) = edge.filter(|edge| admits(edge, time)) else {
-            cold_path();
-            followed -= paths.len() + 1;
-            break;
-        };
-        (node, time) = (edge.next, time + u64::from(edge.cycles));
-        tally = tally.plus(edge.tally);
+    /// Half of the host's time goes here while native code runs. It asks the accelerator if
+    /// `FLASH`, and sees to the other needs if `MEET`.
+    #[inline(never)]
+    fn walk<const FLASH: bool, const MEET: bool>(
+        &mut self,
+        at: &mut Position,
+        mut paths: impl ExactSizeIterator<Item = Path>,
+        icache: &mut Option<Cache>,
+        flash_data: &[u32],
+    ) -> usize {
+        let (edges, lists, stretch) = (self.edges.view(), self.lists, self.stretch);
+        let (ports, mut flash) = (&mut *self.ports, self.accelerator.as_deref_mut());
+        let (mut node, mut time, mut tally) = (at.node, at.time, Tally::default());
+        let (streaks, mut data, mut followed) = (&mut *self.streaks, flash_data, paths.len());
+        while let Some(path) = paths.next() {
+            let mut edge = edges.get(node, path);
+            if FLASH && let (Some(flash), Some(first)) = (&mut flash, edge) {
+                (edge, data) = ask_flash(flash, lists, streaks, first, time, data)
+                    .map_or((None, data), |(variant, rest)| (Some(variant), rest));
+            }
+            if let Some(edge) = edge
+                && (!MEET || meet(edge, time, stretch, lists, ports, icache))
+            {
+                (node, time) = (edge.next, time + u64::from(edge.cycles));
+                tally = tally.plus(edge.tally);
+            } else {
+                cold_path();
+                followed -= paths.len() + 1;
+                break;
+            }
+        }
+        (at.node, at.time) = (node, time);
+        at.count(tally);
+        followed
     }
-    (at.node, at.time) = (node, time);
-    at.count(tally);
-    followed
 }
 
 /// Takes the ports and cache lines of a block that starts in cycle `start`, if all are there.
@@ -203,16 +207,48 @@ fn meet_others(
     met
 }
 
-/// Makes a path's reads, and finds the variant for which they were answered in this way.
+/// Makes a path's reads. Returns the variant for which they were answered in this way, and the
+/// data that is left for later blocks.
 #[inline(always)]
-fn ask_flash<'a>(
+fn ask_flash<'a, 'b>(
     flash: &mut Accelerator,
     lists: &'a NeedLists,
+    streaks: &mut [Streak],
+    first: &'a Edge,
+    start: Cycle,
+    data: &'b [u32],
+) -> Option<(&'a Edge, &'b [u32])> {
+    let streak = &mut streaks[first.needs.streak as usize];
+    match flash.repeat(streak, start, data) {
+        Some(rest) => Some((first, rest)),
+        None => read_one_by_one(flash, lists, streak, first, start, data),
+    }
+}
+
+#[inline(never)]
+fn read_one_by_one<'a, 'b>(
+    flash: &mut Accelerator,
+    lists: &'a NeedLists,
+    streak: &mut Streak,
     mut edge: &'a Edge,
     start: Cycle,
-    data: &mut std::slice::Iter<u32>,
-) -> Option<&'a Edge> {
-    let mut reads = lists.flash[edge.needs.flash.range()].iter();
+    data: &'b [u32],
+) -> Option<(&'a Edge, &'b [u32])> {
+    let (mut reads, mut data) = (lists.flash[edge.needs.flash.range()].iter(), data.iter());
+    streak.failures = streak.failures.wrapping_add(1);
+    if streak.failures.is_multiple_of(32) {
+        let mut data = data.clone();
+        let expected = reads.clone().map(|read| {
+            let fetch = read.fetch != FlashRead::DATA;
+            let offset = if fetch { read.fetch } else { *data.next()? };
+            Some(Expected {
+                offset,
+                fetch,
+                cycles: read.cycles,
+            })
+        });
+        *streak = flash.streak(expected).unwrap_or(*streak);
+    }
     while let Some(mut read) = reads.next() {
         let now = start + u64::from(read.at);
         let cycles = match read.fetch {
@@ -220,12 +256,11 @@ fn ask_flash<'a>(
             offset => flash.read(offset, true, now),
         };
         while read.cycles != cycles {
-            cold_path();
             let made = edge.needs.flash.count as usize - reads.len();
             edge = lists.variants.get(read.otherwise as usize)?;
             reads = lists.flash[edge.needs.flash.range()][made - 1..].iter();
             read = reads.next()?;
         }
     }
-    Some(edge)
+    Some((edge, data.as_slice()))
 }

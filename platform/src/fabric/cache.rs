@@ -2,9 +2,26 @@
 
 use crate::description::{CacheDescription, Replacement};
 
-/// An 8-bit maximal-length shift register. These give the order measured on the CC2650.
-const SHIFT_REGISTER_TAPS: u8 = 0xB8;
-const SHIFT_REGISTER_AT_RESET: u8 = 0x34;
+/// Makes the random policy's choices: 8 bits of maximal length, in the order measured on the CC2650.
+#[derive(Clone, Copy, Debug)]
+pub struct ShiftRegister(u8);
+
+impl Default for ShiftRegister {
+    fn default() -> Self {
+        Self(0x34)
+    }
+}
+
+impl ShiftRegister {
+    pub fn way(self, ways: usize) -> usize {
+        usize::from(self.0) % ways
+    }
+
+    pub fn advance(&mut self) {
+        const TAPS: u8 = 0xB8;
+        self.0 = self.0 << 1 | (self.0 & TAPS).count_ones() as u8 & 1;
+    }
+}
 
 /// The MESI states.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,15 +44,6 @@ pub struct Line {
     filled: u64,
 }
 
-/// What a fill has changed.
-#[derive(Clone, Copy, Debug)]
-pub struct Replaced {
-    index: usize,
-    line: Line,
-    log_length: usize,
-    shift_register: u8,
-}
-
 #[derive(Clone, Debug)]
 pub struct Cache {
     lines: Vec<Line>,
@@ -48,8 +56,7 @@ pub struct Cache {
     /// Counts uses. Only the order of its values matters.
     clock: u64,
     fills: u64,
-    /// Makes the random policy's choices.
-    shift_register: u8,
+    choices: ShiftRegister,
     /// The clock when the log began.
     fence: u64,
     log: Vec<(u32, LineState, u64)>,
@@ -67,7 +74,7 @@ impl Cache {
             replacement: description.policy,
             clock: 0,
             fills: 0,
-            shift_register: SHIFT_REGISTER_AT_RESET,
+            choices: ShiftRegister::default(),
             fence: 0,
             log: Vec::new(),
         }
@@ -129,23 +136,6 @@ impl Cache {
         true
     }
 
-    /// Like [`Self::hit`] for a read, in a cache whose log is only ever taken back whole.
-    #[inline(always)]
-    pub fn touch(&mut self, offset: u32) -> bool {
-        let Some(index) = self.find(offset) else {
-            return false;
-        };
-        if self.replacement == Replacement::Lru {
-            let line = &mut self.lines[index];
-            if line.used <= self.fence {
-                self.log.push((index as u32, line.state, line.used));
-            }
-            self.clock += 1;
-            line.used = self.clock;
-        }
-        true
-    }
-
     /// Like [`Self::hit`] for every line from one offset to another, or for none.
     #[inline(always)]
     pub fn hit_all(&mut self, first: u32, last: u32, write: bool) -> bool {
@@ -163,10 +153,6 @@ impl Cache {
             self.undo_to(length);
         }
         all
-    }
-
-    pub fn clear(&mut self) {
-        self.lines.fill(Line::default());
     }
 
     /// Empties each line that `leaves`. With `write_back_cycles`, a modified line that no address
@@ -195,25 +181,19 @@ impl Cache {
         let way = free.or_else(|| match self.replacement {
             Replacement::Lru => oldest(|line| line.used),
             Replacement::Fifo => oldest(|line| line.filled),
-            Replacement::Random => Some(usize::from(self.shift_register) % set.len()),
+            Replacement::Random => Some(self.choices.way(set.len())),
         });
         first + way.unwrap_or(0)
     }
 
-    pub fn fill(&mut self, offset: u32, state: LineState, write_back_cycles: u32) -> Replaced {
+    pub fn fill(&mut self, offset: u32, state: LineState, write_back_cycles: u32) {
         let index = self.victim(offset);
-        let replaced = Replaced {
-            index,
-            line: self.lines[index],
-            log_length: self.log.len(),
-            shift_register: self.shift_register,
-        };
+
         let hint = self.hint_index(offset);
         self.hints[hint] = index as u32;
         self.clock += 1;
         self.fills += 1;
-        let feedback = (self.shift_register & SHIFT_REGISTER_TAPS).count_ones() as u8 & 1;
-        self.shift_register = self.shift_register << 1 | feedback;
+        self.choices.advance();
         self.lines[index] = Line {
             number: offset >> self.line_bits,
             state,
@@ -221,20 +201,6 @@ impl Cache {
             used: self.clock,
             filled: self.fills,
         };
-        replaced
-    }
-
-    /// Has the random policy choose next as it did for the last fill.
-    pub fn repeat_choice(&mut self, replaced: &Replaced) {
-        self.shift_register = replaced.shift_register;
-    }
-
-    /// Takes back the last fill, and the hits since.
-    pub fn undo_fill(&mut self, replaced: Replaced) {
-        self.undo_to(replaced.log_length);
-        self.lines[replaced.index] = replaced.line;
-        self.fills -= 1;
-        self.shift_register = replaced.shift_register;
     }
 
     /// Starts an empty log: hits from now on can be taken back.

@@ -6,12 +6,13 @@ mod beat;
 mod cache;
 mod coherence;
 mod eviction;
+
 mod map;
 mod storage;
 
 use vpil_isa::Size;
 
-pub use accelerator::{Accelerator, Buffers, FlashMode};
+pub use accelerator::{Accelerator, Buffers, Expected, FlashMode, Streak};
 pub use arbiter::Port;
 pub use beat::{Action, Beat, Reply, Request, Target};
 pub use cache::Cache;
@@ -154,6 +155,14 @@ impl Fabric {
             misses: [0; 2],
         };
         let arbiter = Arbiter::new(description);
+        let accelerator = description.memory.values().find_map(|memory| {
+            let parts = memory.accelerator.as_ref()?;
+            Some(Accelerator::new(
+                memory,
+                parts,
+                map.memory(memory.base)?.offset,
+            ))
+        });
         Self {
             storage,
             private: vec![private; description.cores as usize],
@@ -162,10 +171,7 @@ impl Fabric {
             map,
             reservations: [None; MAX_CORES],
             write_back: dcache.and_then(|cache| cache.write) != Some(WritePolicy::WriteThrough),
-            accelerator: description
-                .memory
-                .values()
-                .find_map(|memory| Some(Accelerator::new(memory, memory.accelerator.as_ref()?))),
+            accelerator,
             changes: 0,
             reliances: None,
         }

@@ -109,7 +109,7 @@ fn look_up(fabric: &Fabric, core: usize, bank: Bank, action: Action) -> (StallKi
         .and_then(|it| it.cache_for(fetch))
         .map(|(side, cache)| {
             let kind = [CacheKind::Flash, CacheKind::FlashData][side];
-            (kind, cache.find(offset).is_some())
+            (kind, cache.holds(offset))
         });
     match bank.accelerated || !bank.writable {
         true => (StallKind::Flash, lookup),

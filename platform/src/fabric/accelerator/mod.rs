@@ -1,8 +1,18 @@
 //! What chips put in front of slow flash: line buffers, a prefetcher and small caches.
 
-use super::cache::{Cache, LineState, Replaced};
+mod cache;
+mod streak;
+
+use std::hint::select_unpredictable;
+
+pub use streak::{Expected, Streak};
+
 use crate::Cycle;
 use crate::description::{AcceleratorDescription, MemoryDescription};
+use cache::FlashCache;
+
+/// A miss keeps the tags busy for less than this.
+const TAGS_SETTLE: Cycle = 4;
 
 /// The settings of a flash accelerator that firmware can change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,8 +40,8 @@ pub struct FlashMode {
 pub struct Buffers {
     /// The line that each side read from the flash last.
     current: [Option<u32>; 2],
-    /// The offset of the line that each side's cache served last.
-    served: [Option<u32>; 2],
+    /// The line that each side's cache served last, or zero.
+    served: [u32; 2],
     /// The cycles after the last cache miss and the last hit.
     missed_until: Cycle,
     hit_until: Cycle,
@@ -64,9 +74,7 @@ impl Buffers {
 
     /// The same with times relative to `now`, as far as they still matter.
     pub fn seen_from(mut self, now: Cycle) -> Self {
-        /// A miss keeps the tags busy for less than this.
-        const REMEMBERED: Cycle = 4;
-        (self.times()).for_each(|time| *time = (*time + REMEMBERED).saturating_sub(now));
+        (self.times()).for_each(|time| *time = (*time + TAGS_SETTLE).saturating_sub(now));
         self
     }
 
@@ -79,19 +87,19 @@ impl Buffers {
 pub struct Accelerator {
     pub buffers: Buffers,
     /// For fetches, and for data unless that has its own; for data.
-    pub caches: [Option<Cache>; 2],
+    pub caches: [Option<FlashCache>; 2],
     mode: FlashMode,
     line_bits: u32,
     read_cycles: u32,
     lookup_cycles: u32,
-    /// The buffers when the log began, and each fill since with its side.
+    /// The buffers when the log began.
     logged: Buffers,
-    fills: Vec<(usize, Replaced)>,
 }
 
 impl Accelerator {
-    pub fn new(memory: &MemoryDescription, parts: &AcceleratorDescription) -> Self {
-        let cache = |description: Option<_>| description.as_ref().map(Cache::new);
+    /// `start` is the memory's lowest offset in storage.
+    pub fn new(memory: &MemoryDescription, parts: &AcceleratorDescription, start: u32) -> Self {
+        let cache = |description: Option<_>| Some(FlashCache::new(&description?, start));
         Self {
             buffers: Buffers::default(),
             caches: [cache(parts.cache), cache(parts.data_cache)],
@@ -109,7 +117,6 @@ impl Accelerator {
             read_cycles: memory.wait_states + 1,
             lookup_cycles: parts.lookup_cycles,
             logged: Buffers::default(),
-            fills: Vec::new(),
         }
     }
 
@@ -127,7 +134,7 @@ impl Accelerator {
             .zip([mode.clear_cache, mode.clear_data_cache])
         {
             if let Some(cache) = cache.as_mut().filter(|_| clear) {
-                cache.clear();
+                cache.evict(|| true);
             }
         }
     }
@@ -137,7 +144,7 @@ impl Accelerator {
         let buffers = &mut self.buffers;
         (buffers.current, buffers.served, buffers.ahead) = Default::default();
         for cache in self.caches.iter_mut().flatten() {
-            cache.evict(&mut leaves, None);
+            cache.evict(&mut leaves);
         }
     }
 
@@ -145,87 +152,104 @@ impl Accelerator {
     #[inline]
     pub fn begin_log(&mut self) {
         self.logged = self.buffers;
-        self.fills.clear();
-        self.caches.iter_mut().flatten().for_each(Cache::begin_log);
+        self.caches
+            .iter_mut()
+            .flatten()
+            .for_each(FlashCache::begin_log);
     }
 
     pub fn undo(&mut self) {
         self.buffers = self.logged;
-        for (side, replaced) in self.fills.drain(..).rev() {
-            if let Some(cache) = &mut self.caches[side] {
-                cache.undo_fill(replaced);
-            }
-        }
-        for cache in self.caches.iter_mut().flatten() {
-            cache.undo_to(0);
-        }
+        self.caches.iter_mut().flatten().for_each(FlashCache::undo);
     }
 
     /// Whether a fetch of `next` straight after one of `last` takes a cycle and changes nothing.
     pub fn buffers_fetch(&self, last: u32, next: u32) -> bool {
         match self.caches[0].as_ref().filter(|_| self.mode.cache) {
-            Some(cache) => last ^ next < cache.line_bytes(),
+            Some(cache) => cache.line(last) == cache.line(next),
             None => self.mode.line_buffer && (last ^ next) >> self.line_bits == 0,
         }
     }
 
+    /// The side that serves a read, and whether its cache is switched on.
+    #[inline(always)]
+    fn side(&self, fetch: bool) -> (usize, bool) {
+        match !fetch && self.caches[1].is_some() {
+            true => (1, self.mode.data_cache),
+            false => (0, self.mode.cache),
+        }
+    }
+
     /// The cache that a read looks in, with its side, if that is on.
-    pub fn cache_for(&self, fetch: bool) -> Option<(usize, &Cache)> {
-        let side = usize::from(!fetch && self.caches[1].is_some());
-        let is_on = [self.mode.cache, self.mode.data_cache][side];
+    #[inline(always)]
+    pub fn cache_for(&self, fetch: bool) -> Option<(usize, &FlashCache)> {
+        let (side, is_on) = self.side(fetch);
         Some((side, self.caches[side].as_ref().filter(|_| is_on)?))
     }
 
     /// The length of a read's data phase, which starts in cycle `now`.
     #[inline(always)]
     pub fn read(&mut self, offset: u32, fetch: bool, now: Cycle) -> u32 {
-        let side = usize::from(!fetch && self.caches[1].is_some());
-        let cache_on = [self.mode.cache, self.mode.data_cache][side];
-        let ready = match self.caches[side].as_mut().filter(|_| cache_on) {
-            None => self.read_flash(offset, side, fetch, now),
-            Some(cache) => {
-                let line = offset & !(cache.line_bytes() - 1);
-                let last = self.buffers.served[side].replace(line);
-                if last == Some(line) {
-                    return 1;
-                }
-                let follows = last == Some(line.wrapping_sub(cache.line_bytes()));
-                let foreseen = self.mode.tag_prefetch && follows & !self.buffers.tags_busy(now);
-                let looked_up = now + u64::from(u32::from(!foreseen) * self.lookup_cycles);
-                if cache.touch(offset) {
-                    self.buffers.hit_until = looked_up + 1;
-                    looked_up + 1
-                } else {
-                    self.miss(offset, side, fetch, foreseen, looked_up)
-                }
-            }
-        };
-        if fetch && self.mode.prefetch {
-            self.read_ahead(offset, now);
+        (self.plain_hit(offset, fetch, now)).unwrap_or_else(|| self.any_read(offset, fetch, now))
+    }
+
+    /// The usual case, with few jumps: a hit that starts no read ahead, with no miss just before.
+    #[inline(always)]
+    fn plain_hit(&mut self, offset: u32, fetch: bool, now: Cycle) -> Option<u32> {
+        if self.mode.tag_prefetch && now < self.buffers.missed_until + TAGS_SETTLE
+            || fetch && self.mode.prefetch && self.line_to_read_ahead(offset).is_some()
+        {
+            return None;
         }
-        (ready - now) as u32
+        let (side, is_on) = self.side(fetch);
+        let cache = self.caches[side].as_mut().filter(|_| is_on)?;
+        let line = cache.line(offset);
+        cache.hit(line).then(|| {
+            let last = std::mem::replace(&mut self.buffers.served[side], line);
+            self.hit_cycles(last, line)
+        })
+    }
+
+    /// How long a hit takes while the tags are not busy.
+    #[inline(always)]
+    fn hit_cycles(&self, last: u32, line: u32) -> u32 {
+        let at_hand = line.wrapping_sub(last) <= u32::from(self.mode.tag_prefetch);
+        1 + select_unpredictable(at_hand, 0, self.lookup_cycles)
     }
 
     #[inline(never)]
-    fn miss(
-        &mut self,
-        offset: u32,
-        side: usize,
-        fetch: bool,
-        foreseen: bool,
-        from: Cycle,
-    ) -> Cycle {
-        if let Some(cache) = &mut self.caches[side] {
-            let replaced = cache.fill(offset, LineState::Shared, 0);
-            if foreseen {
-                // A run of lines goes into one way (measured).
-                cache.repeat_choice(&replaced);
+    fn any_read(&mut self, offset: u32, fetch: bool, now: Cycle) -> u32 {
+        let (side, is_on) = self.side(fetch);
+        let ready = match self.caches[side].as_mut().filter(|_| is_on) {
+            None => self.read_flash(offset, side, fetch, now),
+            Some(cache) => {
+                let line = cache.line(offset);
+                let last = std::mem::replace(&mut self.buffers.served[side], line);
+                if last == line {
+                    return 1;
+                }
+                let foreseen =
+                    self.mode.tag_prefetch && last + 1 == line && !self.buffers.tags_busy(now);
+                let looked_up = now + u64::from(if foreseen { 0 } else { self.lookup_cycles });
+                if cache.hit(line) {
+                    self.buffers.hit_until = looked_up + 1;
+                    looked_up + 1
+                } else {
+                    // A run of lines goes into one way (measured).
+                    cache.fill(line, foreseen);
+                    self.buffers.misses[side] += 1;
+                    self.buffers.missed_until = self.read_flash(offset, side, fetch, looked_up);
+                    self.buffers.missed_until
+                }
             }
-            self.fills.push((side, replaced));
+        };
+        if fetch
+            && self.mode.prefetch
+            && let Some(next) = self.line_to_read_ahead(offset)
+        {
+            self.buffers.ahead = Some((next, self.occupy_flash(now)));
         }
-        self.buffers.misses[side] += 1;
-        self.buffers.missed_until = self.read_flash(offset, side, fetch, from);
-        self.buffers.missed_until
+        (ready - now) as u32
     }
 
     /// Reads past the cache from cycle `from`. Returns the cycle after the data has come.
@@ -250,15 +274,19 @@ impl Accelerator {
         self.buffers.free_at
     }
 
+    #[inline(always)]
+    fn holds_next_line(&self, offset: u32) -> bool {
+        let next = ((offset >> self.line_bits) + 1) << self.line_bits;
+        self.cache_for(true)
+            .is_some_and(|(_, cache)| cache.holds(next))
+    }
+
     /// ST RM0090, 3.5.2: the next line is read while the current one is being used.
     #[inline(always)]
-    fn read_ahead(&mut self, offset: u32, now: Cycle) {
+    fn line_to_read_ahead(&self, offset: u32) -> Option<u32> {
         let next = (offset >> self.line_bits) + 1;
-        let cache = self.caches[0].as_ref().filter(|_| self.mode.cache);
-        if self.buffers.ahead.is_none_or(|(ahead, _)| ahead != next)
-            && cache.is_none_or(|cache| cache.find(next << self.line_bits).is_none())
-        {
-            self.buffers.ahead = Some((next, self.occupy_flash(now)));
-        }
+        let wanted = !self.holds_next_line(offset)
+            && self.buffers.ahead.is_none_or(|(ahead, _)| ahead != next);
+        wanted.then_some(next)
     }
 }
