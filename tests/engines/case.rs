@@ -80,7 +80,17 @@ impl Case {
     pub fn random(seed: u64) -> Self {
         let random = &mut Rng::with_seed(seed);
         let platform = Platform::random(random);
-        let program = Program::random(random, &platform);
+        Self::on(platform, false, random)
+    }
+
+    /// Cores that contend for one memory, and mostly compute.
+    pub fn contended(seed: u64) -> Self {
+        let random = &mut Rng::with_seed(seed);
+        Self::on(Platform::contended(random), true, random)
+    }
+
+    fn on(platform: Platform, calm: bool, random: &mut Rng) -> Self {
+        let program = Program::random(random, &platform, calm);
         let span = pick(random, &[10_000, 20_000, 60_000]) / u64::from(platform.cores.isqrt());
         let mut now = 0;
         let script = (0..3)

@@ -7,18 +7,19 @@ use crate::assembler::{ALWAYS, BX_LR, Code, EQ, NE};
 use crate::case::{Act, Case};
 use crate::compare;
 use crate::platform::{
-    CORE_NUMBER, DATA, FLASH, LOCKS, LOW_RAM, MEMORY_BYTES, Platform, SRAM, TIMER,
+    CORE_NUMBER, DATA, FLASH, LOCKS, LOW_RAM, MAILBOX, MEMORY_BYTES, Platform, SRAM, TIMER,
 };
+use crate::system::SYSTICK;
 
 /// The start of a fixed program.
-fn vectors(platform: &Platform) -> Code {
+pub fn vectors(platform: &Platform) -> Code {
     let mut code = Code::new(FLASH, platform.thumb2);
     code.word(SRAM + DATA);
     code.word(FLASH + 9);
     code
 }
 
-fn case_of(platform: Platform, code: Code, cycles: Cycle) -> Case {
+pub fn case_of(platform: Platform, code: Code, cycles: Cycle) -> Case {
     Case {
         platform,
         sections: vec![code],
@@ -173,4 +174,39 @@ fn a_memory_on_two_buses_has_a_timing_for_each() {
     let (views, savings) = compare(&case, 0);
     assert!(views[0].cores[0].cpu.regs.r[7] < SRAM - 0x2000);
     assert!(savings.replayed_instructions > 100);
+}
+
+/// All cores wait for what never comes, in each of the usual ways.
+#[test]
+fn nearly_all_of_a_long_wait_is_skipped() {
+    const CYCLES: Cycle = 30_000;
+    let loads = [SRAM + DATA, LOCKS, MAILBOX + 4, TIMER + 0xC, SYSTICK];
+    let mut ways: Vec<(u32, &[u32])> = loads.map(|address| (address, &[0x6808][..])).into();
+    // LDREX, and nothing but the branch.
+    ways.extend([(SRAM + DATA, &[0xE851, 0x0F00][..]), (0, &[])]);
+    for (cores, cached, arbiter) in [
+        (1, false, "round-robin"),
+        (2, false, "tdma"),
+        (3, false, "fixed-priority"),
+        (2, true, "round-robin"),
+    ] {
+        for &(address, body) in &ways {
+            let platform = first_platform(|it| {
+                let has = |text| it.text.contains(text);
+                let caches = [has("icache]"), has("dcache]")] == [cached; 2];
+                it.thumb2 && it.mover.is_none() && it.cores == cores && caches && has(arbiter)
+            });
+            let mut code = vectors(&platform);
+            code.constant(1, address);
+            let top = code.here();
+            body.iter().for_each(|&bits| code.narrow(bits));
+            code.branch(ALWAYS, top, false);
+            let (_, savings) = compare(&case_of(platform, code, CYCLES), 0);
+            let skipped = savings.skipped_cycles + savings.jointly_skipped_cycles;
+            assert!(
+                5 * skipped > 4 * CYCLES * u64::from(cores),
+                "{skipped} cycles of {cores} cores under {arbiter}, at {address:#x} with {body:x?}"
+            );
+        }
+    }
 }

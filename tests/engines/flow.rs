@@ -226,6 +226,7 @@ impl Generator<'_> {
 
     pub fn data_area(&mut self) -> u32 {
         let memory = match self.below(8) {
+            0 | 2 | 3 if self.calm && !self.one_in(8) => SRAM,
             0 if self.platform.flash_writable || self.has(Trait::Faults) => FLASH,
             1 => SRAM_ALIAS,
             2 | 3 => LOW_RAM,

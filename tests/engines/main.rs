@@ -9,6 +9,7 @@
 
 mod assembler;
 mod case;
+mod contention;
 mod directed;
 mod flow;
 mod instructions;
@@ -118,6 +119,23 @@ fn random_programs_run_alike_on_both_engines() {
         assert!(rollbacks > 10 * USUAL_SEEDS.end, "cores seldom go back");
         assert!(stops.len() >= 7, "too few kinds of stop came");
         assert!(exceptions.len() > 10, "too few handlers were seen at work");
+    }
+}
+
+#[test]
+fn cores_that_contend_for_one_memory_run_alike_on_both_engines() {
+    let seeds = chosen_seeds().unwrap_or(0..60);
+    let (mut instructions, mut in_convoys) = (0, 0);
+    for seed in seeds.clone() {
+        let outcome = catch_unwind(|| compare(&Case::contended(seed), seed));
+        let (views, savings) = outcome.unwrap_or_else(|_| panic!("seed {seed} fails"));
+        let cores = &views.last().unwrap().cores;
+        instructions += cores.iter().map(|it| it.instructions).sum::<u64>();
+        in_convoys += savings.convoy_instructions;
+    }
+    println!("seeds {seeds:?}: {instructions} instructions, {in_convoys} in convoys");
+    if seeds.end - seeds.start >= 60 {
+        assert!(5 * in_convoys > instructions, "convoys seldom form");
     }
 }
 

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use fastrand::Rng;
+use vpil_platform::description::{Description, Path};
 
 pub const FLASH: u32 = 0;
 pub const SRAM: u32 = 0x2000_0000;
@@ -46,6 +47,21 @@ pub fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
 }
 
 impl Platform {
+    /// Several cores with no caches, that contend for SRAM and not for code.
+    pub fn contended(random: &mut Rng) -> Self {
+        let suits = |platform: &Self| {
+            let description: Description = toml::from_str(&platform.text).unwrap();
+            let memory = |name: &str, path| {
+                let memory = &description.memory[name];
+                memory.path == path && memory.width >= 32
+            };
+            memory("flash", Path::Direct) && memory("sram", Path::Bus)
+        };
+        let all = std::iter::repeat_with(|| Self::random(random));
+        let mut uncached = all.filter(|it| it.cores > 1 && !it.text.contains("cache]"));
+        uncached.find(suits).unwrap()
+    }
+
     pub fn random(random: &mut Rng) -> Self {
         let core = pick(random, &["m0", "m0plus", "m3-r1", "m3", "m4", "m4f", "m4f"]);
         let cores = match random.u32(..12) {

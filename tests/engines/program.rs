@@ -49,16 +49,25 @@ pub struct Generator<'a> {
     pub rarity: Vec<u32>,
     /// How many words of data each pointer reaches.
     pub spread: u32,
+    pub calm: bool,
     pub in_handler: bool,
     pub functions: Vec<u32>,
     pub patch_sites: Vec<u32>,
 }
 
 impl Program {
-    pub fn random(random: &mut Rng, platform: &Platform) -> Self {
-        let rarity = Trait::PERCENT
-            .iter()
-            .map(|&percent| match random.u32(..100) < percent {
+    /// A `calm` one seldom does what takes more than the core and SRAM.
+    pub fn random(random: &mut Rng, platform: &Platform, calm: bool) -> Self {
+        use Trait::{Barriers, BitBand, SysTick, Timer, Unaligned};
+        let percent = |(&name, &percent): (&Trait, &u32)| match name {
+            SysTick | Timer => percent,
+            _ if name as u8 > Barriers as u8 || matches!(name, BitBand | Unaligned) => {
+                percent / if calm { 6 } else { 1 }
+            }
+            _ => percent,
+        };
+        let rarity = (Trait::ALL.iter().zip(Trait::PERCENT).map(percent))
+            .map(|percent| match random.u32(..100) < percent {
                 true if percent >= 60 => 1,
                 true => pick(random, &[1, 2, 6]),
                 false => 0,
@@ -70,6 +79,7 @@ impl Program {
             platform,
             code: Code::new(SRAM, platform.thumb2),
             rarity,
+            calm,
             in_handler: false,
             functions: Vec::new(),
             patch_sites: Vec::new(),
@@ -227,7 +237,8 @@ impl Generator<'_> {
         for &thread in distinct.iter().cycle().take(4) {
             self.code.word(thread | 1);
         }
-        let stacks = self.pick(&[SRAM, SRAM, LOW_RAM]) + STACKS + STACK_BYTES;
+        let other = if self.calm { SRAM } else { LOW_RAM };
+        let stacks = self.pick(&[SRAM, SRAM, other]) + STACKS + STACK_BYTES;
         let process_stack = self.one_in(3);
         let code = &mut self.code;
         let address = code.here();

@@ -115,7 +115,7 @@ impl Machine {
         };
         limit = limit.min(self.events.next_time().unwrap_or(Cycle::MAX));
         self.renew_automaton();
-        if self.skip_common_spin(limit) {
+        if self.skip_common_spin(limit) || self.try_convoy(limit) {
             return;
         }
         let (now, generation) = (self.now, Some(self.fabric.storage.generation()));

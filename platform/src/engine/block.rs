@@ -108,6 +108,10 @@ impl Path {
     pub fn instructions(self) -> usize {
         (self.signature & ((1 << COUNT_BITS) - 1)) as usize
     }
+
+    pub fn jumped(self) -> bool {
+        self.signature & u64::from(JUMPED) != 0
+    }
 }
 
 impl Block {
@@ -191,6 +195,18 @@ impl Block {
     /// and whether it holds LR.
     pub fn ending(&self) -> (bool, bool) {
         (self.ending.condition != Truths::ALWAYS, self.ending.link)
+    }
+
+    /// The start of the block that follows a whole run.
+    pub fn after(&self, path: Path) -> (u32, ItState) {
+        let next = &self.decoded[self.len()];
+        let last = &self.decoded[self.len() - 1];
+        let address = if path.jumped() {
+            path.address & !1
+        } else {
+            next.address
+        };
+        (address, last.instruction.next_it(last.it))
     }
 
     /// The bits of its first `count` instructions.

@@ -29,9 +29,12 @@ pub(super) struct Window {
 }
 
 impl Window {
+    /// How many a signature can tell apart.
+    pub const MOST: usize = 1 << (ACCESS_BITS - MISALIGNMENT_BITS);
+
     /// Its parts below and above the end of the code region. The Cortex-M3 and M4 reach them by
     /// different buses, so a signature must tell them apart.
-    fn split_by_bus(self) -> impl Iterator<Item = Self> {
+    pub fn split_by_bus(self) -> impl Iterator<Item = Self> {
         const SYSTEM_BUS: u32 = 0x2000_0000;
         let below = SYSTEM_BUS.saturating_sub(self.base).min(self.size);
         let parts = [(0, below), (below, self.size - below)].into_iter();
@@ -84,7 +87,7 @@ impl Windows {
                 .collect();
             // RAM is used most, and lies above code.
             windows.sort_by_key(|window| (window.base >> 29 != 1, window.base));
-            windows.truncate(1 << (ACCESS_BITS - MISALIGNMENT_BITS));
+            windows.truncate(Window::MOST);
             windows
         }))
     }

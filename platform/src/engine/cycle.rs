@@ -108,7 +108,7 @@ impl Machine {
         })
     }
 
-    fn grant(&mut self, core: usize, lane: Lane) {
+    pub(super) fn grant(&mut self, core: usize, lane: Lane) {
         let Some(request) = self.processors[core].requests[lane as usize] else {
             return;
         };

@@ -42,6 +42,8 @@ pub struct Savings {
     pub replayed_instructions: u64,
     /// Instructions run along the automaton of cores that contend.
     pub glided_instructions: u64,
+    /// Instructions of cores that contended, and were timed after they had run.
+    pub convoy_instructions: u64,
     /// Cycles of single cores that were skipped in loops that only wait.
     pub skipped_cycles: u64,
     /// The same for loops that were watched on all cores together.
@@ -59,6 +61,7 @@ impl Machine {
         Savings {
             replayed_instructions: runners.iter().map(|runner| runner.replayed).sum(),
             glided_instructions: self.shortcuts.gliding.instructions(),
+            convoy_instructions: self.shortcuts.gliding.convoys.instructions,
             skipped_cycles: runners.iter().map(|runner| runner.skipped).sum(),
             jointly_skipped_cycles: self.shortcuts.sentry.skipped,
             native_instructions: self.shortcuts.ran_natively,
@@ -70,6 +73,7 @@ impl Machine {
     /// No result depends on it.
     pub fn translate_after(&mut self, runs: Option<u32>) {
         self.shortcuts.natives.set_threshold(runs);
+        self.shortcuts.gliding.convoys.forget();
     }
 
     /// Simulates up to `cycle`, unless something needs the host first.
@@ -94,7 +98,7 @@ impl Machine {
         }
         self.align_all();
         // The host may change anything before the next run.
-        self.shortcuts.sentry.search = None;
+        self.shortcuts.sentry.end_search();
         let seen = self.sightings.pop_front().map(Stop::Seen);
         let stop = seen.or_else(|| self.has_stop().then(|| self.stops.pop_front())?);
         stop.unwrap_or(Stop::Reached)

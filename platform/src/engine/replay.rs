@@ -3,7 +3,7 @@
 //! A block runs first and is timed afterwards. If its timing is unknown or does not apply, the
 //! block is undone, and the pipeline takes the same instructions cycle by cycle.
 
-use vpil_isa::{Cpu, Registers};
+use vpil_isa::{Cpu, ItState, Registers};
 
 use super::ahead::Stretch;
 use super::block::{Block, Path};
@@ -107,7 +107,10 @@ impl Machine {
 
     fn current_block(&mut self, core: usize) -> BlockId {
         let registers = &self.processors[core].core.cpu.regs;
-        let (pc, it) = (registers.pc(), registers.it);
+        self.block_at((registers.pc(), registers.it))
+    }
+
+    pub(super) fn block_at(&mut self, (pc, it): (u32, ItState)) -> BlockId {
         self.shortcuts.memo.block_id(pc, it, || {
             Block::new(
                 pc,

@@ -63,16 +63,8 @@ impl Schedule {
     }
 }
 
-/// What cores share, with its times counted from the present.
-#[derive(Clone, Debug, PartialEq)]
-struct Shared {
-    ports: Vec<Port>,
-    reservations: [Option<u32>; MAX_CORES],
-    flash: Option<Buffers>,
-}
-
 /// Brent's search for a state that repeats.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Search {
     cores: u16,
     began: Cycle,
@@ -82,10 +74,14 @@ pub(super) struct Search {
     /// The state that is waited for, and its cycle.
     time: Cycle,
     processors: Vec<Processor>,
-    /// `None` if the cores can reach none of it.
-    shared: Option<Shared>,
+    /// Whether the cores can reach the next three, whose times are counted from that cycle.
+    shares: bool,
+    ports: Vec<Port>,
+    reservations: [Option<u32>; MAX_CORES],
+    flash: Option<Buffers>,
     /// Whether a core has asked for a port since.
     asked: bool,
+    reliances: Vec<Reliance>,
 }
 
 enum Finding {
@@ -98,7 +94,9 @@ enum Finding {
 #[derive(Clone, Debug)]
 pub(super) struct Sentry {
     schedule: Schedule,
-    pub search: Option<Box<Search>>,
+    search: Option<Box<Search>>,
+    /// One that has ended, and spares the next its allocations.
+    spare: Option<Box<Search>>,
     /// For each core, digests of its registers at the last glances.
     glances: [[u32; 4]; MAX_CORES],
     pub skipped: Cycle,
@@ -109,38 +107,58 @@ impl Sentry {
         Self {
             schedule: Schedule::FRESH,
             search: None,
+            spare: None,
             glances: [[0; 4]; MAX_CORES],
             skipped: 0,
+        }
+    }
+
+    pub fn end_search(&mut self) {
+        if let Some(search) = self.search.take() {
+            self.spare = Some(search);
         }
     }
 }
 
 impl Machine {
-    fn shared_state(&self, now: Cycle) -> Shared {
-        let relative = |port: &Port| Port {
+    fn ports_seen_from(&self, now: Cycle) -> impl Iterator<Item = Port> {
+        self.fabric.ports.iter().map(move |port| Port {
             free_at: port.free_at.saturating_sub(now),
             ..*port
-        };
-        Shared {
-            ports: self.fabric.ports.iter().map(relative).collect(),
-            reservations: self.fabric.reservations,
-            flash: (self.fabric.accelerator.as_ref()).map(|it| it.buffers.seen_from(now)),
-        }
+        })
     }
 
-    fn begin_search(&self, cores: u16, now: Cycle, horizon: Cycle, shares: bool) -> Search {
-        Search {
-            cores,
-            began: now,
-            changes: self.fabric.changes,
-            horizon,
-            time: now,
-            processors: members(cores)
-                .map(|it| self.processors[it].clone())
-                .collect(),
-            shared: shares.then(|| self.shared_state(now)),
-            asked: false,
-        }
+    fn flash_seen_from(&self, now: Cycle) -> Option<Buffers> {
+        (self.fabric.accelerator.as_ref()).map(|it| it.buffers.seen_from(now))
+    }
+
+    fn begin_search(
+        &mut self,
+        cores: u16,
+        now: Cycle,
+        horizon: Cycle,
+        shares: bool,
+    ) -> Box<Search> {
+        let mut search = self.shortcuts.sentry.spare.take().unwrap_or_default();
+        (search.cores, search.began, search.horizon) = (cores, now, horizon);
+        (search.changes, search.shares, search.asked) = (self.fabric.changes, shares, false);
+        self.wait_for_present_state(&mut search, now);
+        search
+    }
+
+    fn wait_for_present_state(&self, search: &mut Search, now: Cycle) {
+        search.processors.clear();
+        (search.processors).extend(members(search.cores).map(|it| self.processors[it].clone()));
+        search.ports.clear();
+        search.ports.extend(self.ports_seen_from(now));
+        (search.reservations, search.flash) = (self.fabric.reservations, self.flash_seen_from(now));
+        search.time = now;
+    }
+
+    fn shared_state_repeats(&self, search: &Search, now: Cycle) -> bool {
+        self.ports_seen_from(now).eq(search.ports.iter().copied())
+            && self.fabric.reservations == search.reservations
+            && self.flash_seen_from(now) == search.flash
     }
 
     /// Looks at the cores at the start of cycle `now`. It must do so in every cycle.
@@ -154,7 +172,7 @@ impl Machine {
         }
         let turn = self.fabric.arbiter.turn();
         search.asked |= turn > 1
-            && search.shared.is_some()
+            && search.shares
             && (processors().any(Processor::has_requests)
                 || self.fabric.ports.iter().any(|port| port.free_at > now));
         let lap = now - search.time;
@@ -163,18 +181,13 @@ impl Machine {
             && processors()
                 .zip(&search.processors)
                 .all(|(it, then)| it.repeats(then))
-            && (search.shared.as_ref()).is_none_or(|then| *then == self.shared_state(now))
+            && (!search.shares || self.shared_state_repeats(search, now))
         {
             return Finding::Lap(lap);
         }
         // The cores may have been on their way into the loop.
         if lap >= 16 && lap >= 2 * (search.time - search.began) {
-            let shares = search.shared.is_some();
-            *search = Search {
-                began: search.began,
-                asked: search.asked,
-                ..self.begin_search(search.cores, now, search.horizon, shares)
-            };
+            self.wait_for_present_state(search, now);
         }
         Finding::Nothing
     }
@@ -185,7 +198,7 @@ impl Machine {
         for (core, then) in members(search.cores).zip(&search.processors) {
             self.processors[core].add_laps(then, laps);
         }
-        if search.shared.is_some() {
+        if search.shares {
             for port in &mut self.fabric.ports {
                 port.free_at += laps * lap;
             }
@@ -199,9 +212,15 @@ impl Machine {
     /// Steps one core to see whether it spins, and if so takes it almost to `horizon`. Says whether
     /// the stretch can go on.
     pub(super) fn skip_own_spin(&mut self, stretch: Stretch, horizon: Cycle) -> bool {
-        let core = stretch.core;
-        let began = self.processors[core].core.time;
-        let mut search = self.begin_search(1 << core, began, horizon, stretch.alone);
+        let began = self.processors[stretch.core].core.time;
+        let mut search = self.begin_search(1 << stretch.core, began, horizon, stretch.alone);
+        let goes_on = self.search_alone(&mut search, stretch);
+        self.shortcuts.sentry.spare = Some(search);
+        goes_on
+    }
+
+    fn search_alone(&mut self, search: &mut Search, stretch: Stretch) -> bool {
+        let (core, began, horizon) = (stretch.core, search.began, search.horizon);
         // An observation point that has been reported is not looked for again in that cycle.
         if self.interrupted == Some(began) {
             search.horizon = began;
@@ -209,10 +228,11 @@ impl Machine {
         let patience = self.shortcuts.runners[core].searches.patience;
         let end = horizon.min(began + patience.min(MOST_OWN_PATIENCE));
         let (mut goes_on, mut uses_data) = (true, false);
-        self.fabric.reliances = Some(Vec::new());
+        search.reliances.clear();
+        self.fabric.reliances = Some(std::mem::take(&mut search.reliances));
         let lap = loop {
             let time = self.processors[core].core.time;
-            match self.go_on_searching(&mut search, time) {
+            match self.go_on_searching(search, time) {
                 Finding::Lap(lap) => break Some(lap),
                 Finding::Nothing if time < end => goes_on = self.step_stretch(stretch),
                 _ => break None,
@@ -222,13 +242,13 @@ impl Machine {
                 break None;
             }
         };
-        let reliances = self.fabric.reliances.take().unwrap_or_default();
+        search.reliances = self.fabric.reliances.take().unwrap_or_default();
         let Some(lap) = lap else {
             let time = self.processors[core].core.time;
             self.shortcuts.runners[core].searches.failed(began, time);
             return goes_on;
         };
-        let skipped = self.skip_laps(&search, lap);
+        let skipped = self.skip_laps(search, lap);
         let runner = &mut self.shortcuts.runners[core];
         runner.searches.succeeded(lap, skipped);
         (runner.spins, runner.skipped) = (true, runner.skipped + skipped);
@@ -237,7 +257,7 @@ impl Machine {
             runner.searches.next = search.horizon;
         } else if !uses_data && !stretch.alone {
             runner.parked = Some(self.fabric.storage.generation());
-            for reliance in reliances {
+            for &reliance in &search.reliances {
                 if let Reliance::Fetched(offset) = reliance {
                     self.fabric.storage.watch(offset);
                 }
@@ -264,7 +284,7 @@ impl Machine {
     }
 
     /// The cores that may act before `limit`, and the cycle up to which no other will.
-    fn active_cores(&self, mut limit: Cycle) -> (u16, Cycle) {
+    pub(super) fn active_cores(&self, mut limit: Cycle) -> (u16, Cycle) {
         let mut active = 0;
         for (core, processor) in self.processors.iter().enumerate() {
             let time = processor.core.time;
@@ -300,7 +320,7 @@ impl Machine {
         for core in members(active) {
             self.align(core);
         }
-        Some(Box::new(self.begin_search(active, self.now, horizon, true)))
+        Some(self.begin_search(active, self.now, horizon, true))
     }
 
     fn search_together(&mut self, mut search: Box<Search>, limit: Cycle) -> bool {
@@ -322,6 +342,7 @@ impl Machine {
             Finding::Lap(lap) => {
                 let skipped = self.skip_laps(&search, lap);
                 self.now += skipped;
+                self.shortcuts.gliding.convoys.keep_short();
                 self.shortcuts.sentry.skipped += skipped * u64::from(active.count_ones());
                 let schedule = &mut self.shortcuts.sentry.schedule;
                 schedule.succeeded(lap, skipped);
@@ -329,6 +350,7 @@ impl Machine {
             }
             _ => self.shortcuts.sentry.schedule.failed(search.began, now),
         }
+        self.shortcuts.sentry.spare = Some(search);
         false
     }
 }

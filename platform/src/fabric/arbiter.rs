@@ -47,6 +47,10 @@ impl Arbiter {
         self.arbitration != Arbitration::Tdma
     }
 
+    pub fn takes_turns(&self) -> bool {
+        self.arbitration == Arbitration::RoundRobin
+    }
+
     /// The cycles after which it treats the cores as before.
     pub fn turn(&self) -> Cycle {
         match self.work_conserving() {

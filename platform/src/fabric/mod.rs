@@ -237,7 +237,26 @@ impl Fabric {
         Attempt::Served(self.move_data(bank, beat, cycles))
     }
 
-    #[inline]
+    /// A short way to [attempt](Self::attempt) a write that hits the cache, or a read that does so
+    /// or goes to a direct memory with no accelerator.
+    #[inline(always)]
+    pub fn serve_near(&mut self, core: usize, bank: Bank, beat: Beat) -> Option<Reply> {
+        if !bank.cached {
+            return Some(self.move_data(bank, beat, bank.cycles(beat.size.bytes())));
+        }
+        let (private, write) = (&mut self.private[core], beat.action.writes());
+        private
+            .dcache
+            .as_mut()?
+            .hit(bank.offset, write)
+            .then_some(())?;
+        if write {
+            private.save_word(bank.offset, &self.storage);
+        }
+        Some(self.move_data(bank, beat, 1))
+    }
+
+    #[inline(always)]
     pub fn move_data(&mut self, bank: Bank, beat: Beat, cycles: u32) -> Reply {
         let (value, written) = beat.action.apply(self.storage.read(bank.offset, beat.size));
         let eventful = written.is_some_and(|new| self.storage.write(bank.offset, beat.size, new));

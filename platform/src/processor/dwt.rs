@@ -30,6 +30,13 @@ impl Counter {
 }
 
 impl Profile {
+    /// The totals that a running core adds to.
+    pub const OF_RUNNING: [usize; 3] = [
+        Counter::Cpi as usize,
+        Counter::LoadStore as usize,
+        Counter::Fold as usize,
+    ];
+
     /// That of one cycle of a running core.
     pub fn of(spent: Spent) -> Self {
         let mut profile = Self::default();

@@ -330,6 +330,12 @@ impl Processor {
     /// follows from the registers, memory and the pipeline's state.
     #[inline]
     pub fn between_instructions(&self) -> bool {
+        self.has_finished_instruction() && !self.has_requests()
+    }
+
+    /// The same, except that a fetch or a buffered write may be waiting.
+    #[inline]
+    pub fn has_finished_instruction(&self) -> bool {
         let core = &self.core;
         core.mode == Mode::Running
             && core.unfinished.is_none()
@@ -341,7 +347,6 @@ impl Processor {
             && !core.watched()
             && !core.reins.taut()
             && core.lookout.leaving.is_none()
-            && !self.has_requests()
     }
 
     pub fn activity(&self) -> CoreActivity {

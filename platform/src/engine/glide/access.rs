@@ -6,7 +6,7 @@ use vpil_isa::{
 };
 
 use super::automaton::{Beats, Label, NodeId};
-use crate::fabric::{Action, Bank, Beat, Fabric, Place};
+use crate::fabric::{Action, Bank, Beat, Fabric, Place, Storage};
 use crate::pipeline::{DataRequest, Decoded, Disabled, Lane, Rules};
 use crate::processor::Setup;
 
@@ -56,7 +56,7 @@ impl Finish {
     }
 }
 
-/// An uncached memory, or its part on one lane.
+/// A memory, or its part on one lane.
 #[derive(Clone, Copy, Debug)]
 pub struct Route {
     base: u32,
@@ -83,7 +83,6 @@ impl Route {
                 let base = region.base.max(low);
                 let end = region.base.saturating_add(region.size).min(high);
                 if let Place::Memory(bank) = region.place
-                    && !bank.cached
                     && base < end
                 {
                     routes.push(Self {
@@ -110,7 +109,7 @@ pub struct Moving {
     count: u8,
     moved: u8,
     pub lane: Lane,
-    /// Where the next beat goes, if it is an ordinary one to an uncached memory.
+    /// Where the next beat goes, if it is an ordinary one to a memory.
     pub bank: Option<Bank>,
     pub finish: Finish,
     /// The node whose subject is the instruction.
@@ -125,6 +124,17 @@ const SHARED: u32 = 1 << 4;
 const COUNT_SHIFT: u32 = 5;
 
 impl Beats {
+    /// All that timing asks about an access that is not exclusive.
+    #[inline(always)]
+    pub fn label(lane: Lane, write: bool, count: u8, shared: bool) -> Label {
+        let traits = (u32::from(write) * WRITE) | (u32::from(shared) * SHARED);
+        Label::new(u32::from(count) << COUNT_SHIFT | traits | lane as u32, 0)
+    }
+
+    pub fn shared(label: Label) -> bool {
+        label.number() & SHARED != 0
+    }
+
     /// Those that a [label](Moving::plan) stands for.
     pub fn planned(label: Label, rules: &Rules, disabled: Disabled) -> Self {
         let has = |bit| label.number() & bit != 0;
@@ -166,6 +176,15 @@ impl Moving {
         &self.words[..self.moved.into()]
     }
 
+    /// Whether to make the beats that have been made once more would change nothing.
+    pub fn can_restart(&self, storage: &Storage) -> bool {
+        let mut made = (1..).zip(self.words_moved().iter().rev());
+        !self.under_way()
+            || made.all(|(back, &word)| {
+                (self.bank).is_some_and(|it| storage.read(it.offset - 4 * back, Size::Word) == word)
+            })
+    }
+
     /// Finds the way of the access that has been noted, and says all that timing asks about it.
     /// `None` if it is unaligned, changes lanes or goes to the core's own registers.
     #[inline(always)]
@@ -178,13 +197,11 @@ impl Moving {
         let holds = |route: &&Route| {
             u64::from(address.wrapping_sub(route.base)) + u64::from(bytes) <= route.size.into()
         };
-        let mut number = u32::from(self.count) << COUNT_SHIFT | (u32::from(self.write) * WRITE);
         match routes.iter().find(holds) {
             Some(&Route {
                 base, bank, lane, ..
             }) if !self.exclusive && (!self.write || bank.writable && bank.port.is_some()) => {
                 (self.lane, self.bank) = (lane, Some(bank.further(address - base)));
-                number |= u32::from(bank.port.is_some()) * SHARED;
             }
             _ => {
                 (self.lane, self.bank) = (rules.lane(address, true), None);
@@ -192,10 +209,16 @@ impl Moving {
                 if self.lane == Lane::Private || last_lane != self.lane {
                     return None;
                 }
-                number |= u32::from(self.exclusive) * EXCLUSIVE;
             }
         }
-        Some(Label::new(number | self.lane as u32, 0))
+        let shared = self
+            .bank
+            .is_some_and(|bank| bank.port.is_some() && !bank.cached);
+        let label = Beats::label(self.lane, self.write, self.count, shared);
+        Some(Label::new(
+            label.number() | (u32::from(self.exclusive) * EXCLUSIVE),
+            0,
+        ))
     }
 
     #[inline(always)]
@@ -227,7 +250,9 @@ impl Moving {
     /// Takes the answer to the next beat. After the last, the instruction takes effect.
     #[inline(always)]
     pub fn record(&mut self, value: u32, cpu: &mut Cpu, op: impl FnOnce(NodeId) -> Op) {
-        self.words[usize::from(self.moved & 31)] = value;
+        if !self.write || self.exclusive {
+            self.words[usize::from(self.moved & 31)] = value;
+        }
         self.moved += 1;
         match self.finish {
             Finish::Register(number) => cpu.regs.r[usize::from(number & 15)] = value,

@@ -188,6 +188,10 @@ pub struct Edge {
     /// The same with the one that it begins.
     pub reach: u8,
     pub instructions: u8,
+    /// For a short edge, the instructions that have started in its cycle.
+    pub started: u8,
+    /// For a short edge, whether memory no longer holds one of those.
+    pub outdated: bool,
     /// The offsets that the instruction cache must hold, in the order of their last use.
     pub lines: Slice,
     /// The addresses that the MPU must let the core execute.
@@ -206,6 +210,8 @@ impl Edge {
             cycles: 0,
             reach: 0,
             instructions: 0,
+            started: 0,
+            outdated: false,
             lines: Slice::default(),
             granules: Slice::default(),
         }

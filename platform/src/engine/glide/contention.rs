@@ -6,7 +6,8 @@ use crate::fabric::{Action, Request, Target};
 use crate::pipeline::Lane;
 use crate::{Cycle, MAX_CORES, Machine};
 
-/// The loop gives way after so many cycles, so that spinning can be looked for.
+/// The loop gives way now and then, so that a convoy can form and spinning can be looked for.
+const SHORTEST_RUN: Cycle = 32;
 const LONGEST_RUN: Cycle = 512;
 
 /// Where the cores stand.
@@ -59,7 +60,8 @@ impl Machine {
                 field.place(core, time, self.shortcuts.gliding.gliders[core].status);
             }
         }
-        let end = limit.min(self.now + LONGEST_RUN);
+        let convoy = self.shortcuts.gliding.convoys.next;
+        let end = limit.min(convoy.clamp(self.now + SHORTEST_RUN, self.now + LONGEST_RUN));
         let heats = !self.shortcuts.blocks_reach_ports(&self.fabric);
         loop {
             let (now, due) = field.next(cores);

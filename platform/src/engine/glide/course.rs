@@ -3,10 +3,12 @@
 use vpil_isa::{Cpu, Flow, Op, Registers, Size, Trap, execute};
 
 use super::access::{Moving, Route, run_answered};
-use super::automaton::{Ask, Automaton, Edge, EdgeId, Label, NodeId, Progress, State, Stride};
+use super::automaton::{
+    Ask, Automaton, Edge, EdgeId, Label, NodeId, Progress, State, Stride, Waiting,
+};
 use super::explore::Explorer;
 use crate::Cycle;
-use crate::fabric::{Action, Attempt, Beat, Fabric, Mark, Request, Target};
+use crate::fabric::{Action, Attempt, Beat, Cache, Fabric, Mark, Request, Storage, Target};
 use crate::pipeline::{Decoded, Decoder, Lane, latency};
 use crate::points::Points;
 use crate::processor::{Processor, Profile, Setup};
@@ -80,6 +82,11 @@ impl Glider {
             instructions: 0,
         }
     }
+
+    /// Whether the instruction under way, if there is one, could as well run from its start.
+    pub fn can_restart(&self, storage: &Storage) -> bool {
+        self.moving.can_restart(storage)
+    }
 }
 
 /// One core, and all that it needs to glide.
@@ -114,7 +121,7 @@ fn op_of(automaton: &Automaton) -> impl Fn(NodeId) -> Op {
 }
 
 impl Course<'_> {
-    /// Starts to glide, from [between instructions](Processor::between_instructions).
+    /// Starts to glide, once the core [has finished an instruction](Processor::has_finished_instruction).
     pub fn enter(&mut self) {
         let core = &self.processor.core;
         self.glider.at = self.automaton.entry(&State {
@@ -124,18 +131,27 @@ impl Course<'_> {
                 it: core.cpu.regs.it,
                 unfinished: None,
                 beats: None,
-                waiting: [None; 3],
+                waiting: self.processor.requests.map(|request| {
+                    request.map(|Request { beat, posted, .. }| match posted {
+                        true => Waiting::Posted,
+                        false => Waiting::Fetch(beat.address),
+                    })
+                }),
             },
         });
         self.glider.moving.drop_access();
-        (self.glider.status, self.glider.counted_up_to) = (Status::Free, core.instructions);
+        (self.glider.status, self.glider.counted_up_to) = (Status::Entangled, core.instructions);
+    }
+
+    pub fn node(&self) -> NodeId {
+        self.automaton.edges[self.glider.at as usize].to
     }
 
     /// Makes the processor whole again.
     #[inline(never)]
     pub fn leave(&mut self) {
+        let node = self.node();
         let (glider, processor) = (&mut *self.glider, &mut *self.processor);
-        let node = self.automaton.edges[glider.at as usize].to;
         let State { pipeline, progress } = self.automaton.state(node);
         processor.pipeline = *pipeline;
         let registers = &mut processor.core.cpu.regs;
@@ -264,21 +280,23 @@ impl Course<'_> {
     #[cold]
     #[inline(never)]
     fn look_up(&mut self, from: EdgeId, label: Label, stride: Stride) -> EdgeId {
-        let automaton = &mut *self.automaton;
-        let node = automaton.edges[from as usize].to;
-        let key = (node, label, stride);
-        let next = automaton.known.get(&key).copied().unwrap_or_else(|| {
+        let next = self.edge_from(self.automaton.edges[from as usize].to, label, stride);
+        if stride == Stride::Long {
+            self.automaton.edges[from as usize].remember(label, next);
+        }
+        next
+    }
+
+    pub fn edge_from(&mut self, node: NodeId, label: Label, stride: Stride) -> EdgeId {
+        let (automaton, key) = (&mut *self.automaton, (node, label, stride));
+        automaton.known.get(&key).copied().unwrap_or_else(|| {
             let (state, setup, points) = (automaton.state(node), self.setup, self.points);
             let explorer = Explorer::new(state, stride, setup, points, self.decoder, self.fabric);
             let edge = explorer.edge(automaton, node, label);
             let next = automaton.add(edge);
             automaton.known.insert(key, next);
             next
-        });
-        if stride == Stride::Long {
-            automaton.edges[from as usize].remember(label, next);
-        }
-        next
+        })
     }
 
     /// Runs at least one cycle, or to the reason why it cannot.
@@ -286,6 +304,7 @@ impl Course<'_> {
     fn run(&mut self, limit: Cycle, enough: Cycle) -> End {
         let (mut at, mut label) = (self.glider.at, Label::ZERO);
         let mut time = self.processor.core.time;
+        let mut line = None;
         let end = loop {
             let mut next = self.follow(at, label);
             let mut edge = &self.automaton.edges[next as usize];
@@ -294,8 +313,9 @@ impl Course<'_> {
                 || time >= enough
                 || cpu.mpu_active() && !executable(edge, addresses, cpu)
                 || edge.lines.first != edge.lines.end
-                    && !use_lines(edge.lines.of(addresses), self.fabric, self.core)
+                    && !use_lines(edge.lines.of(addresses), &mut line, self.fabric, self.core)
             {
+                line = None;
                 next = self.look_up(at, label, Stride::Short);
                 edge = &self.automaton.edges[next as usize];
                 if !executable(edge, &self.automaton.addresses, &self.processor.core.cpu) {
@@ -421,12 +441,10 @@ impl Course<'_> {
     #[inline(always)]
     fn send_beat(&mut self, posted: bool, time: Cycle) -> Option<Label> {
         let (moving, cpu) = (&mut self.glider.moving, &mut self.processor.core.cpu);
-        let beat = moving.next_beat(self.setup.bit_banding);
-        let (cycles, value) = match moving.bank {
-            Some(bank) => (
-                bank.cycles(beat.size.bytes()),
-                self.fabric.storage.read(bank.offset, beat.size),
-            ),
+        let beat = moving.next_beat(moving.bank.is_none() && self.setup.bit_banding);
+        let near = (moving.bank).and_then(|bank| self.fabric.serve_near(self.core, bank, beat));
+        let (cycles, value) = match near {
+            Some(reply) => (reply.cycles, reply.value?),
             None => match self.fabric.attempt(self.core, beat, time + 1) {
                 Attempt::Served(reply) => (reply.cycles + beat.action.turnaround(), reply.value?),
                 Attempt::Gap(_) => return None,
@@ -457,12 +475,20 @@ fn executable(edge: &Edge, addresses: &[u32], cpu: &Cpu) -> bool {
     !cpu.mpu_active() || granules.all(|&address| cpu.check_fetch(address).is_ok())
 }
 
-/// Hits all of these lines in the instruction cache, or none.
+/// Hits all of these lines in the instruction cache, or none. `last` is the one hit before.
+#[inline(always)]
+fn use_lines(lines: &[u32], last: &mut Option<u32>, fabric: &mut Fabric, core: usize) -> bool {
+    let news = &lines[usize::from(lines.first() == last.as_ref())..];
+    *last = lines.last().copied();
+    match (news, &mut fabric.private[core].icache) {
+        ([], _) => true,
+        (&[line], Some(cache)) => cache.hit(line, false),
+        (_, cache) => cache.as_mut().is_some_and(|cache| use_several(news, cache)),
+    }
+}
+
 #[inline(never)]
-fn use_lines(lines: &[u32], fabric: &mut Fabric, core: usize) -> bool {
-    let Some(cache) = &mut fabric.private[core].icache else {
-        return false;
-    };
+fn use_several(lines: &[u32], cache: &mut Cache) -> bool {
     lines[1..].iter().all(|&line| cache.find(line).is_some())
         && lines.iter().all(|&line| cache.hit(line, false))
 }

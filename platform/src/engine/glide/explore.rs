@@ -37,7 +37,9 @@ struct Dialogue {
     judged: Option<(Condition, bool)>,
     /// Whether anything outside the pipeline may have changed.
     acted: bool,
+    started: u8,
     retired: u8,
+    outdated: bool,
 }
 
 impl Dialogue {
@@ -131,6 +133,7 @@ impl<'a> Explorer<'a> {
             let mut pipeline = state.pipeline;
             let (profile, ask) = self.take_cycle(&mut pipeline);
             let dialogue = self.dialogue.take();
+            (edge.started, edge.outdated) = (dialogue.started, dialogue.outdated);
             if let Some(open) = dialogue.open {
                 (edge.ask, subject) = open;
                 if !edge.ask.between_cycles() {
@@ -398,7 +401,18 @@ impl Executor for Explorer<'_> {
     }
 
     fn start(&mut self, decoded: &Decoded) -> Begun {
-        self.begin(decoded).unwrap_or(Begun::Skipped)
+        if self.stride == Stride::Short {
+            let outdated = (0..decoded.halfwords().into()).any(|index| {
+                let address = decoded.address.wrapping_add(2 * index);
+                let held = self.word(address & !3).map(|it| it >> (8 * (address & 2)));
+                held.is_none_or(|held| (held ^ decoded.bits >> (16 * index)) & 0xFFFF != 0)
+            });
+            self.dialogue.get_mut().outdated |= outdated;
+        }
+        let begun = self.begin(decoded);
+        let dialogue = self.dialogue.get_mut();
+        dialogue.started += u8::from(dialogue.open.is_none());
+        begun.unwrap_or(Begun::Skipped)
     }
 
     fn finish(&mut self) -> Outcome {

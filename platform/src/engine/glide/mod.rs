@@ -6,6 +6,7 @@
 mod access;
 mod automaton;
 mod contention;
+mod convoy;
 mod course;
 mod explore;
 
@@ -14,6 +15,7 @@ use crate::pipeline::Lane;
 use crate::{Cycle, Machine};
 use access::Route;
 use automaton::Automaton;
+use convoy::Convoys;
 use course::{Course, Glider, Status};
 
 /// A request that blocks cannot make costs as much as gliding through this many instructions.
@@ -30,6 +32,7 @@ pub struct Gliding {
     automaton: Automaton,
     routes: Vec<Route>,
     gliders: Vec<Glider>,
+    pub convoys: Convoys,
     /// For each core, the count of instructions at which its heat is used up.
     cool_at: Vec<u64>,
     /// Code that keeps rewriting itself is not worth an automaton.
@@ -42,6 +45,7 @@ impl Gliding {
             automaton: Automaton::new(&fabric.storage),
             routes: Vec::new(),
             gliders: vec![Glider::new(); cores],
+            convoys: Convoys::new(),
             cool_at: vec![0; cores],
             rests_until: 0,
         }
@@ -107,6 +111,7 @@ impl Machine {
         self.align_all();
         let gliding = &mut self.shortcuts.gliding;
         gliding.automaton = Automaton::new(&self.fabric.storage);
+        gliding.convoys.forget();
         gliding.rests_until = self.now + rest;
     }
 
@@ -126,7 +131,7 @@ impl Machine {
 
     fn enter_automaton(&mut self, core: usize) {
         let processor = &self.processors[core];
-        if !processor.between_instructions()
+        if !processor.has_finished_instruction()
             || self.points.ends_block(processor.core.cpu.regs.pc())
             || explore::near_point(&processor.pipeline, &self.setup, &self.points)
         {
@@ -138,6 +143,7 @@ impl Machine {
             }
             let gliding = &mut self.shortcuts.gliding;
             gliding.automaton = Automaton::new(&self.fabric.storage);
+            gliding.convoys.forget();
             gliding.routes = Route::all(&self.fabric, &self.setup);
         }
         self.course(core).enter();

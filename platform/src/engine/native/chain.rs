@@ -112,7 +112,7 @@ impl Natives {
     }
 }
 
-fn undo(writes: &[Write], storage: &mut Storage) {
+pub fn undo(writes: &[Write], storage: &mut Storage) {
     for write in writes.iter().rev() {
         storage.write_unwatched(write.offset(), write.size(), write.old);
     }

@@ -13,6 +13,7 @@ mod chain;
 mod frame;
 mod habits;
 mod host;
+mod trace;
 mod translate;
 
 use vpil_isa::{Cpu, fpscr};
