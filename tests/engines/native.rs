@@ -161,7 +161,6 @@ fn platform(random: &mut Rng) -> Platform {
     );
     Platform {
         text,
-        mover: None,
         cores: 1,
         thumb2: true,
         dsp: true,
