@@ -144,3 +144,45 @@ fn rebuilt_images_behave_as_the_committed_ones() {
         }
     }
 }
+
+/// The source files of an image's functions that are neither in `example` nor in `guest/`.
+fn foreign_sources(folder: &Folder, image: &str, example: &str) -> Vec<String> {
+    let symbols = folder.tool("arm-none-eabi-readelf", &["-sW", image]);
+    let functions = symbols.lines().filter(|line| line.contains(" FUNC "));
+    let mut arguments = vec!["-e", image];
+    arguments.extend(functions.map(|line| line.split_whitespace().nth(1).unwrap()));
+    assert!(arguments.len() > 2, "{image} has no symbols");
+    let places = folder.tool("arm-none-eabi-addr2line", &arguments);
+    let is_ours = |file: &str| {
+        let folders = [repository("examples").join(example), repository("")];
+        !file.starts_with('/') && folders.iter().any(|it| it.join(file).is_file())
+    };
+    let files = places.lines().map(|it| it.rsplit_once(':').unwrap().0);
+    files.filter(|it| !is_ours(it)).map(String::from).collect()
+}
+
+/// They are embedded in the binary, which must hold no GPL code, and so nothing of libgcc.
+#[test]
+fn the_images_hold_only_our_own_code() {
+    let folder = Folder::new();
+    for (example, image) in prebuilt_examples() {
+        let image = repository(&format!("examples/{example}/{image}"));
+        let foreign = foreign_sources(&folder, image.to_str().unwrap(), &example);
+        assert!(foreign.is_empty(), "{example} holds {foreign:?}");
+    }
+
+    folder.vpil(&["new", "ignition-overrun", "."]).expect(0);
+    fs::remove_file(folder.path("soft_double.c")).unwrap();
+    folder.tool("make", &["-sB"]);
+    assert!(!foreign_sources(&folder, "ignition-overrun.elf", "ignition-overrun").is_empty());
+}
+
+#[test]
+fn the_software_doubles_of_ignition_overrun_equal_the_hosts() {
+    let folder = Folder::new();
+    let include = format!("-I{}", repository("examples/ignition-overrun").display());
+    folder.write("check.c", include_str!("firmware/soft_double_check.c"));
+    let strict = ["-O1", "-Wall", "-Wextra", "-Werror", "-DROUNDS=1000000"];
+    folder.tool("cc", &[&strict[..], &[&include, "check.c"]].concat());
+    assert_eq!(folder.tool("sh", &["-c", "./a.out"]), "10000000 agree\n");
+}
