@@ -12,9 +12,8 @@ const SCENARIO: &str = concat!(
 );
 
 /// A mass of 0.4 kg on a rod of 0.5 m, turned by a motor at the pivot. At angle 0 it hangs down.
+#[derive(Default)]
 struct Pendulum {
-    inputs: [String; 1],
-    outputs: [String; 2],
     angle: f64,
     speed: f64,
 }
@@ -25,27 +24,18 @@ impl Pendulum {
     const FRICTION: f64 = 0.01;
     const LONGEST_STEP: f64 = 1e-4;
 
-    fn new() -> Self {
-        Self {
-            inputs: ["torque"].map(String::from),
-            outputs: ["angle", "speed"].map(String::from),
-            angle: 0.0,
-            speed: 0.0,
-        }
-    }
-
     fn acceleration(angle: f64, speed: f64, torque: f64) -> f64 {
         (torque - Self::WEIGHT_TORQUE * angle.sin() - Self::FRICTION * speed) / Self::INERTIA
     }
 }
 
 impl Plant for Pendulum {
-    fn inputs(&self) -> &[String] {
-        &self.inputs
+    fn inputs(&self) -> Vec<&str> {
+        vec!["torque"]
     }
 
-    fn outputs(&self) -> &[String] {
-        &self.outputs
+    fn outputs(&self) -> Vec<&str> {
+        vec!["angle", "speed"]
     }
 
     /// The midpoint method. Intervals differ in length: one ends at each release and each write.
@@ -69,29 +59,18 @@ impl Plant for Pendulum {
 }
 
 /// What `own-plant/main.c` ought to compute.
+#[derive(Default)]
 struct Pid {
-    inputs: [String; 2],
-    outputs: [String; 1],
     integral: f64,
 }
 
-impl Pid {
-    fn new() -> Self {
-        Self {
-            inputs: ["angle", "speed"].map(String::from),
-            outputs: ["torque"].map(String::from),
-            integral: 0.0,
-        }
-    }
-}
-
 impl Controller for Pid {
-    fn inputs(&self) -> &[String] {
-        &self.inputs
+    fn inputs(&self) -> Vec<&str> {
+        vec!["angle", "speed"]
     }
 
-    fn outputs(&self) -> &[String] {
-        &self.outputs
+    fn outputs(&self) -> Vec<&str> {
+        vec!["torque"]
     }
 
     fn step(&mut self, _time: f64, inputs: &[f64], outputs: &mut [f64]) {
@@ -105,17 +84,17 @@ fn lift(pendulum: &mut Pendulum) -> Result<Report, Error> {
     let scenario = Scenario::load(SCENARIO)?;
     Run::new(&scenario)
         .plant(pendulum)
-        .controller("pid", &mut Pid::new())
+        .controller("pid", &mut Pid::default())
         .run()
 }
 
 fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
-    let mut pendulum = Pendulum::new();
+    let mut pendulum = Pendulum::default();
     let report = lift(&mut pendulum).map_err(|error| format!("{error:#}"))?;
 
     println!("verdict: {:?}", report.verdict);
-    if let Some(failure) = &report.error {
-        println!("{}", failure.message);
+    if let Some(error) = &report.error {
+        println!("{error:#}");
     }
     let main = &report.loops["main"];
     if let Some(cycles) = main.cycles {
@@ -133,9 +112,9 @@ fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
 
 #[test]
 fn the_firmware_holds_the_pendulum_at_two_radians() {
-    let mut pendulum = Pendulum::new();
+    let mut pendulum = Pendulum::default();
     let report = lift(&mut pendulum).unwrap();
     assert_eq!(report.verdict, Verdict::Pass);
-    assert_eq!(report.loops["main"].reference.as_ref().unwrap().steps, 4000);
+    assert_eq!(report.loops["main"].mismatches, Some(0));
     assert!((pendulum.angle - 2.0).abs() < 1e-4, "{}", pendulum.angle);
 }

@@ -38,6 +38,14 @@ pub enum ErrorKind {
 ///
 /// It displays as one line, which starts with `file:line:column` if an input file is at fault.
 /// The alternate form, `{:#}`, adds further lines such as backtraces and advice.
+///
+/// ```
+/// let typo = ["loop.main.dedline=40us"];
+/// let error = vpil::Scenario::load_with("examples/ignition/scenario.toml", typo).unwrap_err();
+///
+/// assert_eq!(error.kind(), vpil::ErrorKind::BadInput);
+/// assert!(format!("{error:#}").contains("`deadline`"));
+/// ```
 #[derive(Clone, Debug)]
 pub struct Error(Box<Details>);
 

@@ -17,6 +17,13 @@
 //!
 //! For a plant or a reference controller of your own, implement [`Plant`] or [`Controller`], and
 //! pass it to [`Run::plant`] or [`Run::controller`]. `examples/own_plant.rs` does both.
+//!
+//! # Stability
+//!
+//! What is documented here keeps working in later versions, which may add items, fields, kinds of
+//! error, and trait methods that have a default. The wording of messages and summaries may change,
+//! and cycle counts change where the model gets closer to the chips. The crates `vpil-isa`,
+//! `vpil-platform`, `vpil-devices` and `vpil-plant` are internals, with no stable interface.
 
 mod baseline;
 #[doc(hidden)]
@@ -30,10 +37,11 @@ mod image;
 mod incoming;
 mod input;
 mod interrupt;
+mod library;
 mod output;
 mod profile;
 mod random;
-pub mod report;
+mod report;
 mod run;
 mod scenario;
 mod session;
@@ -43,8 +51,5 @@ mod sweep;
 mod views;
 
 pub use error::{Error, ErrorKind};
-pub use report::{Report, Verdict};
-pub use run::Run;
+pub use library::{Controller, Cycles, LoopReport, Plant, PlantError, Report, Run, Verdict};
 pub use scenario::Scenario;
-pub use vpil_plant::{Controller, InvalidParameter, Plant, PlantError, SolverStatistics};
-pub use vpil_platform::Engine;

@@ -1,6 +1,6 @@
 //! Plant models for vpil. Nothing here knows of processors.
 //!
-//! This crate is a part of `vpil` and has no stable interface beyond what that re-exports.
+//! This crate is a part of `vpil` and has no stable interface of its own.
 
 mod controller;
 mod coupling;

@@ -1,4 +1,4 @@
-//! The command line. It is public only so that the binary can call it.
+//! The command line. It is public only so that the binary can call it, and is not stable.
 
 mod checks;
 mod exec;

@@ -17,7 +17,8 @@ use super::{RunOptions, supervisor};
 use crate::error::{Error, Result};
 use crate::gdb::Debugger;
 use crate::report::Report;
-use crate::{Run, Scenario};
+use crate::run::Run;
+use crate::scenario::Scenario;
 
 /// A run that is shorter than this shows no progress bar.
 const PROGRESS_DELAY: Duration = Duration::from_secs(1);

@@ -9,10 +9,10 @@ use clap::{ArgGroup, value_parser};
 
 use super::outputs::{self, Output, Outputs};
 use super::{EngineName, parse_number, wants_colour, written};
-use crate::Scenario;
 use crate::error::{Error, Result, printable};
 use crate::output::{self, OutputFile, write_failure};
 use crate::report::count;
+use crate::scenario::Scenario;
 use crate::shell::shell_path;
 use crate::sweep::{
     self, ClockSearch, Findings, Header, Hunt, Inputs, JobArray, Journal, Launcher, Plan, Pool,

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use super::outputs::Output;
-use crate::Scenario;
+use crate::scenario::Scenario;
 use crate::views::{Journal, Material, page, trace, waves};
 
 #[derive(clap::Args)]

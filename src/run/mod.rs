@@ -2,6 +2,7 @@
 
 mod bound;
 mod comparison;
+mod controllers;
 mod disturber;
 mod driver;
 mod lateness;
@@ -15,7 +16,6 @@ mod variables;
 mod wires;
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::io::{self, Write};
 use std::path::Path;
 use std::time::Instant;
@@ -24,17 +24,18 @@ use vpil_plant::{Controller, Plant};
 use vpil_platform::{Cycle, Engine};
 
 use crate::console::Console;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{ErrorKind, Result};
 use crate::experiment::Harness;
 use crate::explain::{Chronicle, Wishes};
 use crate::gdb::Debugger;
 use crate::profile;
 use crate::report::Report;
 use crate::report::steps::StepWriter;
-use crate::scenario::{ControlLoop, Scenario, Source, build_controller};
+use crate::scenario::{Scenario, Source};
 use crate::session::Session;
 use crate::views::Journal;
 use comparison::{Comparison, Model, Oracle};
+use controllers::Controllers;
 use driver::Driver;
 use loops::Loops;
 use process::Process;
@@ -45,23 +46,9 @@ use wires::Wires;
 pub(crate) use recording::{MOST_POINTS, read_series};
 
 /// One run of a [`Scenario`], and the choices for it.
-///
-/// ```
-/// use vpil::{Engine, Run, Scenario};
-///
-/// let scenario = Scenario::load_with("examples/ignition/scenario.toml", ["loop.main.steps=10"])?;
-/// let mut csv = Vec::new();
-/// let report = Run::new(&scenario).engine(Engine::Lockstep).csv(&mut csv).run()?;
-///
-/// assert_eq!(report.loops["main"].steps, 10);
-/// assert!(csv.starts_with(b"loop,step,time,cycles,missed,"));
-/// # Ok::<(), vpil::Error>(())
-/// ```
 #[must_use = "nothing happens before `run` is called"]
-pub struct Run<'a> {
+pub(crate) struct Run<'a> {
     scenario: &'a Scenario,
-    plant: Option<&'a mut dyn Plant>,
-    controllers: BTreeMap<&'a str, &'a mut dyn Controller>,
     engine: Engine,
     max_cycles: Cycle,
     /// With the name that errors give it.
@@ -80,8 +67,6 @@ impl<'a> Run<'a> {
     pub fn new(scenario: &'a Scenario) -> Self {
         Self {
             scenario,
-            plant: None,
-            controllers: BTreeMap::new(),
             engine: Engine::default(),
             max_cycles: Cycle::MAX,
             csv: None,
@@ -92,19 +77,6 @@ impl<'a> Run<'a> {
             measures: profile::Wanted::default(),
             progress: &|_| {},
         }
-    }
-
-    /// Uses `plant`, which must be in its initial state, in place of any `[plant]` table.
-    pub fn plant(mut self, plant: &'a mut dyn Plant) -> Self {
-        self.plant = Some(plant);
-        self
-    }
-
-    /// Supplies the reference of the one loop that has `controller = "NAME"` with this name.
-    /// It takes precedence over a built-in controller of that name.
-    pub fn controller(mut self, name: &'a str, controller: &'a mut dyn Controller) -> Self {
-        self.controllers.insert(name, controller);
-        self
     }
 
     /// Chooses the engine. All give the same results.
@@ -119,41 +91,31 @@ impl<'a> Run<'a> {
         self
     }
 
-    /// Streams a row for each step to `out`, as `--csv` does.
-    pub fn csv(mut self, out: &'a mut dyn Write) -> Self {
-        self.csv = Some((out, Path::new("the CSV output")));
-        self
-    }
-
-    /// Sends what the firmware prints to `out`. By default it is discarded.
-    pub fn console(mut self, out: impl Write + 'static) -> Self {
-        self.console = Console::new(out);
-        self
-    }
-
     /// Leaves out the explanation of steps, and with it `worst_breakdown`, as `--no-explain` does.
-    /// That saves a short run some milliseconds.
     pub fn without_explanation(mut self) -> Self {
         self.explain.nothing = true;
         self
     }
 
     /// Runs until every loop has done its steps, or something stops it.
-    ///
-    /// A fault, a deadlock, a limit or a failing plant gives a report of the steps so far, with
-    /// [`Verdict::Error`](crate::Verdict::Error).
-    ///
-    /// # Errors
-    ///
-    /// Bad input, such as a signal that the plant lacks, or an output that cannot be written.
-    pub fn run(self) -> Result<Report, Error> {
+    /// Only bad input is an error; whatever else stops it is in the report.
+    pub fn run(self) -> Result<Report> {
+        self.run_with(None, BTreeMap::new())
+    }
+
+    /// Likewise, with a plant and named reference controllers in place of the scenario's.
+    pub fn run_with<'b>(
+        self,
+        supplied: Option<&'b mut dyn Plant>,
+        controllers: BTreeMap<&'b str, &'b mut dyn Controller>,
+    ) -> Result<Report> {
         let (started, scenario) = (Instant::now(), self.scenario);
-        let supplied = self.plant.map(|plant| plant as &mut dyn Plant);
+        let supplied = supplied.map(|plant| plant as &mut dyn Plant);
         let mut harness = Harness::new(&scenario.experiment, supplied)?;
         let plant = &mut harness;
         let signals = [plant.inputs(), plant.outputs()].concat();
         let mut built_in: Vec<_> = scenario.loops.iter().map(|_| None).collect();
-        let mut controllers = Controllers::new(self.controllers);
+        let mut controllers = Controllers::new(controllers);
         let mut rates = Vec::new();
         for (control, built_in) in scenario.loops.iter().zip(&mut built_in) {
             let mut rate = Rate::new(control, plant, scenario.timebase())?;
@@ -226,60 +188,5 @@ impl<'a> Run<'a> {
             report.host.seconds = started.elapsed().as_secs_f64();
         }
         Ok(report)
-    }
-}
-
-impl fmt::Debug for Run<'_> {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let mut fields = formatter.debug_struct("Run");
-        fields
-            .field("scenario", self.scenario)
-            .finish_non_exhaustive()
-    }
-}
-
-/// The controllers that the caller supplied. Each has a state, so it can serve only one loop.
-struct Controllers<'a> {
-    names: Vec<&'a str>,
-    free: BTreeMap<&'a str, &'a mut dyn Controller>,
-}
-
-impl<'a> Controllers<'a> {
-    fn new(free: BTreeMap<&'a str, &'a mut dyn Controller>) -> Self {
-        let names = free.keys().copied().collect();
-        Self { names, free }
-    }
-
-    /// The supplied controller of that name, or else the built-in one, which `storage` then holds.
-    fn take<'b>(
-        &mut self,
-        control: &ControlLoop,
-        name: &str,
-        storage: &'b mut Option<Box<dyn Controller>>,
-    ) -> Result<&'b mut dyn Controller>
-    where
-        'a: 'b,
-    {
-        if !self.names.contains(&name) {
-            return Ok(storage
-                .insert(build_controller(&control.table, name, &self.names)?)
-                .as_mut());
-        }
-        let refuse = |key, cause| Err(control.table.error_at(&["reference", key], cause));
-        if control.table.contains(&["reference", "parameters"]) {
-            return refuse("parameters", "only a built-in controller takes parameters");
-        }
-        match self.free.remove(name) {
-            Some(controller) => Ok(controller),
-            None => refuse("controller", "another loop uses this controller already"),
-        }
-    }
-
-    /// A controller that nothing is compared with would give a false sense of a check.
-    fn check_all_taken(&self, scenario: &Scenario) -> Result<()> {
-        self.free.keys().next().map_or(Ok(()), |name| {
-            let cause = format!("no loop's `reference` names the supplied controller `{name}`");
-            Err(scenario.document.error_at(&[""; 0], cause))
-        })
     }
 }

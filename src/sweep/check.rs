@@ -15,8 +15,9 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::input::{describe_io, open};
 use crate::random::Stream;
 use crate::report::{Failure, FailureKind};
+use crate::run::Run;
+use crate::scenario::Scenario;
 use crate::scenario::{fmu_files, has_fmu};
-use crate::{Run, Scenario};
 
 /// A value is refused if it is bad input with this many choices of the other keys.
 const COMPANIES: u64 = 16;

@@ -17,9 +17,9 @@ use super::outcome::{Ending, Outcome};
 use super::plan::{Plan, Request};
 use super::pool::Pool;
 use super::values::{Quantity, Values, without_zeros};
-use crate::Scenario;
 use crate::error::{Error, Result};
 use crate::report::{FailureKind, count};
+use crate::scenario::Scenario;
 
 const CORE_SPEED: &str = "platform.core_speed";
 

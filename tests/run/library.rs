@@ -1,6 +1,5 @@
 //! Plants and controllers that a Rust program supplies.
 
-use vpil::report::FailureKind;
 use vpil::{Controller, ErrorKind, Plant, PlantError, Run, Scenario, Verdict};
 
 use crate::rig::{GAIN, Rig};
@@ -9,30 +8,29 @@ const REFERENCE: &str = "loop.main.reference.controller=mine";
 
 /// A plant whose `x` is the time, or a controller whose `u` is `GAIN` times that.
 struct Clock {
-    inputs: Vec<String>,
-    outputs: Vec<String>,
+    inputs: Vec<&'static str>,
+    outputs: Vec<&'static str>,
     time: f64,
     /// When the plant fails, or the controller's output becomes NaN.
     breaks: f64,
 }
 
-fn clock(inputs: &[&str], outputs: &[&str], breaks: f64) -> Clock {
-    let own = |names: &[&str]| names.iter().map(|name| name.to_string()).collect();
+fn clock(inputs: &[&'static str], outputs: &[&'static str], breaks: f64) -> Clock {
     Clock {
-        inputs: own(inputs),
-        outputs: own(outputs),
+        inputs: inputs.to_vec(),
+        outputs: outputs.to_vec(),
         time: 0.0,
         breaks,
     }
 }
 
 impl Plant for Clock {
-    fn inputs(&self) -> &[String] {
-        &self.inputs
+    fn inputs(&self) -> Vec<&str> {
+        self.inputs.clone()
     }
 
-    fn outputs(&self) -> &[String] {
-        &self.outputs
+    fn outputs(&self) -> Vec<&str> {
+        self.outputs.clone()
     }
 
     fn advance(&mut self, from: f64, to: f64, _inputs: &[f64]) -> Result<(), PlantError> {
@@ -52,12 +50,12 @@ impl Plant for Clock {
 }
 
 impl Controller for Clock {
-    fn inputs(&self) -> &[String] {
-        &self.inputs
+    fn inputs(&self) -> Vec<&str> {
+        self.inputs.clone()
     }
 
-    fn outputs(&self) -> &[String] {
-        &self.outputs
+    fn outputs(&self) -> Vec<&str> {
+        self.outputs.clone()
     }
 
     fn step(&mut self, time: f64, inputs: &[f64], outputs: &mut [f64]) {
@@ -84,11 +82,8 @@ fn supplied_models_are_wired_by_name() {
             .plant(&mut plant)
             .controller("mine", &mut controller);
         let report = run.run().unwrap();
-        let reference = report.loops["main"].reference.as_ref().unwrap();
-        assert_eq!(
-            (report.verdict, reference.mismatches),
-            (verdict, mismatches)
-        );
+        assert_eq!(report.verdict, verdict);
+        assert_eq!(report.loops["main"].mismatches, Some(mismatches));
         assert_eq!(plant.time, 19e-5);
     }
 }
@@ -111,10 +106,10 @@ fn a_failing_plant_gives_a_report_of_the_steps_so_far() {
         let report = Run::new(&scenario).plant(&mut plant).run().unwrap();
         let failure = report.error.unwrap();
         assert_eq!(
-            (report.verdict, failure.kind),
-            (Verdict::Error, FailureKind::Plant)
+            (report.verdict, failure.kind()),
+            (Verdict::Error, ErrorKind::PlantFailure)
         );
-        assert!(failure.message.contains(cause), "{}", failure.message);
+        assert!(failure.to_string().contains(cause), "{failure}");
         assert_eq!(report.loops["main"].steps, steps);
     }
 }
@@ -154,4 +149,14 @@ fn a_controller_that_would_check_nothing_is_refused() {
         assert_eq!(error.kind(), ErrorKind::BadInput);
         assert!(error.to_string().contains(cause), "{error}");
     }
+}
+
+#[test]
+fn two_signals_of_one_name_are_refused() {
+    let (scenario, mut plant) = (load(&[]), clock(&["u"], &["x", "x"], 1.0));
+    let error = Run::new(&scenario).plant(&mut plant).run().unwrap_err();
+    assert_eq!(
+        error.to_string(),
+        "the supplied plant has two outputs named `x`"
+    );
 }

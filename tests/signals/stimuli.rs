@@ -91,17 +91,16 @@ fn parameters_change_at_their_instant_in_order_of_time() {
 
 /// `angle' = push`, with equations that vpil cannot see.
 struct Opaque {
-    names: [[String; 2]; 2],
     angle: f64,
 }
 
 impl Plant for Opaque {
-    fn inputs(&self) -> &[String] {
-        &self.names[0]
+    fn inputs(&self) -> Vec<&str> {
+        vec!["command", "push"]
     }
 
-    fn outputs(&self) -> &[String] {
-        &self.names[1]
+    fn outputs(&self) -> Vec<&str> {
+        vec!["angle", "speed"]
     }
 
     fn advance(&mut self, from: f64, to: f64, inputs: &[f64]) -> Result<(), PlantError> {
@@ -116,10 +115,7 @@ impl Plant for Opaque {
 }
 
 fn run_opaque(setting: &str) -> Result<Table, vpil::Error> {
-    let mut plant = Opaque {
-        names: [["command", "push"], ["angle", "speed"]].map(|names| names.map(String::from)),
-        angle: 0.0,
-    };
+    let mut plant = Opaque { angle: 0.0 };
     let path = repository("examples/pwm-servo/scenario.toml");
     let scenario = Scenario::load_with(path, [setting, "loop.main.steps=20"])?;
     let mut csv = Vec::new();

@@ -5,8 +5,9 @@
 mod browser;
 
 use crate::report::steps::Step;
+use crate::run::Run;
+use crate::scenario::Scenario;
 use crate::views::{Journal, Material};
-use crate::{Run, Scenario};
 use browser::{Browser, LENGTHS, MARKS};
 
 #[test]

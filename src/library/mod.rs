@@ -1,0 +1,12 @@
+//! The stable interface of the crate, but for `Scenario` and `Error`, which are opaque.
+//!
+//! These types stand in front of the inner ones, so that those are free to change and no other
+//! crate's type or trait becomes a part of the interface. `tests/formats/library.rs` pins it.
+
+mod models;
+mod report;
+mod run;
+
+pub use models::{Controller, Plant, PlantError};
+pub use report::{Cycles, LoopReport, Report, Verdict};
+pub use run::Run;
