@@ -1,4 +1,4 @@
-//! The result of a run: the structure of `--json`. `docs/scenarios.md` explains every field.
+//! The result of a run: the structure of `--json`.
 
 use std::collections::BTreeMap;
 use std::fmt::Write as _;

@@ -1,4 +1,4 @@
-//! The STM32F405's peripherals for motor control (ST RM0090). `docs/stm32f405.md` has their limits.
+//! The STM32F405's peripherals for motor control (ST RM0090). `docs/not-modelled.md` has their gaps.
 //!
 //! Clocks, triggers, DMA requests and pins tie them together, so they are one device. This file
 //! joins it to the platform and the host; [`chip`] and all below it know neither.
