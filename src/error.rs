@@ -6,8 +6,8 @@ use std::ops::Range;
 use std::path::Path;
 
 use miette::{GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteDiagnostic, Report};
-
-use crate::report::{Failure, FailureKind};
+use schemars::JsonSchema;
+use serde::Serialize;
 
 /// The result of anything in this crate that can fail.
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
@@ -209,6 +209,48 @@ impl Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+/// What stopped a run before its end.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+pub(crate) struct Failure {
+    /// The class of the cause.
+    pub kind: FailureKind,
+    /// The cause, with the cores, functions and source lines involved. It may have several lines.
+    pub message: String,
+}
+
+impl Failure {
+    pub(crate) fn new(kind: FailureKind, message: impl Into<String>) -> Self {
+        let message = message.into();
+        Self { kind, message }
+    }
+}
+
+/// The class of a [`Failure`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum FailureKind {
+    /// The firmware took a fault, and its handler only spins.
+    Fault,
+    /// A core faulted where no handler could be entered.
+    Lockup,
+    /// Every core sleeps or spins, and nothing can change that.
+    Deadlock,
+    /// The firmware broke a rule of a device or of the control loop.
+    Misuse,
+    /// The firmware exited before the loops had done their steps.
+    Exit,
+    /// A limit on cycles was reached.
+    Limit,
+    /// The firmware used hardware that is not modelled.
+    Gap,
+    /// The plant or a reference controller failed.
+    Plant,
+    /// A scenario, platform, image, option or output file could not be used.
+    Input,
+    /// Ctrl-C or another signal stopped the run, or it has not ended yet.
+    Interrupted,
+}
 
 impl From<&Error> for Failure {
     fn from(error: &Error) -> Self {

@@ -11,8 +11,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 use signal_hook::low_level::emulate_default_handler;
 
-use crate::error::{Error, Result};
-use crate::report::FailureKind;
+use crate::error::{Error, FailureKind, Result};
 
 /// Signals as close as this are one: `timeout` sends its own to a process and to its group.
 const ECHO: Duration = Duration::from_millis(100);

@@ -26,6 +26,7 @@ use vpil_platform::Engine;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::gdb::{self, Debugger};
+use crate::input::parse_number;
 use crate::interrupt;
 use crate::output;
 
@@ -117,19 +118,6 @@ impl From<EngineName> for Engine {
             EngineName::Lockstep => Self::Lockstep,
         }
     }
-}
-
-/// A number that is decimal unless it starts with `0x`. Underscores may group its digits.
-pub(crate) fn parse_number(text: &str) -> Result<u64, String> {
-    let digits = text.trim().replace('_', "");
-    let parsed = match digits.strip_prefix("0x").or(digits.strip_prefix("0X")) {
-        Some(hex) => u64::from_str_radix(hex, 16),
-        None => digits.parse(),
-    };
-    parsed.map_err(|error| match error.kind() {
-        std::num::IntErrorKind::PosOverflow => format!("`{text}` is too large"),
-        _ => format!("`{text}` is not a whole number, decimal or starting with 0x"),
-    })
 }
 
 /// The exit status for an error. `exec` leaves the low ones to the firmware.

@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, FailureKind, Result};
 use crate::output::OutputFile;
-use crate::report::{FailureKind, Report};
+use crate::report::Report;
 use crate::session::Session;
 
 const UNFINISHED: &str = "the run has not ended: it is still going on, or it was killed";

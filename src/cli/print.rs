@@ -6,6 +6,7 @@ use vpil_platform::description::PRESETS;
 
 use crate::error::{Error, Result};
 use crate::input::{PlatformFile, schema, suggest};
+use crate::models;
 use crate::output::print;
 use crate::report::Report;
 use crate::scenario;
@@ -92,9 +93,9 @@ impl Listing {
         match self {
             Self::Examples => super::new::examples().map(of_file).collect(),
             Self::Presets => PRESETS.iter().copied().map(of_file).collect(),
-            Self::Plants => scenario::plants().map(of_model).collect(),
-            Self::Controllers => scenario::controllers().map(of_model).collect(),
-            Self::Laws => scenario::laws().map(of_model).collect(),
+            Self::Plants => models::plants().map(of_model).collect(),
+            Self::Controllers => models::controllers().map(of_model).collect(),
+            Self::Laws => models::laws().map(of_model).collect(),
         }
     }
 }

@@ -13,11 +13,10 @@ use signal_hook::consts::{SIGINT, SIGKILL};
 use signal_hook::low_level::signal_name;
 
 use super::outputs::{Findings, Outputs};
-use crate::error::{Error, Result};
+use crate::error::{Error, FailureKind, Result};
 use crate::input::{Document, describe_io};
 use crate::interrupt;
-use crate::report::FailureKind;
-use crate::scenario::has_fmu;
+use crate::models::has_fmu;
 
 /// Names a folder that the worker removes when it has finished, which needs no disk space.
 const TOKEN: &str = "VPIL_WORKER";

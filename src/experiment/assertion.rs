@@ -7,11 +7,11 @@ use serde::Deserialize;
 use serde::de::{self, Deserializer, Visitor};
 
 use super::Command;
-use super::time::{Time, Window, has_come, next_of};
 use crate::error::Result;
 use crate::input::Document;
 use crate::input::schema::described;
 use crate::report::{AssertionReport, Check};
+use crate::time::{Time, Window, has_come, next_of};
 
 const DEFAULT_BAND: Amount = Amount::Percent(2.0);
 

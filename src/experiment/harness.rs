@@ -4,12 +4,12 @@ use vpil_plant::{InvalidParameter, Plant, PlantError};
 
 use super::assertion::Assertion;
 use super::sensor::Sensor;
-use super::time::has_come;
 use super::wiring::{Wiring, position};
 use super::{Change, Command, Experiment};
 use crate::error::{Error, Result};
 use crate::input::suggest;
 use crate::report::{Report, Verdict, count};
+use crate::time::has_come;
 
 /// A plant that takes only held inputs gets a ramp, or a sine's period, in at least so many stairs.
 const STAIRS: f64 = 64.0;
@@ -202,7 +202,7 @@ impl<'a> Harness<'a> {
         let grid = (self.experiment.interval).filter(|_| self.is_watched);
         let stops = (self.sensors.iter().map(|(it, ..)| it.next_stop(now)))
             .chain(grid.map(|interval| interval.next_multiple(now)));
-        super::time::next_of(stops, now).min(self.planned_stop)
+        crate::time::next_of(stops, now).min(self.planned_stop)
     }
 
     fn plan_stop(&self) -> f64 {
@@ -212,7 +212,7 @@ impl<'a> Harness<'a> {
         let stops = (stairs.map(|source| source.wave.next_cut(now, STAIRS)))
             .chain(self.changes.first().map(|change| change.keys.at.seconds()))
             .chain(self.assertions.iter().map(|(it, ..)| it.next_stop(now)));
-        super::time::next_of(stops, now)
+        crate::time::next_of(stops, now)
     }
 
     /// Sets the wired plant's inputs, with the held stimuli as they are at `time`.

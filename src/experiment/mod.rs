@@ -1,12 +1,12 @@
 //! What a scenario does to its plant and expects of it: stimuli, parameter changes, sensor models
-//! and assertions. `docs/signals.md` has every key. Nothing here knows of processors.
+//! and assertions. `docs/signals.md` has every key.
 
 mod assertion;
 mod harness;
 mod sampling;
 mod sensor;
+mod signal;
 mod stimulus;
-mod time;
 mod wave;
 mod wiring;
 
@@ -19,17 +19,17 @@ use serde::de::IgnoredAny;
 
 use crate::error::Result;
 use crate::input::Document;
-use crate::run::MOST_POINTS;
-use crate::scenario::{Built, LawTable, WIRING, build_law, build_plant};
+use crate::models::{Built, LawTable, build_law, build_plant};
+use crate::recording::MOST_POINTS;
+use crate::time::Time;
 use assertion::Assertion;
 use stimulus::Stimulus;
 
 pub(crate) use assertion::AssertionTable;
 pub(crate) use harness::Harness;
-pub(crate) use sampling::Sampling;
-pub(crate) use sensor::FaultTable;
+pub(crate) use sampling::{Sampling, WIRING};
+pub(crate) use signal::Signal;
 pub(crate) use stimulus::StimulusTable;
-pub(crate) use time::Time;
 
 /// The shortest interval. The limit keeps a slip of units from making a run endless.
 const NANOSECOND: Time = Time(1_000_000_000);

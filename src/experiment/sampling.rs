@@ -2,10 +2,13 @@
 
 use serde::Deserialize;
 
-use super::Time;
+use super::Signal;
 use crate::error::Result;
 use crate::input::{Document, Platform};
-use crate::scenario::{Signal, Span};
+use crate::time::{Span, Time};
+
+/// What sensor models know the wiring by, as they know a loop by its name.
+pub(crate) const WIRING: &str = "[wiring]";
 
 /// The other keys are checked along with the rest of the scenario.
 #[derive(Deserialize)]

@@ -6,9 +6,9 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Sampling;
-use super::time::{Time, Window, has_come, next_of};
 use crate::error::Result;
 use crate::random::Stream;
+use crate::time::{Time, Window, has_come, next_of};
 
 /// An item of a sensor's `faults`.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]

@@ -6,11 +6,11 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Command;
-use super::time::{Time, Window};
 use super::wave::{Tone, Wave};
 use crate::error::Result;
 use crate::input::Document;
-use crate::run::read_series;
+use crate::recording::read_series;
+use crate::time::{Time, Window};
 
 /// In hertz. The limit keeps a slip of units from making a run endless.
 const HIGHEST_FREQUENCY: f64 = 1e7;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::time::{Window, has_come, next_of};
+use crate::time::{Window, has_come, next_of};
 
 #[derive(Clone, Debug)]
 pub(super) enum Wave {

@@ -9,7 +9,7 @@ use super::stimulus::Stimulus;
 use super::wave::Wave;
 use crate::error::Result;
 use crate::input::suggest;
-use crate::scenario::{Built, build_law};
+use crate::models::{Built, build_law};
 
 /// A solver's step spans no more than this share of a sine's period, so that none is stepped over.
 const STEPS_PER_PERIOD: f64 = 4.0;

@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use vpil_platform::{Cycle, Journal, Machine};
 
+use super::Wishes;
 use super::dissect::{Dissector, Subject};
-use super::{Explanation, Wishes};
 use crate::report::steps::Step;
-use crate::report::{Histogram, Report};
+use crate::report::{Explanation, Histogram, Report};
 use crate::scenario::Scenario;
 
 /// A replay is observed from this many cycles before the release, if its chapter has begun by then.

@@ -10,15 +10,17 @@ use vpil_platform::observed::Observer;
 use vpil_platform::{Cycle, Reader};
 
 use super::Wishes;
-use super::anatomy::{Anatomy, Cause, CauseShare, Difference, FunctionShare, Leg, LineShare};
 use super::chronicle::Extent;
 use super::names::Names;
 use super::path::{Piece, critical_path};
 use super::polling::{Devices, Polling};
 use super::record::{Ending, Record};
 use super::tally::Tally;
-use super::timeline::Timeline;
 use crate::interrupt;
+use crate::report::anatomy::{
+    Anatomy, Cause, CauseShare, Difference, FunctionShare, Leg, LineShare,
+};
+use crate::report::timeline::Timeline;
 use crate::scenario::{ControlLoop, Scenario};
 use crate::shell::shell_word;
 

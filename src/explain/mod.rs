@@ -4,7 +4,6 @@
 //! replayed on the observed engine: `record` notes who waited for whom, `path` walks back from the
 //! step's end to its release, and `tally` gives each cycle on the way its cause.
 
-pub(crate) mod anatomy;
 mod chronicle;
 mod dissect;
 mod names;
@@ -12,12 +11,9 @@ mod path;
 mod polling;
 mod record;
 mod tally;
-mod text;
-pub(crate) mod timeline;
+mod timeline;
 
-pub(crate) use anatomy::Explanation;
 pub(crate) use chronicle::Chronicle;
-pub(crate) use text::{is_soft_float, write_explanation};
 
 /// What a run is to explain, beyond or instead of its default.
 #[derive(Clone, Debug, Default)]

@@ -3,11 +3,11 @@
 use rustc_hash::FxHashMap;
 use vpil_platform::Machine;
 
-use super::anatomy::{Name, Reason, Site};
 use super::path::Awaited;
 use super::polling::Devices;
 use super::tally::{Blame, Object, Party};
 use crate::image::{self, Frame, Place};
+use crate::report::anatomy::{Name, Reason, Site};
 use crate::scenario::{FIRST_IRQ, SYSTEM_EXCEPTIONS, Scenario};
 
 /// Code without a symbol is grouped in ranges of this many bytes.

@@ -8,9 +8,9 @@ use vpil_platform::observed::{
 };
 use vpil_platform::{Cycle, Machine};
 
-use super::anatomy::Cause;
 use super::path::{Awaited, Piece, Role};
 use super::record::Record;
+use crate::report::anatomy::Cause;
 
 /// A reason whose parties have no names yet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

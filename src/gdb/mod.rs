@@ -28,15 +28,15 @@ pub(crate) use self::steps::{LoopName, LoopStatus, Status, parse_step};
 use self::debuggee::Debuggee;
 use self::server::{Break, Ending, Port, Server};
 use self::steps::{Goal, Steps, Target};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, FailureKind, Result};
 use crate::input::describe_io;
 use crate::interrupt;
-use crate::report::{FailureKind, Report};
+use crate::report::Report;
 
 /// `PORT` on loopback, or `ADDRESS:PORT`.
 pub(crate) fn parse_address(text: &str) -> Result<SocketAddr, String> {
     let port = text.strip_prefix("localhost:").or(text.strip_prefix(':'));
-    match crate::cli::parse_number(port.unwrap_or(text)).map(u16::try_from) {
+    match crate::input::parse_number(port.unwrap_or(text)).map(u16::try_from) {
         Ok(Ok(port)) => Ok((Ipv4Addr::LOCALHOST, port).into()),
         _ => (text.parse()).map_err(|_| "expected a port up to 65535, or IP-ADDRESS:PORT".into()),
     }

@@ -2,6 +2,7 @@
 
 mod deserialize;
 mod document;
+mod number;
 mod platform;
 mod platform_schema;
 pub(crate) mod schema;
@@ -12,6 +13,7 @@ mod text;
 mod tree;
 
 pub(crate) use document::Document;
+pub(crate) use number::parse_number;
 pub(crate) use platform::Platform;
 pub(crate) use platform_schema::{PlatformFile, PlatformTable};
 pub(crate) use stubs::Stubs;

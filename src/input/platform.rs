@@ -11,7 +11,6 @@ use super::stubs::{Keys, Stubs};
 use super::tree::{Entry, Node, Origin, Value};
 use super::{Document, nearest, suggest};
 use crate::error::{Error, Result};
-use crate::report::Timing;
 
 /// The newest version of the platform format.
 pub(super) const VERSION: u32 = 1;
@@ -148,14 +147,16 @@ impl Platform {
         }
     }
 
-    pub fn timing(&self) -> Timing {
-        Timing::of(&self.description, |wanted| {
-            let (_, text) = PRESETS.iter().find(|(name, _)| *name == wanted)?;
-            // Parsing is a good part of a short run, and a preset with other memories cannot match.
-            let mut memories = self.description.memory.keys();
-            let may_match = memories.all(|name| text.contains(&format!("[memory.{name}]")));
-            may_match.then(|| toml::from_str(text).ok())?
-        })
+    /// Whether its timing is that of the preset of this name.
+    pub fn is_timed_as(&self, preset: &str) -> bool {
+        let Some((_, text)) = PRESETS.iter().find(|(name, _)| *name == preset) else {
+            return false;
+        };
+        // Parsing is a good part of a short run, and a preset with other memories cannot match.
+        let mut memories = self.description.memory.keys();
+        memories.all(|name| text.contains(&format!("[memory.{name}]")))
+            && toml::from_str(text)
+                .is_ok_and(|it: Description| it.same_timing_as(&self.description))
     }
 
     /// Places a mistake in the description at the line or option that made it.

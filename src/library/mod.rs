@@ -1,7 +1,7 @@
 //! The stable interface of the crate, but for `Scenario` and `Error`, which are opaque.
 //!
 //! These types stand in front of the inner ones, so that those are free to change and no other
-//! crate's type or trait becomes a part of the interface. `tests/formats/library.rs` pins it.
+//! crate's type or trait becomes a part of the interface. `tests/run/interface.rs` pins it.
 
 mod models;
 mod report;

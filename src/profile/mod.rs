@@ -10,7 +10,6 @@ use vpil_platform::observed::{Happening, Moment, Observer};
 use vpil_platform::{Cycle, Description, Machine};
 
 use self::code::CoreCode;
-pub(crate) use self::coverage::Coverage;
 use self::stacks::Stacks;
 use self::traffic::Traffic;
 use crate::error::{Error, Result};
@@ -79,8 +78,8 @@ pub(crate) fn finish(machine: &mut Machine, report: &mut Report) {
         });
     }
     if profiler.wanted.coverage {
-        let coverage = Coverage::new(cores, images);
-        report.notes.extend(coverage.note());
+        let (coverage, note) = coverage::measure(cores, images);
+        report.notes.extend(note);
         report.coverage = Some(coverage);
     }
 }

@@ -12,8 +12,7 @@ use crate::error::printable;
 
 /// The judgement of one `[assert.NAME]` table. A check that it does not ask for is `None`.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct AssertionReport {
+pub(crate) struct AssertionReport {
     /// The signal, or the difference, that was judged.
     pub signal: String,
     /// Whether every check could be made, and held.
@@ -32,8 +31,7 @@ pub struct AssertionReport {
 
 /// A figure and its limit.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Check {
+pub(crate) struct Check {
     /// Whether the figure is within the limit. Equal is within.
     pub passed: bool,
     /// From the scenario.
@@ -73,8 +71,7 @@ impl AssertionReport {
 
 /// The work that the hybrid solver did on the plant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct SolverReport {
+pub(crate) struct SolverReport {
     /// Evaluations of the equations, including those that only locate events or form Jacobians.
     pub evaluations: u64,
     /// Accepted steps.

@@ -2,11 +2,11 @@
 
 use std::fmt::{self, Display, Formatter, Write as _};
 
+use super::Explanation;
 use super::summary::{self, time};
 use super::usage::{percent, share};
 use super::{BaselineReport, LoopReport, Profile, Report, Verdict, assertions};
 use crate::error::printable;
-use crate::explain::Explanation;
 
 /// The most rows of a step's lines, of a profile's functions and of its stacks.
 const ROWS: usize = 5;

@@ -8,19 +8,17 @@ use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
 
 use super::{
-    AllowanceReport, AssertionReport, BaselineReport, CoreReport, MissRun, Profile, SolverReport,
-    Timing,
+    AllowanceReport, AssertionReport, BaselineReport, CoreReport, Coverage, Explanation, MissRun,
+    Profile, SolverReport, Timing,
 };
-use crate::explain::Explanation;
-use crate::profile::Coverage;
+use crate::error::Failure;
 
 /// The version of the JSON format.
 pub(crate) const VERSION: u32 = 1;
 
 /// The result of a run. Everything but `host` is the same each time that the run is repeated.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Report {
+pub(crate) struct Report {
     /// The version of this format.
     version: u32,
     /// The judgement of the whole run.
@@ -122,7 +120,7 @@ impl Report {
 /// The judgement of a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-pub enum Verdict {
+pub(crate) enum Verdict {
     /// The run was completed, and every check held.
     Pass,
     /// The run was completed, and a check failed.
@@ -142,54 +140,9 @@ impl Verdict {
     }
 }
 
-/// What stopped a run before its end.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Failure {
-    /// The class of the cause.
-    pub kind: FailureKind,
-    /// The cause, with the cores, functions and source lines involved. It may have several lines.
-    pub message: String,
-}
-
-impl Failure {
-    pub(crate) fn new(kind: FailureKind, message: impl Into<String>) -> Self {
-        let message = message.into();
-        Self { kind, message }
-    }
-}
-
-/// The class of a [`Failure`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum FailureKind {
-    /// The firmware took a fault, and its handler only spins.
-    Fault,
-    /// A core faulted where no handler could be entered.
-    Lockup,
-    /// Every core sleeps or spins, and nothing can change that.
-    Deadlock,
-    /// The firmware broke a rule of a device or of the control loop.
-    Misuse,
-    /// The firmware exited before the loops had done their steps.
-    Exit,
-    /// A limit on cycles was reached.
-    Limit,
-    /// The firmware used hardware that is not modelled.
-    Gap,
-    /// The plant or a reference controller failed.
-    Plant,
-    /// A scenario, platform, image, option or output file could not be used.
-    Input,
-    /// Ctrl-C or another signal stopped the run, or it has not ended yet.
-    Interrupted,
-}
-
 /// One control loop's figures. Those that need a completed step are `None` without one.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct LoopReport {
+pub(crate) struct LoopReport {
     /// Completed steps.
     pub steps: u64,
     /// Steps that ended after their deadline.
@@ -253,8 +206,7 @@ impl LoopReport {
 
 /// The distribution of the steps' durations.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Figures<T> {
+pub(crate) struct Figures<T> {
     /// The shortest.
     pub min: T,
     /// The arithmetic mean.
@@ -267,8 +219,7 @@ pub struct Figures<T> {
 
 /// A step that missed its deadline.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Miss {
+pub(crate) struct Miss {
     /// Its number, from 0.
     pub step: u64,
     /// The plant time of its release, in seconds.
@@ -279,8 +230,7 @@ pub struct Miss {
 
 /// How a loop's outputs compare with its reference.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct ReferenceReport {
+pub(crate) struct ReferenceReport {
     /// Steps compared.
     pub steps: u64,
     /// Steps in which an output was outside the tolerance.
@@ -293,8 +243,7 @@ pub struct ReferenceReport {
 
 /// An output of the firmware that differs from the reference's.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Mismatch {
+pub(crate) struct Mismatch {
     /// The step's number, from 0.
     pub step: u64,
     /// The actuator's signal.
@@ -309,8 +258,7 @@ pub struct Mismatch {
 
 /// The use of a register that is plain storage, with no hardware behind it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct StubReport {
+pub(crate) struct StubReport {
     /// The address that was accessed.
     pub address: u32,
     /// Its name in the SVD file, or else its place in a device, or the address.
@@ -323,8 +271,7 @@ pub struct StubReport {
 
 /// A stretch of memory at the end of the run.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct MemoryDump {
+pub(crate) struct MemoryDump {
     /// The address of the first byte.
     pub address: u32,
     /// The contents. JSON has two hexadecimal digits for each byte.
@@ -343,8 +290,7 @@ fn as_hex<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error>
 
 /// Figures that depend on the machine that ran the simulation.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Host {
+pub(crate) struct Host {
     /// The wall-clock time that the run took.
     pub seconds: f64,
 }

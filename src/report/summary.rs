@@ -181,7 +181,7 @@ pub(super) fn write_loop(out: &mut Formatter, name: &str, found: &LoopReport) ->
         write_reference(out, reference)?;
     }
     if let Some(explanation) = &found.anatomy {
-        crate::explain::write_explanation(out, explanation)?;
+        super::explanation::write_explanation(out, explanation)?;
     }
     writeln!(out)
 }

@@ -4,8 +4,9 @@ use std::fmt::{self, Display, Formatter};
 
 use schemars::JsonSchema;
 use serde::Serialize;
-use vpil_platform::Description;
 use vpil_platform::description::CoreModel;
+
+use crate::input::Platform;
 
 /// The presets whose memory system is a real chip's.
 const CHIPS: [(&str, Basis); 4] = [
@@ -18,8 +19,7 @@ const CHIPS: [(&str, Basis); 4] = [
 /// Where a part's timing comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Basis {
+pub(crate) enum Basis {
     /// It has been checked against measurements of real chips.
     Silicon,
     /// It follows the makers' manuals.
@@ -30,8 +30,7 @@ pub enum Basis {
 
 /// The basis of each part of a platform's timing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Timing {
+pub(crate) struct Timing {
     /// The integer pipeline and exceptions.
     pub core: Basis,
     /// The floating-point unit, if there is one.
@@ -42,17 +41,16 @@ pub struct Timing {
 }
 
 impl Timing {
-    /// `preset` gives a built-in platform. A chip's basis is lost with any change to its timing.
-    pub(crate) fn of(platform: &Description, preset: impl Fn(&str) -> Option<Description>) -> Self {
-        let is_chip = |(name, _): &&(&str, Basis)| {
-            preset(name).is_some_and(|chip| chip.same_timing_as(platform))
-        };
+    /// A chip's basis is lost with any change to its timing.
+    pub(crate) fn of(platform: &Platform) -> Self {
+        let is_chip = |(name, _): &&(&str, Basis)| platform.is_timed_as(name);
+        let core = platform.description.core;
         Self {
-            core: match platform.core {
+            core: match core {
                 CoreModel::M0 | CoreModel::M0Plus => Basis::Manuals,
                 CoreModel::M3R1 | CoreModel::M3 | CoreModel::M4 | CoreModel::M4F => Basis::Silicon,
             },
-            fpu: (platform.core == CoreModel::M4F).then_some(Basis::Manuals),
+            fpu: (core == CoreModel::M4F).then_some(Basis::Manuals),
             memory: CHIPS
                 .iter()
                 .find(is_chip)

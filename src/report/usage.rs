@@ -18,8 +18,7 @@ const INTERRUPTS_SHOWN: usize = 4;
 
 /// Steps in a row that missed their deadline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct MissRun {
+pub(crate) struct MissRun {
     /// The number of the first.
     pub step: u64,
     /// How many they are.
@@ -31,8 +30,7 @@ pub struct MissRun {
 /// The judgement of a loop that may miss some deadlines. A skipped release counts as a step that
 /// missed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct AllowanceReport {
+pub(crate) struct AllowanceReport {
     /// So many misses are allowed in any `steps` in a row.
     pub misses: u64,
     /// The length of the window.
@@ -47,8 +45,7 @@ pub struct AllowanceReport {
 
 /// One core's figures. All but `instructions` leave out [`Report::startup_cycles`].
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct CoreReport {
+pub(crate) struct CoreReport {
     /// Instructions retired since reset.
     pub instructions: u64,
     /// The share of the cycles in which it was awake, from 0 to 1.
@@ -65,8 +62,7 @@ pub struct CoreReport {
 
 /// The use of one cache.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct CacheReport {
+pub(crate) struct CacheReport {
     /// The lines that it had to fetch.
     pub misses: u64,
     /// The accesses that found their line. Only a profile counts them.
@@ -76,8 +72,7 @@ pub struct CacheReport {
 
 /// How soon a core answered one interrupt.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct InterruptReport {
+pub(crate) struct InterruptReport {
     /// The exception's number: 16 for IRQ 0.
     pub exception: u16,
     /// `NMI`, `PendSV`, `SysTick`, or such as `IRQ 3`.
@@ -90,8 +85,7 @@ pub struct InterruptReport {
 
 /// The spread of an interrupt's latency.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Latencies {
+pub(crate) struct Latencies {
     /// The shortest.
     pub min: u64,
     /// The arithmetic mean.

@@ -4,11 +4,11 @@ use vpil_platform::{Machine, Point, Sighting, Watcher};
 
 use super::loops::Loops;
 use super::variables;
-use crate::error::{Error, Result};
+use crate::error::{Error, FailureKind, Result};
+use crate::experiment::Signal;
 use crate::image::Image;
 use crate::input::nearest;
-use crate::report::FailureKind;
-use crate::scenario::{Binding, ControlLoop, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS, Signal};
+use crate::scenario::{Binding, ControlLoop, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
 use crate::session::Session;
 
 /// The lowest value that returns from an exception when a handler writes it to PC.

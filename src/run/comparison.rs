@@ -2,9 +2,9 @@
 
 use vpil_plant::Controller;
 
-use super::recording::Recording;
 use crate::error::Result;
 use crate::input::suggest;
+use crate::recording::Recording;
 use crate::report::steps::Step;
 use crate::report::{Mismatch, ReferenceReport};
 use crate::scenario::{ControlLoop, Reference};

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use vpil_plant::Controller;
 
 use crate::error::Result;
-use crate::scenario::{ControlLoop, Scenario, build_controller};
+use crate::models::build_controller;
+use crate::scenario::{ControlLoop, Scenario};
 
 /// The controllers that the caller supplied. Each has a state, so it can serve only one loop.
 pub(super) struct Controllers<'a> {

@@ -8,9 +8,10 @@ use super::disturber::Disturber;
 use super::loops::Loops;
 use super::rate::Rate;
 use super::wires::Wires;
-use crate::error::{Error, ErrorKind, Result};
-use crate::report::{FailureKind, count};
-use crate::scenario::{ControlLoop, FIRST_IRQ, Scenario, Signal};
+use crate::error::{Error, ErrorKind, FailureKind, Result};
+use crate::experiment::Signal;
+use crate::report::count;
+use crate::scenario::{ControlLoop, FIRST_IRQ, Scenario};
 use crate::session::{Pause, Session};
 
 /// The NVIC's first Interrupt Set-Enable Register.

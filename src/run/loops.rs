@@ -6,12 +6,13 @@ use vpil_platform::{Cycle, Machine};
 
 use super::process::Process;
 use super::rate::Rate;
-use crate::error::{Error, Result};
+use super::rows::StepWriter;
+use crate::error::{Error, FailureKind, Result};
 use crate::explain::Chronicle;
 use crate::gdb::{LoopStatus, Status};
-use crate::report::steps::StepWriter;
-use crate::report::{FailureKind, Report, Verdict, count};
-use crate::scenario::{Actuation, Scenario, Ticks, Timebase};
+use crate::report::{Report, Verdict, count};
+use crate::scenario::{Actuation, Scenario};
+use crate::time::{Ticks, Timebase};
 
 pub(super) struct Loops<'a> {
     scenario: &'a Scenario,

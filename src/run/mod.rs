@@ -10,7 +10,7 @@ mod loops;
 mod pace;
 mod process;
 mod rate;
-mod recording;
+mod rows;
 mod tally;
 mod variables;
 mod wires;
@@ -29,8 +29,8 @@ use crate::experiment::Harness;
 use crate::explain::{Chronicle, Wishes};
 use crate::gdb::Debugger;
 use crate::profile;
+use crate::recording::Recording;
 use crate::report::Report;
-use crate::report::steps::StepWriter;
 use crate::scenario::{Scenario, Source};
 use crate::session::Session;
 use crate::views::Journal;
@@ -40,10 +40,8 @@ use driver::Driver;
 use loops::Loops;
 use process::Process;
 use rate::Rate;
-use recording::Recording;
+use rows::StepWriter;
 use wires::Wires;
-
-pub(crate) use recording::{MOST_POINTS, read_series};
 
 /// One run of a [`Scenario`], and the choices for it.
 #[must_use = "nothing happens before `run` is called"]

@@ -1,7 +1,8 @@
 //! The rhythm in which firmware has released its own loop, and what was amiss with it.
 
 use crate::report::count;
-use crate::scenario::{Binding, ControlLoop, Timebase};
+use crate::scenario::{Binding, ControlLoop};
+use crate::time::Timebase;
 
 /// The share by which the firmware's period may differ from a stated one without a note.
 const PERIOD_TOLERANCE: f64 = 0.01;

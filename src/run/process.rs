@@ -5,9 +5,8 @@ use std::fmt::Display;
 
 use vpil_plant::Plant;
 
-use crate::error::{Error, Result};
-use crate::report::FailureKind;
-use crate::scenario::{Ticks, Timebase};
+use crate::error::{Error, FailureKind, Result};
+use crate::time::{Ticks, Timebase};
 
 /// A plant that moves on only when an input changes or its outputs are wanted.
 pub(super) struct Process<'a> {

@@ -6,11 +6,12 @@ use vpil_platform::Cycle;
 use super::comparison::Comparison;
 use super::process::Process;
 use super::tally::Tally;
-use crate::error::{Error, Result};
+use crate::error::{Error, FailureKind, Result};
+use crate::experiment::Signal;
 use crate::input::{Document, suggest};
-use crate::report::FailureKind;
 use crate::report::steps::Step;
-use crate::scenario::{Actuation, ControlLoop, Signal, Ticks, Timebase};
+use crate::scenario::{Actuation, ControlLoop};
+use crate::time::{Ticks, Timebase};
 use crate::views::LoopJournal;
 
 /// When a step began.

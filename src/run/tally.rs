@@ -6,7 +6,8 @@ use super::lateness::Lateness;
 use super::pace::Pace;
 use crate::report::steps::Step;
 use crate::report::{Figures, Histogram, LoopReport, Miss, ReferenceReport, count};
-use crate::scenario::{ControlLoop, Timebase};
+use crate::scenario::ControlLoop;
+use crate::time::Timebase;
 
 pub(super) struct Tally {
     /// The clock now, and that of the worst step.

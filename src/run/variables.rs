@@ -3,8 +3,9 @@
 use vpil_platform::{Machine, Unmapped};
 
 use crate::error::Result;
+use crate::experiment::Signal;
 use crate::image::Variable;
-use crate::scenario::{ControlLoop, Signal};
+use crate::scenario::ControlLoop;
 
 /// Checks that the loop's variables, or the pointers to them, lie in memory.
 pub(super) fn check(control: &ControlLoop, machine: &Machine) -> Result<()> {

@@ -10,9 +10,10 @@ use vpil_platform::{Context, CoreSpeed, Cycle, DeviceId, Machine, Tick};
 
 use super::loops::Loops;
 use super::rate::{Sides, connect};
-use crate::error::{Error, Result};
-use crate::report::FailureKind;
-use crate::scenario::{Inlet, Scenario, Ticks, WIRING, Wiring};
+use crate::error::{Error, FailureKind, Result};
+use crate::experiment::WIRING;
+use crate::scenario::{Inlet, Scenario, Wiring};
+use crate::time::Ticks;
 
 /// The most counts by which an encoder may move between two looks.
 const LONGEST_MOVE: f64 = 65536.0;

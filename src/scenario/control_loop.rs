@@ -10,11 +10,11 @@ use vpil_devices::environment::{CHANNELS, SLOTS};
 use vpil_platform::{Cycle, Description};
 
 use super::binding::{self, Binding, Interrupt};
-use super::models::describe_parameters;
-use super::signal::Signal;
-use super::time::{Duration, Span};
 use crate::error::{Error, Result};
+use crate::experiment::Signal;
 use crate::input::Document;
+use crate::models::describe_parameters;
+use crate::time::{Duration, Span};
 
 /// By default a step may take this many cycles, or ten periods or deadlines if that is more.
 const STEP_LIMIT: Cycle = 100_000_000;

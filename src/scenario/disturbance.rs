@@ -6,9 +6,9 @@ use vpil_devices::aggressor::{Aggressor, Traffic};
 use vpil_platform::description::{MemoryDescription, Path};
 use vpil_platform::{Cycle, Description, DeviceId};
 
-use super::Span;
 use crate::error::Result;
 use crate::input::{Document, Platform, suggest};
+use crate::time::Span;
 
 /// A description gives every device a place, though this one answers no access.
 const AGGRESSOR_BASE: u32 = 0x5FFF_FFFC;

@@ -2,13 +2,8 @@
 
 mod binding;
 mod control_loop;
-mod coupling;
 mod disturbance;
-mod fmu;
-mod models;
-mod signal;
 mod size;
-mod time;
 mod wiring;
 
 use std::collections::BTreeMap;
@@ -22,24 +17,18 @@ use vpil_platform::Cycle;
 
 use crate::error::{Error, Result};
 use crate::experiment::{
-    AssertionTable, ChangeTable, Command, Experiment, SimulateTable, StimulusTable, Time,
+    AssertionTable, ChangeTable, Command, Experiment, SimulateTable, StimulusTable,
 };
 use crate::image::{Image, Owner};
 use crate::input::{Document, Platform, PlatformTable};
+use crate::models::{CouplingTable, PlantTable};
+use crate::time::{Span, Time, Timebase};
 use control_loop::LoopTable;
-use models::PlantTable;
 
 pub(crate) use binding::{Binding, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
 pub(crate) use control_loop::{Actuation, Allowance, ControlLoop, Reference, Source};
 pub(crate) use disturbance::{Disturbance, bus_memories, has_caches, usual_memory};
-pub(crate) use fmu::{fmu_files, has_fmu};
-pub(crate) use models::{
-    Built, LawTable, build_controller, build_law, build_plant, check_controller, controllers, laws,
-    plants,
-};
-pub(crate) use signal::Signal;
-pub(crate) use time::{Span, Ticks, Timebase};
-pub(crate) use wiring::{Inlet, WIRING, Wiring};
+pub(crate) use wiring::{Inlet, Wiring};
 
 /// The newest version of the scenario format.
 const VERSION: u32 = 1;
@@ -74,7 +63,7 @@ struct ScenarioFile {
     _plants: Option<BTreeMap<String, IgnoredAny>>,
     /// How those plants are joined.
     #[serde(rename = "coupling")]
-    #[schemars(with = "Option<coupling::CouplingTable>")]
+    #[schemars(with = "Option<CouplingTable>")]
     _coupling: Option<IgnoredAny>,
     /// Signals that are functions of time.
     #[serde(rename = "stimulus")]

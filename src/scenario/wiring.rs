@@ -6,13 +6,11 @@ use vpil_devices::Stm32f4;
 use vpil_devices::stm32f4::{Pin, Terminal, register_address};
 use vpil_platform::{Description, DeviceId};
 
-use super::time::Duration;
-use super::{Actuation, ControlLoop, Signal, Span};
+use super::{Actuation, ControlLoop};
 use crate::error::Result;
+use crate::experiment::Signal;
 use crate::input::Document;
-
-/// What sensor models know the wiring by, as they know a loop by its name.
-pub(crate) const WIRING: &str = "[wiring]";
+use crate::time::{Duration, Span};
 
 const NO_PERIPHERALS: &str = "needs a platform with peripherals, such as the preset `stm32f405`";
 

@@ -6,9 +6,8 @@ use vpil_isa::{Architecture, Fault, Registers};
 use vpil_platform::{CoreActivity, Cycle};
 
 use super::Session;
-use crate::error::Error;
+use crate::error::{Error, FailureKind};
 use crate::image::{self, Frame, Stack};
-use crate::report::FailureKind;
 
 /// The most lines in one core's backtrace.
 const LONGEST_BACKTRACE: usize = 12;

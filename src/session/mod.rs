@@ -16,13 +16,13 @@ use self::files::Files;
 use self::semihosting::{Answer, Host};
 use self::uarts::Uarts;
 use crate::console::{Console, Stream};
-use crate::error::{Error, Result};
+use crate::error::{Error, FailureKind, Result};
 use crate::gdb::Debugger;
 use crate::image::{Image, Layout};
 use crate::input::{Platform, Stubs};
 use crate::interrupt;
 use crate::profile;
-use crate::report::{CoreReport, FailureKind, Report, Timing};
+use crate::report::{CoreReport, Report, Timing};
 
 /// The most cycles, of all cores together, between two looks for Ctrl-C.
 const LONGEST_STRETCH: Cycle = 1 << 21;
@@ -118,7 +118,7 @@ impl Session {
             debugger: None,
             images,
             platform_name: platform.name.clone(),
-            timing: platform.timing(),
+            timing: Timing::of(platform),
             host: Host::new(
                 description.core_speed.core_hz(description.clock.0),
                 free_ram,

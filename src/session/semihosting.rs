@@ -10,8 +10,7 @@ use vpil_platform::Machine;
 
 use super::files::{self, Files};
 use crate::console::{Console, Stream};
-use crate::error::{Error, Result, printable};
-use crate::report::FailureKind;
+use crate::error::{Error, FailureKind, Result, printable};
 
 const SYS_OPEN: u32 = 0x01;
 const SYS_CLOSE: u32 = 0x02;

@@ -4,9 +4,9 @@ use vpil_devices::stub::{POLLING_READS, Stub, Use};
 use vpil_platform::{Cycle, DeviceId, Machine};
 
 use super::Session;
-use crate::error::{Error, Result};
+use crate::error::{Error, FailureKind, Result};
 use crate::input::Platform;
-use crate::report::{FailureKind, StubReport, count};
+use crate::report::{StubReport, count};
 
 /// A core polls a register if it has read it this often since the last write, and this recently.
 const LEAST_POLLS: u64 = 16;

@@ -9,12 +9,14 @@ use std::time::Instant;
 
 use vpil_plant::Plant;
 
-use crate::error::{Error, Result};
-use crate::experiment::{Command, Experiment, Harness, Time};
+use crate::error::{Error, FailureKind, Result};
+use crate::experiment::{Command, Experiment, Harness};
 use crate::input::Platform;
 use crate::interrupt;
-use crate::report::{FailureKind, Report};
-use crate::scenario::{check_controller, read_document};
+use crate::models::check_controller;
+use crate::report::Report;
+use crate::scenario::read_document;
+use crate::time::Time;
 use reference::Reference;
 use rows::RowWriter;
 
@@ -103,7 +105,7 @@ impl Simulation {
         let outcome = progress.run(&mut plant, self);
         progress.rows.as_mut().map_or(Ok(()), RowWriter::flush)?;
         match outcome {
-            Err(error) if error.kind() == crate::ErrorKind::BadInput => return Err(error),
+            Err(error) if error.kind() == crate::error::ErrorKind::BadInput => return Err(error),
             Err(error) => report.set_error((&error).into()),
             Ok(()) => {}
         }

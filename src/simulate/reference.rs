@@ -2,11 +2,11 @@
 
 use vpil_plant::{Controller, Plant};
 
-use crate::error::{Error, Result};
-use crate::experiment::{Sampling, Time};
+use crate::error::{Error, FailureKind, Result};
+use crate::experiment::{Sampling, Signal};
 use crate::input::suggest;
-use crate::report::FailureKind;
-use crate::scenario::{Signal, build_controller};
+use crate::models::build_controller;
+use crate::time::Time;
 
 pub(super) struct Reference<'a> {
     sampling: &'a Sampling,

@@ -11,13 +11,12 @@ use super::distribution::Distribution;
 use super::outcome::Ending;
 use super::plan::{Plan, Point};
 use super::process::Launcher;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Failure, FailureKind, Result};
 use crate::input::{describe_io, open};
+use crate::models::{fmu_files, has_fmu};
 use crate::random::Stream;
-use crate::report::{Failure, FailureKind};
 use crate::run::Run;
 use crate::scenario::Scenario;
-use crate::scenario::{fmu_files, has_fmu};
 
 /// A value is refused if it is bad input with this many choices of the other keys.
 const COMPANIES: u64 = 16;

@@ -14,8 +14,8 @@ use super::lowest_clock::LowestClock;
 use super::merge::merge;
 use super::outcome::Ending;
 use super::plan::Plan;
-use crate::error::{Error, Result};
-use crate::report::{Failure, Host, Report, Verdict};
+use crate::error::{Error, Failure, Result};
+use crate::report::{Host, Report, Verdict};
 
 /// The version of the JSON format.
 const VERSION: u32 = 1;

@@ -17,8 +17,8 @@ use super::outcome::{Ending, Outcome};
 use super::plan::{Plan, Request};
 use super::pool::Pool;
 use super::values::{Quantity, Values, without_zeros};
-use crate::error::{Error, Result};
-use crate::report::{FailureKind, count};
+use crate::error::{Error, FailureKind, Result};
+use crate::report::count;
 use crate::scenario::Scenario;
 
 const CORE_SPEED: &str = "platform.core_speed";

@@ -10,10 +10,9 @@ use std::time::{Duration, Instant};
 use crossbeam::channel::{self, RecvTimeoutError};
 
 use super::outcome::Outcome;
-use crate::error::{Error, Result};
+use crate::error::{Error, FailureKind, Result};
 use crate::input::describe_io;
 use crate::interrupt::LOOK_PERIOD;
-use crate::report::FailureKind;
 use crate::session::Session;
 
 /// Of what a run prints, this many bytes are kept to say why it left no result.

@@ -9,11 +9,11 @@ use super::journal::{Header, Journal, Shard};
 use super::merge::merge;
 use super::plan::Plan;
 use super::process::Launcher;
-use crate::error::{Error, Result};
+use crate::error::{Error, FailureKind, Result};
 use crate::input::describe_io;
 use crate::interrupt;
 use crate::output::{OutputFile, write_failure};
-use crate::report::{FailureKind, count};
+use crate::report::count;
 use crate::shell::{shell_path, shell_words};
 
 pub(crate) struct JobArray<'a> {

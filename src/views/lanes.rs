@@ -4,8 +4,8 @@ use vpil_platform::Cycle;
 
 use super::Explained;
 use crate::error::printable;
-use crate::explain::anatomy::{Cause, Name};
-use crate::explain::timeline;
+use crate::report::anatomy::{Cause, Name};
+use crate::report::timeline;
 
 pub(super) struct Closeup {
     pub title: String,

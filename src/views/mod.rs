@@ -9,7 +9,7 @@ mod spool;
 pub(crate) mod trace;
 pub(crate) mod waves;
 
-use crate::explain::anatomy::{Anatomy, Explanation};
+use crate::report::anatomy::{Anatomy, Explanation};
 use crate::report::{LoopReport, Report};
 use crate::scenario::Scenario;
 pub(crate) use journal::{Journal, LoopJournal};

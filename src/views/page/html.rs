@@ -5,7 +5,7 @@ use std::fmt::{Display, Write as _};
 use serde::Serialize;
 
 use crate::error::printable;
-use crate::explain::anatomy::Cause;
+use crate::report::anatomy::Cause;
 
 #[derive(Default)]
 pub(super) struct Html(String);

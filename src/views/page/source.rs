@@ -7,8 +7,8 @@ use std::io::Read;
 use std::path::Path;
 
 use super::html::{Html, cell, optional, tag};
-use crate::explain::anatomy::{Anatomy, Cause, LineShare};
 use crate::image::{Image, source_path};
+use crate::report::anatomy::{Anatomy, Cause, LineShare};
 use crate::report::{count, percent, share};
 
 /// The costliest lines that the table has, and that the listings have.

@@ -6,10 +6,9 @@ use serde::Serialize;
 
 use super::html::{Cell, Html, cell};
 use super::{Sections, source};
-use crate::explain::anatomy::{Anatomy, Cause};
-use crate::explain::is_soft_float;
 use crate::image::Image;
-use crate::report::{LoopReport, count, percent, share};
+use crate::report::anatomy::{Anatomy, Cause};
+use crate::report::{LoopReport, count, is_soft_float, percent, share};
 use crate::views::Explained;
 use crate::views::lanes::Closeup;
 

@@ -2,7 +2,7 @@
 
 use super::Sections;
 use super::html::{Cell, Html, cell};
-use crate::explain::anatomy::Cause;
+use crate::report::anatomy::Cause;
 use crate::report::{Profile, Report, count, percent, share};
 
 /// The most functions that a profile names.

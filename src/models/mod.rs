@@ -1,5 +1,8 @@
 //! The built-in plants and controllers, by the names that scenarios give them.
 
+mod coupling;
+mod fmu;
+
 use schemars::{JsonSchema, Schema, json_schema};
 use serde::de::DeserializeOwned;
 use serde_json::json;
@@ -8,10 +11,13 @@ use vpil_plant::{
     InvalidParameter, Plant, PwmServo, PwmServoLaw, SixStep, StateSpace, System, TwoMassLaw,
 };
 
-use super::fmu::FmuTable;
 use crate::error::Result;
 use crate::input::schema::{self, described};
 use crate::input::{Document, nearest, suggest};
+use fmu::FmuTable;
+
+pub(crate) use coupling::CouplingTable;
+pub(crate) use fmu::{fmu_files, has_fmu};
 
 /// A plant at time zero.
 pub(crate) enum Built {
@@ -92,7 +98,7 @@ pub(crate) fn controllers() -> impl Iterator<Item = Entry> {
 }
 
 /// Stands for `[plant]` in the schema.
-pub(super) struct PlantTable;
+pub(crate) struct PlantTable;
 
 /// Stands for `[simulate.controller]` in the schema.
 pub(crate) struct LawTable;
@@ -119,7 +125,7 @@ fn one_of_models(models: impl Iterator<Item = (Entry, Schema)>) -> Schema {
 }
 
 /// Gives the schema of a loop's `reference` the `parameters` of each built-in controller.
-pub(super) fn describe_parameters(reference: &mut Schema) {
+pub(crate) fn describe_parameters(reference: &mut Schema) {
     let case = |model: &Model<_>| {
         let table = json!({ "properties": { "parameters": (model.keys)() } });
         schema::case("controller", model.name, table)
@@ -173,7 +179,7 @@ pub(crate) fn build_plant(scenario: &Document, usual_step: Option<f64>) -> Resul
         Built::Open(plant) => Ok(plant as _),
         Built::Opaque(plant) => Ok(plant),
     };
-    if let Some(plant) = super::coupling::build(scenario, usual_step, as_member)? {
+    if let Some(plant) = coupling::build(scenario, usual_step, as_member)? {
         return Ok(Built::Opaque(plant));
     }
     let Some(table) = scenario.section(&["plant"]) else {

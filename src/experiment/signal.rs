@@ -8,8 +8,9 @@ use serde::de::value::MapAccessDeserializer;
 use serde::de::{self, Deserializer, MapAccess, Visitor};
 use vpil_devices::environment::Format;
 
-use crate::experiment::{FaultTable, Time};
+use super::sensor::FaultTable;
 use crate::image::{Encoding, Variable};
+use crate::time::Time;
 
 /// The plant's value is `scale` times the register's, plus `offset`.
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]

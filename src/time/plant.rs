@@ -5,8 +5,8 @@ use std::fmt;
 use serde::de::value::StrDeserializer;
 use serde::de::{self, Deserialize, Deserializer, Visitor};
 
+use super::Span;
 use crate::input::schema::described;
-use crate::scenario::Span;
 
 const PER_SECOND: f64 = 1e18;
 /// Some thirty years. Sums of times then stay far from overflow.
@@ -29,23 +29,23 @@ impl Time {
 }
 
 /// The latest time that only rounding tells apart from `now`.
-pub(super) fn latest_alike(now: f64) -> f64 {
+fn latest_alike(now: f64) -> f64 {
     now + 8.0 * f64::EPSILON * now.abs()
 }
 
-pub(super) fn has_come(time: f64, now: f64) -> bool {
+pub(crate) fn has_come(time: f64, now: f64) -> bool {
     time <= latest_alike(now)
 }
 
 /// The earliest of `times` that has not come by `now`, or infinity.
-pub(super) fn next_of(times: impl IntoIterator<Item = f64>, now: f64) -> f64 {
+pub(crate) fn next_of(times: impl IntoIterator<Item = f64>, now: f64) -> f64 {
     let ahead = times.into_iter().filter(|&time| !has_come(time, now));
     ahead.fold(f64::INFINITY, f64::min)
 }
 
 /// From one instant up to another, which is not a part of it.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Window {
+pub(crate) struct Window {
     pub from: f64,
     pub to: f64,
 }

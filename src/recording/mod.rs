@@ -1,4 +1,4 @@
-//! A loop's expected outputs, streamed from a CSV file.
+//! CSV files that users supply: a loop's expected outputs, which are streamed, and stimuli.
 
 mod heading;
 mod numbers;
@@ -16,7 +16,7 @@ use rows::Rows;
 
 pub(crate) use series::{MOST_POINTS, read_series};
 
-pub(super) struct Recording {
+pub(crate) struct Recording {
     rows: Rows,
     numbers: Numbers,
     heading: Heading,

@@ -7,13 +7,13 @@ use vpil_plant::{Connection, Coupled, Member, Plant};
 
 use super::fmu;
 use crate::error::Result;
-use crate::experiment::Time;
 use crate::input::{Document, suggest};
+use crate::time::Time;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(transform = crate::input::schema::add_keys::<vpil_plant::CouplingOptions>)]
-pub(super) struct CouplingTable {
+pub(crate) struct CouplingTable {
     /// The longest time between exchanges. By default the interval, or the shortest period.
     step: Option<Time>,
     /// Which output feeds which input.

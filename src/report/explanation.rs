@@ -3,8 +3,8 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::anatomy::{Anatomy, Explanation, LineShare, Site};
+use super::count;
 use crate::error::printable;
-use crate::report::count;
 
 /// The rows of a list: for the worst step of a loop that is on time, and for any other.
 const FEW_ROWS: usize = 3;

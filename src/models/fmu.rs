@@ -9,9 +9,9 @@ use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
 use vpil_plant::{Fmu, FmuError, FmuParameters, FmuValue};
 
 use crate::error::Result;
-use crate::experiment::Time;
 use crate::input::{Document, suggest};
 use crate::output::{is_command, shield_stdout};
+use crate::time::Time;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

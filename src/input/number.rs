@@ -1,0 +1,14 @@
+//! Whole numbers as options take them.
+
+/// A number that is decimal unless it starts with `0x`. Underscores may group its digits.
+pub(crate) fn parse_number(text: &str) -> Result<u64, String> {
+    let digits = text.trim().replace('_', "");
+    let parsed = match digits.strip_prefix("0x").or(digits.strip_prefix("0X")) {
+        Some(hex) => u64::from_str_radix(hex, 16),
+        None => digits.parse(),
+    };
+    parsed.map_err(|error| match error.kind() {
+        std::num::IntErrorKind::PosOverflow => format!("`{text}` is too large"),
+        _ => format!("`{text}` is not a whole number, decimal or starting with 0x"),
+    })
+}
