@@ -107,9 +107,6 @@ impl Baseline {
             Error::at_line(path, format!("{line}:{column}"), format!("{what}: {cause}"))
                 .with_help(RECORD)
         };
-        if text.trim().is_empty() {
-            return Err(refuse("is empty"));
-        }
         serde_json::from_str::<IgnoredAny>(&text).map_err(|error| misread("is not JSON", error))?;
         let head: Head =
             serde_json::from_str(&text).map_err(|error| misread("is not a result", error))?;

@@ -151,7 +151,12 @@ fn wrong_pins_and_choices_get_their_cause() {
 #[test]
 fn a_damaged_svd_file_is_refused_with_its_line() {
     let folder = with_svd("");
-    let deep = "<a>".repeat(100_000);
+    let cluster = "<cluster><name>C</name><addressOffset>0</addressOffset>";
+    let deep = format!(
+        "<registers>{}{}",
+        cluster.repeat(65),
+        "</cluster>".repeat(65)
+    );
     for (sound, damaged, cause) in [
         ("</device>", "", "is not valid XML"),
         (
@@ -178,11 +183,21 @@ fn a_damaged_svd_file_is_refused_with_its_line() {
         ("A-B", "A-C", "<dimIndex> has another number"),
         ("<size>16</size>", "<size>0</size>", "CLOCK.KEYA has 0 bits"),
         ("[17:17]", "17", ":19: <bitRange> must look like"),
-        ("<name>CHIP</name>", &deep, "nested more than"),
+        ("<registers>", &deep, "clusters nest more than 64 deep"),
     ] {
         folder.write("chip.svd", SVD.replace(sound, damaged));
         exec(&folder, WITH_SVD)
             .expect(125)
             .says(&["chip.svd:", cause]);
     }
+}
+
+#[test]
+fn markup_in_an_svd_file_s_descriptions_is_text() {
+    let folder = with_svd("out[0] = WORD(0x50000004);");
+    let text = "bit <n> is set<br>".repeat(100);
+    let description = format!("<description><![CDATA[{text}]]></description><peripherals>");
+    folder.write("chip.svd", SVD.replace("<peripherals>", &description));
+    let result = on_both_engines(&folder, &format!("{WITH_SVD} --dump out:4"), 0).json();
+    assert_eq!(dumped_words(&result, 0), [0x83]);
 }

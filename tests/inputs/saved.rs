@@ -3,7 +3,7 @@
 use std::fs;
 
 use crate::common::Folder;
-use crate::rig::{LOAD, SCENARIO, project, with_settings};
+use crate::rig::{DESCRIPTION, FMU_PLANT, LOAD, SCENARIO, fmu, project, with_settings};
 
 const TEXT_FILES: [&str; 6] = [
     "s.toml",
@@ -118,5 +118,25 @@ fn what_cannot_be_read_is_refused_with_its_cause() {
         with_settings(&folder, "run", &[reference])
             .expect(2)
             .says(phrases);
+    }
+}
+
+#[test]
+fn a_model_description_may_hold_markup_but_must_be_utf_8() {
+    let folder = project();
+    let note = format!("<![CDATA[{}]]><ModelVariables>", "<br>".repeat(300));
+    let in_utf_16 = wide(&format!("\u{FEFF}{DESCRIPTION}"), u16::to_le_bytes);
+    for (description, cause) in [
+        // The binary is looked for once the description has been understood.
+        (
+            DESCRIPTION.replace("<ModelVariables>", &note).into(),
+            "has no Linux binary",
+        ),
+        (in_utf_16, "in UTF-16; save it as UTF-8"),
+    ] {
+        folder.write("model.fmu", fmu(description));
+        with_settings(&folder, "run", &[FMU_PLANT])
+            .expect(2)
+            .says(&[cause]);
     }
 }

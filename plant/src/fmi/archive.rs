@@ -51,6 +51,9 @@ impl Unpacked {
     pub fn description(&self) -> Result<String, String> {
         let bytes = fs::read(self.folder.path().join(DESCRIPTION))
             .map_err(|_| format!("has no {DESCRIPTION} at its top, as an FMU must"))?;
+        if let [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] = bytes[..] {
+            return Err(format!("has a {DESCRIPTION} in UTF-16; save it as UTF-8"));
+        }
         let latin = |bytes: &[u8]| bytes.iter().copied().map(char::from).collect();
         Ok(String::from_utf8(bytes).unwrap_or_else(|error| latin(error.as_bytes())))
     }

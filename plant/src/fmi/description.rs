@@ -6,7 +6,6 @@ use roxmltree::{Document, Node};
 
 use super::variable::{Causality, Dimension, Kind, Variable};
 
-const DEEPEST: isize = 200;
 /// The parser keeps some 100 bytes for each.
 const MOST_TAGS: usize = 4_000_000;
 
@@ -39,11 +38,6 @@ impl Description {
         if text.bytes().filter(|&byte| byte == b'<').count() > MOST_TAGS {
             return Err(format!(
                 "has a modelDescription.xml of more than {MOST_TAGS} tags"
-            ));
-        }
-        if nests_too_deep(text) {
-            return Err(format!(
-                "has a modelDescription.xml that nests more than {DEEPEST} deep"
             ));
         }
         let document = Document::parse(text)
@@ -134,19 +128,6 @@ fn variable(node: Node, version: Version) -> Result<Option<Variable>, String> {
         shape: Vec::new(),
         values: (start.split_whitespace().map(number)).collect::<Result<_, _>>()?,
     }))
-}
-
-fn nests_too_deep(text: &str) -> bool {
-    let mut depth = 0;
-    text.as_bytes().windows(2).any(|pair| {
-        depth += match pair {
-            b"</" | b"/>" => -1,
-            b"<!" | b"<?" => 0,
-            [first, ..] => isize::from(*first == b'<'),
-            [] => 0,
-        };
-        depth > DEEPEST
-    })
 }
 
 fn child<'a, 'input>(node: Node<'a, 'input>, name: &str) -> Option<Node<'a, 'input>> {
