@@ -1,11 +1,12 @@
 //! An FMU can crash or end its process at any time, even with status 0. So a command that loads
 //! one starts itself again as a worker, and has the last word if that does not finish.
 
+use std::io::Write;
 use std::os::unix::process::ExitStatusExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus};
 use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{env, fs, io, thread};
 
 use rustix::process::{self, Pid, Signal};
@@ -18,10 +19,13 @@ use crate::input::{Document, describe_io};
 use crate::interrupt;
 use crate::models::has_fmu;
 
-/// Names a folder that the worker removes when it has finished, which needs no disk space.
+/// Names a folder that the worker renames when it has finished, which needs no disk space.
 const TOKEN: &str = "VPIL_WORKER";
 
 const LOOK_PERIOD: Duration = Duration::from_millis(2);
+
+/// How long a worker that has finished may take to end.
+const EXIT_PATIENCE: Duration = Duration::from_secs(2);
 
 static WORKER: Mutex<Option<Child>> = Mutex::new(None);
 
@@ -40,16 +44,25 @@ pub(super) fn is_needed(scenario: &Document) -> bool {
     has_fmu(scenario) && !is_worker()
 }
 
-/// Runs `command`. In a worker, this tells the supervisor that it has ended as it should.
-pub(super) fn attest<T>(command: impl FnOnce() -> T) -> T {
+/// The token's name once its command has finished with `status`.
+fn receipt(token: &Path, status: u8) -> PathBuf {
+    token.with_extension(status.to_string())
+}
+
+/// Runs `command`. A worker then tells its supervisor the status. That of the process would not
+/// do: a library that cannot be unloaded, as C++ ones often cannot, runs its destructors at exit.
+pub(super) fn attest(command: impl FnOnce() -> u8) -> u8 {
     let token = token();
     #[cfg(target_os = "linux")]
     if token.is_some() {
         _ = process::set_parent_process_death_signal(Some(Signal::TERM));
     }
-    let outcome = command();
-    token.iter().for_each(|token| drop(fs::remove_dir(token)));
-    outcome
+    let status = command();
+    if let Some(token) = token {
+        let status = interrupt::signal().map_or(status, |signal| 128 + signal as u8);
+        _ = fs::rename(&token, receipt(&token, status));
+    }
+    status
 }
 
 /// Kills the worker, and says whether there is one. [`supervise`] then winds up.
@@ -63,7 +76,7 @@ fn with_worker<T>(act: impl FnOnce(&mut Option<Child>) -> T) -> T {
 
 /// Has a worker carry out this process's command line, and returns its status.
 pub(super) fn supervise<F: Findings>(outputs: Outputs<F>) -> Result<u8> {
-    let (process, status, has_finished) = match run_worker() {
+    let (process, status, attested) = match run_worker() {
         Ok(ending) => ending,
         Err(error) => {
             let cause = describe_io(&error);
@@ -72,8 +85,6 @@ pub(super) fn supervise<F: Findings>(outputs: Outputs<F>) -> Result<u8> {
         }
     };
     let cause = match (status.code(), status.signal()) {
-        (Some(code), _) if has_finished => return Ok(code as u8),
-        (_, Some(SIGINT)) if has_finished => return Ok(128 + SIGINT as u8),
         (_, Some(signal)) => {
             let name = signal_name(signal).map_or(format!("signal {signal}"), str::to_owned);
             match signal == SIGKILL {
@@ -86,13 +97,20 @@ pub(super) fn supervise<F: Findings>(outputs: Outputs<F>) -> Result<u8> {
             format!("an FMU has ended the process, with status {code}")
         }
     };
+    if let Some(attested) = attested {
+        if status.code() != Some(attested.into()) && status.signal() != Some(SIGINT) {
+            let note = format!("note: after the run and its reports were complete, {cause}");
+            _ = writeln!(io::stderr(), "{note}");
+        }
+        return Ok(attested);
+    }
     let error = interrupt::check().err();
     let error = error.unwrap_or_else(|| Error::new(FailureKind::Plant, cause));
     Err(outputs.take_over(process, error))
 }
 
-/// The worker's number, its status, and whether it has finished its command.
-fn run_worker() -> io::Result<(u32, ExitStatus, bool)> {
+/// The worker's number, how it has ended, and its command's status if it has finished that.
+fn run_worker() -> io::Result<(u32, ExitStatus, Option<u8>)> {
     // FMUs are unpacked in here, so that a crash leaves nothing behind.
     let new_folder = |parent| tempfile::Builder::new().prefix("vpil-").tempdir_in(parent);
     let scratch = new_folder(std::path::absolute(env::temp_dir())?)?;
@@ -103,11 +121,17 @@ fn run_worker() -> io::Result<(u32, ExitStatus, bool)> {
     let worker = (command.env(TOKEN, &token).env("TMPDIR", scratch.path())).spawn()?;
     let (number, pid) = (worker.id(), Pid::from_child(&worker));
     with_worker(|slot| *slot = Some(worker));
-    let mut is_told = false;
+    let attested = || (0..=u8::MAX).find(|&status| receipt(&token, status).exists());
+    let (mut is_told, mut last_seen_at_work) = (false, Instant::now());
     loop {
         let ended = with_worker(|slot| slot.as_mut().map_or(Ok(None), Child::try_wait));
         if let Some(status) = ended? {
-            return Ok((number, status, !token.exists()));
+            return Ok((number, status, attested()));
+        }
+        if token.exists() {
+            last_seen_at_work = Instant::now();
+        } else if last_seen_at_work.elapsed() > EXIT_PATIENCE && attested().is_some() {
+            kill_worker();
         }
         if !is_told && interrupt::check().is_err() {
             is_told = true;

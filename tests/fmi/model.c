@@ -61,6 +61,13 @@ static double irrevocable;
 
 static bool is(const char *quirk) { return strcmp(model.quirk, quirk) == 0; }
 
+/* A library that is linked with `-z nodelete` gets here only as its process exits. */
+__attribute__((destructor)) static void unload(void) {
+    if (is("exit at last")) _exit(0);
+    if (is("crash at last")) abort();
+    if (is("hang at last")) for (;;) pause();
+}
+
 static void *instantiate(const char *token, const char *folder, const char *file, bool verbose) {
     char path[400];
     snprintf(path, sizeof path, "%s%s", folder, file);

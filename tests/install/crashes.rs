@@ -91,3 +91,35 @@ fn an_fmu_that_hangs_is_ended() {
     run.insist().expect(130).says(&["interrupted by Ctrl-C"]);
     assert_none_passes(&folder, "");
 }
+
+#[test]
+fn what_a_library_does_at_exit_changes_no_result() {
+    let folder = with_fmu();
+    folder.write("model.c", include_str!("../fmi/model.c"));
+    let flags = "-shared -fPIC -DFMI=2 -Wl,-z,nodelete model.c -lm";
+    folder.tool("cc", &Vec::from_iter(flags.split(' ')));
+    let mut package = Package::new(2);
+    let binary = package.0.get_mut("binaries/linux64/model.so").unwrap();
+    *binary = std::fs::read(folder.path("a.out")).unwrap();
+    package.pack(&folder, "model.fmu");
+    for (quirk, cause) in [
+        ("exit", "with status 0"),
+        ("crash", "SIGABRT"),
+        ("hang", "SIGKILL"),
+    ] {
+        let quirk = format!("--set=plant.parameters.quirk={quirk} at last");
+        let late = "--set=loop.main.deadline=1cycle";
+        folder.write("csv", EARLIER);
+        let outcome = folder.vpil(&[
+            "run",
+            "scenario.toml",
+            &quirk,
+            late,
+            "--json=-",
+            "--csv=csv",
+        ]);
+        let outcome = outcome.expect(1).says(&["note: after the run", cause]);
+        assert_eq!(outcome.json()["verdict"], "fail");
+        assert_eq!(folder.read("csv").lines().count(), 1 + 20);
+    }
+}
