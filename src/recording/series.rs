@@ -45,6 +45,10 @@ pub(crate) fn read_series(
             ))
         };
         *room = room.checked_sub(1).ok_or_else(full)?;
+        if points.len() == points.capacity() {
+            // Doubling alone would ask for 256 MiB on the way to the limit.
+            points.reserve_exact(points.len().min(*room) + 1);
+        }
         points.push(point);
     }
     numbers.check_certain(path)?;

@@ -65,6 +65,14 @@ fn all_series_share_their_room() {
 }
 
 #[test]
+fn a_series_takes_no_more_memory_than_its_room() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "time,u\n".to_owned() + &"0,1\n".repeat(70)).unwrap();
+    let points = read_series(file.path(), "time", "u", &mut 70).unwrap();
+    assert_eq!((points.len(), points.capacity()), (70, 70));
+}
+
+#[test]
 fn doubtful_files_are_refused_with_line_and_cause() {
     let open_quote = format!("µ\n\"{}", "1\n".repeat(1 << 20));
     for (text, start) in [
