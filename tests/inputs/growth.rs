@@ -70,7 +70,8 @@ fn expect_no_growth(options: &str, count: u32, prepare: &str, act: &str) {
 fn semihosting_output_is_not_kept() {
     let fill = "for (volatile int at = 0; at < 255; at++) text[at] = 'x'";
     let act = "CALL(0x05, 1, TEXT, 255); call(0x04, text); call(0x03, text)";
-    expect_no_growth("--platform=m4f", 3000, fill, act);
+    // The other engine would grow once in the long round, as it first translates a block.
+    expect_no_growth("--engine=lockstep", 3000, fill, act);
 }
 
 #[test]

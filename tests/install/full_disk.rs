@@ -1,4 +1,5 @@
-//! Outputs that take no more: a full disk, a size limit, a closed pipe.
+//! Outputs that take no more. A size limit and `/dev/full` stand for a full disk, which takes
+//! privileges to make.
 
 use std::fs::File;
 use std::process::{Command, Stdio};
@@ -55,27 +56,6 @@ fn a_size_limit_leaves_a_sweep_s_files_whole() {
             assert!(text == EARLIER || text.ends_with('\n'), "{text}");
         }
         assert!(rig.0.read("json") == EARLIER || result(&rig.0)["verdict"] == "error");
-    }
-}
-
-#[test]
-#[ignore = "needs the right to make a user namespace"]
-fn a_full_disk_leaves_whole_files_and_no_pass() {
-    let rig = Rig::proportional();
-    let names: Vec<_> = FORMATS.iter().map(|format| format.name).collect();
-    for spare_pages in [0, 1, 3] {
-        let options = with_earlier_files(&rig.0);
-        let (size, names) = (4 * (names.len() + spare_pages), names.join(" "));
-        let script = format!(
-            "mkdir -p disk; mount -t tmpfs -o size={size}k none disk && mv {names} disk && cd disk \
-             && \"$0\" \"$@\"; status=$?; cp -a . ..; exit $status"
-        );
-        let run = ["run", "../scenario.toml", RUN[2]];
-        let shell = ["-rm", "sh", "-c", &script];
-        let outcome = through(&rig.0, "unshare", &shell, &joined(&run, &options));
-        let outcome = outcome.expect(2).says(&["no space left"]);
-        assert_none_passes(&rig.0, &outcome.stderr);
-        assert_eq!(rig.0.read("csv"), EARLIER);
     }
 }
 

@@ -107,6 +107,10 @@ fn run(mut random: Rng, engine: Engine) -> (Vec<View>, Vec<u8>) {
     }
     let devices = vpil_devices::build(&platform).unwrap();
     let mut machine = Machine::new(&platform, devices, engine).unwrap();
+    // Random code never gets hot enough by itself. Translation is slow, so few cases have it.
+    if random.u32(..6) == 0 {
+        machine.translate_after(Some(random.u32(2..6)));
+    }
     let code = pick(random, &[platform.boot, platform.boot, RAM]) + CODE;
     let image = image(random, &platform, code);
     machine.load(RAM, &image).unwrap();
