@@ -5,6 +5,7 @@ mod draft;
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, Read, Write};
 use std::os::fd::AsFd;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -96,13 +97,10 @@ impl OutputFile {
             Sink::Stream(BufWriter::new(stream))
         } else {
             let target = resolve(path).map_err(failed)?;
-            if inputs
-                .iter()
-                .any(|input| resolve(input).is_ok_and(|input| input == target))
-            {
+            if inputs.iter().any(|input| is_same_file(input, &target)) {
                 return Err(taken());
             }
-            // A scenario that fails to load cannot say which files are its inputs.
+            // Such a file may be the input of another command, or of a platform that fails to load.
             if target.exists() && may_be_input(&target).map_err(failed)? {
                 return Err(Error::in_file(
                     path,
@@ -232,7 +230,17 @@ impl Write for OutputFile {
 pub(crate) fn write_failure(name: &Path, error: io::Error) -> Error {
     match error.kind() {
         io::ErrorKind::BrokenPipe => Error::closed_pipe(),
+        io::ErrorKind::NotFound => Error::in_file(name, "cannot write: no such folder"),
         _ => Error::in_file(name, format_args!("cannot write: {}", describe_io(&error))),
+    }
+}
+
+/// Whether both paths lead to one file, which need not exist.
+pub(crate) fn is_same_file(one: &Path, other: &Path) -> bool {
+    let identity = |path: &Path| path.metadata().map(|it| (it.dev(), it.ino()));
+    match (identity(one), identity(other)) {
+        (Ok(one), Ok(other)) => one == other,
+        _ => resolve(one).is_ok_and(|one| resolve(other).is_ok_and(|other| one == other)),
     }
 }
 

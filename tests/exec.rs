@@ -232,10 +232,7 @@ fn an_unusable_output_is_found_before_the_run_and_harms_nothing() {
     folder.write("copy.elf", &original);
     folder.write("board.toml", "preset = 'm3'");
     for (output, cause) in [
-        (
-            "absent/result.json",
-            "cannot write: no such file or directory",
-        ),
+        ("absent/result.json", "cannot write: no such folder"),
         (".", "is a directory"),
         ("./exit.elf", "already reads or writes"),
         ("board.toml", "already reads or writes"),

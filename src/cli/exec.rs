@@ -3,26 +3,24 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use vpil_platform::Cycle;
 use vpil_platform::description::PRESETS;
-use vpil_platform::{Cycle, Machine};
 
+use super::RunOptions;
 use super::host::HostOptions;
 use super::measure::MeasureOptions;
+use super::memory::{DUMP_LIMIT, parse_address, plan_dump, write};
 use super::outputs::{Output, Outputs};
-use super::{RunOptions, parse_number};
 use crate::console::{Console, Stream};
 use crate::error::{Error, Result};
 use crate::image::{Image, Owner};
-use crate::input::Platform;
+use crate::input::{Platform, parse_word};
 use crate::interrupt;
 use crate::report::{MemoryDump, Report, Verdict, write_findings};
 use crate::session::{Pause, Session};
 
 /// Cycles between two looks at the UARTs, so that a prompt with no newline appears.
 const SLICE: Cycle = 1 << 24;
-
-/// The most bytes in all dumps together.
-const DUMP_LIMIT: u64 = 256 << 20;
 
 /// The highest status of the firmware that passes through. Ours start above it.
 const HIGHEST_STATUS: u8 = 122;
@@ -93,11 +91,13 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
         Output::json(&arguments.options.json),
         arguments.measures.output(),
     ];
-    let mut outputs = Outputs::prepare(wanted, &arguments.inputs())?;
+    let mut taken = arguments.inputs();
+    taken.extend(platform.iter().flat_map(Platform::files));
+    let mut outputs = Outputs::prepare(wanted, &taken)?;
+    taken.extend(outputs.paths());
     let debugger = arguments.options.debugger();
     loop {
-        let taken = arguments.inputs().into_iter().chain(outputs.paths());
-        let console = arguments.host.console(outputs.take_stdout(), taken);
+        let console = arguments.host.console(outputs.take_stdout(), &taken);
         let job = (platform.as_ref().map_err(Error::clone)).and_then(|platform| {
             outputs.begin()?;
             let mut job = Job::new(&arguments, platform, console)?;
@@ -105,7 +105,7 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
             Ok(job)
         });
         let (report, outcome) = match job {
-            Ok(job) => job.run(&arguments.options, started),
+            Ok(job) => job.run(&arguments, started),
             Err(error) => (Session::failed_report(&error), Err(error)),
         };
         if !super::is_repeated(debugger.iter().flatten().next(), &outcome, true) {
@@ -169,13 +169,18 @@ impl Job {
         Ok(Self { session, dumps })
     }
 
-    fn run(mut self, options: &RunOptions, started: Instant) -> (Report, Result<u8>) {
+    fn run(mut self, arguments: &Arguments, started: Instant) -> (Report, Result<u8>) {
+        let options = &arguments.options;
         let mut ending = self.simulate(options.max_cycles.unwrap_or(Cycle::MAX));
         for dump in &mut self.dumps {
             let read = self.session.machine.peek(0, dump.address, &mut dump.bytes);
             read.expect("the same addresses were read before the run");
         }
         let mut shown = self.session.finish();
+        if let (Ok(Some(_)), Some(until)) = (&ending, &arguments.until) {
+            let note = format!("the firmware exited without reaching --until {until}");
+            shown = shown.and_then(|()| self.session.warn(note));
+        }
         if options.json.is_none() {
             shown = shown.and_then(|()| self.show_findings());
         }
@@ -271,63 +276,4 @@ fn parse_core_image(text: &str) -> Result<(Owner, PathBuf), String> {
     };
     let core = parse_word(core)? as usize;
     Ok((Owner { core, boot }, file.into()))
-}
-
-pub(super) fn parse_word(text: &str) -> Result<u32, String> {
-    u32::try_from(parse_number(text)?).map_err(|_| format!("`{text}` does not fit in 32 bits"))
-}
-
-fn parse_address(text: &str, image: &Image) -> Result<u32, String> {
-    let (base, offset) = match text.rsplit_once('+') {
-        Some((base, offset)) => (base.trim(), parse_word(offset)?),
-        None => (text.trim(), 0),
-    };
-    let base = match base.starts_with(|c: char| c.is_ascii_digit() || c == '-') || base.is_empty() {
-        true => parse_word(base)?,
-        false => image.symbol(base).map_err(|error| error.to_string())?,
-    };
-    (base.checked_add(offset)).ok_or_else(|| "the address does not fit in 32 bits".to_owned())
-}
-
-fn nothing_at(address: u32) -> String {
-    format!("there is no memory or register at {address:#010x}")
-}
-
-fn write(machine: &mut Machine, text: &str, image: &Image) -> Result<(), String> {
-    let (address, value) = text.split_once('=').ok_or("expected ADDR=VALUE")?;
-    let address = parse_address(address, image)?;
-    let value = match value.trim().strip_prefix('-').map(parse_word).transpose()? {
-        Some(magnitude @ ..=0x8000_0000) => magnitude.wrapping_neg(),
-        Some(_) => return Err(format!("`{value}` does not fit in 32 bits")),
-        None => parse_word(value)?,
-    };
-    let cores = if Machine::is_private(address) {
-        machine.cores()
-    } else {
-        1
-    };
-    (0..cores)
-        .try_for_each(|core| machine.poke(core, address, &value.to_le_bytes()))
-        .map_err(|unmapped| nothing_at(unmapped.address))
-}
-
-/// Reads the memory once already, so that a wrong address does not cost a whole run.
-fn plan_dump(
-    machine: &Machine,
-    text: &str,
-    image: &Image,
-    room: &mut u64,
-) -> Result<MemoryDump, String> {
-    let (address, length) = text.rsplit_once(':').ok_or("expected ADDR:LEN")?;
-    let (address, length) = (parse_address(address, image)?, parse_number(length)?);
-    let too_much = || format!("the dumps exceed the limit of {} MiB", DUMP_LIMIT >> 20);
-    *room = room.checked_sub(length).ok_or_else(too_much)?;
-    if u64::from(address) + length > 1 << 32 {
-        return Err("this reaches past the last address".to_owned());
-    }
-    let mut bytes = vec![0; length as usize];
-    match machine.peek(0, address, &mut bytes) {
-        Ok(()) => Ok(MemoryDump { address, bytes }),
-        Err(unmapped) => Err(nothing_at(unmapped.address)),
-    }
 }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::console::{Connections, Console, UartEnd, UartOption};
+use crate::input::parse_word;
 
 #[derive(clap::Args)]
 pub(super) struct HostOptions {
@@ -14,7 +15,7 @@ pub(super) struct HostOptions {
     #[arg(long, value_name = "DIR")]
     files: Option<PathBuf>,
     /// The RTT control block, for an image without the symbol _SEGGER_RTT
-    #[arg(long, value_name = "ADDRESS", value_parser = super::exec::parse_word)]
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_word)]
     rtt: Option<u32>,
 }
 
@@ -30,23 +31,19 @@ impl HostOptions {
     /// For a run that nobody watches: it has the same files to read, but no terminal or socket.
     pub fn silent_console(&self) -> Console {
         let mut console = Console::new(std::io::sink());
-        console.connections = self.console(false, []).connections;
+        console.connections = self.console(false, &[]).connections;
         (console.connections.uarts).retain(|option| matches!(option.end, UartEnd::Input(_)));
         console
     }
 
     /// `taken` are the files that the run reads or writes besides.
-    pub fn console<'a>(
-        &self,
-        stdout_is_taken: bool,
-        taken: impl IntoIterator<Item = &'a Path>,
-    ) -> Console {
+    pub fn console(&self, stdout_is_taken: bool, taken: &[&Path]) -> Console {
         let mut console = Console::terminal(stdout_is_taken);
         console.connections = Connections {
             uarts: self.uart.clone(),
             files: self.files.clone(),
             rtt: self.rtt,
-            taken: taken.into_iter().map(Path::to_owned).collect(),
+            taken: taken.iter().map(PathBuf::from).collect(),
         };
         console
     }

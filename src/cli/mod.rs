@@ -6,6 +6,7 @@ mod explain;
 mod host;
 mod manual;
 mod measure;
+mod memory;
 mod new;
 mod outputs;
 mod print;

@@ -54,6 +54,9 @@ pub(super) fn main(Arguments { example, folder }: Arguments) -> Result<u8> {
         );
         return Err(Error::bad_input(cause).with_note(format!("examples: {}", example_list())));
     }
+    if folder.exists() && !folder.is_dir() {
+        return Err(Error::in_file(&folder, "is a file, not a folder"));
+    }
     let own = format!("examples/{example}/");
     let files = EMBEDDED.iter().filter_map(|&(path, bytes)| {
         let name = path

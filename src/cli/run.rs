@@ -14,8 +14,11 @@ use super::outputs::{Output, Outputs};
 use super::verdict::{conclude, status};
 use super::views::ViewOptions;
 use super::{RunOptions, supervisor};
+use crate::console::Console;
 use crate::error::{Error, Result};
 use crate::gdb::Debugger;
+use crate::input::mentioned_files;
+use crate::models::fmu_files;
 use crate::report::Report;
 use crate::run::Run;
 use crate::scenario::Scenario;
@@ -67,10 +70,12 @@ pub(super) struct Arguments {
 
 pub(super) fn main(arguments: Arguments) -> Result<u8> {
     let scenario = Scenario::load_with(&arguments.scenario, &arguments.options.set);
-    let mut taken = match &scenario {
-        Ok(scenario) => scenario.files(),
-        Err(_) => vec![arguments.scenario.as_path()],
+    let further = match &scenario {
+        Ok(scenario) => fmu_files(&scenario.document),
+        Err(_) => mentioned_files(&arguments.scenario, &arguments.options.set),
     };
+    let mut taken: Vec<_> = scenario.iter().flat_map(Scenario::files).collect();
+    taken.extend(further.iter().map(PathBuf::as_path));
     taken.extend(arguments.host.inputs());
     taken.extend(arguments.checks.baseline.as_deref());
     let wanted = [
@@ -84,13 +89,16 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
     if (scenario.as_ref()).is_ok_and(|scenario| supervisor::is_needed(&scenario.document)) {
         return supervisor::supervise(outputs);
     }
+    taken.extend(outputs.paths());
     let scenario = scenario.as_ref().map_err(Error::clone);
     let outcome = scenario.and_then(|scenario| {
         let judge = arguments.checks.judge(scenario)?;
         let debugger = listen(scenario, &arguments)?;
         loop {
             outputs.begin()?;
-            let report = simulate(scenario, &arguments, &mut outputs, &debugger).map(&judge);
+            let console = arguments.host.console(outputs.take_stdout(), &taken);
+            let report = simulate(scenario, &arguments, console, &mut outputs, &debugger);
+            let report = report.map(&judge);
             let status = report.as_ref().map_err(Error::clone).and_then(status);
             if !super::is_repeated(debugger.as_ref(), &status, false) {
                 return Ok((report?, scenario.platform.name.clone()));
@@ -125,11 +133,10 @@ fn new_run<'a>(scenario: &'a Scenario, arguments: &Arguments) -> Run<'a> {
 fn simulate(
     scenario: &Scenario,
     arguments: &Arguments,
+    console: Console,
     outputs: &mut Outputs,
     debugger: &Option<Debugger>,
 ) -> Result<Report> {
-    let taken = scenario.files().into_iter().chain(outputs.paths());
-    let console = arguments.host.console(outputs.take_stdout(), taken);
     let [csv] = outputs.files(["csv"]);
     let steps = scenario.loops.iter().map(|control| control.steps).sum();
     let style =

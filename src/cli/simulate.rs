@@ -1,11 +1,14 @@
 //! `vpil simulate`: the plant without firmware.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::outputs::{Output, Outputs};
 use super::supervisor;
 use super::verdict::conclude;
 use crate::error::Result;
+use crate::input::mentioned_files;
+use crate::models::fmu_files;
+use crate::output::is_same_file;
 use crate::simulate::Simulation;
 
 const AFTER_HELP: &str = "\
@@ -37,10 +40,16 @@ pub(super) struct Arguments {
 
 pub(super) fn main(arguments: Arguments) -> Result<u8> {
     let simulation = Simulation::load(&arguments.scenario, &arguments.set);
-    let inputs = match &simulation {
-        Ok(simulation) => simulation.files(),
-        Err(_) => vec![arguments.scenario.as_path()],
+    // A failure writes no rows, and those of a success may be meant as the reference of a run.
+    let is_rows = |path: &Path| arguments.csv.iter().any(|csv| is_same_file(csv, path));
+    let further = match &simulation {
+        Ok(simulation) => fmu_files(&simulation.experiment.document),
+        Err(_) => (mentioned_files(&arguments.scenario, &arguments.set).into_iter())
+            .filter(|path| !is_rows(path))
+            .collect(),
     };
+    let mut inputs: Vec<_> = simulation.iter().flat_map(Simulation::files).collect();
+    inputs.extend(further.iter().map(PathBuf::as_path));
     let wanted = [
         Output::json(&arguments.json),
         Output::rows("csv", &arguments.csv),

@@ -10,6 +10,7 @@ use clap::{ArgGroup, value_parser};
 use super::outputs::{self, Output, Outputs};
 use super::{EngineName, parse_number, wants_colour, written};
 use crate::error::{Error, Result, printable};
+use crate::input::mentioned_files;
 use crate::output::{self, OutputFile, write_failure};
 use crate::report::count;
 use crate::scenario::Scenario;
@@ -157,7 +158,13 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
     let (started, mut inputs) = (Instant::now(), Inputs::default());
     let scenario = arguments.scenario.as_deref();
     let sweep = scenario.map(|scenario| prepare(scenario, &arguments, &mut inputs));
+    let settings = (arguments.set.iter().chain(&arguments.vary)).chain(&arguments.random);
+    let mentioned = match (scenario, &sweep) {
+        (Some(scenario), Some(Err(_))) => mentioned_files(scenario.as_ref(), settings),
+        _ => Vec::new(),
+    };
     let mut taken: Vec<_> = inputs.paths().chain(scenario.map(Path::new)).collect();
+    taken.extend(mentioned.iter().map(PathBuf::as_path));
     let refusal = (arguments.journal.as_deref()).and_then(|path| check_journal(path, &taken).err());
     taken.extend(
         arguments

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use vpil_platform::Description;
+use vpil_platform::description::PRESETS;
 
 use super::{Image, Owner, Piece};
 use crate::error::{Error, Result};
@@ -117,9 +118,19 @@ impl<'a> Layout<'a> {
                 window.memory
             ));
         }
-        error.with_help(
-            "link the image for these addresses, or describe its memories in a platform file",
-        )
+        let has_room = |(_, text): &&(_, &str)| {
+            let holds = |it: &Window| it.addresses.contains(&address);
+            toml::from_str(text).is_ok_and(|preset| windows(&preset).iter().any(holds))
+        };
+        let presets: Vec<_> = PRESETS.iter().filter(has_room).map(|it| it.0).collect();
+        let usual = "describe the chip's memories in a platform file, or link the image for these";
+        error.with_help(match presets.is_empty() {
+            true => usual.to_owned(),
+            false => {
+                let presets = presets.join(", ");
+                format!("choose a preset that has memory there ({presets}), {usual}")
+            }
+        })
     }
 
     fn window_at(&self, address: u64) -> Option<&Window<'a>> {

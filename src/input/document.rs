@@ -13,6 +13,10 @@ use crate::error::{Error, Result};
 /// The largest scenario or platform file, in MiB.
 const SIZE_LIMIT: u64 = 4;
 
+pub(super) fn read_text(path: &Path) -> Result<String> {
+    text::decode(path, &text::read_bytes(path, SIZE_LIMIT)?)
+}
+
 /// A document, or a part of one. A key is a path of names, with a list's indices as `"0"`, `"1"`...
 #[derive(Clone, Debug)]
 pub(crate) struct Document {
@@ -27,7 +31,7 @@ pub(crate) struct Document {
 
 impl Document {
     pub fn read(path: &Path) -> Result<Self> {
-        let text = text::decode(path, &text::read_bytes(path, SIZE_LIMIT)?)?;
+        let text = read_text(path)?;
         Ok(Self {
             folder: path.parent().unwrap_or(path).to_owned(),
             ..Self::parse(&path.display().to_string(), &text)?

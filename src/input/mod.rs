@@ -2,6 +2,7 @@
 
 mod deserialize;
 mod document;
+mod mentions;
 mod number;
 mod platform;
 mod platform_schema;
@@ -13,7 +14,8 @@ mod text;
 mod tree;
 
 pub(crate) use document::Document;
-pub(crate) use number::parse_number;
+pub(crate) use mentions::mentioned_files;
+pub(crate) use number::{parse_number, parse_word};
 pub(crate) use platform::Platform;
 pub(crate) use platform_schema::{PlatformFile, PlatformTable};
 pub(crate) use stubs::Stubs;

@@ -12,3 +12,8 @@ pub(crate) fn parse_number(text: &str) -> Result<u64, String> {
         _ => format!("`{text}` is not a whole number, decimal or starting with 0x"),
     })
 }
+
+/// The same, of at most 32 bits.
+pub(crate) fn parse_word(text: &str) -> Result<u32, String> {
+    u32::try_from(parse_number(text)?).map_err(|_| format!("`{text}` does not fit in 32 bits"))
+}

@@ -130,13 +130,26 @@ pub(crate) fn read_document(
     settings: impl IntoIterator<Item: AsRef<str>>,
 ) -> Result<Document> {
     let mut document = Document::read(path)?;
+    let mut lacks_table = false;
     for setting in settings {
         document.set(setting.as_ref())?;
+        lacks_table |= is_outside_tables(setting.as_ref());
     }
     document.check_version(VERSION)?;
     size::check(&document)?;
-    document.deserialize::<ScenarioFile>()?;
-    Ok(document)
+    match document.deserialize::<ScenarioFile>() {
+        Ok(_) => Ok(document),
+        Err(error) if lacks_table => Err(error.with_help(
+            "a key starts with its table, as in platform.cores=2 or loop.main.deadline=40us",
+        )),
+        Err(error) => Err(error),
+    }
+}
+
+/// Whether `setting` puts a single value at the top, where only `version` has one.
+fn is_outside_tables(setting: &str) -> bool {
+    let (key, value) = setting.split_once('=').unwrap_or_default();
+    !(key.contains(['.', '[']) || key == "version" || value.trim().starts_with(['{', '[']))
 }
 
 /// A scenario, with its platform and firmware loaded. A [`Run`](crate::Run) runs it.

@@ -108,9 +108,16 @@ impl Session {
             Fault::StackingBusError | Fault::StackingViolation | Fault::DataBusError(_)
                 if self.word(core, stack.wrapping_sub(4)).is_none() =>
             {
-                error.with_help(format!(
-                    "SP is {stack:#010x}, outside memory; has the stack overflowed?"
-                ))
+                let top = self.stack_tops[core];
+                error.with_help(match self.word(core, top.wrapping_sub(4)) {
+                    Some(_) => {
+                        format!("SP is {stack:#010x}, outside memory; has the stack overflowed?")
+                    }
+                    None => format!(
+                        "the vector table puts SP at {top:#010x}, outside memory; \
+                         was the image linked for another platform than {platform}?"
+                    ),
+                })
             }
             _ => error,
         }

@@ -1,7 +1,6 @@
 //! A machine with its images and its console: everything that `exec` and `run` have in common.
 
 mod diagnosis;
-mod files;
 mod rtt;
 mod semihosting;
 mod stubs;
@@ -12,8 +11,7 @@ use std::sync::Arc;
 use vpil_isa::Registers;
 use vpil_platform::{Cycle, DeviceId, Engine, Machine, Sighting, Stop};
 
-use self::files::Files;
-use self::semihosting::{Answer, Host};
+use self::semihosting::{Answer, Files, Host};
 use self::uarts::Uarts;
 use crate::console::{Console, Stream};
 use crate::error::{Error, FailureKind, Result};
@@ -49,6 +47,8 @@ pub(crate) struct Session {
     pub console: Console,
     pub debugger: Option<Debugger>,
     images: Vec<Image>,
+    /// Each core's SP at reset.
+    stack_tops: Vec<u32>,
     platform_name: String,
     timing: Timing,
     uarts: Uarts,
@@ -101,8 +101,9 @@ impl Session {
         if let Some(entry) = entry {
             machine.set_entry(entry);
         }
-        let free_ram = |core| layout.free_ram(machine.cpu(core).regs.r[Registers::SP]);
-        let free_ram = (0..machine.cores()).map(free_ram).collect();
+        let stack_top = |core| machine.cpu(core).regs.r[Registers::SP];
+        let stack_tops: Vec<_> = (0..machine.cores()).map(stack_top).collect();
+        let free_ram = stack_tops.iter().map(|&top| layout.free_ram(top)).collect();
         let files = Files::new(console.connections.files.as_deref())?;
         let rtt_blocks = images
             .iter()
@@ -113,6 +114,7 @@ impl Session {
             stubs: platform.stubs.clone(),
             stub_sites: stubs::install(platform, &mut machine),
             notes: Vec::new(),
+            stack_tops,
             machine,
             console,
             debugger: None,
@@ -244,6 +246,13 @@ impl Session {
             &platform.description,
             &self.images,
         )
+    }
+
+    /// Tells the user something now, and in the result.
+    pub fn warn(&mut self, note: String) -> Result<()> {
+        self.console.note(&note)?;
+        self.notes.push(note);
+        Ok(())
     }
 
     /// Leaves what has happened so far out of the cores' figures.

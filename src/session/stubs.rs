@@ -124,8 +124,7 @@ impl Session {
             .collect();
         for note in notes {
             if self.notes.len() < MOST_NAMED && !self.notes.contains(&note) {
-                self.console.note(&note)?;
-                self.notes.push(note);
+                self.warn(note)?;
             }
         }
         Ok(())

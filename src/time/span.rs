@@ -77,7 +77,9 @@ impl Span {
     pub fn at(self, clock_hz: u64) -> Result<Duration, String> {
         let factor = if self.in_cycles { 1 } else { clock_hz.into() };
         match self.parts.saturating_mul(factor) {
-            ..ONE => Err("must be at least one cycle of the clock".into()),
+            ..ONE => Err(format!(
+                "must be at least one cycle of the clock, which has {clock_hz} Hz"
+            )),
             parts if parts > LONGEST * ONE => Err(format!("must be at most {LONGEST} cycles")),
             parts => Ok(Duration {
                 parts,

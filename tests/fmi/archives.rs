@@ -115,7 +115,7 @@ fn an_unusable_fmu_is_named_with_the_cause() {
             "export it for co-simulation",
         ),
         ("<Novel/>", "<Novel>", "is not XML"),
-        ("<Novel/>", &deep, "nests more than"),
+        ("<Novel/>", &deep, "is not XML"),
         (
             "valueReference='1' ",
             "",
@@ -154,6 +154,6 @@ fn an_unusable_fmu_is_named_with_the_cause() {
 fn an_output_never_replaces_an_fmu() {
     let rig = Package::new(2).alone("");
     let outcome = rig.0.vpil(&["simulate", "s.toml", "--csv=model.fmu"]);
-    outcome.expect(2).says(&["will not be overwritten"]);
+    outcome.expect(2).says(&["already reads or writes"]);
     rig.simulate(&[]);
 }

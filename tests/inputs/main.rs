@@ -10,3 +10,4 @@ mod limits;
 mod names;
 mod rig;
 mod saved;
+mod slips;

@@ -5,6 +5,7 @@ use std::fs;
 use serde_json::Value;
 
 use crate::common::Folder;
+use crate::fmu::Package;
 use crate::rig::Rig;
 
 /// What stands for an earlier run's file.
@@ -199,4 +200,67 @@ fn an_unusable_output_is_found_before_the_run() {
     }
     assert_eq!(rig.0.read("scenario.toml"), scenario);
     assert_no_draft(&rig.0);
+}
+
+#[test]
+fn no_input_is_overwritten_under_another_name_or_after_another_mistake() {
+    let Rig(folder) = Rig::proportional();
+    let stimulus = "[[stimulus]]\nsignal = 'v'\ncsv = 'data/load 1.csv'\n";
+    let scenario = folder.read("scenario.toml") + stimulus;
+    folder.write("scenario.toml", &scenario);
+    folder.write("unparsed.toml", scenario + "= 1");
+    folder.write("data/load 1.csv", "time,v\n0,0\n");
+    folder.write("other.csv", "time,v\n0,1\n");
+    folder.write("chip.xml", include_str!("../binaries/firmware/chip.svd"));
+    Package::new(2).pack(&folder, "model.zip");
+    folder.tool("ln", &["data/load 1.csv", "link.csv"]);
+    let recorded = folder.vpil(&["run", "scenario.toml", "--json=old.json"]);
+    recorded.expect(0);
+
+    let fmu = "--set=plant={model='fmu',file='model.zip'}";
+    for (command, input) in [
+        ("run unparsed.toml --json=", "data/load 1.csv"),
+        ("simulate unparsed.toml --json=", "data/load 1.csv"),
+        (
+            "sweep scenario.toml --vary=cors=1 --csv=",
+            "data/load 1.csv",
+        ),
+        (
+            "sweep scenario.toml --vary=stimulus.0.cvs=a,other.csv --csv=",
+            "other.csv",
+        ),
+        (
+            "run scenario.toml --set=stimulus.0.cvs=other.csv --junit=",
+            "other.csv",
+        ),
+        ("run scenario.toml --uart=file:", "link.csv"),
+        (
+            "run scenario.toml --baseline=old.json --uart=file:",
+            "old.json",
+        ),
+        (
+            &format!("run scenario.toml {fmu} --set=stimulus=[] --csv="),
+            "model.zip",
+        ),
+        (
+            &format!("simulate scenario.toml {fmu} --set=stimulus=[] --csv="),
+            "model.zip",
+        ),
+        (
+            "exec main.elf --set=platform.svd=chip.xml --json=",
+            "chip.xml",
+        ),
+        (
+            "exec main.elf --set=platform.svd=chip.xml --uart=file:",
+            "chip.xml",
+        ),
+    ] {
+        let before = contents(&folder, input);
+        let mut words: Vec<_> = command.split(' ').map(String::from).collect();
+        words.last_mut().unwrap().push_str(input);
+        let status = if words[0] == "exec" { 125 } else { 2 };
+        let outcome = folder.vpil(&joined(&[], &words)).expect(status);
+        outcome.says(&["already reads or writes"]);
+        assert!(contents(&folder, input) == before, "{command}");
+    }
 }

@@ -25,7 +25,7 @@ trait Contents: Read + Write + Seek {}
 
 impl<T: Read + Write + Seek> Contents for T {}
 
-pub(super) struct Files {
+pub(crate) struct Files {
     folder: Option<Dir>,
     open: BTreeMap<u32, Box<dyn Contents>>,
 }
