@@ -12,4 +12,3 @@ mod firmware;
 mod handlers;
 mod paths;
 mod planted;
-mod tutorial;

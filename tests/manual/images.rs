@@ -1,90 +1,8 @@
-//! The shipped examples: their verdicts, and that their images come from their sources.
-
-mod common;
+//! The examples' prebuilt images: that they come from their sources, and from nothing else.
 
 use std::fs;
 
-use common::{Folder, repository};
-use serde_json::Value;
-
-fn scenario(example: &str) -> String {
-    let path = repository(&format!("examples/{example}/scenario.toml"));
-    path.display().to_string()
-}
-
-/// Runs an ignition example, which must match the reference, and returns the result and the CSV.
-fn run_ignition(example: &str, options: &[&str], status: i32) -> (Value, String) {
-    let folder = Folder::new();
-    let scenario = scenario(example);
-    let run = ["run", &scenario, "--json", "-", "--csv", "steps.csv"];
-    let outcome = folder.vpil(&[&run[..], options].concat()).expect(status);
-    let result = outcome.repeatable_json();
-    let main = &result["loops"]["main"];
-    assert_eq!(main["reference"]["mismatches"], 0, "{outcome}");
-    assert_eq!(main["reference"]["steps"], main["steps"]);
-    (result, folder.read("steps.csv"))
-}
-
-/// The plugs that fire, in order.
-fn firing_order(csv: &str) -> Vec<usize> {
-    let mut rows = csv.lines().map(|line| line.split(',').collect::<Vec<_>>());
-    let header = rows.next().unwrap();
-    let first = header.iter().position(|&name| name == "spark1").unwrap();
-    let driven = |row: Vec<&str>| (1..=4).find(|plug| row[first + plug - 1].parse() == Ok(1.0));
-    let mut plugs: Vec<Option<usize>> = rows.map(driven).collect();
-    plugs.dedup();
-    plugs.into_iter().flatten().collect()
-}
-
-/// The crank passes seven top dead centres in the 40 ms.
-const FIRING_ORDER: [usize; 7] = [1, 3, 4, 2, 1, 3, 4];
-
-#[test]
-fn ignition_meets_every_deadline_and_matches_the_reference() {
-    let (result, csv) = run_ignition("ignition", &[], 0);
-    let main = &result["loops"]["main"];
-    assert_eq!(result["verdict"], "pass");
-    assert_eq!(main["steps"], 8000);
-    assert_eq!(main["deadline_cycles"], 2000);
-    assert_eq!(main["misses"], 0);
-    assert_eq!(firing_order(&csv), FIRING_ORDER);
-    for core in 0..2 {
-        assert!(result["cores"][core]["instructions"].as_u64().unwrap() > 8000 * 50);
-    }
-}
-
-#[test]
-fn ignition_overrun_is_right_but_late() {
-    let (result, csv) = run_ignition("ignition-overrun", &[], 1);
-    let main = &result["loops"]["main"];
-    assert_eq!(result["verdict"], "fail");
-    assert_eq!(main["steps"], 8000);
-    assert!(main["misses"].as_u64().unwrap() > 0);
-    assert_eq!(firing_order(&csv), FIRING_ORDER);
-}
-
-#[test]
-fn both_match_the_reference_across_the_whole_advance_map() {
-    // From 2000 rpm to beyond the end of the map, and down to a standstill: 720 degrees in all.
-    let speed = "plant.speed=[[0, 2000], [0.008, 2000], [0.018, 12000], [0.0238, 0]]";
-    let options = ["--set", speed, "--set", "loop.main.steps=5000"];
-    for (example, status) in [("ignition", 0), ("ignition-overrun", 1)] {
-        let (_, csv) = run_ignition(example, &options, status);
-        assert_eq!(firing_order(&csv)[..3], FIRING_ORDER[..3]);
-    }
-}
-
-#[test]
-fn both_go_alike_on_both_engines() {
-    for (example, status) in [("ignition", 0), ("ignition-overrun", 1)] {
-        let short = ["--set", "loop.main.steps=900"];
-        let lockstep = [&short[..], &["--engine", "lockstep"]].concat();
-        assert_eq!(
-            run_ignition(example, &short, status),
-            run_ignition(example, &lockstep, status)
-        );
-    }
-}
+use crate::common::{Folder, repository};
 
 /// Each example that has a Makefile, with the name of its committed image.
 fn prebuilt_examples() -> Vec<(String, String)> {
@@ -181,7 +99,7 @@ fn the_images_hold_only_our_own_code() {
 fn the_software_doubles_of_ignition_overrun_equal_the_hosts() {
     let folder = Folder::new();
     let include = format!("-I{}", repository("examples/ignition-overrun").display());
-    folder.write("check.c", include_str!("firmware/soft_double_check.c"));
+    folder.write("check.c", include_str!("soft_double_check.c"));
     let strict = ["-O1", "-Wall", "-Wextra", "-Werror", "-DROUNDS=1000000"];
     folder.tool("cc", &[&strict[..], &[&include, "check.c"]].concat());
     assert_eq!(folder.tool("sh", &["-c", "./a.out"]), "10000000 agree\n");
