@@ -257,14 +257,13 @@ impl Machine {
             Reliance::Instruction(bits) => Some(*bits),
             _ => None,
         });
-        // The prefetch queue may hold older bytes than the block was made from.
-        let block = memo.block_of(node);
         let after = &processor.core;
         if !goes_on
             || after.instructions != instructions + count as u64
             || after.time > systick_due
             || !processor.between_instructions()
-            || !started.eq(block.bits(count))
+            // The prefetch queue may hold older bytes than the block was made from.
+            || !started.eq(memo.block_of(node).bits(count))
             || reliances.contains(&Reliance::Unrepeatable)
         {
             return goes_on;

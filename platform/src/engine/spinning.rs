@@ -81,6 +81,7 @@ pub(super) struct Search {
     flash: Option<Buffers>,
     /// Whether a core has asked for a port since.
     asked: bool,
+    /// Nothing reads them, but while they are noted, memory watches the words that are fetched.
     reliances: Vec<Reliance>,
 }
 
@@ -257,11 +258,6 @@ impl Machine {
             runner.searches.next = search.horizon;
         } else if !uses_data && !stretch.alone {
             runner.parked = Some(self.fabric.storage.generation());
-            for &reliance in &search.reliances {
-                if let Reliance::Fetched(offset) = reliance {
-                    self.fabric.storage.watch(offset);
-                }
-            }
         }
         true
     }

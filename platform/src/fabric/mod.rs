@@ -199,7 +199,9 @@ impl Fabric {
             _ => return Attempt::Served(Reply::ERROR),
         };
         let queued = |port| Attempt::Queued(Target::Memory(bank), port);
-        if action == Action::Fetch {
+        if action == Action::Fetch && self.reliances.is_some() {
+            // At once, since the very instructions that are being learned may write over it.
+            self.storage.watch(bank.offset);
             self.note(Reliance::Fetched(bank.offset));
         }
         let cycles = if bank.port.is_none() {
