@@ -5,7 +5,7 @@ use vpil_isa::{
     Trap, execute,
 };
 
-use super::automaton::{Beats, Label, NodeId};
+use super::automaton::{Automaton, Beats, Label, NodeId};
 use crate::fabric::{Action, Bank, Beat, Fabric, Place, Storage};
 use crate::pipeline::{DataRequest, Decoded, Disabled, Lane, Rules};
 use crate::processor::Setup;
@@ -235,11 +235,11 @@ impl Moving {
 
     /// Where the instruction would jump if the next beat brought `value`; else zero.
     #[inline(always)]
-    pub fn target(&self, value: u32, cpu: &mut Cpu, op: impl FnOnce(NodeId) -> Op) -> u32 {
+    pub fn target(&self, value: u32, cpu: &mut Cpu, automaton: &Automaton) -> u32 {
         match self.finish {
             Finish::Jump if self.moved + 1 == self.count => value,
             // A table branch changes no register.
-            Finish::Table => match run_answered(cpu, &op(self.node), &[value]) {
+            Finish::Table => match run_answered(cpu, &automaton.op(self.node), &[value]) {
                 Ok(Flow::Jump(target)) => target,
                 _ => 0,
             },
@@ -249,7 +249,7 @@ impl Moving {
 
     /// Takes the answer to the next beat. After the last, the instruction takes effect.
     #[inline(always)]
-    pub fn record(&mut self, value: u32, cpu: &mut Cpu, op: impl FnOnce(NodeId) -> Op) {
+    pub fn record(&mut self, value: u32, cpu: &mut Cpu, automaton: &Automaton) {
         if !self.write || self.exclusive {
             self.words[usize::from(self.moved & 31)] = value;
         }
@@ -263,7 +263,7 @@ impl Moving {
             }
             Finish::Nothing | Finish::Table => {}
             Finish::Execute | Finish::Jump => {
-                let result = run_answered(cpu, &op(self.node), &self.words);
+                let result = run_answered(cpu, &automaton.op(self.node), &self.words);
                 debug_assert!(result.is_ok());
             }
         }

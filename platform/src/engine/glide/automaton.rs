@@ -154,8 +154,8 @@ pub struct Step {
 /// A part of one of the automaton's lists.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Slice {
-    pub first: u32,
-    pub end: u32,
+    first: u32,
+    end: u32,
 }
 
 impl Slice {
@@ -166,6 +166,11 @@ impl Slice {
             first,
             end: list.len() as u32,
         }
+    }
+
+    #[inline(always)]
+    pub fn is_empty(self) -> bool {
+        self.first == self.end
     }
 
     #[inline(always)]
@@ -233,7 +238,7 @@ pub struct Node {
     state: u32,
     pub answers: Vec<Label>,
     /// The instruction that the question is about.
-    pub subject: Option<Decoded>,
+    subject: Option<Decoded>,
 }
 
 /// How far an edge may lead.
@@ -281,6 +286,17 @@ impl Automaton {
 
     pub fn state(&self, node: NodeId) -> &State {
         &self.states[self.nodes[node as usize].state as usize]
+    }
+
+    #[inline]
+    pub fn subject(&self, node: NodeId) -> &Decoded {
+        let subject = self.nodes[node as usize].subject.as_ref();
+        subject.expect("a question about an instruction names it")
+    }
+
+    #[inline]
+    pub fn op(&self, node: NodeId) -> Op {
+        self.subject(node).instruction.op
     }
 
     pub fn node(&mut self, state: &State, answers: &[Label], subject: Option<Decoded>) -> NodeId {

@@ -1,7 +1,7 @@
 //! The machine's cycle, cut down to what gliding cores need that contend for uncached memory.
 
 use super::super::members;
-use super::course::Status;
+use super::glider::Status;
 use crate::fabric::{Action, Request, Target};
 use crate::pipeline::Lane;
 use crate::{Cycle, MAX_CORES, Machine};
@@ -130,10 +130,8 @@ impl Machine {
         }
         let mut course = self.course(core);
         if course.answer(lane, cycles, reply.value.unwrap_or(0), !posted) {
-            (
-                course.processor.requests[lane as usize],
-                course.glider.status,
-            ) = (None, Status::Free);
+            course.processor.requests[lane as usize] = None;
+            course.glider.status = Status::Free;
         } else if let Some(request) = course.processor.requests[lane as usize].take() {
             course.glider.granted[lane as usize] = cycles;
             course.leave();

@@ -9,6 +9,8 @@ mod contention;
 mod convoy;
 mod course;
 mod explore;
+mod glider;
+mod requests;
 
 use crate::fabric::{Action, Fabric, Reply, Request};
 use crate::pipeline::Lane;
@@ -16,7 +18,8 @@ use crate::{Cycle, Machine};
 use access::Route;
 use automaton::Automaton;
 use convoy::Convoys;
-use course::{Course, Glider, Status};
+use course::Course;
+use glider::{Glider, Status};
 
 /// A request that blocks cannot make costs as much as gliding through this many instructions.
 const HEAT_OF_REQUEST: u64 = 64;
@@ -58,6 +61,11 @@ impl Gliding {
 
     pub fn instructions(&self) -> u64 {
         self.gliders.iter().map(|glider| glider.instructions).sum()
+    }
+
+    fn forget(&mut self, fabric: &Fabric) {
+        self.automaton = Automaton::new(&fabric.storage);
+        self.convoys.forget();
     }
 
     #[inline(always)]
@@ -110,8 +118,7 @@ impl Machine {
         let rest = CYCLES_OF_EDGE * automaton.edges.len() as Cycle;
         self.align_all();
         let gliding = &mut self.shortcuts.gliding;
-        gliding.automaton = Automaton::new(&self.fabric.storage);
-        gliding.convoys.forget();
+        gliding.forget(&self.fabric);
         gliding.rests_until = self.now + rest;
     }
 
@@ -142,8 +149,7 @@ impl Machine {
                 self.forget_code();
             }
             let gliding = &mut self.shortcuts.gliding;
-            gliding.automaton = Automaton::new(&self.fabric.storage);
-            gliding.convoys.forget();
+            gliding.forget(&self.fabric);
             gliding.routes = Route::all(&self.fabric, &self.setup);
         }
         self.course(core).enter();

@@ -2,7 +2,8 @@
 
 use std::convert::Infallible;
 
-use super::timetable::{Counts, Hop, HopId, PlaceId, Timetable};
+use super::hop::{Counts, Hop, HopId, PlaceId};
+use super::timetable::Timetable;
 use super::trace::{Trace, Tracer};
 use crate::fabric::Port;
 use crate::{Cycle, Machine};

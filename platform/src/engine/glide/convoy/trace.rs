@@ -1,12 +1,13 @@
 //! Runs a core's blocks ahead of their timing, while no two cores meet at a word.
 
-use vpil_isa::{ItState, Registers, Size};
+use vpil_isa::{ItState, Registers};
 
+use super::layout::Layout;
+use super::owners::Owners;
 use crate::engine::block::Path;
-use crate::engine::block_port::{BlockPort, Leave, Window};
+use crate::engine::block_port::BlockPort;
 use crate::engine::native::Natives;
-use crate::fabric::{Bank, Fabric, Mark, Place, Storage};
-use crate::pipeline::{Lane, Rules};
+use crate::fabric::Mark;
 use crate::{Cycle, Machine};
 
 /// Chains start short, since an early end of the convoy wastes the last of each core.
@@ -16,137 +17,6 @@ const MOST_BLOCKS: usize = 256;
 const BLOCK_CYCLES: Cycle = 24;
 /// More than any block spans.
 const BLOCK_BYTES: u32 = 256;
-
-/// What an access to one window means for the pipeline.
-#[derive(Clone, Copy, Debug)]
-pub struct Way {
-    pub lane: Lane,
-    pub shared: bool,
-    pub cycles: u16,
-}
-
-/// The memories of a convoy: those behind one port, and those on a direct path for reading.
-pub struct Layout {
-    pub port: u8,
-    windows: Vec<Window>,
-    /// One for each window.
-    pub ways: Vec<Way>,
-}
-
-impl Layout {
-    /// `None` if the platform has caches, or no RAM that suits.
-    pub fn new(fabric: &Fabric, rules: &Rules) -> Option<Self> {
-        // A path does not tell the size of an access.
-        let suits = |bank: &Bank| bank.cycles(1) == bank.cycles(4) && bank.cycles(4) < 1000;
-        let mut memories: Vec<_> = (fabric.map.regions.iter())
-            .filter_map(|region| match region.place {
-                Place::Memory(bank) if suits(&bank) => Some((region, bank)),
-                _ => None,
-            })
-            .collect();
-        memories.sort_by_key(|(region, _)| (region.base >> 29 != 1, region.base));
-        let port = (memories.iter()).find_map(|(_, bank)| bank.port.filter(|_| bank.writable))?;
-        let private = &fabric.private[0];
-        (private.icache.is_none() && private.dcache.is_none()).then_some(())?;
-        let (mut windows, mut ways) = (Vec::new(), Vec::new());
-        for (region, bank) in memories {
-            let (read, write) = match bank.port {
-                None => (Leave::Always, Leave::Never),
-                Some(other) if other != port => continue,
-                Some(_) if bank.writable => (Leave::Logged, Leave::Always),
-                Some(_) => (Leave::Logged, Leave::Never),
-            };
-            let whole = Window {
-                base: region.base,
-                size: region.size,
-                offset: bank.offset,
-                read,
-                write,
-            };
-            for window in whole.split_by_bus() {
-                windows.push(window);
-                ways.push(Way {
-                    lane: rules.lane(window.base, true),
-                    shared: bank.port.is_some(),
-                    cycles: bank.cycles(4) as u16,
-                });
-            }
-        }
-        windows.truncate(Window::MOST);
-        Some(Self {
-            port,
-            windows,
-            ways,
-        })
-    }
-}
-
-/// Who has used each word during this convoy.
-pub struct Owners {
-    /// The convoy's number, then a core, then `READ` or `WRITTEN`; or that number and `SHARED`.
-    stamps: Vec<u16>,
-    convoy: u16,
-}
-
-const SHARED: u16 = 1;
-const READ: u16 = 2;
-const WRITTEN: u16 = 3;
-const NEXT_CONVOY: u16 = 1 << 6;
-
-impl Owners {
-    /// Forgets all.
-    pub fn begin(&mut self, fabric: &Fabric) {
-        self.convoy = self.convoy.wrapping_add(NEXT_CONVOY);
-        if self.convoy == 0 || self.stamps.is_empty() {
-            // Zeroed pages take no memory until they are used.
-            self.stamps = vec![0; fabric.storage.bytes().len() / 4 + 1];
-            self.convoy = NEXT_CONVOY;
-        }
-        // A write to a reserved word must go through the global monitor.
-        for word in fabric.reservations.into_iter().flatten() {
-            self.stamps[word as usize / 4] = self.convoy | SHARED;
-        }
-    }
-
-    fn stamp(&self, core: usize, kind: u16) -> u16 {
-        self.convoy | (core as u16) << 2 | kind
-    }
-
-    /// Says whether no other core has written these words.
-    fn read(&mut self, core: usize, offsets: &[u32]) -> bool {
-        let (convoy, mine) = (self.convoy, self.stamp(core, WRITTEN));
-        offsets.iter().all(|&offset| {
-            let stamp = &mut self.stamps[offset as usize / 4];
-            if (*stamp | 1 == mine) | (*stamp == convoy | SHARED) {
-                return true;
-            }
-            std::hint::cold_path();
-            *stamp = match *stamp ^ convoy {
-                old if old >= NEXT_CONVOY => mine ^ WRITTEN | READ,
-                other if other & WRITTEN == READ => convoy | SHARED,
-                _ => return false,
-            };
-            true
-        })
-    }
-
-    /// Says whether no other core has used these words, and none is code.
-    pub fn write(&mut self, core: usize, writes: &[(u32, Size, u32)], storage: &Storage) -> bool {
-        let (convoy, mine) = (self.convoy, self.stamp(core, WRITTEN));
-        writes.iter().all(|&(offset, size, _)| {
-            let stamp = &mut self.stamps[offset as usize / 4];
-            if *stamp != mine {
-                std::hint::cold_path();
-                let free = *stamp ^ convoy >= NEXT_CONVOY || *stamp | 1 == mine;
-                if !free || storage.is_watched(offset) {
-                    return false;
-                }
-                *stamp = mine;
-            }
-            offset & (size.bytes() - 1) == 0
-        })
-    }
-}
 
 /// Where a run of blocks began.
 struct Chain {
@@ -184,10 +54,7 @@ impl Tracer {
         Some(Self {
             natives: machine.shortcuts.natives.for_windows(&layout.windows),
             layout,
-            owners: Owners {
-                stamps: Vec::new(),
-                convoy: 0,
-            },
+            owners: Owners::default(),
             reads: Vec::new(),
         })
     }
@@ -252,13 +119,8 @@ impl Tracer {
         let mut start = (registers.pc(), registers.it);
         for done in 0..blocks {
             // Code behind the port is fetched through it, and a core of the convoy may write there.
-            let direct = |address| {
-                machine
-                    .fabric
-                    .map
-                    .memory(address)
-                    .map(|it| it.port.is_none())
-            };
+            let map = &machine.fabric.map;
+            let direct = |address| map.memory(address).map(|it| it.port.is_none());
             if direct(start.0) != Some(true)
                 || direct(start.0.wrapping_add(BLOCK_BYTES)) == Some(false)
             {

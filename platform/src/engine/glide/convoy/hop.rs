@@ -1,0 +1,87 @@
+//! A hop leads a member of a convoy from one input to the next: the wait of a request, or the path
+//! through one more block.
+
+use crate::engine::glide::automaton::NodeId;
+use crate::pipeline::Lane;
+use crate::processor::Profile;
+
+pub type HopId = u32;
+/// Places are numbered like hops, since each owns the next few of those.
+pub type PlaceId = u32;
+
+/// The DWT's counters and the cycles of waiting, with 16 bits for each.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Counts(u64);
+
+impl Counts {
+    /// The bytes of a [`Profile`] in which a running core counts.
+    const COUNTERS: [usize; 3] = Profile::OF_RUNNING;
+
+    pub fn of(profile: Profile, waits: bool) -> Self {
+        let counters = Self::COUNTERS.map(|counter| u64::from(profile.0[counter]));
+        Self((counters.into_iter().rev()).fold(waits.into(), |all, one| all << 16 | one))
+    }
+
+    #[inline(always)]
+    pub fn plus(self, other: Self) -> Self {
+        Self(self.0.wrapping_add(other.0))
+    }
+
+    pub fn minus(self, other: Self) -> Self {
+        Self(self.0.wrapping_sub(other.0))
+    }
+
+    pub fn profile(self) -> Profile {
+        let mut profile = Profile::default();
+        for (index, counter) in Self::COUNTERS.into_iter().enumerate() {
+            profile.0[counter] = (self.0 >> (16 * index)) as u8;
+        }
+        profile
+    }
+
+    pub fn waits(self) -> u64 {
+        self.0 >> 48
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Hop {
+    pub to: PlaceId,
+    pub cycles: u16,
+    /// For how long the request that ends it would hold the port, or else one of the constants.
+    pub then: u16,
+    pub counts: Counts,
+}
+
+impl Hop {
+    pub const NEEDS_PATH: u16 = u16::MAX - 2;
+    /// The next cycle is none for a convoy.
+    pub const STOPS: u16 = u16::MAX - 1;
+    pub const UNKNOWN: Self = Self {
+        to: 0,
+        cycles: 0,
+        then: u16::MAX,
+        counts: Counts(0),
+    };
+}
+
+/// A cycle that a block starts in or after, with no earlier instruction left to end.
+#[derive(Clone, Copy, Debug)]
+pub struct Rest {
+    pub cycle: u16,
+    pub counts: Counts,
+    pub node: NodeId,
+    /// How many paths had been taken in by then, from that block on.
+    pub paths: u8,
+    /// The lane on which a buffered write still waits.
+    pub writing: Option<Lane>,
+}
+
+/// What happens within a hop, as far as the end of a convoy needs it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Details {
+    pub takes_path: bool,
+    /// The cycle and the length of a data phase on the port.
+    pub grant: Option<(u16, u16)>,
+    pub rest: Option<Rest>,
+}
