@@ -19,17 +19,24 @@ use crate::engine::native::frame::{Frame, State};
 
 const SMALLEST_NORMAL: u32 = f32::MIN_POSITIVE.to_bits();
 
+/// A library built for fast math, such as an FMU, has the host take them for zero once it is loaded.
+fn host_keeps_subnormals() -> bool {
+    let subnormal = std::hint::black_box(f32::from_bits(1));
+    std::hint::black_box(subnormal + subnormal).to_bits() == 2
+}
+
 pub fn is_known(op: FloatOp) -> bool {
-    !matches!(
-        op,
-        FloatOp::ToHalf { .. }
-            | FloatOp::FromHalf { .. }
-            | FloatOp::WriteStatus { .. }
-            | FloatOp::ToFixed {
-                truncate: false,
-                ..
-            }
-    )
+    host_keeps_subnormals()
+        && !matches!(
+            op,
+            FloatOp::ToHalf { .. }
+                | FloatOp::FromHalf { .. }
+                | FloatOp::WriteStatus { .. }
+                | FloatOp::ToFixed {
+                    truncate: false,
+                    ..
+                }
+        )
 }
 
 fn rounds(op: FloatOp) -> bool {
