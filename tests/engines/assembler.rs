@@ -9,6 +9,7 @@ pub const NE: u32 = 1;
 pub const LO: u32 = 3;
 pub const MI: u32 = 4;
 pub const PL: u32 = 5;
+pub const HI: u32 = 8;
 pub const ALWAYS: u32 = 14;
 
 pub const NOP: u32 = 0xBF00;
@@ -113,6 +114,11 @@ impl Code {
         self.narrow(0x6000 | (offset / 4) << 6 | rn << 3 | rt);
     }
 
+    pub fn load_literal(&mut self, rt: u32, address: u32) {
+        let words = (address - (self.here() + 4 & !3)) / 4;
+        self.narrow(0x4800 | rt << 8 | words);
+    }
+
     pub fn ldrh(&mut self, rt: u32, rn: u32) {
         self.narrow(0x8800 | rn << 3 | rt);
     }
@@ -144,6 +150,10 @@ impl Code {
 
     pub fn msr(&mut self, special: u32, rn: u32) {
         self.wide(0xF380 | rn, 0x8800 | special);
+    }
+
+    pub fn set_fpscr(&mut self, rt: u32) {
+        self.wide(0xEEE1, rt << 12 | 0xA10);
     }
 
     /// An IT for one instruction.

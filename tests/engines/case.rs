@@ -3,13 +3,16 @@
 use fastrand::Rng;
 use vpil_isa::Cpu;
 use vpil_platform::observed::{Moment, Observer};
-use vpil_platform::{Context, CoreActivity, Cycle, Description, DeviceId, Engine, Machine, Stop};
+use vpil_platform::{
+    Context, CoreActivity, Cycle, Description, DeviceId, Engine, Eviction, Machine, Point, Stop,
+    Watcher,
+};
 
 use crate::assembler::Code;
+use crate::mover::Mover;
 use crate::platform::{DATA, DATA_BYTES, FLASH, LOW_RAM, Platform, SRAM, STACK_BYTES, TIMER, pick};
 use crate::program::Program;
 use crate::system::{DWT, ISPR, SYSTICK};
-use crate::waiting::Mover;
 
 /// A run that stops this often has nothing more to show.
 const MOST_STOPS: usize = 150;
@@ -26,7 +29,16 @@ pub enum Act {
         address: u32,
         half: u16,
     },
+    Load {
+        address: u32,
+        half: u16,
+    },
     StopAt(u32),
+    Watch(Point),
+    Unwatch,
+    Evict(Eviction),
+    /// From then on, sleep is no deadlock.
+    ExpectHost,
 }
 
 #[derive(Debug, PartialEq)]
@@ -34,7 +46,7 @@ pub struct CoreView {
     pub instructions: u64,
     activity: CoreActivity,
     pub cpu: Cpu,
-    usage: vpil_platform::CoreUsage,
+    pub usage: vpil_platform::CoreUsage,
     dwt: Vec<u8>,
     systick: Vec<u8>,
 }
@@ -107,6 +119,11 @@ impl Case {
                     2 => poke(SRAM + DATA, random.u16(..)),
                     3 => poke(ISPR, 3),
                     4 => Act::StopAt(pick(random, &program.functions)),
+                    5 => Act::Evict(Eviction {
+                        share: 0.5,
+                        dirty: random.bool(),
+                        seed: now,
+                    }),
                     _ => Act::Nothing,
                 };
                 (now, act)
@@ -124,11 +141,11 @@ impl Case {
         let mut devices = vpil_devices::build(&description).unwrap();
         let place = description.device.keys().position(|name| name == "mover");
         let mover = place.zip(self.platform.mover);
-        if let Some((place, period)) = mover {
-            devices[place] = Box::new(Mover { period });
+        if let Some((place, mover)) = mover {
+            devices[place] = Box::new(mover);
         }
         let mut machine = Machine::new(&description, devices, engine).unwrap();
-        if let Some((place, period)) = mover {
+        if let Some((place, Mover { period, .. })) = mover {
             let start = |_: &mut Mover, context: &mut Context| context.schedule(period, 0);
             machine.with_device(DeviceId(place), start).unwrap();
         }
@@ -175,7 +192,12 @@ impl Case {
                     address,
                     half,
                 } => machine.poke(core, address, &half.to_le_bytes()).unwrap(),
+                Act::Load { address, half } => machine.load(address, &half.to_le_bytes()).unwrap(),
                 Act::StopAt(address) => machine.stop_at(address),
+                Act::Watch(point) => machine.watch(Watcher::Debugger, point),
+                Act::Unwatch => machine.unwatch(Watcher::Debugger, |_| true),
+                Act::Evict(eviction) => machine.evict(eviction),
+                Act::ExpectHost => machine.expect_host(true),
             }
         }
         (views, machine)
@@ -188,7 +210,7 @@ impl Case {
             stretches.push((FLASH + DATA, DATA_BYTES));
             stretches.extend([SRAM, LOW_RAM].map(|base| (base + DATA, DATA_BYTES + stacks)));
             stretches
-                .extend((self.sections.iter()).map(|code| (code.base, code.here() - code.base)));
+                .extend((self.sections.iter()).map(|code| (code.base, code.bytes.len() as u32)));
         }
         let core_view = |core| CoreView {
             instructions: machine.instructions(core),
@@ -226,6 +248,20 @@ pub fn answer(machine: &mut Machine, stop: &Stop, count: usize) {
 }
 
 impl View {
+    pub fn instructions(&self) -> u64 {
+        self.cores.iter().map(|core| core.instructions).sum()
+    }
+
+    /// Words of the memory that it holds.
+    pub fn words(&self, address: u32, count: u32) -> Vec<u32> {
+        let bytes = self.memory.iter().find_map(|(base, bytes)| {
+            let start = address.checked_sub(*base)? as usize;
+            bytes.get(start..start + 4 * count as usize)
+        });
+        let (words, _) = bytes.unwrap().as_chunks();
+        words.iter().copied().map(u32::from_le_bytes).collect()
+    }
+
     /// What differs, as `self` and `other` have it.
     pub fn difference(&self, other: &Self) -> String {
         let mut text = format!(

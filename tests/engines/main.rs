@@ -12,7 +12,9 @@ mod case;
 mod contention;
 mod directed;
 mod flow;
+mod hot;
 mod instructions;
+mod mover;
 mod native;
 mod platform;
 mod points;
@@ -92,7 +94,7 @@ fn random_programs_run_alike_on_both_engines() {
         }
         let last = views.last().unwrap();
         cycles += last.now * last.cores.len() as u64;
-        instructions += last.cores.iter().map(|it| it.instructions).sum::<u64>();
+        instructions += last.instructions();
         replayed += savings.replayed_instructions;
         native += savings.native_instructions;
         rollbacks += savings.rollbacks;
@@ -129,8 +131,7 @@ fn cores_that_contend_for_one_memory_run_alike_on_both_engines() {
     for seed in seeds.clone() {
         let outcome = catch_unwind(|| compare(&Case::contended(seed), seed));
         let (views, savings) = outcome.unwrap_or_else(|_| panic!("seed {seed} fails"));
-        let cores = &views.last().unwrap().cores;
-        instructions += cores.iter().map(|it| it.instructions).sum::<u64>();
+        instructions += views.last().unwrap().instructions();
         in_convoys += savings.convoy_instructions;
     }
     println!("seeds {seeds:?}: {instructions} instructions, {in_convoys} in convoys");

@@ -6,20 +6,20 @@
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
+use vpil_isa::fpscr::INEXACT;
 use vpil_isa::{Architecture, Class, Features, Instruction, ItState, Op, Usage, decode, is_wide};
 use vpil_platform::{Cycle, Engine, Stop};
 
 use crate::assembler::{ALWAYS, Code, SP};
 use crate::case::{Act, Case};
 use crate::chosen_seeds;
-use crate::platform::{DATA, FLASH, LOW_RAM, Platform, SRAM, TIMER, pick};
+use crate::platform::{DATA, FLASH, LOW_RAM, Platform, SRAM, pick};
 
 const ROWS: u32 = 20;
 /// FPSCR, APSR, R0 to R12, LR and the S registers.
 const ROW_WORDS: u32 = 2 + 14 + 32;
 const TABLE: u32 = SRAM + DATA + 0x800;
 const CORE_REGISTERS: u32 = 0x5FFF;
-const INEXACT: u32 = 1 << 4;
 
 /// Encodings that can stand anywhere in a block, by the name of their operation.
 fn encodings(features: Features) -> Vec<Vec<[u16; 2]>> {
@@ -149,27 +149,6 @@ fn row(random: &mut Rng, access: Option<Instruction>, mode: u32, regions: &[u32]
         .collect()
 }
 
-fn platform(random: &mut Rng) -> Platform {
-    let memory = |name, base| format!("[memory.{name}]\nbase = {base}\nsize = 0x20000\n");
-    let text = format!(
-        "version = 1\ncore = 'cortex-m4f'\nclock = 1000000\nfill_seed = {}\n{}path = 'direct'\n{}{}\
-         [device.timer]\nkind = 'timer'\nbase = {TIMER}\nirq = 0",
-        random.u32(..),
-        memory("flash", FLASH),
-        memory("sram", SRAM),
-        memory("low", LOW_RAM),
-    );
-    Platform {
-        text,
-        cores: 1,
-        thumb2: true,
-        dsp: true,
-        fpu: true,
-        flash_writable: true,
-        mover: None,
-    }
-}
-
 fn case(random: &mut Rng, kinds: &[Vec<[u16; 2]>], features: Features) -> Case {
     let mut code = Code::new(FLASH, true);
     code.word(TABLE);
@@ -188,7 +167,7 @@ fn case(random: &mut Rng, kinds: &[Vec<[u16; 2]>], features: Features) -> Case {
 
     let top = code.here();
     code.pop(0b11);
-    code.wide(0xEEE1, 0x0A10); // VMSR FPSCR, R0
+    code.set_fpscr(0);
     code.wide(0xF381, 0x8C00); // MSR APSR_nzcvqg, R1
     code.wide(0xE8BD, CORE_REGISTERS); // POP
     code.wide(0xECBD, 0x0A20); // VPOP {S0-S31}
@@ -215,7 +194,7 @@ fn case(random: &mut Rng, kinds: &[Vec<[u16; 2]>], features: Features) -> Case {
         }
     }
     Case {
-        platform: platform(random),
+        platform: Platform::fixed(1, "path = 'direct'"),
         sections: vec![code, table],
         script: vec![(Cycle::MAX, Act::Nothing)],
     }

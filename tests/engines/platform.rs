@@ -1,9 +1,11 @@
-//! Random platforms with a fixed memory map.
+//! Platforms, random or not, with a fixed memory map.
 
 use std::fmt::Write;
 
 use fastrand::Rng;
 use vpil_platform::description::{Description, Path};
+
+use crate::mover::Mover;
 
 pub const FLASH: u32 = 0;
 pub const SRAM: u32 = 0x2000_0000;
@@ -33,8 +35,7 @@ pub const IRQS: u32 = 6;
 
 pub struct Platform {
     pub text: String,
-    /// The period of a bus master, if there is one.
-    pub mover: Option<u64>,
+    pub mover: Option<Mover>,
     pub cores: u32,
     pub thumb2: bool,
     pub dsp: bool,
@@ -102,41 +103,71 @@ impl Platform {
             )
             .unwrap();
         }
-        for (kind, base, more) in [
-            ("environment", CORE_NUMBER - 4, "size = 0x11000".to_owned()),
-            ("stm32f4-flash", FLASH_ACR, String::new()),
-            ("ti-vims", VIMS_CTL - 4, String::new()),
-            ("uart", UART, String::new()),
-            ("locks", LOCKS, String::new()),
-            ("timer", TIMER, format!("irq = {TIMER_IRQ}")),
-            ("mailbox", MAILBOX, format!("irq = {MAILBOX_IRQ}")),
-        ] {
-            let waits = pick(random, &[0, 0, 1, 3]);
-            writeln!(
-                text,
-                "[device.{kind}]\nkind = '{kind}'\nbase = {base}\nwait_states = {waits}\n{more}"
-            )
-            .unwrap();
-        }
-        let mover = (random.u32(..5) == 0).then(|| random.u64(50..3000));
-        if mover.is_some() {
-            // It holds the place of a device that no description can name.
-            writeln!(
-                text,
-                "[device.mover]\nkind = 'locks'\nbase = {}",
-                MAILBOX + 0x1_0000
-            )
-            .unwrap();
-        }
-        Self {
+        write_devices(&mut text, || pick(random, &[0, 0, 1, 3]));
+        let platform = Self {
             text,
-            mover,
+            mover: None,
             cores,
             thumb2,
             dsp: core.starts_with("m4"),
             fpu: core == "m4f",
             flash_writable,
+        };
+        match random.u32(..5) {
+            0 => platform.with_mover(Mover::of_flags(random.u64(50..3000))),
+            _ => platform,
         }
+    }
+
+    /// Cortex-M4F cores with no wait states. `more` goes on from the flash's table.
+    pub fn fixed(cores: u32, more: &str) -> Self {
+        let mut text = format!(
+            "version = 1\ncore = 'cortex-m4f'\ncores = {cores}\nclock = 1000000\nfill_seed = 1\n"
+        );
+        write_devices(&mut text, || 0);
+        for (name, base) in [("sram", SRAM), ("low", LOW_RAM), ("flash", FLASH)] {
+            writeln!(
+                text,
+                "[memory.{name}]\nbase = {base}\nsize = {MEMORY_BYTES}"
+            )
+            .unwrap();
+        }
+        Self {
+            text: text + more + "\n",
+            mover: None,
+            cores,
+            thumb2: true,
+            dsp: true,
+            fpu: true,
+            flash_writable: !more.contains("writable = false"),
+        }
+    }
+
+    pub fn with_mover(mut self, mover: Mover) -> Self {
+        // It holds the place of a device that no description can name.
+        let base = MAILBOX + 0x1_0000;
+        writeln!(self.text, "[device.mover]\nkind = 'locks'\nbase = {base}").unwrap();
+        self.mover = Some(mover);
+        self
+    }
+}
+
+fn write_devices(text: &mut String, mut wait_states: impl FnMut() -> u32) {
+    for (kind, base, more) in [
+        ("environment", CORE_NUMBER - 4, "size = 0x11000".to_owned()),
+        ("stm32f4-flash", FLASH_ACR, String::new()),
+        ("ti-vims", VIMS_CTL - 4, String::new()),
+        ("uart", UART, String::new()),
+        ("locks", LOCKS, String::new()),
+        ("timer", TIMER, format!("irq = {TIMER_IRQ}")),
+        ("mailbox", MAILBOX, format!("irq = {MAILBOX_IRQ}")),
+    ] {
+        let waits = wait_states();
+        writeln!(
+            text,
+            "[device.{kind}]\nkind = '{kind}'\nbase = {base}\nwait_states = {waits}\n{more}"
+        )
+        .unwrap();
     }
 }
 
@@ -176,7 +207,7 @@ fn write_accelerated_flash(text: &mut String, random: &mut Rng) {
     )
     .unwrap();
     for name in &["cache", "data_cache"][..random.usize(..3)] {
-        let ways = pick(random, &[1, 2, 8]);
+        let ways = pick(random, &[1, 2, 8, 16]);
         let size = line * ways * pick(random, &[1, 4, 32]);
         let policy = pick(random, &["lru", "fifo", "random"]);
         writeln!(

@@ -1,8 +1,5 @@
 //! Loops that only wait, and what ends them.
 
-use vpil_isa::Size;
-use vpil_platform::{Context, Cycle, Device, DeviceError, Transfer};
-
 use crate::assembler::{EQ, NE, NOP, PL};
 use crate::instructions::{CORE, OWN};
 use crate::platform::{DATA, FLASH, LOCKS, LOW_RAM, MAILBOX, SRAM, TIMER};
@@ -10,7 +7,7 @@ use crate::program::Generator;
 use crate::system::{DWT, ICSR, SYSTICK};
 
 /// Words that are waited for. The host pokes the first.
-const FLAGS: [u32; 3] = [SRAM + DATA, SRAM + DATA + 4, LOW_RAM + DATA];
+pub const FLAGS: [u32; 3] = [SRAM + DATA, SRAM + DATA + 4, LOW_RAM + DATA];
 /// Beyond what random instructions reach.
 const LOCK_WORD: u32 = SRAM + DATA + 0x17F0;
 /// Registers that change with time.
@@ -157,40 +154,5 @@ impl Generator<'_> {
             true => self.instructions(bytes.min(20)),
             false => self.wait_for_change(FLAGS[0]),
         }
-    }
-}
-
-/// A bus master that writes the time to a flag, or reads one, every so many cycles.
-#[derive(Clone, Debug)]
-pub struct Mover {
-    pub period: Cycle,
-}
-
-impl Device for Mover {
-    fn read(&mut self, _: u32, _: Size, _: &mut Context) -> Result<u32, DeviceError> {
-        Err(DeviceError::Bus)
-    }
-
-    fn write(&mut self, _: u32, _: Size, _: u32, _: &mut Context) -> Result<(), DeviceError> {
-        Err(DeviceError::Bus)
-    }
-
-    fn peek(&self, _: u32, _: usize, _: Cycle) -> Option<u32> {
-        None
-    }
-
-    fn event(&mut self, _: u32, context: &mut Context) {
-        let round = context.now() / self.period;
-        context.transfer(Transfer {
-            address: FLAGS[round as usize % FLAGS.len()],
-            size: Size::Word,
-            write: (round % 4 != 1).then_some(context.now() as u32),
-            token: 0,
-        });
-        context.schedule(context.now() + self.period, 0);
-    }
-
-    fn duplicate(&self) -> Box<dyn Device> {
-        Box::new(self.clone())
     }
 }

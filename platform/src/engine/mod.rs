@@ -76,6 +76,12 @@ impl Machine {
         self.shortcuts.gliding.convoys.forget();
     }
 
+    /// Has the default engine find, as on some hosts, that it cannot make native code. Call it
+    /// before the first run. No result depends on it.
+    pub fn forgo_back_end(&mut self) {
+        self.shortcuts.natives.forgo_back_end();
+    }
+
     /// Simulates up to `cycle`, unless something needs the host first.
     ///
     /// Stops that fall in one cycle are returned one by one. No result depends on how a run is

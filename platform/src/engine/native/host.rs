@@ -134,7 +134,7 @@ impl Host {
     pub fn new(target: Target, cpu: &Cpu) -> Option<Self> {
         let inside = |start: u32, size: u32| start.checked_add(size) <= Some(target.storage_bytes);
         assert!(target.windows.iter().all(|it| inside(it.offset, it.size)));
-        let mut compiler = Compiler::new()?;
+        let mut compiler = Compiler::new().filter(|_| target.may_have_back_end)?;
         let enter = compiler.define(|shop| translate::enter(shop, target.notes))?;
         let leave = compiler.define(|shop| translate::leave(shop, target.notes))?;
         let (enter, leave) = (compiler.finish(enter)?, compiler.finish(leave)?);

@@ -56,6 +56,7 @@ struct Target {
     rules: Rules,
     /// How many bytes of storage native code may touch.
     storage_bytes: u32,
+    may_have_back_end: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -98,6 +99,7 @@ impl Natives {
 
             rules,
             storage_bytes: fabric.map.storage_bytes,
+            may_have_back_end: true,
         };
         Self::without_code(target, Some(USUAL_THRESHOLD))
     }
@@ -111,6 +113,10 @@ impl Natives {
             host: None,
             pace: Pace::default(),
         }
+    }
+
+    pub fn forgo_back_end(&mut self) {
+        self.target.may_have_back_end = false;
     }
 
     pub fn set_threshold(&mut self, runs: Option<u32>) {
