@@ -54,7 +54,7 @@ fn measure(folder: &Folder, settings: &[&str], csv: Option<&str>) -> (usize, usi
 }
 
 #[test]
-fn further_steps_allocate_nothing() {
+fn ten_times_the_steps_take_the_same_memory() {
     let folder = Folder::new();
     std::fs::copy(
         repository("examples/own-plant/pendulum.elf"),
@@ -67,7 +67,7 @@ fn further_steps_allocate_nothing() {
         firmware = [{ image = 'main.elf' }]
         [loop.main]
         period = '1 ms'
-        steps = 20000
+        steps = 10000
         sensors = ['angle', 'speed']
         actuators = ['torque']
         [plant]
@@ -78,25 +78,20 @@ fn further_steps_allocate_nothing() {
         b = [[0], [10]]
         c = [[1, 0], [0, 1]]",
     );
-    // The explanation keeps a few chapters of 2 MiB at most. A journal of all steps would be 20 MB.
-    let plain = measure(&folder, &["loop.main.steps=10"], Some("steps.csv")).0;
-    let explained = measure(&folder, &["loop.main.steps=150000"], None).0;
-    assert!(
-        explained < plain + (12 << 20),
-        "peak bytes: {plain}, {explained}"
-    );
+    // A journal of all the steps would add 8 MB, to a peak of about 10 MB.
+    let [short, long] = ["loop.main.steps=8000", "loop.main.steps=80000"]
+        .map(|steps| measure(&folder, &[steps], None).0);
+    assert!(100 * long < 103 * short, "peak bytes: {short}, {long}");
 
     for mode in ["loop.main.actuation=timed", "loop.main.actuation=let"] {
         measure(&folder, &[mode], Some("reference.csv"));
-        let [short, long] = ["loop.main.steps=2000", "loop.main.steps=20000"].map(|steps| {
-            measure(
-                &folder,
-                &[mode, steps, "loop.main.reference.csv=reference.csv"],
-                Some("steps.csv"),
-            )
+        let [short, long] = ["loop.main.steps=1000", "loop.main.steps=10000"].map(|steps| {
+            let settings = [mode, steps, "loop.main.reference.csv=reference.csv"];
+            measure(&folder, &settings, Some("steps.csv"))
         });
-        // A byte, or an allocation, for every ten further steps would break these.
+        // A byte in every ninth step would break the first, and an allocation in each the second.
+        // The engine's checkpoints allocate, and free again, in some.
         assert!(long.0 < short.0 + 1000, "peak bytes: {short:?}, {long:?}");
-        assert!(long.1 < short.1 + 100, "allocations: {short:?}, {long:?}");
+        assert!(long.1 < short.1 + 9000, "allocations: {short:?}, {long:?}");
     }
 }

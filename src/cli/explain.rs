@@ -19,6 +19,9 @@ pub(super) struct ExplainOptions {
     /// Explain no step. The result then has no worst_breakdown
     #[arg(long, conflicts_with = "explain", overrides_with = "no_explain")]
     no_explain: bool,
+    /// How a sweep starts its runs. It is no part of the interface
+    #[arg(long, hide = true, conflicts_with = "explain")]
+    only_breakdown: bool,
 }
 
 impl ExplainOptions {
@@ -32,6 +35,7 @@ impl ExplainOptions {
         };
         Ok(Wishes {
             nothing: self.no_explain,
+            only_breakdown: self.only_breakdown,
             steps: self.explain.iter().map(parse).collect::<Result<_>>()?,
             timelines: false,
             command: Some(command(path)),

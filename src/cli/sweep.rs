@@ -77,13 +77,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "FILE", value_parser = parse_plot, overrides_with = "plot")]
     plot: Option<PathBuf>,
     /// How many runs go on at a time [default: one for each host core]
-    #[arg(
-        long,
-        short,
-        value_name = "N",
-        visible_alias = "workers",
-        overrides_with = "jobs"
-    )]
+    #[arg(long, short, value_name = "N", overrides_with = "jobs")]
     #[arg(value_parser = value_parser!(u16).range(1..=1024))]
     jobs: Option<u16>,
     /// The simulation engine. Both give the same results
@@ -235,11 +229,8 @@ fn prepare(scenario: &str, arguments: &Arguments, inputs: &mut Inputs) -> Result
         }
         None => (None, Plan::new(request)?),
     };
-    let options = [
-        matches!(arguments.engine, EngineName::Lockstep).then_some("--engine=lockstep"),
-        search.as_ref().map(|_| "--no-explain"),
-    ];
-    let options = options.into_iter().flatten().map(String::from).collect();
+    let is_lockstep = matches!(arguments.engine, EngineName::Lockstep);
+    let options = Vec::from_iter(is_lockstep.then(|| "--engine=lockstep".into()));
     let launcher = Launcher::new(options, arguments.timeout)?;
     sweep::check(&plan, &launcher, inputs)?;
     Ok(Sweep {

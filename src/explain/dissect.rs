@@ -10,9 +10,9 @@ use vpil_platform::observed::Observer;
 use vpil_platform::{Cycle, Reader};
 
 use super::Wishes;
-use super::chronicle::Extent;
 use super::names::Names;
 use super::path::{Piece, critical_path};
+use super::picks::Extent;
 use super::polling::{Devices, Polling};
 use super::record::{Ending, Record};
 use super::tally::Tally;
@@ -133,14 +133,15 @@ impl<'a> Dissector<'a> {
             (BTreeMap::new(), BTreeMap::new(), BTreeMap::new());
         for (account, &cycles) in &tally.accounts {
             let reason = self.names.reason(account.blame, &self.reader.machine);
-            let site = self.names.site(account.pc).clone();
+            let (site, pc) = (
+                self.names.site(account.payer).clone(),
+                account.payer.address(),
+            );
             *breakdown.entry(reason.cause).or_default() += cycles;
             *causes.entry(reason.clone()).or_default() += cycles;
             *functions.entry(site.function.clone()).or_default() += cycles;
-            let (sum, address) = lines
-                .entry((account.core, reason, site))
-                .or_insert((0, account.pc));
-            (*sum, *address) = (*sum + cycles, account.pc.min(*address));
+            let (sum, address) = lines.entry((account.core, reason, site)).or_insert((0, pc));
+            (*sum, *address) = (*sum + cycles, pc.min(*address));
         }
         debug_assert_eq!(breakdown.values().sum::<u64>(), extent.cycles);
         let line = |((core, reason, site), (cycles, address))| LineShare {

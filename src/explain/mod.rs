@@ -1,16 +1,19 @@
 //! Why a step took as long as it did.
 //!
 //! During a run, the [`Chronicle`] keeps what it takes to replay a few steps. Afterwards each is
-//! replayed on the observed engine: `record` notes who waited for whom, `path` walks back from the
+//! replayed on the observed engine: `record` logs who waited for whom, `path` walks back from the
 //! step's end to its release, and `tally` gives each cycle on the way its cause.
 
 mod chronicle;
 mod dissect;
+mod log;
 mod names;
 mod path;
+mod picks;
 mod polling;
 mod record;
 mod tally;
+mod threads;
 mod timeline;
 
 pub(crate) use chronicle::Chronicle;
@@ -19,6 +22,8 @@ pub(crate) use chronicle::Chronicle;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Wishes {
     pub nothing: bool,
+    /// Whether the result is to have `worst_breakdown`, but no `anatomy`.
+    pub only_breakdown: bool,
     /// Further steps, each with its loop's position in the scenario.
     pub steps: Vec<(usize, u64)>,
     /// Whether each explained step gets its timeline.

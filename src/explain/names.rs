@@ -3,12 +3,13 @@
 use rustc_hash::FxHashMap;
 use vpil_platform::Machine;
 
-use super::path::Awaited;
+use super::path::{Awaited, Payer};
 use super::polling::Devices;
 use super::tally::{Blame, Object, Party};
 use crate::image::{self, Frame, Place};
 use crate::report::anatomy::{Name, Reason, Site};
-use crate::scenario::{FIRST_IRQ, SYSTEM_EXCEPTIONS, Scenario};
+use crate::report::exception_name;
+use crate::scenario::Scenario;
 
 /// Code without a symbol is grouped in ranges of this many bytes.
 const UNNAMED_BYTES: u32 = 0x100;
@@ -30,8 +31,9 @@ impl<'a> Names<'a> {
         }
     }
 
-    pub fn site(&mut self, pc: u32) -> &Site {
-        self.sites.entry(pc).or_insert_with(|| {
+    pub fn site(&mut self, payer: Payer) -> &Site {
+        let pc = payer.address();
+        let site: &Site = self.sites.entry(pc).or_insert_with(|| {
             let site = |place: &Place| Site {
                 function: place
                     .function
@@ -46,7 +48,11 @@ impl<'a> Names<'a> {
                 inlined_at: places[1..].last().map(|place| Box::new(site(place))),
                 ..site(&places[0])
             }
-        })
+        });
+        match payer {
+            Payer::Instruction(_) => site,
+            Payer::Handler(_) => site.inlined_at.as_deref().unwrap_or(site),
+        }
     }
 
     /// The function at `pc` by the symbol table, which knows nothing of inlining.
@@ -63,7 +69,7 @@ impl<'a> Names<'a> {
         let party = |party| match party {
             Party::Master(master) => Name::new(master.name(description)),
             Party::Slots => Name::new("the other TDMA slots"),
-            Party::Exception(exception) => exception_name(exception),
+            Party::Exception(exception) => Name::new(exception_name(exception)),
         };
         let word = |address| {
             let lock = Devices::of(description).lock_at(address);
@@ -99,13 +105,4 @@ fn unnamed(pc: u32) -> Name {
         "{start:#010x}..{:#010x}",
         start | (UNNAMED_BYTES - 1)
     ))
-}
-
-pub(super) fn exception_name(exception: u16) -> Name {
-    let system = SYSTEM_EXCEPTIONS.iter().find(|it| it.1 == exception);
-    match (system, exception.checked_sub(FIRST_IRQ)) {
-        (Some((name, _)), _) => Name::new(name),
-        (None, Some(irq)) => Name::new(format!("IRQ {irq}")),
-        (None, None) => Name::new(format!("exception {exception}")),
-    }
 }

@@ -5,7 +5,9 @@ use std::ops::Range;
 use vpil_platform::Cycle;
 use vpil_platform::observed::Stall;
 
-use super::record::{Activation, Context, Ending, Origin, Record, Wait};
+use super::log::{Activation, Context, Origin, Wait};
+use super::record::{Ending, Record};
+use super::threads::Thread;
 
 /// Faults, SVCall and PendSV: the work of whoever asks for them.
 const SERVICES: Range<u16> = 3..15;
@@ -16,8 +18,23 @@ pub(super) struct Piece {
     pub core: usize,
     pub cycles: Range<Cycle>,
     pub role: Role,
-    /// The instruction to charge, if not the one that the core is at.
-    pub pc: Option<u32>,
+    /// What to charge, if not the instruction that the core is at.
+    pub payer: Option<Payer>,
+}
+
+/// What a cycle is charged to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Payer {
+    Instruction(u32),
+    /// The handler that begins at this address, and not a function that is inlined there.
+    Handler(u32),
+}
+
+impl Payer {
+    pub fn address(self) -> u32 {
+        let (Self::Instruction(address) | Self::Handler(address)) = self;
+        address
+    }
 }
 
 /// What a stretch is to the step.
@@ -29,6 +46,8 @@ pub(super) enum Role {
     Write(Option<Stall>),
     /// The handler of another exception.
     Preempted(u16),
+    /// Another thread than the step's, or a service that it has asked for.
+    OtherThread,
     /// What a handler of the step, which begins at this address, is waiting to interrupt: thread
     /// mode, or the handler of this exception.
     Pending(Option<u32>, Option<u16>),
@@ -61,6 +80,8 @@ struct Walk<'a> {
     floor: Cycle,
     /// The lock whose holders are being followed.
     lock: Option<Awaited>,
+    /// The core that the walk is on and the step's thread there, once it has met that.
+    thread: Option<(usize, Thread)>,
     /// The latest first.
     pieces: Vec<Piece>,
 }
@@ -72,13 +93,14 @@ pub(super) fn critical_path(record: &Record, unlocks: &dyn Fn(u32) -> bool) -> V
         unlocks,
         floor: record.step.start,
         lock: None,
+        thread: None,
         pieces: Vec::new(),
     };
     let end = record.step.end;
     let cursor = match (record.last_write, record.ending) {
         (Some(write), _) => walk.jump(write, end),
-        (None, Ending::Return(core) | Ending::Write(core)) => walk.cursor(core, end),
-        (None, Ending::Done(_)) => walk.cursor(0, end),
+        (None, Ending::Return(core) | Ending::Write(core)) => walk.arrive(core, end),
+        (None, Ending::Done(_)) => walk.arrive(0, end),
     };
     walk.follow(cursor);
     walk.pieces.reverse();
@@ -91,18 +113,50 @@ impl Walk<'_> {
         Cursor { core, at, context }
     }
 
+    /// [`Self::cursor`] at work that the step needs. The first such thread on a core is the step's.
+    fn arrive(&mut self, core: usize, at: Cycle) -> Cursor {
+        let cursor = self.cursor(core, at);
+        if self.thread.is_none_or(|(known, _)| known != core) {
+            let thread = self.record.cores[core].threads.at(at.saturating_sub(1));
+            self.thread = cursor.context.is_none().then_some((core, thread));
+        }
+        cursor
+    }
+
+    /// Whether thread mode belongs to another thread than the step's in `cycle`.
+    fn is_in_other_thread(&self, core: usize, cycle: Cycle) -> bool {
+        let running = self.record.cores[core].threads.at(cycle);
+        (self.thread).is_some_and(|(known, own)| known == core && own != running)
+    }
+
+    /// Whether `cycle` goes on another thread, or on a service that one has asked for.
+    fn serves_other_thread(&self, core: usize, mut cycle: Cycle) -> bool {
+        loop {
+            let (_, context) = self.record.cores[core].context_at(cycle);
+            let Some(handler) = self.activation(core, context) else {
+                return self.is_in_other_thread(core, cycle);
+            };
+            match handler.request.by {
+                Some(by) if SERVICES.contains(&handler.exception) && by.asked < cycle => {
+                    cycle = by.asked;
+                }
+                _ => return false,
+            }
+        }
+    }
+
     fn activation(&self, core: usize, context: Context) -> Option<Activation> {
         Some(self.record.cores[core].activations[context?])
     }
 
-    fn add(&mut self, core: usize, cycles: Range<Cycle>, role: Role, pc: Option<u32>) {
+    fn add(&mut self, core: usize, cycles: Range<Cycle>, role: Role, payer: Option<Payer>) {
         let cycles = cycles.start.max(self.floor)..cycles.end;
         if !cycles.is_empty() {
             self.pieces.push(Piece {
                 core,
                 cycles,
                 role: self.lock.map_or(role, |lock| Role::Waiting(core, lock)),
-                pc,
+                payer,
             });
         }
     }
@@ -112,12 +166,22 @@ impl Walk<'_> {
         let (start, mut end) = (cycles.start.max(self.floor), cycles.end);
         while end > start {
             let (since, context) = self.record.cores[core].context_at(end - 1);
-            let (from, role) = (since.max(start), role(self, context));
+            let from = since.max(start);
+            let role = match role(self, context) {
+                role @ Role::Pending(..) => role,
+                _ if self.serves_other_thread(core, end - 1) => Role::OtherThread,
+                role => role,
+            };
             // An exception's entry is charged to its handler.
             let handler = self.activation(core, context).and_then(|it| it.handler);
             let entered = handler.map_or(from, |(cycle, _)| cycle.clamp(from, end));
             self.add(core, entered..end, role, None);
-            self.add(core, from..entered, role, handler.map(|(_, pc)| pc));
+            self.add(
+                core,
+                from..entered,
+                role,
+                handler.map(|(_, pc)| Payer::Handler(pc)),
+            );
             end = from;
         }
     }
@@ -139,15 +203,15 @@ impl Walk<'_> {
     fn jump(&mut self, origin: Origin, at: Cycle) -> Cursor {
         let done = (origin.asked + 1).min(at);
         let granted = (done + origin.held_up.map_or(0, |it| it.1)).min(at);
-        let (core, pc) = (origin.core, Some(origin.pc));
-        self.add(core, granted..at, Role::Write(None), pc);
+        let (core, payer) = (origin.core, Some(Payer::Instruction(origin.pc)));
+        self.add(core, granted..at, Role::Write(None), payer);
         self.add(
             core,
             done..granted,
             Role::Write(origin.held_up.map(|it| it.0)),
-            pc,
+            payer,
         );
-        self.cursor(core, done)
+        self.arrive(core, done)
     }
 
     /// Whether an activation serves the step's release.
@@ -176,6 +240,13 @@ impl Walk<'_> {
         }
     }
 
+    /// Whether an activation that ends at the cursor has given the core to the step's thread.
+    fn switches_to_step(&self, cursor: Cursor, activation: Activation) -> bool {
+        cursor.context.is_none()
+            && self.is_in_other_thread(cursor.core, activation.begin)
+            && !self.is_in_other_thread(cursor.core, cursor.at)
+    }
+
     fn follow(&mut self, mut cursor: Cursor) {
         let record = self.record;
         while cursor.at > self.floor {
@@ -187,7 +258,9 @@ impl Walk<'_> {
             }
             let (since, running) = log.context_at(cursor.at - 1);
             let later = log.waits.partition_point(|it| it.cycles.end < cursor.at);
-            let is_ours = |wait: &&Wait| wait.context == cursor.context;
+            let is_ours = |wait: &&Wait| {
+                wait.context == cursor.context && !self.serves_other_thread(core, wait.cycles.end)
+            };
             // Only the waits of handlers that have interrupted it can end before ours.
             let wait = log.waits[later..].iter().take(8).find(is_ours);
             let other = self
@@ -205,10 +278,15 @@ impl Walk<'_> {
                     ),
                     _,
                 ) => self.poll(cursor, wait, Awaited::Word(*address)),
-                (_, Some(other)) if self.needs(core, other, cursor.context) => Cursor {
-                    context: running,
-                    ..cursor
-                },
+                (_, Some(other))
+                    if self.needs(core, other, cursor.context)
+                        || self.switches_to_step(cursor, other) =>
+                {
+                    Cursor {
+                        context: running,
+                        ..cursor
+                    }
+                }
                 (_, Some(other)) => {
                     self.cover(core, since..cursor.at, |_, _| {
                         Role::Preempted(other.exception)
@@ -294,11 +372,11 @@ impl Walk<'_> {
         if self.lock.is_some() || !(wait.is_lock || awaited == Awaited::Mutex) {
             return self.jump(origin, seen);
         }
-        let floor = self.floor;
+        let (floor, thread) = (self.floor, self.thread);
         (self.floor, self.lock) = (floor.max(wait.cycles.start), Some(awaited));
         let holder = self.jump(origin, seen);
         self.follow(holder);
-        (self.floor, self.lock) = (floor, None);
+        (self.floor, self.lock, self.thread) = (floor, None, thread);
         Cursor {
             at: wait.cycles.start,
             ..cursor

@@ -11,7 +11,7 @@ use vpil_devices::{Locks, Mailbox};
 use vpil_platform::observed::{Access, AccessKind};
 use vpil_platform::{Cycle, Description, Machine};
 
-use super::record::{Context, Origin, Wait};
+use super::log::{Context, Origin, Wait};
 
 /// The most instructions in a round that counts, and the fewest such rounds in a wait.
 const LONGEST_COUNTING_ROUND: u64 = 32;

@@ -8,7 +8,7 @@ use vpil_platform::observed::{
 };
 use vpil_platform::{Cycle, Machine};
 
-use super::path::{Awaited, Piece, Role};
+use super::path::{Awaited, Payer, Piece, Role};
 use super::record::Record;
 use crate::report::anatomy::Cause;
 
@@ -79,22 +79,25 @@ impl Blame {
 pub(super) struct Account {
     pub core: usize,
     pub blame: Blame,
-    pub pc: u32,
+    pub payer: Payer,
 }
 
 impl Account {
     pub fn new(piece: &Piece, spent: CoreCycle) -> Self {
-        let mut pc = piece.pc.unwrap_or(spent.pc);
+        let mut payer = piece.payer.unwrap_or(Payer::Instruction(spent.pc));
         let preempted = |by| Blame::new(Cause::Preemption, Some(Party::Exception(by)), None);
         let blame = match (piece.role, spent.activity) {
-            (Role::Own, activity) => Blame::of(activity),
+            (Role::Own, activity) | (Role::OtherThread, activity @ Activity::Sleep) => {
+                Blame::of(activity)
+            }
+            (Role::OtherThread, _) => Blame::new(Cause::OtherThread, None, None),
             (Role::Write(stall), _) => Blame::of(stall.map_or(Activity::Execute, Activity::Stall)),
             (Role::Preempted(by), _) => preempted(by),
             (Role::Pending(..), stall @ Activity::Stall(_)) if spent.exception_ready => {
                 Blame::of(stall)
             }
             (Role::Pending(handler, _), _) if spent.exception_ready => {
-                pc = handler.unwrap_or(pc);
+                payer = handler.map_or(payer, Payer::Handler);
                 Blame::of(Activity::Exception)
             }
             (Role::Pending(_, Some(by)), _) => preempted(by),
@@ -108,7 +111,7 @@ impl Account {
             }
         };
         let core = piece.core;
-        Self { core, blame, pc }
+        Self { core, blame, payer }
     }
 }
 

@@ -6,11 +6,12 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 use vpil_platform::{Cycle, Description, Machine};
 
-use super::names::{Names, exception_name};
+use super::names::Names;
 use super::path::Piece;
 use super::record::Record;
 use super::tally::{Blame, visit_kept};
 use crate::report::anatomy::{Cause, Name};
+use crate::report::exception_name;
 use crate::report::timeline::{BusTrack, CoreTrack, OnPath, Span, Timeline};
 
 impl Timeline {
@@ -30,7 +31,7 @@ impl Timeline {
             let what = OnPath {
                 core: account.core,
                 reason: names.reason(account.blame, machine),
-                function: names.symbol(account.pc),
+                function: names.symbol(account.payer.address()),
             };
             shown.add(&mut timeline.path, cycles, what);
         });
@@ -49,7 +50,7 @@ impl Timeline {
             let ends = log.contexts().iter().skip(1).map(|&(from, _)| from);
             for (&(from, context), to) in log.contexts().iter().zip(ends.chain([Cycle::MAX])) {
                 if let Some(index) = context {
-                    let name = exception_name(log.activations[index].exception);
+                    let name = Name::new(exception_name(log.activations[index].exception));
                     shown.add(&mut track.exceptions, from..to, name);
                 }
             }

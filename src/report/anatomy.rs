@@ -49,6 +49,7 @@ pub(crate) enum Cause {
     Execute,
     Exception,
     Preemption,
+    OtherThread,
     Masked,
     FlashWait,
     MemoryWait,
@@ -60,10 +61,11 @@ pub(crate) enum Cause {
 }
 
 impl Cause {
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::Execute,
         Self::Exception,
         Self::Preemption,
+        Self::OtherThread,
         Self::Masked,
         Self::FlashWait,
         Self::MemoryWait,
@@ -80,6 +82,7 @@ impl Cause {
             Self::Execute => ("execute", "execution"),
             Self::Exception => ("exception", "exception entry and return"),
             Self::Preemption => ("preemption", "pre-emption"),
+            Self::OtherThread => ("other_thread", "another thread"),
             Self::Masked => ("masked", "interrupts masked"),
             Self::FlashWait => ("flash_wait", "flash wait"),
             Self::MemoryWait => ("memory_wait", "memory wait"),
@@ -113,6 +116,16 @@ pub(crate) struct Explanation {
     pub median_cycles: u64,
     /// Those of `--explain`, in rising order.
     pub asked: Vec<Anatomy>,
+}
+
+impl Explanation {
+    /// The worst step, unless that was on time and another late, as after a change of clock.
+    pub fn foremost(&self) -> &Anatomy {
+        let first_miss = self.first_miss.as_ref();
+        first_miss
+            .filter(|_| !self.worst.missed)
+            .unwrap_or(&self.worst)
+    }
 }
 
 /// One step, taken apart. Each list of shares sums to `cycles`, and has the largest first.

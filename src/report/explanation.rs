@@ -41,7 +41,7 @@ pub(crate) fn write_explanation(out: &mut Formatter, explanation: &Explanation) 
             count(anatomy.cycles, "cycle")
         )?;
         write_path(out, anatomy)?;
-        let in_full = anatomy.missed && is(worst) || asked.iter().any(is);
+        let in_full = anatomy.missed && is(explanation.foremost()) || asked.iter().any(is);
         let rows = if in_full { ROWS } else { FEW_ROWS };
         write_causes(out, anatomy, rows)?;
         if in_full {

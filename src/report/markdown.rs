@@ -228,7 +228,8 @@ fn write_worst_step(out: &mut Formatter, name: &str, explanation: &Explanation) 
         ]
     });
     table(out, ["Cause", "Cycles:", "Share:", "Costliest line"], rows)?;
-    match worst.gdb_command.as_ref().filter(|_| worst.missed) {
+    let late = Some(explanation.foremost()).filter(|it| it.missed);
+    match late.and_then(|it| it.gdb_command.as_ref()) {
         Some(command) => block(out, command),
         None => Ok(()),
     }

@@ -31,4 +31,6 @@ pub(crate) use result::{
 };
 pub(crate) use summary::{Summary, count, headline, time, write_findings};
 pub(crate) use timing::Timing;
-pub(crate) use usage::{AllowanceReport, CACHES, CoreReport, MissRun, percent, share};
+pub(crate) use usage::{
+    AllowanceReport, CACHES, CoreReport, MissRun, exception_name, percent, share,
+};

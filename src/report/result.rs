@@ -162,7 +162,7 @@ pub(crate) struct LoopReport {
     pub cycles: Option<Figures<u64>>,
     /// The same figures as times.
     pub seconds: Option<Figures<f64>>,
-    /// `deadline_cycles` less `cycles.max`: negative after a miss.
+    /// `deadline_cycles` less `cycles.max`: negative if the worst step missed.
     pub slack_cycles: Option<i64>,
     /// The slack as a time.
     pub slack_seconds: Option<f64>,

@@ -150,12 +150,7 @@ impl InterruptReport {
     fn of(latency: &Latency) -> Self {
         Self {
             exception: latency.exception,
-            name: match latency.exception {
-                2 => "NMI".into(),
-                14 => "PendSV".into(),
-                15 => "SysTick".into(),
-                number => format!("IRQ {}", number - 16),
-            },
+            name: exception_name(latency.exception),
             count: latency.count,
             latency_cycles: Latencies {
                 min: latency.min,
@@ -164,6 +159,23 @@ impl InterruptReport {
             },
         }
     }
+}
+
+pub(crate) fn exception_name(exception: u16) -> String {
+    let name = match exception {
+        2 => "NMI",
+        3 => "HardFault",
+        4 => "MemManage",
+        5 => "BusFault",
+        6 => "UsageFault",
+        11 => "SVCall",
+        12 => "DebugMonitor",
+        14 => "PendSV",
+        15 => "SysTick",
+        16.. => return format!("IRQ {}", exception - 16),
+        _ => return format!("exception {exception}"),
+    };
+    name.into()
 }
 
 pub(crate) fn share(part: u64, whole: u64) -> f64 {
@@ -175,6 +187,7 @@ pub(crate) fn percent(share: f64) -> String {
     match 100.0 * share {
         value if value > 0.0 && value < 0.05 => "<0.1 %".into(),
         value if (99.95..100.0).contains(&value) => ">99.9 %".into(),
+        value if value > 100.0 && value < 100.05 => ">100 %".into(),
         value => format!("{value:.1} %"),
     }
 }

@@ -12,9 +12,10 @@ use vpil_platform::description::WritePolicy;
 use super::distribution::Distribution;
 use super::outcome::Outcome;
 use super::plan::{Plan, Point};
-use super::table::{percent, write_columns};
+use super::table::write_columns;
 use crate::error::{Error, Result, printable};
 use crate::random::Stream;
+use crate::report::percent;
 use crate::scenario::{Scenario, Source, bus_memories, has_caches, usual_memory};
 
 const DELAY: &str = "disturbance.delay";

@@ -20,7 +20,7 @@ const LAST_WORDS: usize = 1024;
 
 pub(crate) struct Launcher {
     pub(super) program: PathBuf,
-    /// The options of `vpil run` that change no figure.
+    /// The options that change no figure, which `vpil run` and `vpil sweep` both take.
     pub(super) options: Vec<String>,
     pub(super) timeout: Option<Duration>,
 }
@@ -80,7 +80,7 @@ impl Launcher {
         let folder = tempfile::Builder::new().prefix("vpil-run-").tempdir()?;
         let result = folder.path().join("result.json");
         let mut child = Command::new(&self.program)
-            .args(["run", "--json=-"])
+            .args(["run", "--json=-", "--only-breakdown"])
             .args(&self.options)
             .args(arguments)
             .env("TMPDIR", folder.path())

@@ -8,8 +8,8 @@ use super::journal::Shard;
 use super::outcome::{Ending, Loop, Outcome};
 use super::values::without_zeros;
 use crate::error::{Result, printable};
-use crate::report::count;
 use crate::report::steps::text_cell;
+use crate::report::{count, percent};
 
 /// A terminal shows every run of a sweep up to this size, and else the worst few.
 const ALL_UP_TO: usize = 60;
@@ -28,18 +28,15 @@ const FIGURES: [&str; 8] = [
     "max",
 ];
 
-pub(super) fn percent(share: f64) -> String {
-    format!("{:.1} %", 100.0 * share)
-}
-
 /// Writes rows under a heading. Columns of numbers are set to the right.
 pub(super) fn write_columns(
     out: &mut Formatter,
     heading: Vec<String>,
     rows: Vec<Vec<String>>,
 ) -> fmt::Result {
-    let is_number =
-        |cell: &str| cell.is_empty() || cell.starts_with(|c: char| c.is_ascii_digit() || c == '-');
+    let is_number = |cell: &str| {
+        cell.is_empty() || cell.starts_with(|c: char| c.is_ascii_digit() || "-<>".contains(c))
+    };
     let layout = |column: usize| {
         let cells = rows.iter().chain([&heading]);
         let width = cells

@@ -63,6 +63,30 @@ impl Journal {
         }
     }
 
+    /// The most cycles that the loop's step which was released at `release` could take.
+    pub(super) fn cycles_allowed(
+        &self,
+        journal: &LoopJournal,
+        found: &LoopReport,
+        release: Cycle,
+    ) -> u64 {
+        let worst = found.anatomy.as_ref().map(|it| it.worst.release_cycle);
+        let earlier = worst.map_or(release, |worst| worst.min(release));
+        if journal.deadline_cycles.is_some() || self.steady_clock_hz(earlier).is_some() {
+            return found.deadline_cycles;
+        }
+        // A deadline that falls on the start of a cycle must not be rounded to before it.
+        let deadline = self.deadline_of(journal, found, release) * (1.0 + 8.0 * f64::EPSILON);
+        (0..62).rev().fold(0, |cycles, bit| {
+            let more = cycles | 1 << bit;
+            if self.seconds_at(release + more) <= deadline {
+                more
+            } else {
+                cycles
+            }
+        })
+    }
+
     /// The clock, if it stayed the same from `cycle` on.
     pub(super) fn steady_clock_hz(&self, cycle: Cycle) -> Option<u64> {
         let steady = self

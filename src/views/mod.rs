@@ -30,6 +30,14 @@ struct Explained<'a> {
     loop_name: &'a str,
     /// Such as "Step 3 of loop main (worst, first miss)".
     title: String,
+    /// The most cycles that would have been on time, at its own clock.
+    deadline_cycles: u64,
+}
+
+impl Explained<'_> {
+    fn is_foremost(&self) -> bool {
+        self.anatomy.step == self.explanation.foremost().step
+    }
 }
 
 impl Material<'_> {
@@ -40,14 +48,20 @@ impl Material<'_> {
     }
 
     fn closeups(&self) -> Vec<Closeup> {
-        let loops = self.report.loops.iter();
-        let steps = loops.flat_map(|(name, found)| explained(name, found));
+        let steps = self
+            .loops()
+            .flat_map(|(journal, found)| explained(self.journal, journal, found));
         steps.filter_map(|step| Closeup::of(&step)).collect()
     }
 }
 
 /// A loop's explained steps, each once, and the worst first.
-fn explained<'a>(name: &'a str, found: &'a LoopReport) -> Vec<Explained<'a>> {
+fn explained<'a>(
+    run: &Journal,
+    journal: &'a LoopJournal,
+    found: &'a LoopReport,
+) -> Vec<Explained<'a>> {
+    let name = &journal.name;
     let Some(explanation) = &found.anatomy else {
         return Vec::new();
     };
@@ -75,6 +89,7 @@ fn explained<'a>(name: &'a str, found: &'a LoopReport) -> Vec<Explained<'a>> {
                 explanation,
                 loop_name: name,
                 title,
+                deadline_cycles: run.cycles_allowed(journal, found, anatomy.release_cycle),
             });
         }
     }

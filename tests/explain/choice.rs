@@ -43,6 +43,9 @@ fn asking_for_reports_changes_no_cycle_count() {
             "--explain=59",
             "--junit=r.xml",
             "--markdown=r.md",
+            "--html=r.html",
+            "--trace=r.pftrace",
+            "--vcd=r.vcd",
             "--profile",
             "--coverage=r.info",
         ]);

@@ -67,6 +67,22 @@ fn a_faster_loop_pre_empts_a_slower_one_in_a_handler_or_a_thread() {
 }
 
 #[test]
+fn entry_is_charged_to_the_handler_and_not_to_what_is_inlined_at_its_start() {
+    let rig = build(
+        "static inline __attribute__((always_inline)) void inlined(void) { NOPS(20); }
+        void release(void) { inlined(); finish(); }",
+    );
+    let step = step_7(&rig, 0, &[]);
+    let entry = [
+        ("cause", "exception"),
+        ("function", "release"),
+        ("line", "2"),
+    ];
+    assert_eq!(step.sum("lines", &entry), 12);
+    assert_eq!(step.sum("functions", &[("function", "inlined")]), 20);
+}
+
+#[test]
 fn a_device_is_polled_or_slept_for() {
     let start = "void setup(unsigned core) { (void)core; vpil_irq_enable(VPIL_TIMER_IRQ); }
         void release(void) { VPIL_TIMER->period = 500 + PLANTED;";

@@ -12,3 +12,4 @@ mod firmware;
 mod handlers;
 mod paths;
 mod planted;
+mod threads;

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::rig::Rig;
-use crate::{as_single, each, without_host};
+use crate::{as_single, each, without_anatomy, without_host};
 
 const GRID: &str = "--vary loop.main.deadline=3us,10us --vary plant.x0=[1,100],[1,400]";
 
@@ -40,7 +40,7 @@ fn each_run_is_what_vpil_run_gives_whatever_the_number_of_workers() {
             format!("plant.x0=[1,{y}]"),
         ];
         let single = rig.vpil(&[&settings[0], &settings[1], "loop.main.steps=6", "--json=-"]);
-        assert_eq!(as_single(run), single.repeatable_json());
+        assert_eq!(as_single(run), without_anatomy(single.repeatable_json()));
         assert!(run["loops"]["main"]["worst_breakdown"].is_object());
         let row = rows.next().unwrap().unwrap();
         assert_eq!(row["plant.x0"], format!("[1,{y}]"));
@@ -58,6 +58,33 @@ fn each_run_is_what_vpil_run_gives_whatever_the_number_of_workers() {
         shown
             .lines()
             .any(|it| it.contains("[1,400]") && it.ends_with("10 late steps")),
+        "{shown}"
+    );
+}
+
+#[test]
+fn only_a_step_that_ends_at_its_deadline_has_100_percent_of_it() {
+    let rig = Rig::proportional();
+    let settings = [
+        "plant.x0.1=5000",
+        "loop.main.period=1ms",
+        "loop.main.steps=1",
+    ];
+    let max = rig.run(0, &settings).figure("main/cycles/max");
+    let (set, deadlines) = (
+        settings.join(" --set "),
+        format!("{}..{}cycles", max - 1, max + 1),
+    );
+    let shown = rig.sweep(&format!(
+        "--set {set} --vary loop.main.deadline={deadlines}"
+    ));
+    let shown = shown.expect(1).stdout;
+    let shares = shown
+        .lines()
+        .filter_map(|line| line.split_once(" %")?.0.rsplit(' ').next());
+    assert_eq!(
+        Vec::from_iter(shares),
+        [">100", "100.0", ">99.9"],
         "{shown}"
     );
 }

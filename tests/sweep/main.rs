@@ -68,6 +68,14 @@ fn each(result: &Value, pointer: &str) -> Vec<Value> {
         .collect()
 }
 
+/// The result of `vpil run` as a sweep would keep it.
+fn without_anatomy(mut result: Value) -> Value {
+    for figures in result["loops"].as_object_mut().unwrap().values_mut() {
+        figures.as_object_mut().unwrap().remove("anatomy").unwrap();
+    }
+    result
+}
+
 /// A sweep's run as `vpil run` would give it.
 fn as_single(run: &Value) -> Value {
     let mut run = without_host(run.clone());

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::common::repository;
 use crate::rig::Rig;
-use crate::{as_single, each, without_host};
+use crate::{as_single, each, without_anatomy, without_host};
 
 #[test]
 fn the_lowest_clock_is_the_slowest_step_over_the_deadline() {
@@ -214,6 +214,9 @@ fn the_printed_command_reproduces_the_worst_find() {
     let expected = as_single(&result["runs"][worst["run"].as_u64().unwrap() as usize]);
     for engine in ["blocks", "lockstep"] {
         let repeated = rig.paste(&format!("{command} --engine {engine}"));
-        assert_eq!(repeated.expect(0).repeatable_json(), expected);
+        assert_eq!(
+            without_anatomy(repeated.expect(0).repeatable_json()),
+            expected
+        );
     }
 }

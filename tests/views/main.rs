@@ -75,16 +75,19 @@ fn run_example(folder: &common::Folder, name: &str, steps: u32, status: i32) -> 
         .json()
 }
 
-/// An STM32F405 that goes from 16 MHz to 168 MHz after four steps of ten, one every 100 µs.
+/// An STM32F405 that goes from 16 MHz to 168 MHz after four steps of ten, one every 100 µs. Each
+/// has more cycles than the one before.
 fn clock_rig() -> common::Folder {
     let folder = common::Folder::new();
-    let [example, start, script, source] = [
+    let [example, start, script, speed_up] = [
         "examples/foc",
         "examples/foc/start.c",
         "examples/foc/stm32f405.ld",
         "tests/stm32/speed_up.c",
     ]
     .map(|path| common::repository(path).display().to_string());
+    let source = std::fs::read_to_string(speed_up).unwrap();
+    folder.write("main.c", source.replace("work < 80", "work < 80 + steps"));
     let flags = [
         "-nostdlib",
         "-DSLOW_STEPS=4",
@@ -94,7 +97,7 @@ fn clock_rig() -> common::Folder {
         "-T",
         &script,
         &start,
-        &source,
+        "main.c",
     ];
     folder.gcc(common::Core::M4F, &flags);
     let scenario = SCENARIO.replace("\"m4f\"\nclock = \"100 MHz\"", "'stm32f405'");

@@ -20,11 +20,16 @@ fn assert_has(text: &str, phrase: &str) {
     assert!(text.contains(phrase), "`{phrase}` is missing from {text}");
 }
 
-/// The data that the first loop's charts are drawn from.
-fn series(folder: &Folder) -> Value {
+/// The data that each loop's charts and each timeline are drawn from, in the page's order.
+fn data(folder: &Folder) -> Vec<Value> {
     let page = folder.read("page.html");
-    let data = page.split_once("<script type=application/json>").unwrap().1;
-    serde_json::from_str::<Value>(data.split_once("</script>").unwrap().0).unwrap()["series"].take()
+    let scripts = page.split("<script type=application/json>").skip(1);
+    let parse = |text: &str| serde_json::from_str(text.split_once("</script>").unwrap().0).unwrap();
+    scripts.map(parse).collect()
+}
+
+fn series(folder: &Folder) -> Value {
+    data(folder)[0]["series"].take()
 }
 
 fn numbers(list: &Value) -> Vec<f64> {
@@ -245,6 +250,15 @@ fn steps_at_several_clocks_are_drawn_in_time(browser: &Browser) {
         Vec::from_iter((0..10).map(|step| step < 4))
     );
     assert_eq!(series["deadline"], 20e-6);
+    // The step of the most cycles is on time. At 16 MHz, the deadline is 320 cycles.
+    assert_has(&browser.text("header p"), "Step 0 of loop main took");
+    assert_has(&browser.text("header p"), "and may take 320.");
+    assert_has(&browser.text("details[open] h2"), "first miss");
+    let timelines = data(&folder).split_off(1);
+    assert_eq!(
+        Vec::from_iter(timelines.iter().map(|it| &it["deadline"])),
+        [3360, 320]
+    );
 }
 
 #[test]

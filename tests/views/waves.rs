@@ -146,6 +146,53 @@ fn cores_are_known_in_the_explained_steps_only() {
 }
 
 #[test]
+fn a_timeline_has_each_handler_function_stall_and_transfer_at_its_cycle() {
+    let rig = Rig::new(
+        r#"uint32_t word;
+        __attribute__((noipa)) void load(uint32_t *from) {
+            __asm__ volatile(".rept 3\n ldr r1, [%0]\n .rept 10\n adds r2, #1\n .endr\n .endr" :: "l"(from) : "r1", "r2", "cc");
+        }
+        VPIL_INTERRUPT(0) { load(&word); vpil_write_f64(0, 0, 0); }
+        int main(void) { serve(); }"#,
+    );
+    let slow = "platform.memory.sram.wait_states=4";
+    for (settings, waits) in [(&[VCD][..], 0), (&[VCD, slow], 4)] {
+        let worst = rig.run(0, settings).figure("main/worst_step") as usize;
+        let waves = read(&rig.0);
+        let (release, end) = spans(&waves["loops.main.active"], "1")[worst];
+        // A cycle has 10,000 ps.
+        let cycles = |name: &str, value| {
+            let spans = spans(&waves[name], value).into_iter();
+            Vec::from_iter(spans.map(|(from, to)| [from, to].map(|it| (it - release) / 10_000)))
+        };
+        assert_eq!(
+            cycles("core_0.exception", "IRQ_0"),
+            [[0, (end - release) / 10_000]]
+        );
+        let [[from, to]] = cycles("core_0.function", "load")[..] else {
+            panic!("{waves:?}");
+        };
+        let inside = |name, value| {
+            let spans = cycles(name, value).into_iter();
+            Vec::from_iter(spans.filter(|span| from < span[0] && span[1] <= to))
+        };
+        // Cortex-M4 TRM, 3.3.1: a load has its address in one cycle and its data in the next, and
+        // an addition takes one.
+        let loads = [0, 1, 2].map(|load| from + load * (2 + waits + 10));
+        let transfers = loads.map(|at| [at + 1, at + 2 + waits]);
+        assert_eq!(inside("sram.master", "core_0"), transfers);
+        let stalls = inside("core_0.stall", "memory_wait_on_sram");
+        assert_eq!(stalls, inside("critical_path_of_main.cause", "memory_wait"));
+        if waits == 0 {
+            // Cortex-M4 TRM, 3.9.1.
+            assert_eq!(cycles("core_0.stall", "exception"), [[0, 12]]);
+        } else {
+            assert_eq!(stalls, transfers.map(|[from, to]| [from, to - 1]));
+        }
+    }
+}
+
+#[test]
 fn names_nan_and_errors_give_valid_waveforms() {
     let rig = hostile_rig();
     rig.vpil(&[VCD]).expect(1);

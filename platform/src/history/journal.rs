@@ -90,6 +90,11 @@ impl Machine {
         self.unjournalled(act)
     }
 
+    /// The size of all its memories, which a snapshot compares.
+    pub fn memory_bytes(&self) -> usize {
+        self.fabric.map.storage_bytes as usize
+    }
+
     /// About how much memory the open chapter of its [`Journal`] takes, beyond the snapshot.
     #[inline]
     pub fn journal_bytes(&self) -> usize {

@@ -46,10 +46,10 @@ pub(crate) fn write(material: &Material, out: &mut dyn Write) -> io::Result<()> 
     let mut sections = Sections::default();
     checks::write_baseline(&mut sections, report);
     for (journal, found) in material.loops() {
-        let steps = explained(&journal.name, found);
+        let steps = explained(material.journal, journal, found);
         loops::write(&mut sections, material.journal, journal, found, &steps)?;
-        for (index, explained) in steps.iter().enumerate() {
-            step::write(&mut sections, explained, found, images, index == 0);
+        for explained in &steps {
+            step::write(&mut sections, explained, images);
         }
     }
     checks::write_assertions(&mut sections, report);
@@ -122,9 +122,10 @@ fn write_verdict(html: &mut Html, material: &Material) {
             }
         });
     }
-    for (name, found) in report.loops.iter().filter(|(_, found)| found.misses > 0) {
-        if let Some(worst) = explained(name, found).first() {
-            html.put("p", step::in_brief(worst, found));
+    for (journal, found) in material.loops().filter(|(_, found)| found.misses > 0) {
+        let steps = explained(material.journal, journal, found);
+        if let Some(late) = steps.iter().find(|it| it.is_foremost()) {
+            html.put("p", step::in_brief(late));
         }
     }
     if let Some(scenario) = material.scenario.filter(|_| !report.cores.is_empty()) {

@@ -8,7 +8,7 @@ use super::html::{Cell, Html, cell};
 use super::{Sections, source};
 use crate::image::Image;
 use crate::report::anatomy::{Anatomy, Cause};
-use crate::report::{LoopReport, count, is_soft_float, percent, share};
+use crate::report::{count, is_soft_float, percent, share};
 use crate::views::Explained;
 use crate::views::lanes::Closeup;
 
@@ -61,7 +61,7 @@ impl<'a> Timeline<'a> {
 }
 
 /// A few sentences on where a step's cycles went.
-pub(super) fn in_brief(step: &Explained, found: &LoopReport) -> String {
+pub(super) fn in_brief(step: &Explained) -> String {
     let anatomy = step.anatomy;
     let foremost = |parts: &mut dyn Iterator<Item = (String, u64)>| {
         let parts = parts.map(|(name, cycles)| (name, share(cycles, anatomy.cycles)));
@@ -86,7 +86,7 @@ pub(super) fn in_brief(step: &Explained, found: &LoopReport) -> String {
         anatomy.step,
         step.loop_name,
         count(anatomy.cycles, "cycle"),
-        found.deadline_cycles,
+        step.deadline_cycles,
         causes.join("; "),
         functions.join("; "),
     );
@@ -114,16 +114,11 @@ fn soft_float(anatomy: &Anatomy) -> Option<String> {
     (part >= LEAST_IN_BRIEF).then(sentence)
 }
 
-pub(super) fn write(
-    sections: &mut Sections,
-    step: &Explained,
-    found: &LoopReport,
-    images: &[Image],
-    is_worst: bool,
-) {
+pub(super) fn write(sections: &mut Sections, step: &Explained, images: &[Image]) {
+    let is_foremost = step.is_foremost();
     let content = |html: &mut Html| {
         html.nest("summary", |html| html.put("h2", &step.title));
-        write_timeline(html, step, found, SPANS[usize::from(!is_worst)]);
+        write_timeline(html, step, SPANS[usize::from(!is_foremost)]);
         html.nest("div class=pair", |html| {
             html.nest("div", |html| write_causes(html, step));
             html.nest("div", |html| write_functions(html, step));
@@ -135,11 +130,15 @@ pub(super) fn write(
             html.put("pre class=command", command);
         }
     };
-    let details = if is_worst { "details open" } else { "details" };
+    let details = if is_foremost {
+        "details open"
+    } else {
+        "details"
+    };
     sections.add_untitled(&step.title, |html| html.nest(details, content));
 }
 
-fn write_timeline(html: &mut Html, step: &Explained, found: &LoopReport, most_spans: usize) {
+fn write_timeline(html: &mut Html, step: &Explained, most_spans: usize) {
     let anatomy = step.anatomy;
     let (took, outcome) = (
         count(anatomy.cycles, "cycle"),
@@ -155,7 +154,7 @@ fn write_timeline(html: &mut Html, step: &Explained, found: &LoopReport, most_sp
     };
     closeup.shorten(most_spans);
     html.nest("div class=timeline", |html| {
-        html.data(&Timeline::new(&closeup, found.deadline_cycles))
+        html.data(&Timeline::new(&closeup, step.deadline_cycles))
     });
     html.nest("p class=hint", |html| {
         html.text("In cycles from the release. The critical path is the chain of work that the step's end waited for; the tables count its cycles.");

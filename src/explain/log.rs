@@ -1,0 +1,263 @@
+//! What one core ran in a replayed step, and what it waited for.
+
+use std::ops::Range;
+
+use vpil_isa::Cpu;
+use vpil_platform::observed::{Access, Activity, CoreCycle, Stall};
+use vpil_platform::{CoreActivity, Cycle, Machine};
+
+use super::threads::Threads;
+
+/// What a core runs: one of its activations by index, or else thread mode.
+pub(super) type Context = Option<usize>;
+
+/// An instruction that something else had to wait for.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Origin {
+    pub core: usize,
+    pub pc: u32,
+    /// The cycle in which the core was done with it.
+    pub asked: Cycle,
+    /// Its wait for a port after that.
+    pub held_up: Option<(Stall, u64)>,
+    /// The first cycle that could see its effect.
+    pub seen: Cycle,
+}
+
+impl Origin {
+    /// That of an access which has taken effect in `cycle`.
+    pub fn of(access: &Access, cycle: Cycle) -> Self {
+        // A device answers in the cycle after the grant.
+        let waited = (cycle - access.asked).saturating_sub(access.device.into());
+        Self {
+            held_up: access.held_up.map(|stall| (stall, waited)),
+            asked: access.asked,
+            ..Self::instant(access.core, access.pc, cycle)
+        }
+    }
+
+    pub fn instant(core: usize, pc: u32, cycle: Cycle) -> Self {
+        Self {
+            core,
+            pc,
+            asked: cycle,
+            held_up: None,
+            seen: cycle + 1,
+        }
+    }
+}
+
+/// How an exception became pending.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Request {
+    /// Zero if that was before the replay.
+    pub at: Cycle,
+    pub by: Option<Origin>,
+    /// Whether the core slept until then.
+    pub wakes: bool,
+}
+
+/// One run of a handler.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Activation {
+    pub exception: u16,
+    pub request: Request,
+    /// The first cycle of its entry, and that of its first instruction with the address.
+    pub begin: Cycle,
+    pub handler: Option<(Cycle, u32)>,
+    pub parent: Context,
+}
+
+/// Cycles in which a context could not go on.
+#[derive(Clone, Debug)]
+pub(super) struct Wait {
+    pub cycles: Range<Cycle>,
+    pub context: Context,
+    /// `None` if a device or the host ended it.
+    pub ended_by: Option<Origin>,
+    /// The word that was polled. `None` for a sleep.
+    pub address: Option<u32>,
+    pub is_lock: bool,
+}
+
+/// A sleep, until its context runs again.
+struct Nap {
+    from: Cycle,
+    context: Context,
+    /// Whether an event would be what it waits for.
+    heeds_events: bool,
+    event: Option<Origin>,
+}
+
+/// What is known of one core.
+#[derive(Default)]
+pub(super) struct Log {
+    pub activations: Vec<Activation>,
+    /// Each context, from its first cycle on.
+    contexts: Vec<(Cycle, Context)>,
+    /// In the order of their ends.
+    pub waits: Vec<Wait>,
+    /// Equal cycles, each with the cycle after the last.
+    pub runs: Vec<(Cycle, CoreCycle)>,
+    pub threads: Threads,
+    stack: Vec<usize>,
+    requests: Vec<(u16, Request)>,
+    /// The first cycle of the exception entry or return that is under way.
+    sequence: Option<Cycle>,
+    /// Whether the next instruction may belong to another context than the last.
+    unsettled: bool,
+    nap: Option<Nap>,
+    /// Whether it slept in the last cycle.
+    pub is_asleep: bool,
+}
+
+impl Log {
+    /// That of a core which is in this state as the replay begins.
+    pub fn new(cpu: &Cpu) -> Self {
+        let mut log = Self::default();
+        if cpu.stage().is_none() {
+            log.settle(cpu.exception_number(), 0);
+        }
+        log.unsettled = true;
+        log
+    }
+
+    /// The context in `cycle`, and the cycle since which it has run.
+    pub fn context_at(&self, cycle: Cycle) -> (Cycle, Context) {
+        let after = self.contexts.partition_point(|&(from, _)| from <= cycle);
+        after
+            .checked_sub(1)
+            .map_or((0, None), |index| self.contexts[index])
+    }
+
+    pub fn contexts(&self) -> &[(Cycle, Context)] {
+        &self.contexts
+    }
+
+    pub fn context(&self) -> Context {
+        self.stack.last().copied()
+    }
+
+    /// The context that an access now belongs to. An exception's frame belongs to none.
+    pub fn working_context(&self) -> Option<Context> {
+        (self.sequence.is_none() && !self.unsettled).then(|| self.context())
+    }
+
+    fn switch(&mut self, from: Cycle) {
+        while self.contexts.pop_if(|last| last.0 >= from).is_some() {}
+        if self
+            .contexts
+            .last()
+            .is_none_or(|last| last.1 != self.context())
+        {
+            self.contexts.push((from, self.context()));
+        }
+    }
+
+    fn push(&mut self, exception: u16, request: Request, begin: Cycle) {
+        self.activations.push(Activation {
+            exception,
+            request,
+            begin,
+            handler: None,
+            parent: self.context(),
+        });
+        self.stack.push(self.activations.len() - 1);
+    }
+
+    /// Goes on in the context that has this IPSR, which may have been entered before the replay.
+    fn settle(&mut self, exception: u16, cycle: Cycle) {
+        while (self
+            .stack
+            .pop_if(|top| self.activations[*top].exception != exception))
+        .is_some()
+        {}
+        if self.stack.is_empty() && exception != 0 {
+            self.push(exception, Request::default(), 0);
+        }
+        self.switch(cycle);
+        (self.unsettled, self.sequence) = (false, None);
+    }
+
+    pub fn spend(&mut self, spent: CoreCycle, core: usize, cycle: Cycle, machine: &Machine) {
+        match spent.activity {
+            Activity::Exception => _ = self.sequence.get_or_insert(cycle),
+            Activity::Sleep if !self.is_asleep => {
+                // After sleep on exit, IPSR still names the handler that has returned.
+                self.switch(cycle);
+                self.sequence = None;
+                self.nap = Some(Nap {
+                    from: cycle,
+                    context: self.context(),
+                    heeds_events: machine.activity(core) == CoreActivity::WaitingForEvent,
+                    event: None,
+                });
+            }
+            _ => {}
+        }
+    }
+
+    pub fn issue(&mut self, pc: u32, exception: u16, cycle: Cycle) {
+        if self.unsettled || self.sequence.is_some() {
+            self.settle(exception, cycle);
+        }
+        let context = self.context();
+        if let Some(index) = context {
+            self.activations[index].handler.get_or_insert((cycle, pc));
+        }
+        if let Some(nap) = self.nap.take_if(|nap| nap.context == context)
+            && nap.event.is_some()
+        {
+            self.waits.push(Wait {
+                cycles: nap.from..cycle,
+                context,
+                ended_by: nap.event,
+                address: None,
+                is_lock: false,
+            });
+        }
+    }
+
+    pub fn pend(&mut self, exception: u16, by: Option<Origin>, at: Cycle) {
+        let wakes = self.is_asleep;
+        self.requests.retain(|it| it.0 != exception);
+        self.requests.push((exception, Request { at, by, wakes }));
+    }
+
+    /// `is_awaited` says whether the exception, given its request, is what a sleeper waits for.
+    pub fn enter(
+        &mut self,
+        exception: u16,
+        cycle: Cycle,
+        cpu: &Cpu,
+        is_awaited: impl FnOnce(Request) -> bool,
+    ) {
+        if self.stack.is_empty() {
+            self.threads.leave(cpu.process_stack_pointer());
+        }
+        let index = self.requests.iter().position(|it| it.0 == exception);
+        let request = index.map_or_else(Request::default, |it| self.requests.swap_remove(it).1);
+        let begin = self.sequence.take().unwrap_or(cycle);
+        self.push(exception, request, begin);
+        self.switch(begin);
+        self.unsettled = true;
+        if let Some(nap) = self.nap.as_mut().filter(|_| is_awaited(request)) {
+            nap.heeds_events = false;
+        }
+    }
+
+    pub fn leave_handler(&mut self, cycle: Cycle, cpu: &Cpu) {
+        self.stack.pop();
+        self.unsettled = true;
+        if self.stack.is_empty() {
+            self.threads.resume(cpu.process_stack_pointer(), cycle);
+        }
+    }
+
+    /// Takes another core's SEV.
+    pub fn hear(&mut self, event: Origin) {
+        if let Some(nap) = self.nap.as_mut().filter(|it| it.heeds_events) {
+            nap.event.get_or_insert(event);
+        }
+    }
+}
