@@ -298,6 +298,7 @@ fn every_key_that_the_code_spells_out_is_in_the_schema() {
         read,
         "scenario",
         "experiment",
+        "models",
         "simulate",
         "input/platform.rs",
         "input/stubs.rs",
