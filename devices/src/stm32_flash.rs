@@ -3,6 +3,8 @@
 use vpil_isa::Size;
 use vpil_platform::{Context, Cycle, Device, DeviceError, FlashMode};
 
+use crate::register::{read_lanes, write_lanes};
+
 const ACR: u32 = 0x00;
 const KEYR: u32 = 0x04;
 const OPTKEYR: u32 = 0x08;
@@ -34,7 +36,10 @@ impl Stm32Flash {
 impl Device for Stm32Flash {
     fn read(&mut self, offset: u32, _: Size, context: &mut Context) -> Result<u32, DeviceError> {
         context.declare_steady();
-        Ok(self.peek(offset & !3, 0, 0).unwrap_or(0) >> (8 * (offset & 3)))
+        Ok(read_lanes(
+            self.peek(offset & !3, 0, 0).unwrap_or(0),
+            offset,
+        ))
     }
 
     fn write(
@@ -52,8 +57,7 @@ impl Device for Stm32Flash {
             // The others are locked, or have no flag to clear.
             _ => return Ok(()),
         }
-        let shift = 8 * (offset & 3);
-        let written = self.access_control & !(size.mask() << shift) | value << shift;
+        let written = write_lanes(self.access_control, offset, size, value);
         self.access_control = written & (LATENCY | PRFTEN | ICEN | DCEN | ICRST | DCRST);
         context.configure_flash(FlashMode {
             wait_states: Some(written & LATENCY),

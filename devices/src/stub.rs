@@ -6,6 +6,8 @@ use std::sync::Arc;
 use vpil_isa::Size;
 use vpil_platform::{Context, Cycle, Device, DeviceError};
 
+use crate::register::{read_lanes, write_lanes};
+
 /// The host is woken when a word has been read this often with no write in between.
 pub const POLLING_READS: u64 = 100_000;
 
@@ -129,7 +131,7 @@ impl Device for Stub {
             context.wake_host();
         }
         context.declare_steady_and_counted();
-        Ok(value >> (8 * (offset & 3)))
+        Ok(read_lanes(value, offset))
     }
 
     fn write(
@@ -139,9 +141,9 @@ impl Device for Stub {
         value: u32,
         _: &mut Context,
     ) -> Result<(), DeviceError> {
-        let (word, shift) = (offset & !3, 8 * (offset & 3));
-        let lanes = self.word(word)?.writable & size.mask() << shift;
-        let new = self.stored(word)? & !lanes | value << shift & lanes;
+        let word = offset & !3;
+        let (writable, old) = (self.word(word)?.writable, self.stored(word)?);
+        let new = old & !writable | write_lanes(old, offset, size, value) & writable;
         let used = self.use_of(offset)?;
         (used.writes, used.polls) = (used.writes + 1, 0);
         self.written.insert(word, new);

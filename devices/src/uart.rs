@@ -57,18 +57,6 @@ impl Uart {
         }
     }
 
-    /// The bytes written since the last call.
-    pub fn take_output(&mut self) -> Vec<u8> {
-        std::mem::take(&mut self.output)
-    }
-
-    /// Hands the receiver a byte. It is lost, and RX_OVERRUN set, if the last one is still unread.
-    pub fn receive(&mut self, byte: u8, context: &mut Context) {
-        self.overrun |= self.received.is_some();
-        self.received.get_or_insert(byte);
-        self.update(context);
-    }
-
     fn transmit(&mut self, byte: u8, context: &mut Context) -> Result<(), DeviceError> {
         if context.now() < self.ready_at {
             return Err(DeviceError::Misuse(
@@ -106,15 +94,18 @@ impl Uart {
 
 impl Serial for Uart {
     fn take_output(&mut self) -> Vec<u8> {
-        self.take_output()
+        std::mem::take(&mut self.output)
     }
 
     fn can_receive(&self) -> bool {
         self.received.is_none()
     }
 
+    /// The byte is lost, and RX_OVERRUN set, if the last one is still unread.
     fn receive(&mut self, byte: u8, context: &mut Context) {
-        self.receive(byte, context);
+        self.overrun |= self.received.is_some();
+        self.received.get_or_insert(byte);
+        self.update(context);
     }
 }
 

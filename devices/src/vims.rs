@@ -4,6 +4,8 @@
 use vpil_isa::Size;
 use vpil_platform::{Context, Cycle, Device, DeviceError, FlashMode};
 
+use crate::register::{read_lanes, write_lanes};
+
 const STAT: u32 = 0x0;
 const CTL: u32 = 0x4;
 pub(crate) const SPAN: u32 = CTL + 4;
@@ -39,7 +41,7 @@ impl Device for Vims {
     fn read(&mut self, offset: u32, _: Size, context: &mut Context) -> Result<u32, DeviceError> {
         context.declare_steady();
         let word = self.peek(offset & !3, 0, 0).ok_or(DeviceError::Bus)?;
-        Ok(word >> (8 * (offset & 3)))
+        Ok(read_lanes(word, offset))
     }
 
     fn write(
@@ -54,8 +56,7 @@ impl Device for Vims {
             CTL => {}
             _ => return Err(DeviceError::Bus),
         }
-        let shift = 8 * (offset & 3);
-        self.control = (self.control & !(size.mask() << shift) | value << shift) & CTL_BITS;
+        self.control = write_lanes(self.control, offset, size, value) & CTL_BITS;
         if self.control & MODE == MODE_SPLIT {
             return Err(DeviceError::Unmodelled(
                 "the VIMS's split cache mode".into(),

@@ -12,6 +12,8 @@ mod uart;
 
 use vpil_platform::{Context, Device, DeviceError};
 
+use crate::register::read_lanes;
+
 pub(crate) use dual_timer::DualTimer;
 pub(crate) use fpga_io::FpgaIo;
 pub(crate) use timer::Timer;
@@ -42,5 +44,5 @@ fn read(
         context.declare_steady();
     }
     let word = device.peek(offset & !3, context.core(), context.now());
-    Ok(word.unwrap_or(0) >> (8 * (offset & 3)))
+    Ok(read_lanes(word.unwrap_or(0), offset))
 }

@@ -21,6 +21,7 @@ use vpil_platform::{
     Context, CoreSpeed, Cycle, Description, Device, DeviceError, DeviceId, Signal, Tick,
 };
 
+use crate::register::{read_lanes, write_lanes};
 use crate::serial::{self, Serial};
 use chip::Chip;
 use dma::{Dma, SIDES, Side};
@@ -244,15 +245,11 @@ impl Stm32f4 {
 
     /// The word that a write puts on the peripheral's bus.
     fn widen(&self, offset: u32, size: Size, value: u32) -> Outcome<u32> {
-        let (old, value, shift) = (
-            self.register(offset)?,
-            value & size.mask(),
-            8 * (offset & 3),
-        );
+        let old = self.register(offset)?;
         Ok(match gate(offset).0 {
-            Bus::Ahb1 => old & !(size.mask() << shift) | value << shift,
+            Bus::Ahb1 => write_lanes(old, offset, size, value),
             // The APBs have no byte lanes: their bridge repeats the data (RM0090, "AHB/APB bridges").
-            _ => value * (u32::MAX / size.mask()),
+            _ => (value & size.mask()) * (u32::MAX / size.mask()),
         })
     }
 }
@@ -272,7 +269,7 @@ impl Device for Stm32f4 {
             context.declare_steady();
         }
         self.call_host(context);
-        Ok(value? >> (8 * (offset & 3)))
+        Ok(read_lanes(value?, offset))
     }
 
     fn write(&mut self, offset: u32, size: Size, value: u32, context: &mut Context) -> Outcome {

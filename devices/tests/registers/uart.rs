@@ -1,4 +1,5 @@
 use vpil_devices::Uart;
+use vpil_devices::serial::Serial;
 use vpil_isa::Size;
 
 use crate::bench::Bench;
