@@ -2,8 +2,6 @@
 
 mod common;
 
-use std::process::Command;
-
 use common::{Core, Folder, Outcome, dumped_words};
 
 /// Builds `body` with newlib's start-up code and semihosting library.
@@ -12,24 +10,7 @@ fn with_newlib(folder: &Folder, core: Core, body: &str) {
     let includes = headers
         .map(|name| format!("#include <{name}.h>\n"))
         .concat();
-    let vectors = r#"void _start(void);
-        __attribute__((section(".vectors"))) void *const vectors[] = {(void *)0x20400000, _start};"#;
-    folder.write("app.c", format!("{includes}{vectors}\n{body}"));
-    let link = ["--specs=rdimon.specs", "-Wl,--section-start=.vectors=0"];
-    folder.gcc(core, &[&link[..], &["app.c", "-o", "app.elf"]].concat());
-}
-
-fn on_qemu(folder: &Folder, image: &str) -> Outcome {
-    let mut qemu = Command::new("qemu-system-arm");
-    qemu.args([
-        "-M",
-        "mps2-an385",
-        "-display",
-        "none",
-        "-semihosting",
-        "-kernel",
-    ]);
-    Outcome::of(qemu.arg(folder.path(image)), b"")
+    folder.with_newlib(core, &(includes + body));
 }
 
 #[test]
@@ -53,7 +34,8 @@ fn newlib_prints_allocates_and_exits_as_on_qemu() {
             ("heap -7 2.50\nno newline", "trouble\n")
         );
         assert_eq!(
-            on_qemu(&folder, "app.elf")
+            folder
+                .on_qemu("mps2-an385", b"")
                 .expect(3)
                 .says(&[&ours.stderr])
                 .stdout,
@@ -117,9 +99,9 @@ fn exit_reasons_give_the_statuses_that_qemu_gives() {
             1,
         ),
     ] {
-        let image = folder.assemble(Core::M3, "exit", code);
+        let image = folder.assemble(Core::M3, "app", code);
         folder.vpil(&["exec", &image]).expect(status);
-        on_qemu(&folder, &image).expect(status);
+        folder.on_qemu("mps2-an385", b"").expect(status);
     }
 }
 

@@ -1,7 +1,7 @@
 //! The MPS2 presets, against QEMU and against the manual's arithmetic.
 
 use crate::common::{Core, dumped_words};
-use crate::{build, build_main, exec, on_both_engines, on_qemu};
+use crate::{build, build_main, exec, on_both_engines};
 
 #[test]
 fn registers_and_interrupt_lines_are_those_of_qemu() {
@@ -9,7 +9,7 @@ fn registers_and_interrupt_lines_are_those_of_qemu() {
         let folder = build(core, include_str!("firmware/registers.c"), &[]);
         let others = "--uart uart1=none --uart uart2=none --uart uart3=none --uart uart4=none";
         let ours = exec(&folder, &format!("app.elf --platform {board} {others}")).expect(0);
-        let theirs = on_qemu(&folder, board, b"").expect(0);
+        let theirs = folder.on_qemu(board, b"").expect(0);
         for (index, (ours, theirs)) in ours.stdout.lines().zip(theirs.stdout.lines()).enumerate() {
             assert_eq!(ours, theirs, "line {index}");
         }
@@ -45,7 +45,7 @@ fn text_that_overruns_the_transmitter_appears_as_on_qemu() {
     let ours = exec(&folder, "app.elf --platform mps2-an385").expect(0);
     assert_eq!(
         ours.stdout,
-        on_qemu(&folder, "mps2-an385", b"").expect(0).stdout
+        folder.on_qemu("mps2-an385", b"").expect(0).stdout
     );
 }
 

@@ -6,7 +6,7 @@ use std::net::TcpStream;
 use std::process::Stdio;
 
 use crate::common::{Core, Outcome};
-use crate::{build, build_main, exec, exec_command, on_both_engines, on_qemu};
+use crate::{build, build_main, exec, exec_command, on_both_engines};
 
 const ECHO: &str = include_str!("firmware/echo.c");
 const ON_BOARD: &str = "app.elf --platform mps2-an385";
@@ -23,7 +23,7 @@ fn standard_input_reaches_a_receiver_as_on_qemu() {
             .says(&["deadlock"]);
         if !flags.is_empty() {
             assert_eq!(
-                on_qemu(&folder, "mps2-an385", b"aBc.").expect(3).stdout,
+                folder.on_qemu("mps2-an385", b"aBc.").expect(3).stdout,
                 ours.stdout
             );
         }

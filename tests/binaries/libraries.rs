@@ -4,18 +4,14 @@ use std::fs;
 use std::os::unix::fs::symlink;
 
 use crate::common::{Core, Folder, Outcome};
-use crate::{exec, exec_command, on_qemu};
+use crate::{exec, exec_command};
 
 const FILES: &str = include_str!("firmware/files.c");
 
 /// Builds `app.elf` with newlib's own start-up code and semihosting.
 pub fn with_newlib(source: &str) -> Folder {
     let folder = Folder::new();
-    let vectors = r#"void _start(void);
-        __attribute__((section(".vectors"))) void *const vectors[] = {(void *)0x20400000, _start};"#;
-    folder.write("app.c", format!("{source}\n{vectors}"));
-    let link = "--specs=rdimon.specs -Wl,--section-start=.vectors=0 app.c -o app.elf";
-    folder.gcc(Core::M3, &link.split(' ').collect::<Vec<_>>());
+    folder.with_newlib(Core::M3, source);
     folder
 }
 
@@ -41,7 +37,8 @@ fn picolibc_runs_as_on_qemu() {
         folder.gcc(core, &link.split_whitespace().collect::<Vec<_>>());
         let line = format!("app.elf --platform {board} --files .");
         assert_eq!(exec(&folder, &line).expect(4).stdout, "root\n1.41421\n");
-        on_qemu(&folder, board, b"")
+        folder
+            .on_qemu(board, b"")
             .expect(4)
             .says(&["root\n1.41421\n"]);
         let mut command = exec_command(&folder, &format!("{line} -- one two"));
@@ -59,7 +56,7 @@ fn newlib_uses_files_as_on_qemu() {
     let folder = with_newlib(FILES);
     folder.write("in.txt", "text");
     folder.write("sub/other.txt", "");
-    let theirs = on_qemu(&folder, "mps2-an385", b"").expect(0).stdout;
+    let theirs = folder.on_qemu("mps2-an385", b"").expect(0).stdout;
     assert_eq!(theirs, "text 0\n78 1\n0\n70000 70000 7\n0 1\n");
     let written = folder.read("sub/out.txt");
     fs::remove_file(folder.path("sub/out.txt")).unwrap();

@@ -41,14 +41,6 @@ fn exec_command(folder: &Folder, line: &str) -> Command {
     command
 }
 
-/// Runs `app.elf` on a board of QEMU's, with UART 0 on the standard streams.
-fn on_qemu(folder: &Folder, board: &str, input: &[u8]) -> Outcome {
-    let mut qemu = Command::new("timeout");
-    qemu.args(["60", "qemu-system-arm", "-M", board, "-display", "none"]);
-    qemu.args(["-serial", "stdio", "-semihosting", "-kernel", "app.elf"]);
-    Outcome::of(qemu.current_dir(folder.path("")), input)
-}
-
 /// The result of a run that must end with `status`, and be the same on both engines.
 #[track_caller]
 fn on_both_engines(folder: &Folder, line: &str, status: i32) -> Outcome {

@@ -7,6 +7,7 @@ use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -129,6 +130,38 @@ impl Folder {
         image
     }
 
+    /// Builds `app.elf` with newlib's own start-up code and its semihosting.
+    #[track_caller]
+    pub fn with_newlib(&self, core: Core, source: &str) {
+        let vectors = r#"void _start(void);
+            __attribute__((section(".vectors"))) void *const vectors[] = {(void *)0x20400000, _start};"#;
+        self.write("app.c", format!("{source}\n{vectors}"));
+        let link = ["--specs=rdimon.specs", "-Wl,--section-start=.vectors=0"];
+        self.gcc(core, &[&link[..], &["app.c", "-o", "app.elf"]].concat());
+    }
+
+    /// Builds `image` for the STM32F405 from `source` and the start-up code of the example `foc`.
+    #[track_caller]
+    pub fn for_stm32(&self, image: &str, source: &str, flags: &[&str]) {
+        self.write("main.c", source);
+        let [example, start, script] = [
+            "examples/foc",
+            "examples/foc/start.c",
+            "examples/foc/stm32f405.ld",
+        ]
+        .map(|path| repository(path).display().to_string());
+        let link = ["-nostdlib", "-I", &example, "-T", &script, "-o", image];
+        self.gcc(Core::M4F, &[&link[..], &[&start, "main.c"], flags].concat());
+    }
+
+    /// Runs `app.elf` on one of QEMU's boards, with `input` for its UART.
+    pub fn on_qemu(&self, board: &str, input: &[u8]) -> Outcome {
+        let mut qemu = Command::new("timeout");
+        qemu.args(["60", "qemu-system-arm", "-M", board, "-display", "none"]);
+        qemu.args(["-serial", "stdio", "-semihosting", "-kernel", "app.elf"]);
+        Outcome::of(qemu.current_dir(self.0.path()), input)
+    }
+
     /// The address of a symbol according to `nm`, which leaves out the Thumb bit.
     #[track_caller]
     pub fn symbol(&self, image: &str, name: &str) -> u32 {
@@ -176,6 +209,38 @@ pub fn dumped_words(result: &Value, index: usize) -> Vec<u32> {
             .swap_bytes()
     };
     (0..hex.len()).step_by(8).map(word).collect()
+}
+
+/// The numbers in a column of a CSV file, without its empty cells.
+#[track_caller]
+pub fn column(csv: &str, name: &str) -> Vec<f64> {
+    let mut rows = csv.lines().map(|line| line.split(','));
+    let at = rows.next().unwrap().position(|cell| cell == name);
+    let at = at.unwrap_or_else(|| panic!("no column {name}"));
+    let cells = rows.map(|mut row| row.nth(at).unwrap());
+    let filled = cells.filter(|cell| !cell.is_empty());
+    filled.map(|cell| cell.parse().unwrap()).collect()
+}
+
+/// `arguments`, with `--set` before each that is not an option.
+pub fn with_set<'a>(arguments: &[&'a str]) -> Vec<&'a str> {
+    let words = |&it: &&'a str| {
+        (!it.starts_with("--"))
+            .then_some("--set")
+            .into_iter()
+            .chain([it])
+    };
+    arguments.iter().flat_map(words).collect()
+}
+
+/// Waits for another process to bring something about.
+#[track_caller]
+pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !holds() {
+        assert!(start.elapsed() < Duration::from_secs(120), "never: {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
 }
 
 /// How a process ended.

@@ -2,12 +2,12 @@
 
 use rustix::process::Signal;
 
-use crate::common::Folder;
+use crate::common::{Folder, wait_until};
 use crate::fmu::Package;
 use crate::outputs::{
     EARLIER, assert_no_draft, assert_none_passes, is_table, joined, result, with_earlier_files,
 };
-use crate::process::{Running, wait_until};
+use crate::process::Running;
 use crate::rig::{Rig, SCENARIO};
 use crate::signals::{ENDLESS, wait_for_rows};
 
@@ -73,7 +73,9 @@ fn signals_reach_the_process_that_runs_the_fmu() {
             None => run.press_ctrl_c(),
             Some(signal) => run.send(signal),
         }
-        wait_until(|| result(&folder)["loops"]["main"]["steps"].as_u64() > Some(0));
+        wait_until("a step is reported", || {
+            result(&folder)["loops"]["main"]["steps"].as_u64() > Some(0)
+        });
         if signal != Some(Signal::KILL) {
             run.end().expect(if signal.is_some() { 143 } else { 130 });
             assert_none_passes(&folder, "");

@@ -8,18 +8,7 @@ use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
-use crate::common::{Folder, Outcome};
-
-#[track_caller]
-pub fn wait_until(mut holds: impl FnMut() -> bool) {
-    for _ in 0..6000 {
-        if holds() {
-            return;
-        }
-        sleep(Duration::from_millis(10));
-    }
-    panic!("it has not happened in a minute");
-}
+use crate::common::{Folder, Outcome, wait_until};
 
 /// Nothing is written to its standard input or read from its standard output.
 pub struct Running<'a>(pub Child, &'a Folder);
@@ -37,7 +26,7 @@ impl<'a> Running<'a> {
 
     #[track_caller]
     pub fn wait_for(&self, phrase: &str) {
-        wait_until(|| self.1.read("stderr").contains(phrase));
+        wait_until(phrase, || self.1.read("stderr").contains(phrase));
     }
 
     pub fn send(&self, signal: Signal) {
@@ -64,7 +53,7 @@ impl<'a> Running<'a> {
     /// Waits for its end, and asserts that it leaves no temporary file.
     #[track_caller]
     pub fn end(mut self) -> Outcome {
-        wait_until(|| self.0.try_wait().unwrap().is_some());
+        wait_until("it has ended", || self.0.try_wait().unwrap().is_some());
         assert_eq!(fs::read_dir(self.1.path("tmp")).unwrap().count(), 0);
         Outcome {
             command: "vpil".into(),

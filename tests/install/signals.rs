@@ -5,12 +5,12 @@ use std::net::TcpStream;
 
 use rustix::process::Signal;
 
-use crate::common::{Core, Folder};
+use crate::common::{Core, Folder, wait_until};
 use crate::outputs::{
     EARLIER, assert_no_draft, assert_none_passes, drafts, is_table, joined, result,
     with_earlier_files,
 };
-use crate::process::{Running, wait_until};
+use crate::process::Running;
 use crate::rig::Rig;
 
 pub const ENDLESS: [&str; 3] = ["run", "scenario.toml", "--set=loop.main.steps=1000000000"];
@@ -21,7 +21,7 @@ pub fn wait_for_rows(folder: &Folder) {
         let text = std::fs::read_to_string(draft.path()).unwrap_or_default();
         text.starts_with("loop,step,") || text.starts_with("time,")
     };
-    wait_until(|| drafts(folder).iter().any(has_rows));
+    wait_until("rows are written", || drafts(folder).iter().any(has_rows));
 }
 
 #[test]
@@ -147,7 +147,7 @@ fn no_earlier_verdict_outlives_a_kill() {
     let rig = Rig::proportional();
     rig.0.write("json", EARLIER);
     let run = Running::start(&rig.0, &[&ENDLESS[..], &["--json=json"]].concat());
-    wait_until(|| rig.0.read("json") != EARLIER);
+    wait_until("the result is replaced", || rig.0.read("json") != EARLIER);
     run.send(Signal::KILL);
     assert_eq!(run.end().status, None);
     assert_eq!(result(&rig.0)["verdict"], "error");

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use serde_json::Value;
 
-use crate::common::{Core, Folder, Outcome};
+use crate::common::{Core, Folder, Outcome, with_set};
 
 pub const CLOCK: f64 = 100e6;
 
@@ -103,12 +103,8 @@ impl Rig {
 
     /// Runs the command, with `--set` before each argument that is not an option.
     pub fn vpil(&self, arguments: &[&str]) -> Outcome {
-        let mut all = vec!["run", "scenario.toml"];
-        for argument in arguments {
-            all.extend((!argument.starts_with("--")).then_some("--set"));
-            all.push(argument);
-        }
-        self.0.vpil(&all)
+        self.0
+            .vpil(&[vec!["run", "scenario.toml"], with_set(arguments)].concat())
     }
 
     /// Runs both engines, and checks the exit status and that their results are identical.

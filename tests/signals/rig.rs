@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::common::{Folder, Outcome, repository};
+use crate::common::{Folder, Outcome, column, repository, with_set};
 
 /// `x' = u`, for one second.
 pub const INTEGRATOR: &str = r#"
@@ -23,11 +23,12 @@ pub struct Table(pub String);
 /// Runs `command` on a scenario in `folder`, with `--set` before each argument but options.
 #[track_caller]
 pub fn launch(folder: &Folder, command: [&str; 2], settings: &[&str], status: i32) -> Ran {
-    let mut arguments = [&command[..], &["--json=-", "--csv=out.csv"]].concat();
-    for setting in settings {
-        arguments.extend((!setting.starts_with("--")).then_some("--set"));
-        arguments.push(setting);
-    }
+    let arguments = [
+        &command[..],
+        &["--json=-", "--csv=out.csv"],
+        &with_set(settings),
+    ]
+    .concat();
     let outcome = folder.vpil(&arguments).expect(status);
     let json = outcome.repeatable_json();
     let verdict = ["pass", "fail", "error", "error"][status as usize];
@@ -81,12 +82,7 @@ impl Table {
     /// A column's numbers, without its empty cells.
     #[track_caller]
     pub fn column(&self, name: &str) -> Vec<f64> {
-        let mut rows = self.0.lines().map(|line| line.split(','));
-        let at = rows.next().unwrap().position(|cell| cell == name);
-        let at = at.unwrap_or_else(|| panic!("no column {name}"));
-        let cells = rows.map(|mut row| row.nth(at).unwrap());
-        let filled = cells.filter(|cell| !cell.is_empty());
-        filled.map(|cell| cell.parse().unwrap()).collect()
+        column(&self.0, name)
     }
 }
 

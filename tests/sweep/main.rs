@@ -18,11 +18,10 @@ mod shards;
 mod slurm;
 
 use std::process::Command;
-use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use common::Outcome;
+use common::{Outcome, wait_until};
 use rig::Rig;
 
 impl Rig {
@@ -83,13 +82,4 @@ fn as_single(run: &Value) -> Value {
         .unwrap()
         .retain(|key, _| key != "run" && key != "parameters");
     run
-}
-
-#[track_caller]
-fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
-    let start = Instant::now();
-    while !holds() {
-        assert!(start.elapsed() < Duration::from_secs(120), "never: {what}");
-        std::thread::sleep(Duration::from_millis(50));
-    }
 }

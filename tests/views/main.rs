@@ -79,27 +79,8 @@ fn run_example(folder: &common::Folder, name: &str, steps: u32, status: i32) -> 
 /// has more cycles than the one before.
 fn clock_rig() -> common::Folder {
     let folder = common::Folder::new();
-    let [example, start, script, speed_up] = [
-        "examples/foc",
-        "examples/foc/start.c",
-        "examples/foc/stm32f405.ld",
-        "tests/stm32/speed_up.c",
-    ]
-    .map(|path| common::repository(path).display().to_string());
-    let source = std::fs::read_to_string(speed_up).unwrap();
-    folder.write("main.c", source.replace("work < 80", "work < 80 + steps"));
-    let flags = [
-        "-nostdlib",
-        "-DSLOW_STEPS=4",
-        "-omain.elf",
-        "-I",
-        &example,
-        "-T",
-        &script,
-        &start,
-        "main.c",
-    ];
-    folder.gcc(common::Core::M4F, &flags);
+    let source = include_str!("../stm32/speed_up.c").replace("work < 80", "work < 80 + steps");
+    folder.for_stm32("main.elf", &source, &["-DSLOW_STEPS=4"]);
     let scenario = SCENARIO.replace("\"m4f\"\nclock = \"100 MHz\"", "'stm32f405'");
     let plant = scenario.split_once("[loop.main]").unwrap().0;
     folder.write(
