@@ -9,6 +9,7 @@ mod debuggee;
 mod link;
 mod locking;
 mod monitor;
+mod port;
 mod search;
 mod server;
 mod steps;
@@ -26,7 +27,8 @@ use vpil_platform::{Cycle, Machine, Stop};
 pub(crate) use self::steps::{LoopName, LoopStatus, Status, parse_step};
 
 use self::debuggee::Debuggee;
-use self::server::{Break, Ending, Port, Server};
+use self::port::Port;
+use self::server::{Break, Ending, Server};
 use self::steps::{Goal, Steps, Target};
 use crate::error::{Error, ErrorKind, FailureKind, Result};
 use crate::input::describe_io;

@@ -1,25 +1,20 @@
 //! Runs the machine as GDB asks, and serves GDB while it is halted.
 
-use std::net::TcpListener;
-use std::time::{Duration, Instant};
-
 use gdbstub::common::Signal;
 use gdbstub::stub::MultiThreadStopReason as Reason;
 use gdbstub::target::ext::base::reverse_exec::ReplayLogPosition;
 use gdbstub::target::ext::breakpoints::WatchKind;
 use vpil_platform::{CoreActivity, Cycle, Stop, Watcher};
 
-use super::client::{Client, Served};
+use super::client::Served;
 use super::debuggee::{Debuggee, Request};
 use super::locking::Locking;
+use super::port::{POLL_PERIOD, Port};
 use super::search::{Cause, Hit, Search};
 use super::target::thread;
 use super::tell;
 use super::timeline::{Found, SLICE};
 use crate::interrupt;
-
-/// How often a running machine looks at the socket. No result depends on it.
-const POLL_PERIOD: Duration = Duration::from_millis(5);
 
 /// After Ctrl-C, the cycles in which some core may come to the start of an instruction.
 const SETTLING_CYCLES: Cycle = 256;
@@ -31,56 +26,6 @@ const SEMIHOSTING_BKPT: [u8; 2] = [0xAB, 0xBE];
 
 const LOCK_NOTICE: &str = "GDB has resumed one core alone, as under scheduler-locking. \
     Holding a core changes the timing.";
-
-/// The socket and whoever is on it, which outlast a restart.
-pub(super) struct Port {
-    listener: TcpListener,
-    client: Option<Client>,
-    polled: Instant,
-    /// Whether GDB has detached, and none has come since.
-    detached: bool,
-}
-
-impl Port {
-    pub fn new(listener: TcpListener) -> Self {
-        Self {
-            listener,
-            client: None,
-            polled: Instant::now(),
-            detached: false,
-        }
-    }
-
-    fn accept(&mut self) -> bool {
-        let accepted = (self.listener.set_nonblocking(true)).and_then(|()| self.listener.accept());
-        self.client = accepted.ok().map(|(stream, _)| Client::new(stream));
-        self.client.is_some()
-    }
-
-    /// Whether there has been a Ctrl-C, a loss of the connection, or a new one after a detach.
-    fn wants_halt(&mut self) -> bool {
-        if self.polled.elapsed() < POLL_PERIOD {
-            return false;
-        }
-        self.polled = Instant::now();
-        match &mut self.client {
-            Some(client) => client.link.wants_halt(),
-            None => self.detached && self.accept(),
-        }
-    }
-
-    /// Shows `text` in GDB, if it is waiting for a stop.
-    fn print(&mut self, text: &str) {
-        if let Some(client) = self.client.as_mut().filter(|client| client.is_waiting()) {
-            (text.lines()).for_each(|line| client.link.print(&format!("{line}\n")));
-        }
-    }
-
-    fn announce(&mut self, text: &str) {
-        tell(text);
-        self.print(text);
-    }
-}
 
 /// Why the run cannot go on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

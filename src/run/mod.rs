@@ -11,6 +11,7 @@ mod pace;
 mod process;
 mod rate;
 mod rows;
+mod sides;
 mod tally;
 mod variables;
 mod wires;

@@ -5,10 +5,9 @@ use vpil_platform::Cycle;
 
 use super::comparison::Comparison;
 use super::process::Process;
+use super::sides::{Sides, connect};
 use super::tally::Tally;
 use crate::error::{Error, FailureKind, Result};
-use crate::experiment::Signal;
-use crate::input::{Document, suggest};
 use crate::report::steps::Step;
 use crate::scenario::{Actuation, ControlLoop};
 use crate::time::{Ticks, Timebase};
@@ -28,21 +27,6 @@ impl Release {
     fn elapsed(self, cycle: Cycle, timebase: Timebase) -> Ticks {
         let (earlier, since) = self.before;
         earlier + Ticks::from(cycle.saturating_sub(since)) * timebase.per_cycle()
-    }
-}
-
-/// The names of a plant's signals, and what errors call them.
-pub(super) struct Sides<'a> {
-    pub inputs: (&'static str, &'a [String]),
-    pub outputs: (&'static str, &'a [String]),
-}
-
-impl<'a> Sides<'a> {
-    pub fn of(plant: &'a dyn Plant) -> Self {
-        Self {
-            inputs: ("input", plant.inputs()),
-            outputs: ("output", plant.outputs()),
-        }
     }
 }
 
@@ -344,32 +328,4 @@ impl<'a> Rate<'a> {
     pub fn retire(&mut self) {
         (self.retired, self.running) = (true, false);
     }
-}
-
-/// Finds each of `signals` that is no register on one side of the plant. They are the `list` of the
-/// loop or the wiring that has this name and table.
-pub(super) fn connect(
-    (owner, table): (&str, &Document),
-    list: &str,
-    signals: &[Signal],
-    (side, names): (&str, &[String]),
-    (other_side, other_names): (&str, &[String]),
-) -> Result<Vec<Option<usize>>> {
-    let find = |(slot, signal): (usize, &Signal)| {
-        if signal.register.is_some() {
-            return Ok(None);
-        }
-        let name = &signal.source(owner, slot);
-        let mut found = (0..names.len()).filter(|&index| names[index] == *name);
-        let cause = match (found.next(), found.next()) {
-            (Some(index), None) => return Ok(Some(index)),
-            (Some(_), Some(_)) => format!("the plant has several {side}s named `{name}`"),
-            _ if other_names.contains(name) => {
-                format!("`{name}` is an {other_side} of the plant, and {list} take its {side}s")
-            }
-            _ => format!("the plant has no {side} `{name}`; {}", suggest(name, names)),
-        };
-        Err(table.error_at(&[list, &slot.to_string()], cause))
-    };
-    signals.iter().enumerate().map(find).collect()
 }

@@ -9,7 +9,7 @@ use vpil_plant::Plant;
 use vpil_platform::{Context, CoreSpeed, Cycle, DeviceId, Machine, Tick};
 
 use super::loops::Loops;
-use super::rate::{Sides, connect};
+use super::sides::{Sides, connect};
 use crate::error::{Error, FailureKind, Result};
 use crate::experiment::WIRING;
 use crate::scenario::{Inlet, Scenario, Wiring};
