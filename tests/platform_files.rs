@@ -156,6 +156,12 @@ fn a_mistake_in_a_file_has_its_line_and_cause() {
             "15:8",
             "uart",
         ),
+        (
+            "4 MiB\"",
+            "4 MiB\"\n[device.x]\nkind = 'aggressor'\nbase = 0x40000000",
+            "15:8",
+            "there is no device of kind `aggressor`",
+        ),
     ] {
         folder.write("board.toml", BOARD.replace(from, to));
         let place = format!("error: board.toml:{place}: ");

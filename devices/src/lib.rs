@@ -120,6 +120,18 @@ pub fn kinds() -> impl Iterator<Item = &'static str> {
 
 /// Makes a platform's devices, in the order of its description.
 pub fn build(description: &Description) -> Result<Vec<Box<dyn Device>>, Invalid> {
+    make_all(description, true)
+}
+
+/// Checks the devices that a user has described. The aggressor is not for them to name.
+pub fn check(description: &Description) -> Result<(), Invalid> {
+    make_all(description, false).map(drop)
+}
+
+fn make_all(
+    description: &Description,
+    with_aggressor: bool,
+) -> Result<Vec<Box<dyn Device>>, Invalid> {
     if description.core_speed != CoreSpeed::FULL && find(description, Stm32f4::KIND).count() == 0 {
         return Err(Invalid {
             key: vec!["core_speed".into()],
@@ -136,7 +148,7 @@ pub fn build(description: &Description) -> Result<Vec<Box<dyn Device>>, Invalid>
             let chip = Stm32f4::described(description, DeviceId(index), device);
             return Ok(Box::new(chip.map_err(|(key, cause)| invalid(key, cause))?) as _);
         }
-        if device.kind == aggressor::Aggressor::KIND {
+        if with_aggressor && device.kind == aggressor::Aggressor::KIND {
             return Ok(Box::new(aggressor::Aggressor::default()) as _);
         }
         let Some(kind) = KINDS.iter().find(|kind| kind.name == device.kind) else {

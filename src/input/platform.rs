@@ -91,8 +91,7 @@ impl Platform {
                 return Err(self.document.error_at(&["device", name, "kind"], cause));
             }
         }
-        let devices = vpil_devices::build(&self.description);
-        devices.map(drop).map_err(|invalid| self.invalid(invalid))
+        vpil_devices::check(&self.description).map_err(|invalid| self.invalid(invalid))
     }
 
     fn validate(&self) -> Result<()> {
