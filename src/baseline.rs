@@ -23,6 +23,12 @@ const ROUNDING: f64 = 1e-12;
 
 const RECORD: &str = "a baseline is the result of a completed `vpil run SCENARIO --json FILE`";
 
+/// Read alone, since nothing else is known of another version.
+#[derive(Deserialize)]
+struct Stamp {
+    version: f64,
+}
+
 /// What tells whether a file is the result of a completed run.
 #[derive(Deserialize)]
 #[serde(expecting = "an object")]
@@ -108,14 +114,17 @@ impl Baseline {
                 .with_help(RECORD)
         };
         serde_json::from_str::<IgnoredAny>(&text).map_err(|error| misread("is not JSON", error))?;
+        if let Ok(Stamp { version }) = serde_json::from_str(&text)
+            && text.trim_start().starts_with('{')
+            && version != f64::from(VERSION)
+        {
+            let cause = format!("has version {version}, and this vpil reads version {VERSION}");
+            return Err(Error::in_file(path, cause));
+        }
         let head: Head =
             serde_json::from_str(&text).map_err(|error| misread("is not a result", error))?;
         match (head.version, head.verdict.as_deref()) {
             _ if head.runs.is_some() => return Err(refuse("is the result of a sweep")),
-            (Some(version), _) if version != f64::from(VERSION) => {
-                let cause = format!("has version {version}, and this vpil reads version {VERSION}");
-                return Err(Error::in_file(path, cause));
-            }
             (Some(_), Some("pass" | "fail")) => {}
             (Some(_), Some("error")) => {
                 let cause = head.error.map(|it| it.message).unwrap_or_default();
