@@ -140,10 +140,9 @@ impl Folder {
         self.gcc(core, &[&link[..], &["app.c", "-o", "app.elf"]].concat());
     }
 
-    /// Builds `image` for the STM32F405 from `source` and the start-up code of the example `foc`.
+    /// Builds `image` for the STM32F405 from the file `source` and the start-up code of the example `foc`.
     #[track_caller]
     pub fn for_stm32(&self, image: &str, source: &str, flags: &[&str]) {
-        self.write("main.c", source);
         let [example, start, script] = [
             "examples/foc",
             "examples/foc/start.c",
@@ -151,7 +150,7 @@ impl Folder {
         ]
         .map(|path| repository(path).display().to_string());
         let link = ["-nostdlib", "-I", &example, "-T", &script, "-o", image];
-        self.gcc(Core::M4F, &[&link[..], &[&start, "main.c"], flags].concat());
+        self.gcc(Core::M4F, &[&link[..], &[&start, source], flags].concat());
     }
 
     /// Runs `app.elf` on one of QEMU's boards, with `input` for its UART.

@@ -301,7 +301,7 @@ fn every_key_that_the_code_spells_out_is_in_the_schema() {
         "models",
         "simulate",
         "input/platform.rs",
-        "input/stubs.rs",
+        "input/stubs",
     ]);
     let found = Outcome::of(grep.current_dir(repository("src")), b"")
         .expect(0)

@@ -12,7 +12,7 @@ use common::{Folder, column, repository};
 /// A folder with `firmware.elf`, made of a source here and the `foc` example's start-up code.
 fn with_firmware(source: &str, flags: &[&str]) -> Folder {
     let folder = Folder::new();
-    let source = std::fs::read_to_string(repository("tests/stm32").join(source)).unwrap();
-    folder.for_stm32("firmware.elf", &source, flags);
+    let source = repository("tests/stm32").join(source);
+    folder.for_stm32("firmware.elf", source.to_str().unwrap(), flags);
     folder
 }

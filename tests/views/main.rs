@@ -80,7 +80,8 @@ fn run_example(folder: &common::Folder, name: &str, steps: u32, status: i32) -> 
 fn clock_rig() -> common::Folder {
     let folder = common::Folder::new();
     let source = include_str!("../stm32/speed_up.c").replace("work < 80", "work < 80 + steps");
-    folder.for_stm32("main.elf", &source, &["-DSLOW_STEPS=4"]);
+    folder.write("main.c", source);
+    folder.for_stm32("main.elf", "main.c", &["-DSLOW_STEPS=4"]);
     let scenario = SCENARIO.replace("\"m4f\"\nclock = \"100 MHz\"", "'stm32f405'");
     let plant = scenario.split_once("[loop.main]").unwrap().0;
     folder.write(
