@@ -7,6 +7,7 @@ use crate::explain::Wishes;
 use crate::gdb::parse_step;
 use crate::scenario::Scenario;
 use crate::shell::{shell_path, shell_word};
+use crate::sweep::is_run_of_sweep;
 
 /// The options without which the command that opens a step in GDB would make another run.
 const INPUT_OPTIONS: [&str; 4] = ["--set", "--uart", "--files", "--rtt"];
@@ -19,9 +20,6 @@ pub(super) struct ExplainOptions {
     /// Explain no step. The result then has no worst_breakdown
     #[arg(long, conflicts_with = "explain", overrides_with = "no_explain")]
     no_explain: bool,
-    /// How a sweep starts its runs. It is no part of the interface
-    #[arg(long, hide = true, conflicts_with = "explain")]
-    only_breakdown: bool,
 }
 
 impl ExplainOptions {
@@ -35,7 +33,7 @@ impl ExplainOptions {
         };
         Ok(Wishes {
             nothing: self.no_explain,
-            only_breakdown: self.only_breakdown,
+            only_breakdown: is_run_of_sweep(),
             steps: self.explain.iter().map(parse).collect::<Result<_>>()?,
             timelines: false,
             command: Some(command(path)),

@@ -28,6 +28,6 @@ pub(crate) use lowest_clock::ClockSearch;
 pub(crate) use plan::{Plan, Request};
 pub(crate) use plot::write_plot;
 pub(crate) use pool::Pool;
-pub(crate) use process::Launcher;
+pub(crate) use process::{Launcher, is_run_of_sweep};
 pub(crate) use slurm::JobArray;
 pub(crate) use table::{Table, write_csv};

@@ -18,6 +18,14 @@ use crate::session::Session;
 /// Of what a run prints, this many bytes are kept to say why it left no result.
 const LAST_WORDS: usize = 1024;
 
+/// Set for each run. It is no option, because it is no part of the interface.
+const RUN_OF_SWEEP: &str = "VPIL_RUN_OF_SWEEP";
+
+/// Whether a sweep has started this process.
+pub(crate) fn is_run_of_sweep() -> bool {
+    std::env::var_os(RUN_OF_SWEEP).is_some()
+}
+
 pub(crate) struct Launcher {
     pub(super) program: PathBuf,
     /// The options that change no figure, which `vpil run` and `vpil sweep` both take.
@@ -80,9 +88,10 @@ impl Launcher {
         let folder = tempfile::Builder::new().prefix("vpil-run-").tempdir()?;
         let result = folder.path().join("result.json");
         let mut child = Command::new(&self.program)
-            .args(["run", "--json=-", "--only-breakdown"])
+            .args(["run", "--json=-"])
             .args(&self.options)
             .args(arguments)
+            .env(RUN_OF_SWEEP, "1")
             .env("TMPDIR", folder.path())
             .stdin(Stdio::null())
             .stdout(File::create(&result)?)
