@@ -22,6 +22,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use clap::error::ContextKind;
 use clap::{CommandFactory, Parser};
 use vpil_platform::Engine;
 
@@ -188,6 +189,12 @@ fn is_exec() -> bool {
         .is_some_and(|name| name == "exec")
 }
 
+/// The parser's own advice would be to pass it as a value.
+fn is_stray_platform(usage: &clap::Error) -> bool {
+    usage.kind() == clap::error::ErrorKind::UnknownArgument
+        && (usage.get(ContextKind::InvalidArg)).is_some_and(|it| it.to_string() == "--platform")
+}
+
 fn dispatch() -> u8 {
     let result = match Command::try_parse() {
         Ok(Command::Run(arguments)) => run::main(arguments),
@@ -200,6 +207,10 @@ fn dispatch() -> u8 {
         Ok(Command::Schema(arguments)) => print::schema(arguments),
         Ok(Command::Completions(arguments)) => manual::completions(arguments, Command::command()),
         Ok(Command::Man(arguments)) => manual::man(arguments, Command::command()),
+        Err(usage) if is_stray_platform(&usage) => {
+            let error = Error::bad_input("--platform is an option of `vpil exec` alone");
+            Err(error.with_help("for a scenario, use --set platform.preset=NAME"))
+        }
         Err(usage) if usage.use_stderr() => {
             _ = usage.print();
             Ok(status_of(ErrorKind::BadInput, is_exec()))

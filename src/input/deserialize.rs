@@ -269,7 +269,10 @@ impl<'de> MapAccess<'de> for Entries<'_> {
         self.next += 1;
         read(seed, &entry.node).map_err(|mut mistake| {
             // A slip in `--set loop.mian.steps=1` makes a new table, which then lacks keys.
-            let incomplete = mistake.reversed_key.is_empty() && mistake.cause.ends_with("missing");
+            // One in `--set platform.memory.srma=false` finds no table to remove.
+            let endings = ["missing", "a table, found false"];
+            let incomplete = mistake.reversed_key.is_empty()
+                && endings.iter().any(|it| mistake.cause.ends_with(it));
             let others = self.entries.iter().map(|other| &other.key);
             if incomplete && entry.key_origin.is_argument() {
                 let others: Vec<_> = others.filter(|key| **key != entry.key).collect();

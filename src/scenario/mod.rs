@@ -79,8 +79,7 @@ struct ScenarioFile {
     _assert: Option<IgnoredAny>,
     /// What is done to the platform to make steps slower.
     #[serde(rename = "disturbance")]
-    #[schemars(with = "Option<disturbance::DisturbanceTable>")]
-    _disturbance: Option<IgnoredAny>,
+    _disturbance: Option<disturbance::DisturbanceTable>,
     /// Keys for `vpil simulate` alone.
     #[serde(rename = "simulate")]
     #[schemars(with = "Option<SimulateTable>")]

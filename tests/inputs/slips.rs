@@ -17,6 +17,7 @@ fn each_is_named() {
     for (command, status, phrase) in [
         ("run s.toml --set=cores=2", 2, "as in platform.cores=2"),
         ("run s.toml --set=platform.clock=168", 2, "which has 168 Hz"),
+        ("run s.toml --platform=m3", 2, "--set platform.preset=NAME"),
         ("run s.toml --json=out/result.json", 2, "no such folder"),
         (
             "run s.toml --set=platform.preset=stm32f405",
