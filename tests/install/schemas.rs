@@ -300,6 +300,7 @@ fn every_key_that_the_code_spells_out_is_in_the_schema() {
         "experiment",
         "models",
         "simulate",
+        "models",
         "input/platform.rs",
         "input/stubs",
     ]);
