@@ -22,7 +22,6 @@ pub(super) struct CheckOptions {
     /// By how much the mean, p99 and worst step may exceed the baseline's, as in 2% or 20cycles
     #[arg(
         long,
-        alias = "tolerance",
         value_name = "AMOUNT",
         default_value = "0",
         requires = "baseline",

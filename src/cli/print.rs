@@ -43,7 +43,6 @@ pub(super) struct ListArguments {
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Listing {
     Examples,
-    #[value(alias = "platforms")]
     Presets,
     Plants,
     Controllers,
