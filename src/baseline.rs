@@ -164,7 +164,7 @@ impl Baseline {
         let mut found = BaselineReport {
             passed: false,
             tolerance,
-            mismatches: Vec::new(),
+            differences: Vec::new(),
             loops: BTreeMap::new(),
         };
         let (before, now) = (self.cores.len() as u64, report.cores.len());
@@ -175,20 +175,20 @@ impl Baseline {
         for control in &scenario.loops {
             let name = &control.name;
             let Some(before) = self.loops.get(name) else {
-                found.mismatches.push(format!("it has no loop `{name}`"));
+                found.differences.push(format!("it has no loop `{name}`"));
                 continue;
             };
             let now = &report.loops[name];
             let mismatch = before.mismatch(control, now);
-            (found.mismatches).extend(mismatch.map(|what| format!("its loop `{name}` {what}")));
+            (found.differences).extend(mismatch.map(|what| format!("its loop `{name}` {what}")));
             let mut note = |text: &str| report.notes.push(format!("loop `{name}`: {text}"));
             let comparison = before.compare(now, tolerance, &mut note);
             found.loops.extend(comparison.map(|it| (name.clone(), it)));
         }
         for name in (self.loops.keys()).filter(|name| !report.loops.contains_key(*name)) {
-            (found.mismatches).push(format!("its loop `{name}` is not in the scenario"));
+            (found.differences).push(format!("its loop `{name}` is not in the scenario"));
         }
-        found.passed = found.mismatches.is_empty() && found.loops.values().all(|it| it.passed);
+        found.passed = found.differences.is_empty() && found.loops.values().all(|it| it.passed);
         if !found.passed {
             report.verdict = Verdict::Fail;
         }

@@ -20,7 +20,7 @@ pub(crate) struct BaselineReport {
     /// By how much a figure may exceed the baseline's.
     pub tolerance: Tolerance,
     /// What shows the baseline to be of another scenario.
-    pub mismatches: Vec<String>,
+    pub differences: Vec<String>,
     /// The loops that both have, by name.
     pub loops: BTreeMap<String, BaselineLoop>,
 }
@@ -102,7 +102,7 @@ impl BaselineReport {
     /// A clause of the headline for each cause of its failure.
     pub fn failures(&self) -> Vec<String> {
         let mismatch = |what| format!("the baseline does not match: {what}");
-        let mismatches = self.mismatches.iter().map(mismatch);
+        let differences = self.differences.iter().map(mismatch);
         let slower = self.loops.iter().filter(|(_, found)| !found.passed);
         let slower = slower.map(|(name, found)| {
             let most = found.grown.iter().flatten().next();
@@ -112,7 +112,7 @@ impl BaselineReport {
                 most.unwrap_or_default()
             )
         });
-        mismatches.chain(slower).collect()
+        differences.chain(slower).collect()
     }
 }
 

@@ -118,7 +118,7 @@ fn a_baseline_of_another_experiment_fails() {
         ),
     ] {
         let ran = rig.run(1, &[ROOMY, AGAINST, setting]);
-        assert_eq!(ran.json["baseline"]["mismatches"], json!([cause]));
+        assert_eq!(ran.json["baseline"]["differences"], json!([cause]));
         ran.outcome.says(&["FAIL: the baseline does not match"]);
     }
     let mut more = base.clone();

@@ -74,7 +74,7 @@ pub(super) fn write_baseline(sections: &mut Sections, report: &Report) {
             "p",
             format_args!("In cycles, with a tolerance of {}.", baseline.tolerance),
         );
-        for mismatch in &baseline.mismatches {
+        for mismatch in &baseline.differences {
             html.put(
                 "p class=bad",
                 format_args!("The baseline does not match: {mismatch}."),
