@@ -48,7 +48,7 @@ impl Rules {
     /// Whether an address stays on the bus through wait states even if it is no longer wanted, as
     /// AHB-Lite demands. Revision 1 of the Cortex-M3 withdraws it.
     pub fn holds_addresses(&self) -> bool {
-        self.model != CoreModel::M3R1
+        !self.first_revision()
     }
 
     /// Whether it is a Cortex-M3 before revision 2, whose Decode stage is a little bolder.

@@ -1,13 +1,12 @@
 //! A core's part in debugging: looking one cycle ahead, holding it, and changing its registers.
 
-use vpil_isa::{Condition, Cpu};
+use vpil_isa::Cpu;
 
-use super::instructions::Running;
 use super::transfer::Transfer;
 use super::{Core, Mode, Processor, Setup};
 use crate::debug::{Arrival, CoreState, Span};
 use crate::fabric::Fabric;
-use crate::pipeline::{Begun, Decoded, Decoder, Executor, Gate, Outcome};
+use crate::pipeline::{Decoder, Executor, Gate};
 
 /// What a debugger has imposed on a core.
 #[derive(Clone, Debug, Default)]
@@ -78,7 +77,7 @@ impl Processor {
             || self.pipeline.may_access(&setup.rules)
     }
 
-    /// What its next cycle begins. A copy takes that cycle, so the answer is the pipeline's own.
+    /// What its next cycle begins.
     pub fn foresee(
         &self,
         setup: &Setup,
@@ -95,19 +94,16 @@ impl Processor {
                 access: Some(span(frame)),
             });
         }
-        let reliances = fabric.reliances.take();
-        let mut rehearsal = Rehearsal {
-            running: Running {
-                core: &mut copy.core,
-                setup,
-                decoder,
-                fabric,
-                disabled: copy.pipeline.disabled(),
-            },
-            arrivals: &mut arrivals,
-        };
-        copy.pipeline.tick(&setup.rules, gate, &mut rehearsal);
-        fabric.reliances = reliances;
+        copy.rehearse(gate, (setup, decoder, fabric), |running, decoded| {
+            let state = CoreState(running.core.clone());
+            let begun = running.start(decoded);
+            arrivals.push(Arrival {
+                state,
+                is_instruction: true,
+                access: running.core.transfer.as_ref().map(span),
+            });
+            begun
+        });
         arrivals
     }
 }
@@ -118,40 +114,5 @@ fn span(transfer: &Transfer) -> Span {
         bytes: transfer.bytes(),
         reads: !transfer.write,
         writes: transfer.write,
-    }
-}
-
-/// Runs instructions on a copy of a core, and keeps its state before each.
-struct Rehearsal<'a> {
-    running: Running<'a>,
-    arrivals: &'a mut Vec<Arrival>,
-}
-
-impl Executor for Rehearsal<'_> {
-    fn decoder(&mut self) -> &mut Decoder {
-        self.running.decoder()
-    }
-
-    fn passes(&self, condition: Condition) -> bool {
-        self.running.passes(condition)
-    }
-
-    fn link(&self) -> u32 {
-        self.running.link()
-    }
-
-    fn start(&mut self, decoded: &Decoded) -> Begun {
-        let state = CoreState(self.running.core.clone());
-        let begun = self.running.start(decoded);
-        self.arrivals.push(Arrival {
-            state,
-            is_instruction: true,
-            access: self.running.core.transfer.as_ref().map(span),
-        });
-        begun
-    }
-
-    fn finish(&mut self) -> Outcome {
-        self.running.finish()
     }
 }

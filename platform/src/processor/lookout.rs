@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use vpil_isa::{Condition, Cpu, Registers};
+use vpil_isa::{Cpu, Registers};
 
-use super::instructions::Running;
 use super::{Core, Processor, Setup, continuation};
 use crate::fabric::Fabric;
-use crate::pipeline::{Begun, Decoded, Decoder, Executor, Outcome};
+use crate::pipeline::{Decoder, Executor};
 use crate::points::{Point, Points, Sighting};
 
 #[derive(Clone, Debug, Default)]
@@ -60,7 +59,6 @@ impl Processor {
     }
 
     /// The core as it is when a watched instruction enters Execute in its next cycle, if one does.
-    /// A copy takes that cycle, so the answer is the pipeline's own.
     pub fn arrival(
         &self,
         setup: &Setup,
@@ -74,57 +72,14 @@ impl Processor {
         }
         let mut copy = self.clone();
         let gate = copy.begin_tick(setup);
-        let reliances = fabric.reliances.take();
-        let mut trial = Trial {
-            running: Running {
-                core: &mut copy.core,
-                setup,
-                decoder,
-                fabric,
-                disabled: copy.pipeline.disabled(),
-            },
-            points,
-            arrived: None,
-        };
-        copy.pipeline.tick(&setup.rules, gate, &mut trial);
-        let arrived = trial.arrived;
-        fabric.reliances = reliances;
+        let mut arrived = None;
+        copy.rehearse(gate, (setup, decoder, fabric), |running, decoded| {
+            // An interrupted load or store multiple has arrived before.
+            if points.stops_before(index, decoded.address) && continuation(decoded.it).is_none() {
+                arrived.get_or_insert_with(|| running.core.cpu.clone());
+            }
+            running.start(decoded)
+        });
         arrived
-    }
-}
-
-/// Runs instructions on a copy of a core, and keeps its state before the first watched one.
-struct Trial<'a> {
-    running: Running<'a>,
-    points: &'a Points,
-    arrived: Option<Cpu>,
-}
-
-impl Executor for Trial<'_> {
-    fn decoder(&mut self) -> &mut Decoder {
-        self.running.decoder()
-    }
-
-    fn passes(&self, condition: Condition) -> bool {
-        self.running.passes(condition)
-    }
-
-    fn link(&self) -> u32 {
-        self.running.link()
-    }
-
-    fn start(&mut self, decoded: &Decoded) -> Begun {
-        let core = &self.running.core;
-        // An interrupted load or store multiple has arrived before.
-        if self.points.stops_before(core.index, decoded.address)
-            && continuation(decoded.it).is_none()
-        {
-            self.arrived.get_or_insert_with(|| core.cpu.clone());
-        }
-        self.running.start(decoded)
-    }
-
-    fn finish(&mut self) -> Outcome {
-        self.running.finish()
     }
 }

@@ -10,6 +10,7 @@ mod laps;
 mod lookout;
 mod meter;
 mod private_bus;
+mod rehearsal;
 mod seen;
 mod sequencer;
 mod spin;
