@@ -62,10 +62,16 @@ pub struct Sighting {
 pub(crate) struct Points(Vec<(Point, Watcher)>);
 
 impl Points {
+    #[inline]
     pub fn contains(&self, point: Point) -> bool {
-        (self.0.binary_search_by_key(&point, |&(point, _)| point)).is_ok()
+        // Loops set a few, and are asked about in every cycle that is stepped.
+        match self.0.len() {
+            ..8 => self.0.iter().any(|&(set, _)| set == point),
+            _ => (self.0.binary_search_by_key(&point, |&(point, _)| point)).is_ok(),
+        }
     }
 
+    #[inline]
     pub fn stops_before(&self, core: usize, address: u32) -> bool {
         self.contains(Point::Execute(address)) || self.contains(Point::Step(core))
     }
@@ -167,7 +173,8 @@ impl Machine {
         let state = &self.processors[core].core;
         state.lookout.points.is_some()
             && self.interrupted != Some(state.time)
-            && (self.arrival(core).is_some() || self.watched_access(core).is_some())
+            && (self.processors[core].may_arrive(&self.setup) && self.arrival(core).is_some()
+                || self.watched_access(core).is_some())
     }
 
     /// Between the devices' part of a cycle and the cores': says whether the run must end here.
@@ -177,8 +184,9 @@ impl Machine {
             return false;
         }
         for core in 0..self.cores() {
-            let raised = self.processors[core].core.raised_sightings(self.now);
-            self.sightings.extend(raised);
+            if let Some(raised) = self.processors[core].core.raised_sightings(self.now) {
+                self.sightings.extend(raised);
+            }
         }
         for core in 0..self.cores() {
             if self.processors[core].core.time == self.now

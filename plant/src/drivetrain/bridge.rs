@@ -204,6 +204,11 @@ impl Bridge {
         }
     }
 
+    /// Whether a leg's offer follows the inputs, and not only its switches.
+    pub fn averages(&self, leg: usize) -> bool {
+        self.timing.legs[leg].closed == Switch::Averaged
+    }
+
     pub fn offer(&self, leg: usize, inputs: &[f64], halls: [bool; 3]) -> Offer {
         let (outward, inward) = match self.timing.legs[leg].closed {
             Switch::High => (1.0, 1.0),

@@ -63,6 +63,8 @@ pub struct Drive {
     pub feed: Feed,
     pub part: usize,
     pub offers: [Offer; 3],
+    /// Whether the switches may have moved since the offers were made.
+    pub has_switched: bool,
     /// The current that its bridge takes from the source.
     pub drawn: f64,
 }
@@ -77,15 +79,18 @@ impl Drive {
         };
         self.drawn = 0.0;
         for leg in 0..machine.phases {
-            let offer = bridge.offer(leg, at.inputs, machine.halls);
+            if bridge.averages(leg) || self.has_switched {
+                self.offers[leg] = bridge.offer(leg, at.inputs, machine.halls);
+            }
+            let offer = &self.offers[leg];
             let share = match machine.paths[leg] {
                 Path::Floating => 0.0,
                 Path::OneWay(direction) if direction < 0.0 => offer.inward,
                 _ => offer.outward,
             };
             self.drawn += share * machine.now.currents[leg];
-            self.offers[leg] = offer;
         }
+        self.has_switched = false;
         sources[bridge.source].drawn += self.drawn;
     }
 
@@ -117,6 +122,7 @@ impl Drive {
         inputs: &[f64],
     ) -> Result<(), PlantError> {
         if let Feed::Bridge(bridge) = &mut self.feed {
+            self.has_switched = true;
             bridge.settle(time, inputs, self.machine.halls)?;
             for leg in 0..bridge.legs {
                 self.machine.connect(leg, bridge.is_firm(leg), state);
@@ -136,7 +142,7 @@ impl Drive {
     pub fn succeed(&mut self, old: &Self) {
         self.machine.paths = old.machine.paths;
         if let (Feed::Bridge(new), Some(old)) = (&mut self.feed, old.bridge()) {
-            new.timing = old.timing;
+            (new.timing, self.has_switched) = (old.timing, true);
         }
     }
 }

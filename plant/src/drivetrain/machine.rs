@@ -6,6 +6,7 @@
 use std::f64::consts::{FRAC_PI_3, FRAC_PI_6, PI, TAU};
 
 use super::contacts::sign;
+use super::dial::Dial;
 use super::parameters::Emf;
 
 const HALF_ROOT_3: f64 = 0.866_025_403_784_438_6;
@@ -77,9 +78,7 @@ pub struct Windings {
     pub rotor_currents: [f64; 2],
     pub torque: f64,
     emfs: [f64; 3],
-    /// The bits of the electrical angle, with its sine and cosine. The end of a step, the outputs
-    /// there and the start of the next step all have the same.
-    turned: Option<(u64, (f64, f64))>,
+    dial: Dial,
 }
 
 impl Machine {
@@ -142,9 +141,7 @@ impl Machine {
     /// Takes electrical angle and speed. Returns the rates of the currents in phases a and b.
     fn three_phase(&mut self, angle: f64, speed: f64) -> [f64; 2] {
         let now = &mut self.now;
-        now.turned.take_if(|(bits, _)| *bits != angle.to_bits());
-        let turn = || (angle.to_bits(), angle.sin_cos());
-        let (_, (sin, cos)) = *now.turned.get_or_insert_with(turn);
+        let (sin, cos) = now.dial.sin_cos(angle);
         let (d, q) = ([cos, sin], [-sin, cos]);
         let shapes = match self.emf {
             Emf::Sinusoidal => AXES.map(|axis| dot(axis, q)),

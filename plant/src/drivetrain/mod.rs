@@ -3,6 +3,7 @@
 mod assemble;
 mod bridge;
 mod contacts;
+mod dial;
 mod drive;
 mod machine;
 mod mechanics;

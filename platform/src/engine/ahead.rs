@@ -9,8 +9,9 @@ use super::deadlock::next_probe_edge;
 use super::glide::Gliding;
 use super::memo::Memo;
 use super::native::Natives;
+use super::passages::Passages;
 use super::spinning::{Schedule, Sentry};
-use crate::fabric::{Fabric, Mark, Streak};
+use crate::fabric::{Fabric, Mark};
 use crate::processor::{Processor, Setup};
 use crate::{Cycle, Machine};
 
@@ -49,7 +50,7 @@ pub struct Shortcuts {
     pub(super) ran_natively: u64,
     pub(super) windows: Windows,
     pub(super) flash_reads: Vec<u32>,
-    pub(super) streaks: Vec<Streak>,
+    pub(super) passages: Passages,
     pub(super) runners: Vec<Runner>,
     pub(super) gliding: Gliding,
     pub(super) sentry: Sentry,
@@ -81,7 +82,7 @@ impl Shortcuts {
             ran_natively: 0,
             windows,
             flash_reads: Vec::new(),
-            streaks: Vec::new(),
+            passages: Passages::default(),
             runners: processors.iter().map(runner).collect(),
             gliding: Gliding::new(processors.len(), fabric),
             sentry: Sentry::new(),

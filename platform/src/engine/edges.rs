@@ -78,20 +78,16 @@ impl Default for Edges {
     }
 }
 
-/// The table, in the form that a loop can keep in registers.
-#[derive(Clone, Copy)]
-pub(super) struct View<'a>(&'a [Entry]);
-
-impl<'a> View<'a> {
+impl Edges {
     /// The entry for this path, or the empty one where it belongs.
     #[inline(always)]
-    fn place(self, node: NodeId, path: Path) -> (usize, Option<&'a Edge>) {
+    fn place(&self, node: NodeId, path: Path) -> (usize, Option<&Edge>) {
         const MIXER: u64 = 0x9E37_79B9_7F4A_7C15;
         let mixed = (path.signature ^ u64::from(path.address) << 8).wrapping_mul(MIXER) >> 40;
-        let (mut index, last) = (mixed as usize + node as usize, self.0.len() - 1);
+        let (mut index, last) = (mixed as usize + node as usize, self.entries.len() - 1);
         loop {
             index &= last;
-            let entry = &self.0[index];
+            let entry = &self.entries[index];
             if entry.signature == path.signature
                 && entry.address == path.address
                 && entry.node == node
@@ -108,21 +104,8 @@ impl<'a> View<'a> {
     }
 
     #[inline(always)]
-    pub fn get(self, node: NodeId, path: Path) -> Option<&'a Edge> {
-        self.place(node, path).1
-    }
-}
-
-impl Edges {
-    #[inline(always)]
-    pub fn view(&self) -> View<'_> {
-        assert!(!self.entries.is_empty());
-        View(&self.entries)
-    }
-
-    #[inline(always)]
     pub fn get(&self, node: NodeId, path: Path) -> Option<&Edge> {
-        self.view().get(node, path)
+        self.place(node, path).1
     }
 
     /// Adds an edge, or replaces the one of this node and path.
@@ -137,12 +120,12 @@ impl Edges {
                     signature, address, ..
                 } = entry;
                 if signature != 0 {
-                    let (index, _) = self.view().place(entry.node, Path { signature, address });
+                    let (index, _) = self.place(entry.node, Path { signature, address });
                     self.entries[index] = entry;
                 }
             }
         }
-        let (index, known) = self.view().place(node, path);
+        let (index, known) = self.place(node, path);
         self.used += usize::from(known.is_none());
         self.entries[index] = Entry {
             signature: path.signature,

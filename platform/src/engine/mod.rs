@@ -15,6 +15,7 @@ mod master;
 mod memo;
 mod native;
 mod needs;
+mod passages;
 mod replay;
 mod spinning;
 mod timekeeper;

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::edges::Edge;
 use crate::Cycle;
-use crate::fabric::{Cache, Fabric, Reliance};
+use crate::fabric::{Accelerator, Cache, Fabric, Reliance};
 
 /// A port is free from one cycle of the block on, and busy until the other.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -85,8 +85,6 @@ pub(super) struct Needs {
     pub port: PortUse,
     pub others: Part,
     pub flash: Part,
-    /// The place of the [`Streak`](crate::fabric::Streak) of those reads.
-    pub streak: u32,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -94,8 +92,43 @@ pub(super) struct NeedLists {
     pub others: Vec<Need>,
     pub flash: Vec<FlashRead>,
     pub variants: Vec<Edge>,
-    /// How many streaks have been given a place.
-    pub streaks: u32,
+}
+
+/// Needs in order of time, without those that others imply.
+#[derive(Default)]
+struct Gathered {
+    hits: Vec<Need>,
+    ports: Vec<PortUse>,
+    reads: Vec<FlashRead>,
+}
+
+impl Gathered {
+    fn add(&mut self, need: Need) {
+        match need {
+            Need::Hit(_) => {
+                // Only the order of the last uses matters to the replacement policy.
+                self.hits.retain(|earlier| *earlier != need);
+                self.hits.push(need);
+            }
+            Need::Port(later) => match self.ports.iter_mut().find(|it| it.port == later.port) {
+                Some(earlier) => earlier.to = later.to,
+                None => self.ports.push(later),
+            },
+        }
+    }
+
+    fn add_read(&mut self, (fetch, at, cycles): (u32, u32, u32), flash: Option<&Accelerator>) {
+        let last = self.reads.last().map_or(FlashRead::DATA, |read| read.fetch);
+        let both_fetches = last != FlashRead::DATA && fetch != FlashRead::DATA;
+        if !(both_fetches && flash.is_some_and(|flash| flash.buffers_fetch(last, fetch))) {
+            self.reads.push(FlashRead {
+                fetch,
+                at,
+                cycles,
+                otherwise: FlashRead::LAST,
+            });
+        }
+    }
 }
 
 impl NeedLists {
@@ -103,50 +136,68 @@ impl NeedLists {
     pub fn add(&mut self, reliances: &[Reliance], start: Cycle, fabric: &mut Fabric) -> Needs {
         let line = (fabric.private[0].icache.as_ref()).map_or(4, Cache::line_bytes);
         let relative = |cycle| (cycle - start) as u32;
-        let (mut hits, mut ports, mut reads) = (Vec::new(), Vec::<PortUse>::new(), Vec::new());
-        let mut last_fetch = None;
+        let mut gathered = Gathered::default();
         for &reliance in reliances {
             match reliance {
                 Reliance::Fetched(offset) => fabric.storage.watch(offset),
-                Reliance::Hit(offset) => {
-                    // Only the order of the last uses matters to the replacement policy.
-                    let hit = Need::Hit(offset & !(line - 1));
-                    hits.retain(|need| *need != hit);
-                    hits.push(hit);
-                }
-                Reliance::Port { port, from, to } => {
-                    let (port, from, to) = (port.into(), relative(from), relative(to));
-                    match ports.iter_mut().find(|used| used.port == port) {
-                        Some(earlier) => earlier.to = to,
-                        None => ports.push(PortUse { port, from, to }),
-                    }
-                }
+                Reliance::Hit(offset) => gathered.add(Need::Hit(offset & !(line - 1))),
+                Reliance::Port { port, from, to } => gathered.add(Need::Port(PortUse {
+                    port: port.into(),
+                    from: relative(from),
+                    to: relative(to),
+                })),
                 Reliance::Flash { fetch, at, cycles } => {
-                    let buffered = (fabric.accelerator.as_ref().zip(last_fetch.zip(fetch)))
-                        .is_some_and(|(flash, (last, next))| flash.buffers_fetch(last, next));
-                    if !buffered {
-                        reads.push(FlashRead {
-                            fetch: fetch.unwrap_or(FlashRead::DATA),
-                            at: relative(at),
-                            cycles,
-                            otherwise: FlashRead::LAST,
-                        });
-                    }
-                    last_fetch = fetch;
+                    let read = (fetch.unwrap_or(FlashRead::DATA), relative(at), cycles);
+                    gathered.add_read(read, fabric.accelerator.as_ref());
                 }
                 Reliance::Instruction(_) | Reliance::Unrepeatable => {}
             }
         }
-        self.streaks += u32::from(fabric.accelerator.is_some());
-        Needs {
-            streak: self.streaks,
-            port: ports.pop().unwrap_or(PortUse::none(fabric)),
-            others: Part::append(
-                &mut self.others,
-                hits.into_iter().chain(ports.into_iter().map(Need::Port)),
-            ),
-            flash: Part::append(&mut self.flash, reads),
+        self.store(gathered, PortUse::none(fabric))
+    }
+
+    /// The edge that stands for several in a row, whose needs lie in `lists`.
+    pub fn join(&mut self, edges: &[Edge], lists: &Self, flash: Option<&Accelerator>) -> Edge {
+        let (mut gathered, mut joined) = (Gathered::default(), Edge::default());
+        for Edge { needs, .. } in edges.iter().filter(|edge| edge.needs.port.is_none()) {
+            joined.needs.port = needs.port;
         }
+        for edge in edges {
+            let (needs, start) = (edge.needs, joined.cycles);
+            let port = Some(Need::Port(needs.port)).filter(|_| !needs.port.is_none());
+            for mut need in lists.others[needs.others.range()]
+                .iter()
+                .copied()
+                .chain(port)
+            {
+                if let Need::Port(PortUse { from, to, .. }) = &mut need {
+                    (*from, *to) = (start + *from, start + *to);
+                }
+                gathered.add(need);
+            }
+            for read in &lists.flash[needs.flash.range()] {
+                gathered.add_read((read.fetch, start + read.at, read.cycles), flash);
+            }
+            joined.next = edge.next;
+            joined.cycles += edge.cycles;
+            joined.tally = joined.tally.plus(edge.tally);
+        }
+        joined.needs = self.store(gathered, joined.needs.port);
+        joined
+    }
+
+    fn store(&mut self, mut gathered: Gathered, no_port: PortUse) -> Needs {
+        let port = gathered.ports.pop().unwrap_or(no_port);
+        let ports = gathered.ports.into_iter().map(Need::Port);
+        Needs {
+            port,
+            others: Part::append(&mut self.others, gathered.hits.into_iter().chain(ports)),
+            flash: Part::append(&mut self.flash, gathered.reads),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.others.len() + self.flash.len()
     }
 
     /// Adds to the variants of a path, and returns the one to try first. That is the quickest,

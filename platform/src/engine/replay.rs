@@ -10,6 +10,7 @@ use super::block::{Block, Path};
 use super::block_port::BlockPort;
 use super::edges::{Edge, Tally};
 use super::memo::{BlockId, Memo, NodeId};
+use super::passages::Passages;
 use super::timekeeper::{Obstacle, Position, Timekeeper};
 use crate::fabric::{Mark, Reliance};
 use crate::{MAX_CORES, Machine};
@@ -101,7 +102,7 @@ impl Machine {
     pub(super) fn forget_code(&mut self) {
         self.shortcuts.memo = Memo::default();
         self.shortcuts.natives.forget();
-        self.shortcuts.streaks.clear();
+        self.shortcuts.passages = Passages::default();
         self.fabric.storage.forget_watches();
     }
 
@@ -140,10 +141,9 @@ impl Machine {
         let processor = &mut self.processors[stretch.core];
         let core = &mut processor.core;
         let limit = stretch.limit.min(core.systick_due());
-        let streaks = &mut self.shortcuts.streaks;
-        streaks.resize_with(memo.needs.streaks as usize + 1, Default::default);
+
         let mut timekeeper = Timekeeper {
-            streaks,
+            passages: &mut self.shortcuts.passages,
             edges: &memo.edges,
             lists: &memo.needs,
             ports: &mut self.fabric.ports,

@@ -6,9 +6,11 @@ use super::ahead::Stretch;
 use super::block::Path;
 use super::edges::{Edge, Edges, Tally};
 use super::memo::NodeId;
+use super::native::Lap;
 use super::needs::{FlashRead, Need, NeedLists, PortUse};
+use super::passages::{LAPS, Passages};
 use crate::Cycle;
-use crate::fabric::{Accelerator, Cache, Expected, Port, Streak};
+use crate::fabric::{Accelerator, Cache, Port, Style};
 use crate::processor::Profile;
 
 /// Why a run of a block has no timing.
@@ -40,15 +42,15 @@ impl Position {
 pub(super) struct Timekeeper<'a> {
     pub edges: &'a Edges,
     pub lists: &'a NeedLists,
-    pub streaks: &'a mut [Streak],
+    pub passages: &'a mut Passages,
     pub ports: &'a mut [Port],
     pub accelerator: Option<&'a mut Accelerator>,
     pub stretch: Stretch,
 }
 
-impl Timekeeper<'_> {
-    /// Moves past a block, or changes nothing. `flash_data` holds the offsets that the block has
-    /// read from accelerated flash.
+impl<'a> Timekeeper<'a> {
+    /// Moves past a block and gives the edge taken, or changes nothing. `flash_data` holds the
+    /// offsets that the block has read from accelerated flash.
     #[inline(always)]
     pub fn advance(
         &mut self,
@@ -56,27 +58,17 @@ impl Timekeeper<'_> {
         path: Path,
         icache: &mut Option<Cache>,
         flash_data: &[u32],
-    ) -> Result<(), Obstacle> {
-        let edge = self.edges.get(at.node, path).ok_or(Obstacle::Unknown)?;
-        let variant = match &mut self.accelerator {
-            None => Some(edge),
-            Some(flash) => {
-                flash.begin_log();
-                ask_flash(flash, self.lists, self.streaks, edge, at.time, flash_data)
-                    .map(|(it, _)| it)
-            }
+    ) -> Result<&'a Edge, Obstacle> {
+        let first = self.edges.get(at.node, path).ok_or(Obstacle::Unknown)?;
+        let (lists, start) = (self.lists, at.time);
+        let mut met = |edge: &Edge| meet(edge, start, self.stretch, lists, self.ports, icache);
+        let edge = match &mut self.accelerator {
+            Some(flash) => take_variant(first, lists, flash, start, flash_data, met)?,
+            None => met(first).then_some(first).ok_or(Obstacle::Unmet)?,
         };
-        let outcome = variant.ok_or(Obstacle::Unknown).and_then(|edge| {
-            let met = meet(edge, at.time, self.stretch, self.lists, self.ports, icache);
-            met.then_some(edge).ok_or(Obstacle::Unmet)
-        });
-        let edge = outcome.inspect_err(|_| {
-            cold_path();
-            self.accelerator.iter_mut().for_each(|flash| flash.undo());
-        })?;
         (at.node, at.time) = (edge.next, at.time + u64::from(edge.cycles));
         at.count(edge.tally);
-        Ok(())
+        Ok(edge)
     }
 
     /// Like [`Self::advance`] for up to [`Tally::MOST_SUMMED`] blocks in turn. Says how many it
@@ -84,59 +76,111 @@ impl Timekeeper<'_> {
     pub fn follow(
         &mut self,
         at: &mut Position,
-        paths: impl ExactSizeIterator<Item = Path> + Clone,
+        laps: &[Lap],
         icache: &mut Option<Cache>,
-        flash_data: &[u32],
+        mut flash_data: &[u32],
     ) -> usize {
-        let Some(flash) = &mut self.accelerator else {
-            return self.walk::<false, true>(at, paths, icache, &[]);
-        };
-        flash.begin_log();
-        let mut start = *at;
-        let followed = self.walk::<true, true>(at, paths.clone(), icache, flash_data);
-        if followed < paths.len() {
-            // Takes back the reads of the block that has failed, by making the others again.
-            self.accelerator.iter_mut().for_each(|flash| flash.undo());
-            self.walk::<true, false>(&mut start, paths.take(followed), icache, flash_data);
+        let mut rest = laps;
+        while !rest.is_empty() {
+            let joins = match self.accelerator {
+                None => self.follow_passages::<false>(at, &mut rest, icache, &mut flash_data),
+                Some(_) => self.follow_passages::<true>(at, &mut rest, icache, &mut flash_data),
+            };
+            let (node, group) = (at.node, &rest[..rest.len().min(LAPS)]);
+            let mut taken = [None; LAPS];
+            for (lap, taken) in group.iter().zip(&mut taken) {
+                *taken = self.advance(at, lap.path(), icache, flash_data).ok();
+                if taken.is_none() {
+                    return laps.len() - rest.len();
+                }
+                (rest, flash_data) = (&rest[1..], &flash_data[lap.notes()..]);
+            }
+            if joins && let Some(group) = group.as_array() {
+                let edges = taken.map(|edge| edge.copied().unwrap_or_default());
+                let flash = self.accelerator.as_deref();
+                self.passages.join(node, group, (&edges, self.lists), flash);
+            }
         }
-        followed
+        laps.len()
     }
 
-    /// Half of the host's time goes here while native code runs. It asks the accelerator if
-    /// `FLASH`, and sees to the other needs if `MEET`.
+    /// Moves past whole passages, for as long as they are known. Says whether the next one should
+    /// be learned. It asks the accelerator if `FLASH`.
     #[inline(never)]
-    fn walk<const FLASH: bool, const MEET: bool>(
+    fn follow_passages<const FLASH: bool>(
         &mut self,
         at: &mut Position,
-        mut paths: impl ExactSizeIterator<Item = Path>,
+        rest: &mut &[Lap],
         icache: &mut Option<Cache>,
-        flash_data: &[u32],
-    ) -> usize {
-        let (edges, lists, stretch) = (self.edges.view(), self.lists, self.stretch);
-        let (ports, mut flash) = (&mut *self.ports, self.accelerator.as_deref_mut());
+        flash_data: &mut &[u32],
+    ) -> bool {
+        let (passages, ports, stretch) = (&mut *self.passages, &mut *self.ports, self.stretch);
+        let mut flash = self.accelerator.as_deref_mut().filter(|_| FLASH);
         let (mut node, mut time, mut tally) = (at.node, at.time, Tally::default());
-        let (streaks, mut data, mut followed) = (&mut *self.streaks, flash_data, paths.len());
-        while let Some(path) = paths.next() {
-            let mut edge = edges.get(node, path);
-            if FLASH && let (Some(flash), Some(first)) = (&mut flash, edge) {
-                (edge, data) = ask_flash(flash, lists, streaks, first, time, data)
-                    .map_or((None, data), |(variant, rest)| (Some(variant), rest));
+        let (groups, mut followed) = (rest.as_chunks().0, 0);
+        let is_lacking = loop {
+            let Some(laps) = groups.get(followed) else {
+                break false;
+            };
+            let Some((passage, lists)) = passages.find(node, laps) else {
+                break true;
+            };
+            let mut met = |edge: &Edge| meet(edge, time, stretch, lists, ports, icache);
+            let mut edge = passage.edge;
+            if let Some(flash) = &mut flash {
+                let (data, later) = flash_data.split_at(passage.data_words as usize);
+                match passage.streak.as_deref() {
+                    Some((streak, variant)) if flash.would_repeat(streak, time, data) => {
+                        if !met(variant) {
+                            break false;
+                        }
+                        flash.repeat(streak, time);
+                        edge = *variant;
+                        passage.note_streak_held();
+                    }
+                    _ => {
+                        if !passage.is_worth_trying() {
+                            break false;
+                        }
+                        edge = match take_variant(&edge, lists, flash, time, data, met) {
+                            Ok(variant) => *variant,
+                            Err(Obstacle::Unknown) => break passage.note_failure(),
+                            Err(Obstacle::Unmet) => break false,
+                        };
+                        passage.offer_streak(edge, flash, time, data);
+                    }
+                }
+                *flash_data = later;
+            } else if !met(&edge) {
+                break false;
             }
-            if let Some(edge) = edge
-                && (!MEET || meet(edge, time, stretch, lists, ports, icache))
-            {
-                (node, time) = (edge.next, time + u64::from(edge.cycles));
-                tally = tally.plus(edge.tally);
-            } else {
-                cold_path();
-                followed -= paths.len() + 1;
-                break;
-            }
-        }
+            (node, time) = (edge.next, time + u64::from(edge.cycles));
+            (tally, followed) = (tally.plus(edge.tally), followed + 1);
+        };
+        *rest = &rest[followed * LAPS..];
         (at.node, at.time) = (node, time);
         at.count(tally);
-        followed
+        is_lacking && passages.wants_one()
     }
+}
+
+/// Finds the variant of `first` that applies from cycle `start`, and has its other needs `met`, or
+/// changes nothing.
+#[inline(always)]
+fn take_variant<'a>(
+    first: &'a Edge,
+    lists: &'a NeedLists,
+    flash: &mut Accelerator,
+    start: Cycle,
+    data: &[u32],
+    met: impl FnOnce(&Edge) -> bool,
+) -> Result<&'a Edge, Obstacle> {
+    let variant = ask_flash(flash, lists, first, start, data).ok_or(Obstacle::Unknown);
+    let outcome = variant.and_then(|edge| met(edge).then_some(edge).ok_or(Obstacle::Unmet));
+    outcome.inspect_err(|_| {
+        cold_path();
+        flash.undo();
+    })
 }
 
 /// Takes the ports and cache lines of a block that starts in cycle `start`, if all are there.
@@ -207,60 +251,49 @@ fn meet_others(
     met
 }
 
-/// Makes a path's reads. Returns the variant for which they were answered in this way, and the
-/// data that is left for later blocks.
+/// Makes a path's reads, in a log of their own. Returns the variant for which they were answered in
+/// this way.
 #[inline(always)]
-fn ask_flash<'a, 'b>(
+fn ask_flash<'a>(
     flash: &mut Accelerator,
     lists: &'a NeedLists,
-    streaks: &mut [Streak],
     first: &'a Edge,
     start: Cycle,
-    data: &'b [u32],
-) -> Option<(&'a Edge, &'b [u32])> {
-    let streak = &mut streaks[first.needs.streak as usize];
-    match flash.repeat(streak, start, data) {
-        Some(rest) => Some((first, rest)),
-        None => read_one_by_one(flash, lists, streak, first, start, data),
+    data: &[u32],
+) -> Option<&'a Edge> {
+    match flash.style() {
+        Style::ART => ask_in(|_| Style::ART, flash, lists, first, start, data),
+        Style::VIMS => ask_in(|_| Style::VIMS, flash, lists, first, start, data),
+        _ => ask_in(Accelerator::style, flash, lists, first, start, data),
     }
 }
 
+/// Each `style` makes a function of its own.
 #[inline(never)]
-fn read_one_by_one<'a, 'b>(
+fn ask_in<'a>(
+    style: impl Fn(&Accelerator) -> Style,
     flash: &mut Accelerator,
     lists: &'a NeedLists,
-    streak: &mut Streak,
     mut edge: &'a Edge,
     start: Cycle,
-    data: &'b [u32],
-) -> Option<(&'a Edge, &'b [u32])> {
+    data: &[u32],
+) -> Option<&'a Edge> {
+    flash.begin_log();
+    let style = style(flash);
     let (mut reads, mut data) = (lists.flash[edge.needs.flash.range()].iter(), data.iter());
-    streak.failures = streak.failures.wrapping_add(1);
-    if streak.failures.is_multiple_of(32) {
-        let mut data = data.clone();
-        let expected = reads.clone().map(|read| {
-            let fetch = read.fetch != FlashRead::DATA;
-            let offset = if fetch { read.fetch } else { *data.next()? };
-            Some(Expected {
-                offset,
-                fetch,
-                cycles: read.cycles,
-            })
-        });
-        *streak = flash.streak(expected).unwrap_or(*streak);
-    }
     while let Some(mut read) = reads.next() {
         let now = start + u64::from(read.at);
         let cycles = match read.fetch {
-            FlashRead::DATA => flash.read(*data.next()?, false, now),
-            offset => flash.read(offset, true, now),
+            FlashRead::DATA => flash.read_in(style, *data.next()?, false, now),
+            offset => flash.read_in(style, offset, true, now),
         };
         while read.cycles != cycles {
+            cold_path();
             let made = edge.needs.flash.count as usize - reads.len();
             edge = lists.variants.get(read.otherwise as usize)?;
             reads = lists.flash[edge.needs.flash.range()][made - 1..].iter();
             read = reads.next()?;
         }
     }
-    Some((edge, data.as_slice()))
+    Some(edge)
 }

@@ -12,7 +12,7 @@ mod storage;
 
 use vpil_isa::Size;
 
-pub use accelerator::{Accelerator, Buffers, Expected, FlashMode, Streak};
+pub use accelerator::{Accelerator, Buffers, FlashMode, Streak, Style};
 pub use arbiter::Port;
 pub use beat::{Action, Beat, Reply, Request, Target};
 pub use cache::Cache;

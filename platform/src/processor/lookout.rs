@@ -27,19 +27,17 @@ impl Core {
     }
 
     /// Reports the watched exceptions that have been raised, as of cycle `at`.
-    pub fn raised_sightings(&mut self, at: crate::Cycle) -> Vec<Sighting> {
-        let mut sightings = Vec::new();
-        while let Some(exception) = self.cpu.take_raised() {
+    #[inline]
+    pub fn raised_sightings(&mut self, at: crate::Cycle) -> Option<Vec<Sighting>> {
+        let (mut raised, mut sightings) = (Some(self.cpu.take_raised()?), Vec::new());
+        while let Some(exception) = raised {
             if let Some(points) = &self.lookout.points {
-                sightings.extend(points.sightings(
-                    Point::Raised(exception),
-                    self.index,
-                    at,
-                    &self.cpu,
-                ));
+                let point = Point::Raised(exception);
+                sightings.extend(points.sightings(point, self.index, at, &self.cpu));
             }
+            raised = self.cpu.take_raised();
         }
-        sightings
+        Some(sightings)
     }
 }
 
@@ -48,14 +46,26 @@ impl Processor {
     #[inline(never)]
     pub(super) fn look_back(&mut self) {
         let core = &mut self.core;
-        let raised = core.raised_sightings(core.time);
-        core.outbox.sightings.extend(raised);
+        if let Some(raised) = core.raised_sightings(core.time) {
+            core.outbox.sightings.extend(raised);
+        }
         if let Some((point, sp)) = core.lookout.leaving.take_if(|_| self.pipeline.landed())
             && let Some(points) = &core.lookout.points
         {
             let sightings = points.sightings(point, core.index, core.time + 1, &core.cpu);
             (core.outbox.sightings).extend(sightings.map(|seen| Sighting { sp, ..seen }));
         }
+    }
+
+    /// Whether a watched instruction is among those that may enter Execute in its next cycle.
+    #[inline]
+    pub fn may_arrive(&self, setup: &Setup) -> bool {
+        let watched = |address: Option<u32>| {
+            let both = self.core.lookout.points.as_deref().zip(address);
+            both.is_some_and(|(points, address)| points.stops_before(self.core.index, address))
+        };
+        let [first, second] = self.pipeline.next_up(&setup.rules);
+        watched(first) || watched(second)
     }
 
     /// The core as it is when a watched instruction enters Execute in its next cycle, if one does.
@@ -66,8 +76,7 @@ impl Processor {
         fabric: &mut Fabric,
     ) -> Option<Cpu> {
         let (points, index) = (self.core.lookout.points.as_deref()?, self.core.index);
-        let mut candidates = self.pipeline.next_up(&setup.rules).into_iter().flatten();
-        if !candidates.any(|address| points.stops_before(index, address)) {
+        if !self.may_arrive(setup) {
             return None;
         }
         let mut copy = self.clone();

@@ -210,7 +210,8 @@ impl Timer {
 
     /// Whether it acts on another timer's TRGO.
     pub fn listens(&self) -> bool {
-        self.trigger_source() < 4 && (self.slave() != Slave::Off || self.is_heard())
+        let follows = !matches!(self.slave(), Slave::Off | Slave::Encoder(_));
+        self.trigger_source() < 4 && (follows || self.is_heard())
     }
 
     /// The interrupts that it holds high, as a mask of their numbers.

@@ -111,6 +111,12 @@ impl Timer {
     pub(super) fn drive(&mut self) {
         for index in 0..self.layout.channels {
             let channel = self.channels[index];
+            let is_released =
+                self.outputs[index].is_none() && self.output(FIRST_COMPLEMENT + index).is_none();
+            let is_idle = channel.active_enables == 0 && channel.active_mode < FORCE_INACTIVE;
+            if is_released && (is_idle || !channel.is_output()) {
+                continue;
+            }
             let below = match self.counts_down() {
                 true => self.count <= channel.compare,
                 false => self.count < channel.compare,

@@ -187,6 +187,7 @@ impl Assembly {
             feed,
             part,
             offers: Default::default(),
+            has_switched: true,
             drawn: 0.0,
         });
         Ok(index)

@@ -83,8 +83,7 @@ impl Natives {
                 }
                 Notes::Cache => follow_through_cache(&run, timekeeper, at, private),
                 Notes::Flash | Notes::None => {
-                    let paths = run.laps.iter().map(Lap::path);
-                    timekeeper.follow(at, paths, &mut private.icache, run.notes)
+                    timekeeper.follow(at, run.laps, &mut private.icache, run.notes)
                 }
             };
             if timed < ran {
@@ -146,10 +145,10 @@ fn follow_through_cache(
     let Some(cache) = &mut private.dcache else {
         return 0;
     };
-    let mut noted = 0;
+    let mut later = run.notes;
     let follows = |lap: &&Lap| {
-        let notes =
-            &run.notes[std::mem::replace(&mut noted, lap.notes) as usize..lap.notes as usize];
+        let notes;
+        (notes, later) = later.split_at(lap.notes());
         let before = cache.log_length();
         let timed = notes.iter().all(|note| cache.hit(note & !1, note & 1 != 0))
             && (timekeeper.advance(at, lap.path(), &mut private.icache, &[])).is_ok();

@@ -75,9 +75,8 @@ pub fn set_sticky(regs: &mut Registers, sticky: u32) {
 #[repr(C)]
 pub struct Lap {
     pub signature: u64,
-    pub address: u32,
-    /// How many notes the chain has made up to its end.
-    pub notes: u32,
+    /// The path's address, and in the high word how many notes it has made.
+    pub rest: u64,
 }
 
 impl Lap {
@@ -85,8 +84,13 @@ impl Lap {
     pub fn path(&self) -> Path {
         Path {
             signature: self.signature,
-            address: self.address,
+            address: self.rest as u32,
         }
+    }
+
+    #[inline(always)]
+    pub fn notes(&self) -> usize {
+        (self.rest >> 32) as usize
     }
 }
 

@@ -24,6 +24,7 @@ use super::memo::{BlockId, Memo};
 use crate::fabric::Fabric;
 use crate::pipeline::Rules;
 use chain::Pace;
+pub(super) use frame::Lap;
 use frame::Write;
 use habits::Habits;
 use host::{Entry, Host};

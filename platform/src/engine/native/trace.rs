@@ -41,7 +41,8 @@ impl Natives {
             storage.bytes_mut(),
         );
         super::chain::undo(run.torn, storage);
-        let reads = &run.notes[..run.laps.last()?.notes as usize];
+        run.laps.first()?;
+        let reads = &run.notes[..run.laps.iter().map(Lap::notes).sum()];
         run.state.store(&mut cpu.regs);
         paths.extend(run.laps.iter().map(Lap::path));
         writes.extend(run.writes.iter().map(|it| (it.offset(), it.size(), it.old)));

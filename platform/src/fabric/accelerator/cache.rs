@@ -1,63 +1,85 @@
 //! The tags of a flash accelerator's cache. It is asked about every line of code that runs, so it
 //! has an exact directory, and a hit takes one look.
 
-use std::cmp::Reverse;
-
 use crate::description::{CacheDescription, Replacement};
 use crate::fabric::cache::ShiftRegister;
 
-/// With more ways than this, finding the oldest line is not left to a scan.
-const SCANNED_WAYS: usize = 8;
-const NOWHERE: u32 = u32::MAX;
 /// The number of the flash's first line. So 0 names no line, and no line follows it.
 const FIRST_LINE: u32 = 2;
+/// The list of uses is cleared of stale ones when it has grown by this.
+const STALE_USES: usize = 2048;
 
+/// A line has got a new stamp, which is this entry's place in the list, or has lost its stamp.
 #[derive(Clone, Copy, Debug, Default)]
-struct Slot {
+struct Use {
     line: u32,
-    /// When it was filled, or under LRU last used. Zero if it is empty.
-    stamp: u64,
+    stamp_before: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Progress {
+    /// A line with a lower stamp is not in the cache.
+    oldest: u32,
+    /// How many lines a cache without sets can still take.
+    vacant: u32,
+    choices: ShiftRegister,
+}
+
+/// What decides the quickest way to serve a cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Kind {
+    /// Whether a hit makes its line the youngest.
+    pub orders_uses: bool,
+    /// Without sets, the oldest line of all leaves.
+    pub has_sets: bool,
 }
 
 #[derive(Clone, Debug)]
 pub struct FlashCache {
-    /// The slot of each line, as far as any has been filled.
-    directory: Vec<u32>,
+    pub kind: Kind,
+    /// For each line, as far as any has been filled: when that was, or under LRU its last use.
+    stamps: Vec<u32>,
+    /// In order of time. It is both the queue for replacement and the log for undoing.
+    uses: Vec<Use>,
+    progress: Progress,
+    /// The line in each way of each set.
+    slots: Vec<u32>,
     /// Where line 0 would lie in storage, in lines.
     origin: u32,
-    slots: Vec<Slot>,
     line_bits: u32,
     ways: usize,
-    replacement: Replacement,
-    /// Only the order of its values matters.
-    clock: u64,
-    choices: ShiftRegister,
-    version: u64,
-    /// Slots with the stamps that they once had, the oldest last. One that has been stamped again
-    /// since is younger than all of these.
-    by_age: Vec<(u64, u32)>,
-    /// The clock and the choices when the log began, and what slots held then.
-    fence: (u64, ShiftRegister),
-    log: Vec<(u32, Slot)>,
+    is_random: bool,
+    /// The length of `uses` and the progress when the log began, and what slots held then.
+    fence: (usize, Progress),
+    slot_log: Vec<(u32, u32)>,
 }
 
 impl FlashCache {
     /// `start` is the flash's lowest offset in storage.
     pub fn new(description: &CacheDescription, start: u32) -> Self {
         let lines = description.size.0 as u32 / description.line;
+        let is_random = description.policy == Replacement::Random;
+        let has_sets = is_random || description.ways < lines;
+        let progress = Progress {
+            oldest: 1,
+            vacant: lines,
+            choices: ShiftRegister::default(),
+        };
         Self {
-            directory: Vec::new(),
+            kind: Kind {
+                orders_uses: description.policy == Replacement::Lru,
+                has_sets,
+            },
+            stamps: Vec::new(),
+            uses: vec![Use::default()],
+            progress,
+            slots: vec![0; if has_sets { lines as usize } else { 0 }],
             origin: (start / description.line).wrapping_sub(FIRST_LINE),
-            slots: vec![Slot::default(); lines as usize],
             line_bits: description.line.ilog2(),
             ways: description.ways as usize,
-            replacement: description.policy,
-            clock: 0,
-            version: 1,
-            choices: ShiftRegister::default(),
-            by_age: Vec::new(),
-            fence: Default::default(),
-            log: Vec::new(),
+            is_random,
+            fence: (1, progress),
+            slot_log: Vec::new(),
         }
     }
 
@@ -68,129 +90,144 @@ impl FlashCache {
     }
 
     #[inline(always)]
-    pub fn place(&self, line: u32) -> Option<u32> {
-        (self.directory.get(line as usize).copied()).filter(|&place| place != NOWHERE)
+    fn holds_line(&self, line: u32) -> bool {
+        (self.stamps.get(line as usize)).is_some_and(|&stamp| stamp >= self.progress.oldest)
     }
 
     #[inline(always)]
     pub fn holds(&self, offset: u32) -> bool {
-        self.place(self.line(offset)).is_some()
+        self.holds_line(self.line(offset))
     }
 
+    /// `kind` is its own, which the caller may know as a constant.
     #[inline(always)]
-    pub fn hit(&mut self, line: u32) -> bool {
-        let Some(place) = self.place(line) else {
-            return false;
-        };
-        if self.orders_uses() {
-            self.stamp(place);
+    pub fn hit(&mut self, kind: Kind, line: u32) -> bool {
+        let held = self.holds_line(line);
+        if held && kind.orders_uses {
+            self.stamp(line, self.uses.len() as u32);
         }
-        true
+        held
     }
 
     #[inline(always)]
-    pub fn orders_uses(&self) -> bool {
-        self.replacement == Replacement::Lru
+    fn stamp(&mut self, line: u32, stamp: u32) {
+        let stamp_before = std::mem::replace(&mut self.stamps[line as usize], stamp);
+        self.uses.push(Use { line, stamp_before });
     }
 
-    /// Makes a slot the one that was used last.
-    #[inline(always)]
-    pub fn stamp(&mut self, place: u32) {
-        let slot = &mut self.slots[place as usize];
-        if slot.stamp <= self.fence.0 {
-            self.log.push((place, *slot));
-        }
-        self.clock += 1;
-        slot.stamp = self.clock;
+    /// The lines that have hit since the log began, in the order of their last use.
+    pub fn logged_uses(&self) -> impl Iterator<Item = u32> {
+        let logged = self.uses[self.fence.0..].iter().zip(self.fence.0 as u32..);
+        logged.filter_map(|(it, stamp)| (self.stamps[it.line as usize] == stamp).then_some(it.line))
     }
 
-    /// Rises whenever a line comes or goes.
-    #[inline(always)]
-    pub fn version(&self) -> u64 {
-        self.version
+    /// Hits these lines, which it holds, for good.
+    #[inline(never)]
+    pub fn use_again(&mut self, lines: &[u32]) {
+        self.limit_uses();
+        let (stamps, first) = (&mut self.stamps[..], self.uses.len() as u32);
+        self.uses
+            .extend(lines.iter().enumerate().map(|(index, &line)| Use {
+                line,
+                stamp_before: std::mem::replace(&mut stamps[line as usize], first + index as u32),
+            }));
     }
 
     /// Brings a line in. With `same_way_next`, the random policy will choose as it has now.
-    #[inline]
-    pub fn fill(&mut self, line: u32, same_way_next: bool) {
-        let place = self.victim(line);
-        self.clock += 1;
-        let stamp = self.clock;
-        let old = self.put(place, Slot { line, stamp });
-        self.log.push((place, old));
-        if !same_way_next {
-            self.choices.advance();
+    #[inline(always)]
+    pub fn fill(&mut self, kind: Kind, line: u32, same_way_next: bool) {
+        if self.stamps.len() <= line as usize {
+            std::hint::cold_path();
+            self.stamps.resize(line as usize + 1, 0);
         }
+        if kind.has_sets {
+            self.replace_in_set(line, same_way_next);
+        } else if self.progress.vacant > 0 {
+            self.progress.vacant -= 1;
+        } else {
+            let mut stamp = self.progress.oldest;
+            while self.stamps[self.uses[stamp as usize].line as usize] != stamp {
+                stamp += 1;
+            }
+            self.progress.oldest = stamp + 1;
+        }
+        self.stamp(line, self.uses.len() as u32);
     }
 
-    #[inline]
-    fn victim(&mut self, line: u32) -> u32 {
-        let random = self.replacement == Replacement::Random;
-        if self.ways == self.slots.len() && self.ways > SCANNED_WAYS && !random {
-            return self.oldest();
-        }
+    #[inline(never)]
+    fn replace_in_set(&mut self, line: u32, same_way_next: bool) {
         let sets = self.slots.len() / self.ways;
         let first = (self.origin.wrapping_add(line) as usize & (sets - 1)) * self.ways;
-        let set = self.slots[first..first + self.ways].iter().zip(first..);
-        let (oldest, place) = set
-            .min_by_key(|(slot, _)| slot.stamp)
-            .expect("a set has ways");
-        match random && oldest.stamp != 0 {
-            true => (first + self.choices.way(self.ways)) as u32,
-            false => place as u32,
+        let set = &self.slots[first..first + self.ways];
+        let way = match set.iter().position(|&held| held == 0) {
+            Some(empty) => empty,
+            None if self.is_random => self.progress.choices.way(self.ways),
+            None => (0..self.ways)
+                .min_by_key(|&way| self.stamps[set[way] as usize])
+                .expect("a set has ways"),
+        };
+        let leaving = std::mem::replace(&mut self.slots[first + way], line);
+        self.slot_log.push(((first + way) as u32, leaving));
+        self.stamp(leaving, 0);
+        if !same_way_next {
+            self.progress.choices.advance();
         }
     }
 
-    fn oldest(&mut self) -> u32 {
-        loop {
-            while let Some((stamp, place)) = self.by_age.pop() {
-                if self.slots[place as usize].stamp == stamp {
-                    return place;
-                }
-            }
-            let stamps = self.slots.iter().map(|slot| slot.stamp);
-            self.by_age.extend(stamps.zip(0..));
-            // Code that runs straight through leaves long runs, which this sort makes use of.
-            self.by_age.sort_by_key(|&age| Reverse(age));
-        }
-    }
-
-    #[inline]
-    fn put(&mut self, place: u32, new: Slot) -> Slot {
-        let old = std::mem::replace(&mut self.slots[place as usize], new);
-        self.version += u64::from(old.line != new.line);
-        if old.stamp != 0 {
-            self.directory[old.line as usize] = NOWHERE;
-        }
-        if new.stamp != 0 {
-            if self.directory.len() <= new.line as usize {
-                self.directory.resize(new.line as usize + 1, NOWHERE);
-            }
-            self.directory[new.line as usize] = place;
-        }
-        old
-    }
-
-    /// Empties each slot that `leaves`.
+    /// Drops each line that `leaves`.
     pub fn evict(&mut self, mut leaves: impl FnMut() -> bool) {
-        for place in (0..self.slots.len() as u32).filter(|_| leaves()) {
-            self.put(place, Slot::default());
+        self.drop_stale_uses();
+        for Use { line, .. } in self.uses[1..].iter().filter(|_| leaves()) {
+            self.stamps[*line as usize] = 0;
+            self.progress.vacant += u32::from(!self.kind.has_sets);
         }
-        self.by_age.clear();
+        for slot in self.slots.iter_mut().filter(|slot| **slot != 0) {
+            if self.stamps[*slot as usize] == 0 {
+                *slot = 0;
+            }
+        }
+    }
+
+    /// Leaves one use for each line that it holds, and numbers them anew.
+    #[inline(never)]
+    fn drop_stale_uses(&mut self) {
+        let (oldest, mut kept) = (std::mem::replace(&mut self.progress.oldest, 1), 1);
+        for place in 1..self.uses.len() {
+            let stamp = &mut self.stamps[self.uses[place].line as usize];
+            if *stamp != place as u32 {
+            } else if *stamp < oldest {
+                *stamp = 0;
+            } else {
+                (*stamp, self.uses[kept]) = (kept as u32, self.uses[place]);
+                kept += 1;
+            }
+        }
+        self.uses.truncate(kept);
+    }
+
+    #[inline(always)]
+    fn limit_uses(&mut self) {
+        if self.uses.len() > STALE_USES + 2 * self.slots.len() {
+            std::hint::cold_path();
+            self.drop_stale_uses();
+        }
     }
 
     /// Starts an empty log: hits and fills from now on can be taken back.
-    #[inline]
+    #[inline(always)]
     pub fn begin_log(&mut self) {
-        self.log.clear();
-        self.fence = (self.clock, self.choices);
+        self.limit_uses();
+        self.slot_log.clear();
+        self.fence = (self.uses.len(), self.progress);
     }
 
     pub fn undo(&mut self) {
-        while let Some((place, slot)) = self.log.pop() {
-            self.put(place, slot);
-            self.by_age.clear();
+        for Use { line, stamp_before } in self.uses.drain(self.fence.0..).rev() {
+            self.stamps[line as usize] = stamp_before;
         }
-        self.choices = self.fence.1;
+        for (slot, line) in self.slot_log.drain(..).rev() {
+            self.slots[slot as usize] = line;
+        }
+        self.progress = self.fence.1;
     }
 }

@@ -1,11 +1,11 @@
 //! What chips put in front of slow flash: line buffers, a prefetcher and small caches.
 
 mod cache;
+mod read;
 mod streak;
 
-use std::hint::select_unpredictable;
-
-pub use streak::{Expected, Streak};
+pub use read::Style;
+pub use streak::Streak;
 
 use crate::Cycle;
 use crate::description::{AcceleratorDescription, MemoryDescription};
@@ -89,18 +89,23 @@ pub struct Accelerator {
     /// For fetches, and for data unless that has its own; for data.
     pub caches: [Option<FlashCache>; 2],
     mode: FlashMode,
+    style: Style,
     line_bits: u32,
     read_cycles: u32,
     lookup_cycles: u32,
-    /// The buffers when the log began.
+    /// Each rises whenever a line comes into its side's cache or leaves it.
+    versions: [u64; 2],
+    /// The buffers when the log began, and whether a line was to be read ahead since.
     logged: Buffers,
+    wanted_ahead: bool,
 }
 
 impl Accelerator {
     /// `start` is the memory's lowest offset in storage.
     pub fn new(memory: &MemoryDescription, parts: &AcceleratorDescription, start: u32) -> Self {
         let cache = |description: Option<_>| Some(FlashCache::new(&description?, start));
-        Self {
+        let mut accelerator = Self {
+            style: Style::default(),
             buffers: Buffers::default(),
             caches: [cache(parts.cache), cache(parts.data_cache)],
             mode: FlashMode {
@@ -116,8 +121,17 @@ impl Accelerator {
             line_bits: (memory.width / 8).ilog2(),
             read_cycles: memory.wait_states + 1,
             lookup_cycles: parts.lookup_cycles,
+            versions: [1; 2],
             logged: Buffers::default(),
-        }
+            wanted_ahead: false,
+        };
+        accelerator.configure(accelerator.mode);
+        accelerator
+    }
+
+    #[inline(always)]
+    pub fn style(&self) -> Style {
+        self.style
     }
 
     pub fn configure(&mut self, mode: FlashMode) {
@@ -125,6 +139,18 @@ impl Accelerator {
             (self.buffers.current, self.buffers.served) = Default::default();
         }
         self.mode = mode;
+        self.versions[0] += 1;
+        let kind = |side: usize| self.caches[side].as_ref().map(|cache| cache.kind);
+        self.style = Style {
+            caches: [
+                kind(0).filter(|_| mode.cache),
+                kind(1).filter(|_| mode.data_cache),
+            ],
+            two_sides: self.caches[1].is_some(),
+            prefetch: mode.prefetch,
+            tag_prefetch: mode.tag_prefetch,
+            slow_tags: self.lookup_cycles > 0,
+        };
         if let Some(wait_states) = mode.wait_states {
             self.read_cycles = wait_states + 1;
         }
@@ -141,6 +167,7 @@ impl Accelerator {
 
     /// Forgets the buffered lines, and each cached one that `leaves`.
     pub fn evict(&mut self, mut leaves: impl FnMut() -> bool) {
+        self.versions[0] += 1;
         let buffers = &mut self.buffers;
         (buffers.current, buffers.served, buffers.ahead) = Default::default();
         for cache in self.caches.iter_mut().flatten() {
@@ -149,9 +176,9 @@ impl Accelerator {
     }
 
     /// Starts an empty log: reads from now on can be taken back.
-    #[inline]
+    #[inline(always)]
     pub fn begin_log(&mut self) {
-        self.logged = self.buffers;
+        (self.logged, self.wanted_ahead) = (self.buffers, false);
         self.caches
             .iter_mut()
             .flatten()
@@ -171,122 +198,10 @@ impl Accelerator {
         }
     }
 
-    /// The side that serves a read, and whether its cache is switched on.
-    #[inline(always)]
-    fn side(&self, fetch: bool) -> (usize, bool) {
-        match !fetch && self.caches[1].is_some() {
-            true => (1, self.mode.data_cache),
-            false => (0, self.mode.cache),
-        }
-    }
-
     /// The cache that a read looks in, with its side, if that is on.
-    #[inline(always)]
     pub fn cache_for(&self, fetch: bool) -> Option<(usize, &FlashCache)> {
-        let (side, is_on) = self.side(fetch);
-        Some((side, self.caches[side].as_ref().filter(|_| is_on)?))
-    }
-
-    /// The length of a read's data phase, which starts in cycle `now`.
-    #[inline(always)]
-    pub fn read(&mut self, offset: u32, fetch: bool, now: Cycle) -> u32 {
-        (self.plain_hit(offset, fetch, now)).unwrap_or_else(|| self.any_read(offset, fetch, now))
-    }
-
-    /// The usual case, with few jumps: a hit that starts no read ahead, with no miss just before.
-    #[inline(always)]
-    fn plain_hit(&mut self, offset: u32, fetch: bool, now: Cycle) -> Option<u32> {
-        if self.mode.tag_prefetch && now < self.buffers.missed_until + TAGS_SETTLE
-            || fetch && self.mode.prefetch && self.line_to_read_ahead(offset).is_some()
-        {
-            return None;
-        }
-        let (side, is_on) = self.side(fetch);
-        let cache = self.caches[side].as_mut().filter(|_| is_on)?;
-        let line = cache.line(offset);
-        cache.hit(line).then(|| {
-            let last = std::mem::replace(&mut self.buffers.served[side], line);
-            self.hit_cycles(last, line)
-        })
-    }
-
-    /// How long a hit takes while the tags are not busy.
-    #[inline(always)]
-    fn hit_cycles(&self, last: u32, line: u32) -> u32 {
-        let at_hand = line.wrapping_sub(last) <= u32::from(self.mode.tag_prefetch);
-        1 + select_unpredictable(at_hand, 0, self.lookup_cycles)
-    }
-
-    #[inline(never)]
-    fn any_read(&mut self, offset: u32, fetch: bool, now: Cycle) -> u32 {
-        let (side, is_on) = self.side(fetch);
-        let ready = match self.caches[side].as_mut().filter(|_| is_on) {
-            None => self.read_flash(offset, side, fetch, now),
-            Some(cache) => {
-                let line = cache.line(offset);
-                let last = std::mem::replace(&mut self.buffers.served[side], line);
-                if last == line {
-                    return 1;
-                }
-                let foreseen =
-                    self.mode.tag_prefetch && last + 1 == line && !self.buffers.tags_busy(now);
-                let looked_up = now + u64::from(if foreseen { 0 } else { self.lookup_cycles });
-                if cache.hit(line) {
-                    self.buffers.hit_until = looked_up + 1;
-                    looked_up + 1
-                } else {
-                    // A run of lines goes into one way (measured).
-                    cache.fill(line, foreseen);
-                    self.buffers.misses[side] += 1;
-                    self.buffers.missed_until = self.read_flash(offset, side, fetch, looked_up);
-                    self.buffers.missed_until
-                }
-            }
-        };
-        if fetch
-            && self.mode.prefetch
-            && let Some(next) = self.line_to_read_ahead(offset)
-        {
-            self.buffers.ahead = Some((next, self.occupy_flash(now)));
-        }
-        (ready - now) as u32
-    }
-
-    /// Reads past the cache from cycle `from`. Returns the cycle after the data has come.
-    #[inline]
-    fn read_flash(&mut self, offset: u32, side: usize, fetch: bool, from: Cycle) -> Cycle {
-        let line = offset >> self.line_bits;
-        if self.buffers.current[side].replace(line) == Some(line) && self.mode.line_buffer {
-            return from + 1;
-        }
-        match self
-            .buffers
-            .ahead
-            .take_if(|(ahead, _)| fetch && *ahead == line)
-        {
-            Some((_, ready)) => ready.max(from + 1),
-            None => self.occupy_flash(from),
-        }
-    }
-
-    fn occupy_flash(&mut self, from: Cycle) -> Cycle {
-        self.buffers.free_at = self.buffers.free_at.max(from) + u64::from(self.read_cycles);
-        self.buffers.free_at
-    }
-
-    #[inline(always)]
-    fn holds_next_line(&self, offset: u32) -> bool {
-        let next = ((offset >> self.line_bits) + 1) << self.line_bits;
-        self.cache_for(true)
-            .is_some_and(|(_, cache)| cache.holds(next))
-    }
-
-    /// ST RM0090, 3.5.2: the next line is read while the current one is being used.
-    #[inline(always)]
-    fn line_to_read_ahead(&self, offset: u32) -> Option<u32> {
-        let next = (offset >> self.line_bits) + 1;
-        let wanted = !self.holds_next_line(offset)
-            && self.buffers.ahead.is_none_or(|(ahead, _)| ahead != next);
-        wanted.then_some(next)
+        let side = self.style.side(fetch);
+        let cache = self.style.caches[side].and(self.caches[side].as_ref());
+        Some((side, cache?))
     }
 }

@@ -1,120 +1,99 @@
-//! A block's reads that all hit, condensed so that making them again takes a few comparisons.
+//! Reads that have all hit, condensed so that making them again takes a few comparisons.
 
-use super::{Accelerator, TAGS_SETTLE};
+use super::{Accelerator, Buffers, TAGS_SETTLE};
 use crate::Cycle;
 
-const MOST_DATA: usize = 2;
-const MOST_STAMPS: usize = 10;
-/// In a slot's number, marks the data cache.
-const DATA_SIDE: u16 = 1 << 15;
+/// What reading ahead depends on and changes, with times relative to a streak's start.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Queue {
+    ahead: Option<(u32, Cycle)>,
+    free_at: Cycle,
+}
 
-/// It holds as long as no line comes or goes, and the same lines were served last.
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(align(64))]
+impl Queue {
+    #[inline(always)]
+    fn of(buffers: &Buffers, start: Cycle) -> Self {
+        Self {
+            ahead: (buffers.ahead).map(|(line, ready)| (line, ready.saturating_sub(start))),
+            free_at: buffers.free_at.saturating_sub(start),
+        }
+    }
+}
+
+/// It holds while no line comes or goes, if it finds the buffers as they were and gets the same data.
+#[derive(Clone, Debug, Default)]
 pub struct Streak {
     /// The sum of the versions of the caches that it uses. Zero never matches.
     versions: u64,
-    before: [u32; 2],
-    after: [u32; 2],
-    data: [u32; MOST_DATA],
-    data_count: u8,
-    uses_data_cache: bool,
-    /// The slots whose order of use matters.
-    stamps: [u16; MOST_STAMPS],
-    stamp_count: u8,
-    /// How often it has not held. It is made anew only now and then.
-    pub failures: u8,
-}
-
-/// A read, and the cycles that it is to take.
-#[derive(Clone, Copy, Debug)]
-pub struct Expected {
-    pub offset: u32,
-    pub fetch: bool,
-    pub cycles: u32,
+    /// The lines that were served last, before it and after it.
+    served: [[u32; 2]; 2],
+    /// Before and after, if it has wanted a line to be read ahead.
+    queues: Option<[Queue; 2]>,
+    data: Vec<u32>,
+    /// For each side, its lines in the order of their last use, where that matters.
+    uses: [Vec<u32>; 2],
 }
 
 impl Accelerator {
     #[inline(always)]
-    fn versions(&self, with_data_cache: bool) -> u64 {
-        let version = |side: usize| self.caches[side].as_ref().map_or(1, |it| it.version());
-        version(0) + if with_data_cache { version(1) } else { 0 }
+    fn versions(&self, with_data: bool) -> u64 {
+        self.versions[0] + if with_data { self.versions[1] } else { 0 }
     }
 
-    /// The streak of these reads, if all would now be plain hits that take the expected time.
-    pub fn streak(&self, reads: impl Iterator<Item = Option<Expected>>) -> Option<Streak> {
-        let served = self.buffers.served;
-        let mut streak = Streak {
-            before: served,
-            after: served,
-            ..Streak::default()
-        };
-        for read in reads {
-            let Expected {
-                offset,
-                fetch,
-                cycles,
-            } = read?;
-            let (side, cache) = self.cache_for(fetch)?;
-            let line = cache.line(offset);
-            let (place, last) = (
-                cache.place(line)?,
-                std::mem::replace(&mut streak.after[side], line),
-            );
-            let reads_ahead = fetch && self.mode.prefetch && !self.holds_next_line(offset);
-            if reads_ahead || self.hit_cycles(last, line) != cycles {
-                return None;
-            }
-            if !fetch {
-                *streak.data.get_mut(usize::from(streak.data_count))? = offset;
-                streak.data_count += 1;
-            }
-            if cache.orders_uses() {
-                let place = u16::try_from(place).ok().filter(|&it| it < DATA_SIDE)?;
-                let stamp = streak.stamps.get_mut(usize::from(streak.stamp_count))?;
-                *stamp = place | (side as u16 * DATA_SIDE);
-                streak.stamp_count += 1;
-            }
-            streak.uses_data_cache |= side == 1;
-        }
-        streak.versions = self.versions(streak.uses_data_cache);
-        Some(streak)
-    }
-
-    /// Makes a streak's reads from cycle `now` on, if it holds and `data` starts with its data.
-    /// Returns the rest of `data`.
     #[inline(always)]
-    pub fn repeat<'a>(
-        &mut self,
-        streak: &Streak,
-        now: Cycle,
-        mut data: &'a [u32],
-    ) -> Option<&'a [u32]> {
-        if streak.versions != self.versions(streak.uses_data_cache)
-            || streak.before[0] != self.buffers.served[0]
-            || self.mode.tag_prefetch && now < self.buffers.missed_until + TAGS_SETTLE
+    fn tags_have_settled(&self, buffers: &Buffers, now: Cycle) -> bool {
+        !self.style.tag_prefetch || now >= buffers.missed_until + TAGS_SETTLE
+    }
+
+    /// Makes `streak` that of the reads in the log, which began in cycle `start`, if all have hit.
+    pub fn condense(&self, streak: &mut Streak, start: Cycle, data: &[u32]) -> bool {
+        let (before, after) = (&self.logged, &self.buffers);
+        let is_cached = |fetch| self.cache_for(fetch).is_some();
+        if before.misses != after.misses
+            || !(is_cached(true) && (data.is_empty() || is_cached(false)))
+            || !self.tags_have_settled(before, start)
         {
-            return None;
+            return false;
         }
-        if streak.data_count > 0 {
-            let own;
-            (own, data) = data.split_at_checked(streak.data_count.into())?;
-            let same = own.iter().zip(streak.data).all(|(now, then)| *now == then);
-            // With no look-up to save, it does not matter which line came last.
-            let depends_on_last = streak.uses_data_cache && self.lookup_cycles > 0;
-            if !same || depends_on_last && streak.before[1] != self.buffers.served[1] {
-                return None;
-            }
-            if streak.uses_data_cache {
-                self.buffers.served[1] = streak.after[1];
+        streak.versions = self.versions(!data.is_empty());
+        streak.served = [before.served, after.served];
+        streak.queues = (self.wanted_ahead).then(|| [before, after].map(|it| Queue::of(it, start)));
+        data.clone_into(&mut streak.data);
+        for (uses, cache) in streak.uses.iter_mut().zip(&self.caches) {
+            uses.clear();
+            uses.extend(cache.iter().flat_map(|cache| cache.logged_uses()));
+        }
+        true
+    }
+
+    /// Whether the streak's reads would be answered as they were, from cycle `start` on.
+    #[inline(always)]
+    pub fn would_repeat(&self, streak: &Streak, start: Cycle, data: &[u32]) -> bool {
+        let (served, buffers) = (streak.served[0], &self.buffers);
+        let same_data = || served[1] == buffers.served[1] && streak.data.iter().eq(data);
+        streak.versions == self.versions(!data.is_empty())
+            && served[0] == buffers.served[0]
+            && self.tags_have_settled(buffers, start)
+            && (data.is_empty() || same_data())
+            && (streak.queues.as_ref()).is_none_or(|it| it[0] == Queue::of(buffers, start))
+    }
+
+    /// Makes the reads of a streak that [would repeat](Self::would_repeat).
+    #[inline(always)]
+    pub fn repeat(&mut self, streak: &Streak, start: Cycle) {
+        let buffers = &mut self.buffers;
+        buffers.served[0] = streak.served[1][0];
+        if !streak.data.is_empty() {
+            buffers.served[1] = streak.served[1][1];
+        }
+        if let Some([_, after]) = &streak.queues {
+            buffers.ahead = after.ahead.map(|(line, ready)| (line, start + ready));
+            buffers.free_at = start + after.free_at;
+        }
+        for (uses, cache) in streak.uses.iter().zip(&mut self.caches) {
+            if let Some(cache) = cache.as_mut().filter(|_| !uses.is_empty()) {
+                cache.use_again(uses);
             }
         }
-        self.buffers.served[0] = streak.after[0];
-        for &stamp in streak.stamps.iter().take(streak.stamp_count.into()) {
-            if let Some(cache) = &mut self.caches[usize::from(stamp / DATA_SIDE)] {
-                cache.stamp((stamp % DATA_SIDE).into());
-            }
-        }
-        Some(data)
     }
 }

@@ -159,16 +159,10 @@ impl Translator<'_> {
         });
         let mut jumped = self.join(signature, self.bits);
         jumped.known |= u64::from(JUMPED);
+        self.write_lap(jumped, jump.to);
         match jump.to {
-            Destination::Known(target) => {
-                let address = self.word(target);
-                self.write_lap(jumped, address, cursors);
-                self.go_to((target & !1, ItState(0)), cursors);
-            }
-            Destination::Computed(target) => {
-                self.write_lap(jumped, target, cursors);
-                self.go_to_computed(target, cursors);
-            }
+            Destination::Known(target) => self.go_to((target & !1, ItState(0)), cursors),
+            Destination::Computed(target) => self.go_to_computed(target, cursors),
         }
         if let Some(not_taken) = not_taken {
             self.builder.switch_to_block(not_taken);
@@ -198,26 +192,39 @@ impl Translator<'_> {
         }
         let signature = self.join(signature, self.bits);
         let address = match holds_link {
-            true => self.get(Reg::LR),
-            false => self.word(0),
+            true => Destination::Computed(self.get(Reg::LR)),
+            false => Destination::Known(0),
         };
-        self.write_lap(signature, address, cursors);
+        self.write_lap(signature, address);
         self.go_to((next.address, next.it), cursors);
     }
 
-    fn write_lap(&mut self, mut signature: Bits, address: Value, next: Cursors) {
+    fn write_lap(&mut self, mut signature: Bits, address: Destination) {
         signature.known |= self.job.block.len() as u64;
-        let signature = self.value_of(signature);
-        let notes = next.notes.map(|notes| self.ins().ireduce(I32, notes));
-        let lap = self.cursors.laps;
-        for (value, offset) in [
-            (Some(signature), offset_of!(Lap, signature)),
-            (Some(address), offset_of!(Lap, address)),
-            (notes, offset_of!(Lap, notes)),
-        ] {
-            if let Some(value) = value {
-                self.ins().store(TRUSTED, value, lap, offset as i32);
+        let mut rest = Bits::default();
+        match address {
+            Destination::Known(address) => rest.known = address.into(),
+            Destination::Computed(address) => {
+                rest.computed = Some(self.ins().uextend(I64, address))
             }
+        }
+        if let Some((notes, first)) = self.logs.notes.zip(self.cursors.notes) {
+            if notes.base == first {
+                rest.known |= (notes.ahead as u64) << 32;
+            } else {
+                let end = self.plus(notes.base, notes.ahead);
+                let count = self.ins().isub(end, first);
+                let count = self.ins().ishl_imm_u(count, 32);
+                rest.computed = self.either(rest.computed, Some(count));
+            }
+        }
+        let lap = self.cursors.laps;
+        for (bits, offset) in [
+            (signature, offset_of!(Lap, signature)),
+            (rest, offset_of!(Lap, rest)),
+        ] {
+            let value = self.value_of(bits);
+            self.ins().store(TRUSTED, value, lap, offset as i32);
         }
     }
 

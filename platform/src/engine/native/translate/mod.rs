@@ -213,8 +213,11 @@ impl<'a> Translator<'a> {
     }
 
     fn value_of(&mut self, bits: Bits) -> Value {
-        let known = self.ins().iconst(I64, bits.known as i64);
-        (bits.computed).map_or(known, |computed| self.ins().bor(computed, known))
+        match bits.computed {
+            None => self.ins().iconst(I64, bits.known as i64),
+            Some(computed) if bits.known == 0 => computed,
+            Some(computed) => self.ins().bor_imm_u(computed, bits.known as i64),
+        }
     }
 
     fn join(&mut self, first: Bits, second: Bits) -> Bits {
