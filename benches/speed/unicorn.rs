@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 
 use clap::ValueEnum;
-use unicorn_engine::{Arch, ArmCpuModel, HookType, Mode, Prot, RegisterARM, Unicorn, uc_error};
+use unicorn_engine::{Arch, ArmCpuModel, Mode, Prot, RegisterARM, Unicorn, uc_error};
 
 const FLASH_ALIASES: [u64; 2] = [0, 0x0800_0000];
 const SEMIHOSTING_CALL: [u8; 2] = [0xAB, 0xBE];
@@ -16,8 +16,6 @@ const SYS_EXIT: u64 = 0x18;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, ValueEnum)]
 pub enum Style {
     Bare,
-    /// With a code hook and a memory hook that only count, which is less than any timing model needs.
-    Hooked,
     /// One instruction a call, as cores that contend would need.
     Stepped,
 }
@@ -30,20 +28,10 @@ impl Style {
     }
 }
 
-/// Its data are the calls of the two hooks.
-type Engine = Unicorn<'static, [u64; 2]>;
+type Engine = Unicorn<'static, ()>;
 
 pub fn main(style: Style, image: &Path) -> Result<(), uc_error> {
     let mut unicorn = machine(&std::fs::read(image).unwrap())?;
-    if style == Style::Hooked {
-        // A range that ends before it begins means every address.
-        unicorn.add_code_hook(1, 0, |unicorn, _, _| unicorn.get_data_mut()[0] += 1)?;
-        let accesses = HookType::MEM_READ | HookType::MEM_WRITE;
-        unicorn.add_mem_hook(accesses, 1, 0, |unicorn, _, _, _, _| {
-            unicorn.get_data_mut()[1] += 1;
-            true
-        })?;
-    }
     let [stack, mut next] = words(&unicorn, 0)?;
     unicorn.reg_write(RegisterARM::SP, stack)?;
     loop {
@@ -67,13 +55,12 @@ pub fn main(style: Style, image: &Path) -> Result<(), uc_error> {
         }
         next += 2;
     }
-    assert_eq!(unicorn.get_data()[0] > 0, style == Style::Hooked);
     Ok(())
 }
 
 fn machine(image: &[u8]) -> Result<Engine, uc_error> {
     // Mode::MCLASS would force a Cortex-M33.
-    let mut unicorn = Unicorn::new_with_data(Arch::ARM, Mode::THUMB, [0; 2])?;
+    let mut unicorn = Unicorn::new(Arch::ARM, Mode::THUMB)?;
     unicorn.ctl_set_cpu_model(ArmCpuModel::CORTEX_M4 as i32)?;
     for base in FLASH_ALIASES {
         unicorn.mem_map(base, 0x2_0000, Prot::READ | Prot::EXEC)?;

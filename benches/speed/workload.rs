@@ -104,21 +104,18 @@ pub fn one_core(bench: &mut Bench) -> Vec<Ratio> {
         ("QEMU -icount", qemu(true), FULL),
         ("QEMU", qemu(false), FULL),
         ("Unicorn, bare", Simulator::Unicorn(Style::Bare), FULL),
-        ("hooked", Simulator::Unicorn(Style::Hooked), FIRST_TRIAL),
         ("stepped", STEPPED, FIRST_TRIAL),
         ("vpil's `lockstep`", Simulator::Lockstep, FIRST_TRIAL),
     ];
     let (columns, programs) = (contenders.map(|it| it.0), chosen(bench, &PROGRAMS));
-    let [ours, icount, _, _, hooked, ..] =
-        table::by_program(title, columns, &programs, |program| {
-            contenders
-                .map(|(_, simulator, first)| rates(bench, simulator, program, first).instructions)
-        });
+    let [ours, icount, plain, ..] = table::by_program(title, columns, &programs, |program| {
+        contenders.map(|(_, simulator, first)| rates(bench, simulator, program, first).instructions)
+    });
     let ratio = |(other, rate)| {
         let what = format!("`m4f` to {other}, M instructions/s");
         Ratio::new(what, [ours, rate], Target::None)
     };
-    ([("QEMU -icount", icount), ("hooked Unicorn", hooked)].map(ratio)).into()
+    ([("QEMU -icount", icount), ("QEMU", plain)].map(ratio)).into()
 }
 
 pub fn two_cores(bench: &mut Bench) -> Vec<Ratio> {

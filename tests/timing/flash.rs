@@ -75,3 +75,21 @@ fn the_vims_has_a_line_buffer_and_a_cache() {
     assert_eq!(wide("cc2652", CACHE), 8 * (2 + 1));
     assert_eq!(wide("cc2652", CACHE | PREF_EN), 8 * (1 + 1));
 }
+
+#[test]
+fn lines_that_are_read_ahead_in_vain_do_not_pile_up() {
+    // Each turn asks for three lines that it never uses, faster than the flash can read them.
+    let turns = |count: u32| {
+        format!(
+            "ldr r5, =0x08008000; movs r4, #{count} | b 1f
+            .balign 64; 1: b 2f; .balign 64; 2: subs r4, #1; b 3f; .balign 64; 3: bne 1b
+            ldr r5, [r5]"
+        )
+    };
+    let cost_of_120_turns = |wait_states| {
+        let counts = stm32f405(wait_states | PRFTEN | ICEN).framed(&[&turns(60), &turns(180)]);
+        counts[1] - counts[0]
+    };
+    // The load at the end waits for one read under way, and for one that is next.
+    assert!(cost_of_120_turns(5).abs_diff(cost_of_120_turns(0)) <= 2 * 6);
+}

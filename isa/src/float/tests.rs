@@ -74,12 +74,6 @@ fn the_host_path_agrees_with_the_soft_one() {
 }
 
 #[test]
-#[ignore = "takes minutes"]
-fn the_host_path_agrees_with_the_soft_one_at_length() {
-    compare_paths_on_hard_operands(200_000_000);
-}
-
-#[test]
 fn ordinary_numbers_and_zeros_take_the_host_path() {
     let format = Fixed {
         signed: true,

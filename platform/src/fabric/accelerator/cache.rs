@@ -231,3 +231,61 @@ impl FlashCache {
         self.progress = self.fence.1;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The textbook cache: each set is a list, with the next line to leave at its front.
+    fn textbook(sets: &mut [Vec<u32>], ways: usize, policy: Replacement, number: u32) -> bool {
+        let set = &mut sets[number as usize % sets.len()];
+        let place = set.iter().position(|&held| held == number);
+        match place {
+            Some(_) if policy == Replacement::Fifo => return true,
+            Some(place) => _ = set.remove(place),
+            None if set.len() == ways => _ = set.remove(0),
+            None => {}
+        }
+        set.push(number);
+        place.is_some()
+    }
+
+    #[test]
+    fn it_holds_what_the_textbook_cache_does_through_undoing_and_evictions() {
+        use Replacement::{Fifo, Lru};
+        let mut random = fastrand::Rng::with_seed(1);
+        for (lines, ways, policy) in [(64, 64, Lru), (8, 8, Fifo), (16, 4, Lru), (16, 2, Fifo)] {
+            let text = format!("size = {}\nline = 16\nways = {ways}", 16 * lines);
+            let description = CacheDescription {
+                policy,
+                ..toml::from_str(&text).unwrap()
+            };
+            let mut cache = FlashCache::new(&description, 0x1000);
+            let mut sets = vec![Vec::new(); lines / ways];
+            for _ in 0..2000 {
+                let before = sets.clone();
+                cache.begin_log();
+                for _ in 0..10 {
+                    let number = 0x100 + random.u32(..2 * lines as u32);
+                    let line = cache.line(16 * number);
+                    let hit = cache.hit(cache.kind, line);
+                    assert_eq!(hit, textbook(&mut sets, ways, policy, number));
+                    if !hit {
+                        cache.fill(cache.kind, line, false);
+                    }
+                }
+                match random.u32(..500) {
+                    0 => {
+                        cache.evict(|| random.bool());
+                        (sets.iter_mut()).for_each(|set| set.retain(|it| cache.holds(16 * it)));
+                    }
+                    1..100 => {
+                        cache.undo();
+                        sets = before;
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+}
