@@ -203,7 +203,7 @@ fn write_accelerated_flash(text: &mut String, random: &mut Rng) {
         random.u32(..6),
         random.bool(),
         random.bool(),
-        random.u32(..2),
+        pick(random, &[0, 0, 1, 1, 4]),
     )
     .unwrap();
     for name in &["cache", "data_cache"][..random.usize(..3)] {

@@ -7,6 +7,7 @@ use fastrand::Rng;
 use vpil_platform::{Cycle, Engine, Point, Sighting, Stop, Watcher};
 
 use crate::case::{Case, View, answer};
+use crate::chosen_seeds;
 use crate::platform::pick;
 
 const END: Cycle = 6000;
@@ -47,8 +48,12 @@ fn trace(case: &Case) -> Vec<u32> {
 #[test]
 fn points_are_seen_alike_on_both_engines_and_change_nothing() {
     let mut kinds = HashSet::new();
-    for seed in 0..60 {
-        let (case, random) = (Case::random(seed), &mut Rng::with_seed(seed));
+    for seed in chosen_seeds().unwrap_or(0..75) {
+        let case = match seed % 5 {
+            4 => Case::contended(seed),
+            _ => Case::random(seed),
+        };
+        let random = &mut Rng::with_seed(seed);
         let trace = trace(&case);
         let mut points = Vec::new();
         for _ in 0..12 {

@@ -68,6 +68,9 @@ impl Generator<'_> {
             self.write(DWT, 0x003E_0001);
             self.write_one_of(SHCSR, &[0, 0x7_0000]);
         }
+        if self.platform.text.contains("accelerator") && self.one_in(2) {
+            self.set_flash_mode();
+        }
         for priorities in [IPR, IPR + 4, SHPR3] {
             let value = self.random.u32(..) | 0x4040_4040;
             self.write(priorities, value);
@@ -216,13 +219,19 @@ impl Generator<'_> {
         }
     }
 
+    fn set_flash_mode(&mut self) {
+        match self.one_in(2) {
+            true => self.write_one_of(FLASH_ACR, &[0x705, 0x705, 0x602, 0x103, 0x1801]),
+            false => self.write_one_of(VIMS_CTL, &[0, 1, 5, 5, 0x21, 0x23]),
+        }
+    }
+
     pub fn configure(&mut self) {
         match self.below(4) {
             // UNALIGN_TRP and DIV_0_TRP.
             0 if self.has(Trait::Faults) => self.write_one_of(CCR, &[0x200, 0x208, 0x210]),
             1 => self.write_one_of(ACTLR, &[0, 0, 2, 4, 0x200, 0x206]),
-            2 if self.one_in(8) => self.write_one_of(FLASH_ACR, &[0x705, 0x602, 0x103, 0x1801]),
-            2 if self.one_in(8) => self.write_one_of(VIMS_CTL, &[0, 1, 5, 0x21, 0x23]),
+            2 if self.one_in(4) => self.set_flash_mode(),
             _ => self.read_one_of(&[DWT + 4, DWT + 4, DWT + 8, DWT + 0x14, DWT + 0x18]),
         }
     }
