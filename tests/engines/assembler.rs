@@ -13,6 +13,9 @@ pub const HI: u32 = 8;
 pub const ALWAYS: u32 = 14;
 
 pub const NOP: u32 = 0xBF00;
+pub const WFE: u32 = 0xBF20;
+pub const WFI: u32 = 0xBF30;
+pub const SEV: u32 = 0xBF40;
 pub const BX_LR: u32 = 0x4770;
 
 /// A branch whose target is not known yet.
@@ -218,6 +221,12 @@ impl Code {
     pub fn bind(&mut self, Forward { at, condition }: Forward) {
         let bits = Self::narrow_branch(at, condition, self.here());
         self.patch(at, bits.expect("the branch does not reach"));
+    }
+
+    /// A branch to the next instruction.
+    pub fn end_block(&mut self) {
+        let next = self.forward(ALWAYS);
+        self.bind(next);
     }
 
     /// BL, within 4 MiB.

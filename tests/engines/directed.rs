@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use vpil_platform::{Cycle, Stop};
 
-use crate::assembler::{ALWAYS, BX_LR, Code, EQ, NE};
+use crate::assembler::{ALWAYS, BX_LR, Code, EQ, NE, SEV, WFE};
 use crate::case::{Act, Case};
 use crate::compare;
 use crate::platform::{
@@ -60,8 +60,6 @@ fn both_engines_find_spinning_in_the_same_cycle() {
 /// While core 1 sleeps between LDREX and STREX, core 0 is alone, and writes that word in a hot loop.
 #[test]
 fn a_lone_core_ends_the_reservation_of_a_sleeping_one() {
-    const WFE: u32 = 0xBF20;
-    const SEV: u32 = 0xBF40;
     let platform = first_platform(|it| it.cores == 2 && is_plain(it));
     let mut code = vectors(&platform);
     code.constant(7, SRAM + DATA);

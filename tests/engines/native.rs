@@ -10,7 +10,7 @@ use vpil_isa::fpscr::INEXACT;
 use vpil_isa::{Architecture, Class, Features, Instruction, ItState, Op, Usage, decode, is_wide};
 use vpil_platform::{Cycle, Engine, Stop};
 
-use crate::assembler::{ALWAYS, Code, SP};
+use crate::assembler::{Code, LO, SP};
 use crate::case::{Act, Case};
 use crate::chosen_seeds;
 use crate::platform::{DATA, FLASH, LOW_RAM, Platform, SRAM, pick};
@@ -160,10 +160,6 @@ fn case(random: &mut Rng, kinds: &[Vec<[u16; 2]>], features: Features) -> Case {
     code.constant(0, 0xE000_ED88);
     code.constant(1, 0xF << 20);
     code.str(1, 0, 0);
-    let end_block = |code: &mut Code| {
-        let next = code.forward(ALWAYS);
-        code.bind(next);
-    };
 
     let top = code.here();
     code.pop(0b11);
@@ -171,9 +167,9 @@ fn case(random: &mut Rng, kinds: &[Vec<[u16; 2]>], features: Features) -> Case {
     code.wide(0xF381, 0x8C00); // MSR APSR_nzcvqg, R1
     code.wide(0xE8BD, CORE_REGISTERS); // POP
     code.wide(0xECBD, 0x0A20); // VPOP {S0-S31}
-    end_block(&mut code);
+    code.end_block();
     let access = body(&mut code, random, kinds, features);
-    end_block(&mut code);
+    code.end_block();
     code.wide(0xED2D, 0x0A20); // VPUSH {S0-S31}
     code.wide(0xE92D, CORE_REGISTERS); // PUSH
     code.wide(0xEEF1, 0x0A10); // VMRS R0, FPSCR
@@ -182,7 +178,7 @@ fn case(random: &mut Rng, kinds: &[Vec<[u16; 2]>], features: Features) -> Case {
     code.narrow(0xB000 | ROW_WORDS); // ADD SP
     code.constant(0, TABLE + 4 * ROWS * ROW_WORDS);
     code.narrow(0x4585); // CMP SP, R0
-    code.branch(crate::assembler::LO, top, true);
+    code.branch(LO, top, true);
     code.narrow(0xBEAB);
 
     let mut table = Code::new(TABLE, true);

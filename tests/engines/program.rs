@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::assembler::{ALWAYS, Code, LR, SP};
+use crate::assembler::{ALWAYS, Code, LR, SEV, SP};
 use crate::instructions::CORE;
 use crate::platform::{
     CORE_NUMBER, DATA, FLASH, IRQS, LOW_RAM, MAILBOX_IRQ, Platform, SRAM, STACK_BYTES, STACKS,
@@ -146,7 +146,7 @@ impl Generator<'_> {
             Trait::Exclusives if thumb2 => self.exclusive(),
             Trait::Locks => self.try_lock(),
             Trait::Mail if !self.in_handler => self.send_mail(),
-            Trait::Events => self.code.narrow(0xBF40),
+            Trait::Events => self.code.narrow(SEV),
             Trait::SysTick => self.systick(),
             Trait::Timer => self.timer(),
             Trait::Pends => self.pend(),

@@ -1,6 +1,6 @@
 //! Random use of exceptions, sleep, system registers and devices.
 
-use crate::assembler::{ALWAYS, BX_LR, EQ, LO, LR, MI, NE, NOP, PL};
+use crate::assembler::{ALWAYS, BX_LR, EQ, LO, LR, MI, NE, NOP, PL, WFE, WFI};
 use crate::instructions::CORE;
 use crate::platform::{FLASH_ACR, IRQS, LOCKS, MAILBOX, SRAM, TIMER, UART, UNMODELLED, VIMS_CTL};
 use crate::program::{Generator, Trait};
@@ -19,7 +19,7 @@ const IPR: u32 = 0xE000_E400;
 pub const ICSR: u32 = 0xE000_ED04;
 const AIRCR: u32 = 0xE000_ED0C;
 const SCR: u32 = 0xE000_ED10;
-const CCR: u32 = 0xE000_ED14;
+pub const CCR: u32 = 0xE000_ED14;
 const SHPR3: u32 = 0xE000_ED20;
 const SHCSR: u32 = 0xE000_ED24;
 const CFSR: u32 = 0xE000_ED28;
@@ -159,8 +159,6 @@ impl Generator<'_> {
     }
 
     pub fn sleep(&mut self) {
-        const WFE: u32 = 0xBF20;
-        const WFI: u32 = 0xBF30;
         match self.below(6) {
             // SLEEPONEXIT and SEVONPEND.
             0 => self.write_one_of(SCR, &[0, 2, 0x10, 0x10]),

@@ -1,11 +1,15 @@
 //! Hot code behind a flash accelerator, which now fits into the caches and now does not.
 
+use std::panic::catch_unwind;
+
+use fastrand::Rng;
 use vpil_platform::Eviction;
 
 use super::{Firmware, compare_hot, registers};
-use crate::assembler::{BX_LR, Code, LR, PC};
-use crate::case::Act;
-use crate::platform::{FLASH, FLASH_ACR, Platform, VIMS_CTL};
+use crate::assembler::{BX_LR, Code, LR, NE, PC};
+use crate::case::{Act, Case};
+use crate::chosen_seeds;
+use crate::platform::{FLASH, FLASH_ACR, Platform, VIMS_CTL, pick};
 use crate::system::SYSTICK;
 
 const FUNCTIONS: u32 = FLASH + 0x2000;
@@ -101,4 +105,86 @@ fn as_on_a_cc2652() {
         cache = { size = 256, line = 8, ways = 4, policy = 'random' }";
     // The cache with and without tag prefetch; only the line buffer; nothing; the cache again.
     thrash(accelerator, VIMS_CTL, &[5, 1, 3, 0x23, 0x25]);
+}
+
+/// An accelerator that holds about so many bytes of code, with the write that sets its mode.
+fn random_accelerator(random: &mut Rng, bytes: u32) -> (String, u32, u32) {
+    let (line, policy) = (
+        pick(random, &[8, 16]),
+        pick(random, &["lru", "lru", "fifo", "random"]),
+    );
+    let cache = |name, lines: u32, ways: u32| {
+        let size = lines * line;
+        format!("{name} = {{ size = {size}, line = {line}, ways = {ways}, policy = '{policy}' }}\n")
+    };
+    let lines = (bytes / line + random.u32(..6)).min(64);
+    let mut text = format!(
+        "path = 'direct'\nwritable = false\nwidth = {}\nwait_states = 3\n\
+         [memory.flash.accelerator]\nline_buffer = true\n",
+        8 * line
+    );
+    if random.bool() {
+        text += &(cache("cache", lines, lines) + &cache("data_cache", 4, 4));
+        (text, FLASH_ACR, pick(random, &[0x705, 0x707, 0x602]))
+    } else {
+        text += &cache("cache", lines.next_power_of_two(), 4);
+        text += &format!("lookup_cycles = {}", pick(random, &[1, 1, 2, 4]));
+        (text, VIMS_CTL, pick(random, &[5, 5, 1]))
+    }
+}
+
+/// A function of random length and alignment. It may read words that change with R5, near itself.
+fn random_function(code: &mut Code, random: &mut Rng) -> u32 {
+    (0..random.u32(..12)).for_each(|_| code.narrow(0));
+    let address = code.here();
+    (0..random.u32(..5)).for_each(|_| code.fold(2, 5));
+    if random.u32(..3) == 0 {
+        code.lsls(0, 5, random.u32(24..29));
+        code.lsrs(0, 0, 30);
+        code.lsls(0, 0, 3);
+        code.add(0, PC);
+        code.ldrh(0, 0);
+    }
+    code.narrow(BX_LR);
+    address
+}
+
+/// A loop whose calls about fill the cache, with a few more now and then.
+fn random_case(random: &mut Rng) -> Case {
+    const CYCLES: u64 = 100_000;
+    let (mut firmware, mut functions) = (Firmware::new(), Code::new(FUNCTIONS, true));
+    let mut main = Code::new(FLASH + 0x1000, true);
+    main.repeat(1 << 16, |code| {
+        for _ in 0..pick(random, &[3, 7, 7, 15]) {
+            code.call(random_function(&mut functions, random));
+        }
+        code.lsls(0, 5, random.u32(26..30));
+        let mostly = code.forward(NE);
+        for _ in 0..random.u32(1..4) {
+            code.call(random_function(&mut functions, random));
+        }
+        code.bind(mostly);
+    });
+    let bytes = (main.bytes.len() + functions.bytes.len()) as u32;
+    let (flash, register, mode) = random_accelerator(random, bytes);
+    firmware.main.set_word(register, mode);
+    firmware.main.call(main.base);
+    firmware.others.extend([main, functions]);
+    firmware.script.extend((1..10).map(|seed| {
+        let eviction = Eviction {
+            share: 0.05,
+            dirty: false,
+            seed,
+        };
+        (seed * CYCLES / 10, Act::Evict(eviction))
+    }));
+    firmware.into_case(Platform::fixed(1, &flash), CYCLES)
+}
+
+#[test]
+fn random_calls_run_alike_on_both_engines() {
+    for seed in chosen_seeds().unwrap_or(0..40) {
+        let outcome = catch_unwind(|| compare_hot(&random_case(&mut Rng::with_seed(seed)), 50));
+        assert!(outcome.is_ok(), "seed {seed} fails");
+    }
 }

@@ -3,7 +3,7 @@
 use vpil_isa::fpscr::{DEFAULT_NAN, FLUSH_TO_ZERO, INEXACT};
 
 use super::{Firmware, Setting, compare_hot, registers};
-use crate::assembler::{ALWAYS, Code};
+use crate::assembler::Code;
 use crate::platform::LOW_RAM;
 
 const SIGN: u32 = 1 << 31;
@@ -73,8 +73,7 @@ fn compare_all(operations: &[(u32, u32)]) {
             code.narrow(0xCC01); // LDM R4!, {R0}
             code.set_fpscr(0);
             // VMSR stays in the interpreter, so a block of its own holds the rest.
-            let next = code.forward(ALWAYS);
-            code.bind(next);
+            code.end_block();
             code.wide(0xECB4, 0x0A03); // VLDM R4!, {S0-S2}
             code.wide(first, 0x1A00 | second);
             code.wide(0xEE11, 0x0A10); // VMOV R0, S2

@@ -1,6 +1,7 @@
 //! Fixed programs in which something happens to a loop that runs as native code.
 
 mod edges;
+mod exits;
 mod flash;
 mod float;
 mod interrupts;
@@ -11,7 +12,7 @@ mod sharing;
 
 use vpil_platform::{Cycle, Engine};
 
-use crate::assembler::{ALWAYS, BX_LR, Code, NE, SP};
+use crate::assembler::{ALWAYS, BX_LR, Code, NE, SP, WFI};
 use crate::case::{Act, Case, View};
 use crate::compare;
 use crate::instructions::{CORE, OWN};
@@ -24,7 +25,6 @@ const MAIN: u32 = FLASH + 0x400;
 const OWN_DATA: u32 = SRAM + DATA + OWN_BYTES;
 const OWN_BYTES: u32 = 0x400;
 
-const WFI: u32 = 0xBF30;
 const SEMIHOSTING: u32 = 0xBEAB;
 const STACKED_PC: u32 = 24;
 

@@ -1,7 +1,7 @@
 //! A hot function is rewritten halfway through its calls.
 
-use super::{Firmware, OWN_DATA, Setting, WFI, compare_hot, registers};
-use crate::assembler::{BX_LR, Code, EQ, NOP};
+use super::{Firmware, OWN_DATA, Setting, compare_hot, registers};
+use crate::assembler::{BX_LR, Code, EQ, NOP, WFI};
 use crate::case::{Act, Case};
 use crate::compare;
 use crate::mover::Mover;
@@ -47,7 +47,7 @@ fn compare_halves(case: &Case) {
     );
 }
 
-/// A native store walks through memory in long strides, and one of them ends on the function.
+/// A native store walks through memory in long strides, and the last ends on the function.
 #[test]
 fn by_the_core_itself() {
     const STRIDE: u32 = 0x40;
@@ -67,11 +67,12 @@ fn by_the_core_itself() {
             let code = &mut firmware.main;
             code.constant(3, value);
             code.constant(4, FUNCTION - before - LAPS_BEFORE * STRIDE);
-            code.repeat(2 * LAPS_BEFORE, |code| {
+            code.repeat(LAPS_BEFORE + 1, |code| {
                 code.wide(first, second);
                 code.adds(4, STRIDE);
                 code.call(FUNCTION);
             });
+            code.repeat(LAPS_BEFORE - 1, |code| code.call(FUNCTION));
             let views = compare_hot(&firmware.into_case(Setting::Alone.platform(), 10_000), 70);
             assert_eq!(registers(&views)[2], (1 + 5) * LAPS_BEFORE);
         }

@@ -1,7 +1,7 @@
-//! The cores of a convoy come to share a word.
+//! Cores come to share a word, mostly as members of a convoy.
 
-use super::{Firmware, Setting, registers};
-use crate::assembler::{Code, EQ, NE};
+use super::{Firmware, Setting, compare_hot, registers};
+use crate::assembler::{Code, EQ, NE, SEV, WFE};
 use crate::case::View;
 use crate::compare;
 use crate::platform::{DATA, SRAM};
@@ -102,25 +102,59 @@ fn an_unaligned_write_reaches_into_the_next_word() {
 /// Both read a word in every lap, and one writes it now and then.
 #[test]
 fn a_word_that_both_have_read_is_written() {
+    for writer in 0..2 {
+        let mut firmware = Firmware::new();
+        let code = &mut firmware.main;
+        code.constant(4, ARRAY);
+        code.on_core(writer, |code| {
+            for _ in 0..8 {
+                code.repeat(500, read);
+                write(code);
+            }
+        });
+        code.repeat(4000, read);
+        compare_convoys(firmware);
+    }
+}
+
+/// A convoy runs an instruction that is under way from its start, so it must not set out between
+/// a long load's first word and its last if the first has changed.
+#[test]
+fn a_word_changes_behind_a_long_load() {
     let mut firmware = Firmware::new();
     let code = &mut firmware.main;
     code.constant(4, ARRAY);
-    for _ in 0..8 {
-        code.repeat(500, read);
-        code.on_core(1, write);
-    }
+    code.on_core(0, |code| {
+        code.repeat(1000, |code| {
+            code.wide(0xEC94, 0x0A20); // VLDM R4, {S0-S31}
+            code.wide(0xEE10, 0x0A10); // VMOV R0, S0
+            code.fold(2, 0);
+        });
+    });
+    code.on_core(1, |code| {
+        code.movs(3, 60);
+        let round = code.here();
+        code.mov(5, 3);
+        code.adds(5, 60);
+        let top = code.here();
+        code.work();
+        code.subs(5, 1);
+        code.branch(NE, top, false);
+        code.str(3, 4, 0);
+        code.subs(3, 1);
+        code.branch(NE, round, false);
+    });
     compare_convoys(firmware);
 }
 
-/// Core 0 works between LDREX and STREX, while the stores of core 1 pass over that word.
-#[test]
-fn a_reserved_word_is_written() {
+/// Between LDREX and STREX core 0 does something else, while the stores of core 1 pass that word.
+fn reserve(meanwhile: fn(&mut Code)) -> Firmware {
     let mut firmware = Firmware::new();
     let code = &mut firmware.main;
     code.on_core(0, |code| {
-        code.constant(4, ARRAY + 4 * (WORDS - 1));
+        code.constant(4, ARRAY + 4 * (WORDS - 100));
         code.wide(0xE854, 0x0F00); // LDREX R0, [R4]
-        code.repeat(3000, Code::work);
+        meanwhile(code);
         code.wide(0xE844, 0x0300); // STREX R3, R0, [R4]
     });
     code.on_core(1, |code| {
@@ -130,7 +164,23 @@ fn a_reserved_word_is_written() {
             code.adds(4, 4);
         });
         code.repeat(3000, Code::work);
+        code.narrow(SEV);
     });
-    let views = compare_convoys(firmware);
+    firmware
+}
+
+#[test]
+fn a_word_that_a_busy_core_has_reserved_is_written() {
+    let views = compare_convoys(reserve(|code| code.repeat(3000, Code::work)));
+    assert_eq!(registers(&views)[3], 1, "STREX must fail");
+}
+
+#[test]
+fn a_word_that_a_sleeping_core_has_reserved_is_written() {
+    let firmware = reserve(|code| code.narrow(WFE));
+    let views = compare_hot(
+        &firmware.into_case(Setting::Contending.platform(), 40_000),
+        70,
+    );
     assert_eq!(registers(&views)[3], 1, "STREX must fail");
 }
