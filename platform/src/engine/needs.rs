@@ -132,14 +132,13 @@ impl Gathered {
 }
 
 impl NeedLists {
-    /// Condenses what a run from cycle `start` relied on, and has memory watch what it fetched.
-    pub fn add(&mut self, reliances: &[Reliance], start: Cycle, fabric: &mut Fabric) -> Needs {
+    /// Condenses what a run from cycle `start` relied on.
+    pub fn add(&mut self, reliances: &[Reliance], start: Cycle, fabric: &Fabric) -> Needs {
         let line = (fabric.private[0].icache.as_ref()).map_or(4, Cache::line_bytes);
         let relative = |cycle| (cycle - start) as u32;
         let mut gathered = Gathered::default();
         for &reliance in reliances {
             match reliance {
-                Reliance::Fetched(offset) => fabric.storage.watch(offset),
                 Reliance::Hit(offset) => gathered.add(Need::Hit(offset & !(line - 1))),
                 Reliance::Port { port, from, to } => gathered.add(Need::Port(PortUse {
                     port: port.into(),

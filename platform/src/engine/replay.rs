@@ -275,7 +275,7 @@ impl Machine {
             next: memo.node_id(block, &self.processors[stretch.core].pipeline),
             cycles,
             tally: Tally::new(count as u8, profile),
-            needs: memo.needs.add(&reliances, time, &mut self.fabric),
+            needs: memo.needs.add(&reliances, time, &self.fabric),
         };
         memo.learn(node, path, edge);
         true

@@ -99,8 +99,6 @@ pub enum Attempt {
 pub enum Reliance {
     /// An instruction with these bits was started.
     Instruction(u32),
-    /// The word at this offset was fetched.
-    Fetched(u32),
     /// The instruction cache held this offset.
     Hit(u32),
     /// A port was taken for these cycles.
@@ -129,7 +127,8 @@ pub struct Fabric {
     pub accelerator: Option<Accelerator>,
     /// Counts accesses that may not be left out: they changed memory, a cache's lines or a device.
     pub changes: u64,
-    /// Filled only while the default engine learns the timing of a block.
+    /// Filled only while the default engine learns a block or a lap. Memory then watches each word
+    /// that is fetched.
     pub reliances: Option<Vec<Reliance>>,
 }
 
@@ -202,7 +201,6 @@ impl Fabric {
         if action == Action::Fetch && self.reliances.is_some() {
             // At once, since the very instructions that are being learned may write over it.
             self.storage.watch(bank.offset);
-            self.note(Reliance::Fetched(bank.offset));
         }
         let cycles = if bank.port.is_none() {
             if action.writes() || action.exclusive() {

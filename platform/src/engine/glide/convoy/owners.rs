@@ -54,10 +54,10 @@ impl Owners {
         })
     }
 
-    /// Says whether no other core has used these words, and none is code.
+    /// Says whether no other core has used these words, and none is code. No write spans two.
     pub fn write(&mut self, core: usize, writes: &[(u32, Size, u32)], storage: &Storage) -> bool {
         let (convoy, mine) = (self.convoy, self.stamp(core, WRITTEN));
-        writes.iter().all(|&(offset, size, _)| {
+        writes.iter().all(|&(offset, ..)| {
             let stamp = &mut self.stamps[offset as usize / 4];
             if *stamp != mine {
                 std::hint::cold_path();
@@ -67,7 +67,7 @@ impl Owners {
                 }
                 *stamp = mine;
             }
-            offset & (size.bytes() - 1) == 0
+            true
         })
     }
 }
