@@ -127,14 +127,18 @@ fn random_programs_run_alike_on_both_engines() {
 #[test]
 fn cores_that_contend_for_one_memory_run_alike_on_both_engines() {
     let seeds = chosen_seeds().unwrap_or(0..60);
-    let (mut instructions, mut in_convoys) = (0, 0);
+    let (mut cycles, mut instructions, mut in_convoys) = (0, 0, 0);
     for seed in seeds.clone() {
         let outcome = catch_unwind(|| compare(&Case::contended(seed), seed));
         let (views, savings) = outcome.unwrap_or_else(|_| panic!("seed {seed} fails"));
-        instructions += views.last().unwrap().instructions();
+        let last = views.last().unwrap();
+        cycles += last.now * last.cores.len() as u64;
+        instructions += last.instructions();
         in_convoys += savings.convoy_instructions;
     }
-    println!("seeds {seeds:?}: {instructions} instructions, {in_convoys} in convoys");
+    println!(
+        "seeds {seeds:?}: {cycles} core cycles, {instructions} instructions, {in_convoys} in convoys"
+    );
     if seeds.end - seeds.start >= 60 {
         assert!(5 * in_convoys > instructions, "convoys seldom form");
     }

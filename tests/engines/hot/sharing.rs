@@ -1,10 +1,15 @@
 //! Cores come to share a word, mostly as members of a convoy.
 
+use std::panic::catch_unwind;
+
+use fastrand::Rng;
+
 use super::{Firmware, Setting, compare_hot, registers};
 use crate::assembler::{Code, EQ, NE, SEV, WFE};
-use crate::case::View;
-use crate::compare;
-use crate::platform::{DATA, SRAM};
+use crate::case::{Case, View};
+use crate::instructions::OWN;
+use crate::platform::{DATA, FLASH, Platform, SRAM};
+use crate::{chosen_seeds, compare};
 
 const ARRAY: u32 = SRAM + DATA + 0xC00;
 const WORDS: u32 = 0x2FF;
@@ -183,4 +188,72 @@ fn a_word_that_a_sleeping_core_has_reserved_is_written() {
         70,
     );
     assert_eq!(registers(&views)[3], 1, "STREX must fail");
+}
+
+/// No convoy can form while two buffered writes to one word wait. Trying must leave neither in
+/// memory, where the third core would find it too early.
+#[test]
+fn two_writes_to_one_word_wait_for_the_bus() {
+    let mut firmware = Firmware::new();
+    let code = &mut firmware.main;
+    code.constant(4, ARRAY);
+    code.on_core(2, |code| code.repeat(2000, read));
+    code.repeat(2000, |code| {
+        code.fold(2, 5);
+        write(code);
+    });
+    let platform = Platform::fixed(3, "path = 'direct'\n[bus]\narbitration = 'tdma'\nslot = 7");
+    let (_, savings) = compare(&firmware.into_case(platform, 10_000), 0);
+    assert!(savings.glided_instructions > 1000);
+}
+
+/// An access of any kind to one of four words at a register.
+fn random_access(code: &mut Code, random: &mut Rng, base: u32) {
+    let (word, loads) = (random.u32(..4), random.u32(..2) << 4);
+    match random.u32(..8) {
+        0 => code.wide(0xF880 | loads | base, 0x1000 | random.u32(..16)), // STRB, LDRB
+        1 => code.wide(0xE880 | loads | base, 0x0603),                    // STM, LDM
+        2 => code.wide(0xE9C0 | loads | base, 0x1000 | word % 3),         // STRD, LDRD
+        3 if base != OWN && loads != 0 => code.wide(0xE850 | base, 0x1F00 | word), // LDREX
+        3 if base != OWN => code.wide(0xE840 | base, 0x2100 | word),      // STREX
+        _ => code.wide(0xF8C0 | loads | base, 0x1000 | (4 * word)),       // STR, LDR
+    }
+    code.fold(2, 1);
+    code.fold(1, 5);
+}
+
+/// Each core works on its own words, and in some laps on those that all share.
+fn random_case(random: &mut Rng) -> Case {
+    let mut platforms = std::iter::repeat_with(|| Platform::contended(random));
+    let platform = platforms.find(|it| it.thumb2 && it.cores <= 5).unwrap();
+    let (mut firmware, mut threads) = (Firmware::new(), Code::new(FLASH + 0x1000, true));
+    firmware.main.constant(4, SRAM + DATA);
+    for core in 0..platform.cores {
+        (firmware.main).on_core(core, |code| code.call(threads.here()));
+        threads.repeat(1 << 16, |code| {
+            (0..random.u32(..4)).for_each(|_| random_access(code, random, OWN));
+            code.lsls(0, 5, random.u32(25..32));
+            let mostly = code.forward(NE);
+            (0..random.u32(1..4)).for_each(|_| random_access(code, random, 4));
+            code.bind(mostly);
+        });
+    }
+    firmware.others.push(threads);
+    firmware.into_case(platform, 20_000)
+}
+
+#[test]
+fn random_meetings_run_alike_on_both_engines() {
+    let (mut instructions, mut in_convoys) = (0, 0);
+    let seeds = chosen_seeds().unwrap_or(0..60);
+    for seed in seeds.clone() {
+        let outcome = catch_unwind(|| compare(&random_case(&mut Rng::with_seed(seed)), seed));
+        let (views, savings) = outcome.unwrap_or_else(|_| panic!("seed {seed} fails"));
+        instructions += views.last().unwrap().instructions();
+        in_convoys += savings.convoy_instructions;
+    }
+    println!("seeds {seeds:?}: {instructions} instructions, {in_convoys} in convoys");
+    if seeds.end - seeds.start >= 60 {
+        assert!(10 * in_convoys > instructions, "convoys seldom form");
+    }
 }

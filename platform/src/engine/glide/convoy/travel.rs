@@ -80,7 +80,7 @@ impl Machine {
         course.leave();
         self.fabric.private[core].begin_logs();
         let processor = &self.processors[core];
-        let mut occupancy = 0;
+        let (mut occupancy, mut may_go) = (0, true);
         if let Some(request) = processor.requests.iter().flatten().next()
             && let Target::Memory(bank) = request.target
         {
@@ -88,9 +88,13 @@ impl Machine {
             occupancy = bank.cycles(size.bytes()) as u16;
             // Its instruction has ended, so no block will make it.
             if let (true, Action::Write(value)) = (request.posted, request.beat.action) {
-                let old = storage.read(bank.offset, size);
-                (self.fabric.private[core].overwritten).push((bank.offset, size, old));
-                storage.write(bank.offset, size, value);
+                let write = (bank.offset, size, storage.read(bank.offset, size));
+                // Each member undoes its own log, so no word may be in two.
+                may_go = tracer.owners.write(core, &[write], storage);
+                if may_go {
+                    self.fabric.private[core].overwritten.push(write);
+                    storage.write_unwatched(bank.offset, size, value);
+                }
             }
         }
         let registers = &processor.core.cpu.regs;
@@ -100,8 +104,7 @@ impl Machine {
         member.counts = Counts::default();
         member.hops.clear();
         member.trace.clear();
-        let writes = &self.fabric.private[core].overwritten;
-        tracer.owners.write(core, writes, &self.fabric.storage)
+        may_go
     }
 
     /// Puts a member at its last rest before `end`, or as it set out. Notes its grants from then
