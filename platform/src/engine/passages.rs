@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::edges::Edge;
 use super::memo::NodeId;
 use super::native::Lap;
-use super::needs::NeedLists;
+use super::needs::{FlashRead, NeedLists};
 use crate::Cycle;
 use crate::fabric::{Accelerator, Streak};
 
@@ -25,8 +25,8 @@ const MISSES_UNTIL_STALE: u32 = 256 * MOST_JOINED;
 pub(super) struct Passage {
     laps: [Lap; LAPS],
     node: NodeId,
-    /// How many words of data it reads from accelerated flash.
-    pub data_words: u32,
+    /// How many its laps make.
+    pub notes: u32,
     variants: u8,
     /// Falls when none of its variants fits, and rises otherwise.
     credit: i16,
@@ -57,7 +57,7 @@ impl Passage {
 
     /// Says whether it has room for the variant that it has lacked.
     pub fn note_failure(&mut self) -> bool {
-        self.credit -= if self.variants < MOST_VARIANTS { 1 } else { 8 };
+        self.credit -= if self.variants < MOST_VARIANTS { 6 } else { 24 };
         self.variants < MOST_VARIANTS
     }
 
@@ -68,12 +68,23 @@ impl Passage {
 
     /// Offers the reads in the accelerator's log, by which it has just taken `edge`, as its streak.
     #[inline(always)]
-    pub fn offer_streak(&mut self, edge: Edge, flash: &Accelerator, start: Cycle, data: &[u32]) {
+    pub fn offer_streak(
+        &mut self,
+        edge: Edge,
+        lists: &NeedLists,
+        flash: &Accelerator,
+        start: Cycle,
+        data: &[u32],
+    ) {
         // One that seldom holds is seldom made anew.
         self.broken_streaks = self.broken_streaks.wrapping_add(1);
         if self.broken_streaks <= 2 || self.broken_streaks.is_multiple_of(16) {
             let (streak, variant) = &mut **self.streak.get_or_insert_default();
-            if flash.condense(streak, start, data) {
+            let reads = lists.flash[edge.needs.flash.range()].iter();
+            let fetches = reads
+                .map(|read| read.fetch)
+                .filter(|&it| it != FlashRead::DATA);
+            if flash.condense(streak, start, fetches, data) {
                 *variant = edge;
             }
         }
@@ -158,7 +169,7 @@ impl Passages {
         self.all.push(Passage {
             laps: *laps,
             node,
-            data_words: laps.iter().map(Lap::notes).sum::<usize>() as u32,
+            notes: laps.iter().map(Lap::notes).sum::<usize>() as u32,
             variants: 1,
             credit: 100,
             broken_streaks: 0,

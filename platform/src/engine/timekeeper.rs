@@ -72,7 +72,7 @@ impl<'a> Timekeeper<'a> {
     }
 
     /// Like [`Self::advance`] for up to [`Tally::MOST_SUMMED`] blocks in turn. Says how many it
-    /// has moved past.
+    /// has moved past. `flash_data` holds the laps' notes, unless those are about something else.
     pub fn follow(
         &mut self,
         at: &mut Position,
@@ -93,7 +93,8 @@ impl<'a> Timekeeper<'a> {
                 if taken.is_none() {
                     return laps.len() - rest.len();
                 }
-                (rest, flash_data) = (&rest[1..], &flash_data[lap.notes()..]);
+                rest = &rest[1..];
+                flash_data = flash_data.get(lap.notes()..).unwrap_or_default();
             }
             if joins && let Some(group) = group.as_array() {
                 let edges = taken.map(|edge| edge.copied().unwrap_or_default());
@@ -128,13 +129,14 @@ impl<'a> Timekeeper<'a> {
             let mut met = |edge: &Edge| meet(edge, time, stretch, lists, ports, icache);
             let mut edge = passage.edge;
             if let Some(flash) = &mut flash {
-                let (data, later) = flash_data.split_at(passage.data_words as usize);
+                let words = flash_data.len().min(passage.notes as usize);
+                let (data, later) = flash_data.split_at(words);
                 match passage.streak.as_deref() {
                     Some((streak, variant)) if flash.would_repeat(streak, time, data) => {
                         if !met(variant) {
                             break false;
                         }
-                        flash.repeat(streak, time);
+                        flash.repeat(streak, time, data);
                         edge = *variant;
                         passage.note_streak_held();
                     }
@@ -147,7 +149,7 @@ impl<'a> Timekeeper<'a> {
                             Err(Obstacle::Unknown) => break passage.note_failure(),
                             Err(Obstacle::Unmet) => break false,
                         };
-                        passage.offer_streak(edge, flash, time, data);
+                        passage.offer_streak(edge, lists, flash, time, data);
                     }
                 }
                 *flash_data = later;

@@ -136,6 +136,22 @@ impl Cache {
         true
     }
 
+    /// Like [`Self::hit`] for offsets of words, plus one for a write. Says how many hit before one
+    /// misses.
+    pub fn hit_in_turn(&mut self, accesses: &[u32]) -> usize {
+        // A line that has just been used is the youngest already.
+        let (within_line, mut served) = (self.line_bytes() - 2, u32::MAX - 2);
+        let misses = |&access: &u32| {
+            let wanted = access & !within_line;
+            if served.wrapping_sub(wanted) <= !wanted & 1 {
+                return false;
+            }
+            served = wanted;
+            !self.hit(access & !1, access & 1 != 0)
+        };
+        accesses.iter().position(misses).unwrap_or(accesses.len())
+    }
+
     /// Like [`Self::hit`] for every line from one offset to another, or for none.
     #[inline(always)]
     pub fn hit_all(&mut self, first: u32, last: u32, write: bool) -> bool {

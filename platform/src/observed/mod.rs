@@ -66,12 +66,6 @@ impl Machine {
         self.audience.0 = Some(seated);
     }
 
-    /// The observer of this type.
-    pub fn observer<O: Observer>(&mut self) -> Option<&mut O> {
-        let mut observers = self.audience.0.as_mut()?.observers.iter_mut();
-        observers.find_map(|it| (&mut **it as &mut dyn Any).downcast_mut())
-    }
-
     /// Removes the observer of this type. After the last, the machine's own engine takes over.
     pub fn take_observer<O: Observer>(&mut self) -> Option<O> {
         let observers = &mut self.audience.0.as_mut()?.observers;

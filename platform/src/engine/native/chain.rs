@@ -7,6 +7,7 @@ use super::host::{MOST_LAPS, Run};
 use super::{Natives, Notes};
 use crate::engine::block_port::BlockPort;
 use crate::engine::memo::Memo;
+use crate::engine::passages::LAPS;
 use crate::engine::timekeeper::{Position, Timekeeper};
 use crate::fabric::{Private, Storage};
 
@@ -52,7 +53,10 @@ impl Natives {
         }
         let fitting = |at: &Position, pace: &Pace| {
             let laps = stretch.limit.saturating_sub(at.time) >> pace.lap_cycles_log2;
-            laps.min(pace.laps as u64) as usize
+            match laps.min(pace.laps as u64) as usize {
+                few @ ..LAPS => few,
+                many => many - many % LAPS,
+            }
         };
         if fitting(at, pace) < FEWEST_LAPS {
             // Lets a long lap be forgotten.
@@ -145,17 +149,21 @@ fn follow_through_cache(
     let Some(cache) = &mut private.dcache else {
         return 0;
     };
-    let mut later = run.notes;
-    let follows = |lap: &&Lap| {
-        let notes;
-        (notes, later) = later.split_at(lap.notes());
-        let before = cache.log_length();
-        let timed = notes.iter().all(|note| cache.hit(note & !1, note & 1 != 0))
-            && (timekeeper.advance(at, lap.path(), &mut private.icache, &[])).is_ok();
-        if !timed {
-            cache.undo_to(before);
-        }
-        timed
-    };
-    run.laps.iter().take_while(follows).count()
+    let notes_of = |laps: &[Lap]| &run.notes[..laps.iter().map(Lap::notes).sum()];
+    let (before, notes) = (cache.log_length(), notes_of(run.laps));
+    let (mut hits, mut hitting) = (cache.hit_in_turn(notes), run.laps.len());
+    if hits < notes.len() {
+        let has_hit = |lap: &&Lap| {
+            hits.checked_sub(lap.notes())
+                .map(|left| hits = left)
+                .is_some()
+        };
+        hitting = run.laps.iter().take_while(has_hit).count();
+    }
+    let timed = timekeeper.follow(at, &run.laps[..hitting], &mut private.icache, &[]);
+    if timed < run.laps.len() {
+        cache.undo_to(before);
+        cache.hit_in_turn(notes_of(&run.laps[..timed]));
+    }
+    timed
 }

@@ -20,7 +20,7 @@ impl Queue {
     }
 }
 
-/// It holds while no line comes or goes, if it finds the buffers as they were and gets the same data.
+/// It holds while no line comes or goes, if it finds the buffers as they were and gets like data.
 #[derive(Clone, Debug, Default)]
 pub struct Streak {
     /// The sum of the versions of the caches that it uses. Zero never matches.
@@ -30,6 +30,9 @@ pub struct Streak {
     /// Before and after, if it has wanted a line to be read ahead.
     queues: Option<[Queue; 2]>,
     data: Vec<u32>,
+    /// Where data shares a cache whose hits leave no trace: the lowest and the highest line that
+    /// a fetch has had or could follow.
+    code: Option<[u32; 2]>,
     /// For each side, its lines in the order of their last use, where that matters.
     uses: [Vec<u32>; 2],
 }
@@ -46,7 +49,13 @@ impl Accelerator {
     }
 
     /// Makes `streak` that of the reads in the log, which began in cycle `start`, if all have hit.
-    pub fn condense(&self, streak: &mut Streak, start: Cycle, data: &[u32]) -> bool {
+    pub fn condense(
+        &self,
+        streak: &mut Streak,
+        start: Cycle,
+        fetches: impl Iterator<Item = u32>,
+        data: &[u32],
+    ) -> bool {
         let (before, after) = (&self.logged, &self.buffers);
         let is_cached = |fetch| self.cache_for(fetch).is_some();
         if before.misses != after.misses
@@ -59,6 +68,13 @@ impl Accelerator {
         streak.served = [before.served, after.served];
         streak.queues = (self.wanted_ahead).then(|| [before, after].map(|it| Queue::of(it, start)));
         data.clone_into(&mut streak.data);
+        let shared = self.caches[0].as_ref().filter(|_| !self.style.two_sides);
+        streak.code = shared.filter(|it| !it.kind.orders_uses).map(|cache| {
+            let first = before.served[0];
+            let widen = |[low, high]: [u32; 2], line: u32| [low.min(line), high.max(line)];
+            let [low, high] = fetches.map(|it| cache.line(it)).fold([first; 2], widen);
+            [low.saturating_sub(1), high + 1]
+        });
         for (uses, cache) in streak.uses.iter_mut().zip(&self.caches) {
             uses.clear();
             uses.extend(cache.iter().flat_map(|cache| cache.logged_uses()));
@@ -70,7 +86,10 @@ impl Accelerator {
     #[inline(always)]
     pub fn would_repeat(&self, streak: &Streak, start: Cycle, data: &[u32]) -> bool {
         let (served, buffers) = (streak.served[0], &self.buffers);
-        let same_data = || served[1] == buffers.served[1] && streak.data.iter().eq(data);
+        let same_data = || {
+            served[1] == buffers.served[1] && streak.data.iter().eq(data)
+                || self.is_alike(streak, data)
+        };
         streak.versions == self.versions(!data.is_empty())
             && served[0] == buffers.served[0]
             && self.tags_have_settled(buffers, start)
@@ -78,13 +97,37 @@ impl Accelerator {
             && (streak.queues.as_ref()).is_none_or(|it| it[0] == Queue::of(buffers, start))
     }
 
+    /// Whether other data hits as the streak's did. A hit's time depends only on whether its line
+    /// is the last one, the next, or any other.
+    #[inline(never)]
+    fn is_alike(&self, streak: &Streak, data: &[u32]) -> bool {
+        let (Some([low, high]), Some(cache)) = (streak.code, &self.caches[0]) else {
+            return false;
+        };
+        let is_apart = |line: u32| line.wrapping_sub(low) > high - low;
+        let mut last = [low; 2];
+        streak.data.iter().zip(data).all(|(&then, &now)| {
+            let lines = [then, now].map(|offset| cache.line(offset));
+            let steps = [0, 1].map(|run| lines[run].wrapping_sub(last[run]).min(2));
+            last = lines;
+            steps[0] == steps[1]
+                && (lines[0] == lines[1]
+                    || is_apart(lines[0]) & is_apart(lines[1]) & cache.holds(now))
+        })
+    }
+
     /// Makes the reads of a streak that [would repeat](Self::would_repeat).
     #[inline(always)]
-    pub fn repeat(&mut self, streak: &Streak, start: Cycle) {
+    pub fn repeat(&mut self, streak: &Streak, start: Cycle, data: &[u32]) {
         let buffers = &mut self.buffers;
         buffers.served[0] = streak.served[1][0];
-        if !streak.data.is_empty() {
+        if let Some((&then, &now)) = streak.data.last().zip(data.last()) {
             buffers.served[1] = streak.served[1][1];
+            if let Some(cache) = self.caches[0].as_ref().filter(|_| then != now)
+                && buffers.served[0] == cache.line(then)
+            {
+                buffers.served[0] = cache.line(now);
+            }
         }
         if let Some([_, after]) = &streak.queues {
             buffers.ahead = after.ahead.map(|(line, ready)| (line, start + ready));
