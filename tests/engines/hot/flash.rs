@@ -188,3 +188,39 @@ fn random_calls_run_alike_on_both_engines() {
         assert!(outcome.is_ok(), "seed {seed} fails");
     }
 }
+
+/// A look-up is quicker in the line that was served last, or in the next. The table begins with the
+/// loop's own code, so fetches and data come to meet in every way.
+#[test]
+fn tables_are_read_at_random() {
+    const LAPS: u32 = 6000;
+    // With the smaller cache, some reads miss.
+    for (cache_bytes, table_bytes) in [(8192, 64), (8192, 4096), (1024, 1024)] {
+        let mut firmware = Firmware::new();
+        let code = &mut firmware.main;
+        code.set_word(VIMS_CTL, 5);
+        code.constant(3, table_bytes - 4);
+        code.constant(4, FUNCTIONS);
+        code.call(FUNCTIONS);
+        let mut reader = Code::new(FUNCTIONS, true);
+        reader.repeat(LAPS, |code| {
+            for (address, shift) in [(0, 3), (1, 14)] {
+                code.lsrs(address, 2, shift);
+                code.ands(address, 3);
+                code.add(address, 4);
+            }
+            code.ldr(0, 0, 0);
+            code.ldr(1, 1, 0);
+            [0, 1, 5].into_iter().for_each(|value| code.fold(2, value));
+        });
+        reader.narrow(BX_LR);
+        firmware.others.push(reader);
+        let flash = format!(
+            "path = 'direct'\nwritable = false\nwidth = 64\nwait_states = 2\n\
+             [memory.flash.accelerator]\nline_buffer = true\nlookup_cycles = 1\n\
+             cache = {{ size = {cache_bytes}, line = 8, ways = 4, policy = 'random' }}"
+        );
+        let case = firmware.into_case(Platform::fixed(1, &flash), 50 * u64::from(LAPS));
+        assert_eq!(registers(&compare_hot(&case, 50))[5], 0, "laps are left");
+    }
+}
