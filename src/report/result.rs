@@ -162,7 +162,8 @@ pub(crate) struct LoopReport {
     pub cycles: Option<Figures<u64>>,
     /// The same figures as times.
     pub seconds: Option<Figures<f64>>,
-    /// `deadline_cycles` less `cycles.max`: negative if the worst step missed.
+    /// The cycles that the tightest step had left: negative if it missed. With one clock, that is
+    /// `deadline_cycles` less `cycles.max`.
     pub slack_cycles: Option<i64>,
     /// The slack as a time.
     pub slack_seconds: Option<f64>,

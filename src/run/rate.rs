@@ -301,19 +301,22 @@ impl<'a> Rate<'a> {
         let Some(release) = judged else {
             return Ok(None);
         };
-        let cycles = now - release.cycle;
+        let (cycles, elapsed) = (now - release.cycle, release.elapsed(now, self.timebase));
+        let slack = match self.control.deadline.is_in_cycles() {
+            true => i128::from(self.control.deadline.whole_cycles()) - i128::from(cycles),
+            false => (self.deadline as i128 - elapsed as i128)
+                .div_euclid(self.timebase.per_cycle() as i128),
+        };
         let step = Step {
             number: self.tally.steps(),
             time: self.timebase.seconds(release.time),
             cycles,
-            missed: match self.control.deadline.is_in_cycles() {
-                true => cycles > self.control.deadline.whole_cycles(),
-                false => release.elapsed(now, self.timebase) > self.deadline,
-            },
+            missed: slack < 0,
             sensors: &self.sensors,
             actuators: &self.actuators,
         };
-        self.tally.record(&step);
+        self.tally
+            .record(&step, self.timebase.seconds(elapsed), slack as i64);
         if let Some(comparison) = &mut self.comparison {
             comparison.compare(&step)?;
         }

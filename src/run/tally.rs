@@ -9,6 +9,8 @@ use crate::report::{Figures, Histogram, LoopReport, Miss, ReferenceReport, count
 use crate::scenario::ControlLoop;
 use crate::time::Timebase;
 
+const PICOSECONDS: f64 = 1e12;
+
 pub(super) struct Tally {
     /// The clock now, and that of the worst step.
     timebase: Timebase,
@@ -16,6 +18,10 @@ pub(super) struct Tally {
     /// Whether the clock has changed between its first step and its last.
     has_two_clocks: bool,
     pub durations: Histogram,
+    /// The same in picoseconds, for a run with two clocks.
+    times: Histogram,
+    /// The least of any step, in its own cycles and as a time.
+    slack: Option<(i64, f64)>,
     worst_step: Option<u64>,
     misses: u64,
     first_miss: Option<Miss>,
@@ -40,6 +46,8 @@ impl Tally {
             worst_timebase: timebase,
             has_two_clocks: false,
             durations: Histogram::default(),
+            times: Histogram::default(),
+            slack: None,
             worst_step: None,
             misses: 0,
             first_miss: None,
@@ -64,7 +72,13 @@ impl Tally {
         self.durations.count()
     }
 
-    pub fn record(&mut self, step: &Step) {
+    /// `slack` is in whole cycles of the present clock.
+    pub fn record(&mut self, step: &Step, seconds: f64, slack: i64) {
+        self.times.record((seconds * PICOSECONDS).round() as u64);
+        let slack_seconds = slack as f64 / self.timebase.clock_hz() as f64;
+        if self.slack.is_none_or(|(_, least)| slack_seconds < least) {
+            self.slack = Some((slack, slack_seconds));
+        }
         if step.cycles > self.durations.max() {
             (self.worst_step, self.worst_timebase) = (Some(step.number), self.timebase);
         }
@@ -95,7 +109,10 @@ impl Tally {
         let (timebase, clock_hz) = (self.worst_timebase, self.worst_timebase.clock_hz() as f64);
         let deadline_cycles = timebase.whole_cycles(control.deadline);
         let cycles = self.durations.figures();
-        let slack_cycles = cycles.map(|cycles| deadline_cycles as i64 - cycles.max as i64);
+        let (times, per_second) = match self.has_two_clocks {
+            true => (self.times.figures(), PICOSECONDS),
+            false => (cycles, clock_hz),
+        };
         let is_stated = control.binding.as_ref().is_none_or(|it| it.has_period);
         let stated = is_stated.then(|| timebase.seconds(timebase.ticks(control.period)));
         let measured = self.pace.period();
@@ -112,19 +129,19 @@ impl Tally {
             deadline_seconds: timebase.seconds(timebase.ticks(control.deadline)),
             worst_step: self.worst_step,
             cycles,
-            seconds: cycles.map(|cycles| Figures {
-                min: cycles.min as f64 / clock_hz,
-                mean: cycles.mean / clock_hz,
-                p99: cycles.p99 as f64 / clock_hz,
-                max: cycles.max as f64 / clock_hz,
+            seconds: times.map(|times| Figures {
+                min: times.min as f64 / per_second,
+                mean: times.mean / per_second,
+                p99: times.p99 as f64 / per_second,
+                max: times.max as f64 / per_second,
             }),
-            slack_cycles,
-            slack_seconds: slack_cycles.map(|slack| slack as f64 / clock_hz),
+            slack_cycles: self.slack.map(|(cycles, _)| cycles),
+            slack_seconds: self.slack.map(|(_, seconds)| seconds),
             first_miss: self.first_miss,
             longest_miss_run: lateness.longest,
             allowance: lateness.allowance(),
             jitter_cycles,
-            jitter_seconds: jitter_cycles.map(|jitter| jitter as f64 / clock_hz),
+            jitter_seconds: times.map(|times| (times.max - times.min) as f64 / per_second),
             deviation_cycles: self.deviation(),
             release_jitter_seconds: self.pace.jitter(),
             reference,
@@ -136,13 +153,13 @@ impl Tally {
     /// What a reader must know about the loop's figures.
     pub fn notes(&self, control: &ControlLoop) -> Vec<String> {
         let mut notes = Vec::new();
-        if !self.durations.is_exact() {
+        if !self.durations.is_exact() || self.has_two_clocks && !self.times.is_exact() {
             notes.push("its steps differ so widely that p99 is rounded up, by under 0.1 %".into());
         }
         if self.has_two_clocks {
             notes.push(format!(
-                "the clock changed after its first release. Each step was judged in time, and the \
-                 figures in seconds are cycles at {}, the clock of the worst step",
+                "the clock changed after its first release. Each step was timed at its own clock. \
+                 The worst step is the one with the most cycles, and the deadline's cycles are at its {}",
                 Frequency(self.worst_timebase.clock_hz())
             ));
         }

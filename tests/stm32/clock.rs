@@ -52,6 +52,15 @@ fn each_step_is_judged_at_its_own_clock_and_the_plant_keeps_time() {
         assert_eq!((&main["misses"], &main["skipped"]), (&4.into(), &0.into()));
         let slow = main["worst_step"].as_u64().unwrap() < 4;
         assert_eq!(main["deadline_cycles"], if slow { 320 } else { 3360 });
+        // The first four steps run at 16 MHz, and the others at 168.
+        let cycles = column(&csv, "cycles");
+        let slowest = cycles[..4].iter().copied().fold(0.0, f64::max);
+        let quickest = cycles[4..].iter().copied().fold(f64::MAX, f64::min);
+        assert_eq!(main["slack_cycles"].as_f64(), Some(320.0 - slowest));
+        for (key, expected) in [("max", slowest / 16e6), ("min", quickest / 168e6)] {
+            let found = main["seconds"][key].as_f64().unwrap();
+            assert!((found - expected).abs() < 1e-12, "{key}: {found}");
+        }
         assert!(result["notes"].to_string().contains("the clock changed"));
         for (step, clock) in column(&csv, "clock").into_iter().enumerate() {
             assert!((clock - step as f64 * 1e-4).abs() < 1e-10, "{csv}");
