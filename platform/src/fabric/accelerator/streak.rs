@@ -58,7 +58,11 @@ impl Accelerator {
     ) -> bool {
         let (before, after) = (&self.logged, &self.buffers);
         let is_cached = |fetch| self.cache_for(fetch).is_some();
+        // A streak does not keep the time of its last hit, which so slow a look-up could bring into
+        // play after a later miss.
+        let hits_outlast_misses = self.style.tag_prefetch && self.lookup_cycles >= 3;
         if before.misses != after.misses
+            || hits_outlast_misses
             || !(is_cached(true) && (data.is_empty() || is_cached(false)))
             || !self.tags_have_settled(before, start)
         {
