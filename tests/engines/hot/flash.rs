@@ -9,11 +9,13 @@ use super::{Firmware, compare_hot, registers};
 use crate::assembler::{BX_LR, Code, LR, NE, PC};
 use crate::case::{Act, Case};
 use crate::chosen_seeds;
-use crate::platform::{FLASH, FLASH_ACR, Platform, VIMS_CTL, pick};
+use crate::platform::{DATA, FLASH, FLASH_ACR, Platform, VIMS_CTL, pick};
 use crate::system::SYSTICK;
 
 const FUNCTIONS: u32 = FLASH + 0x2000;
 const FUNCTION_BYTES: u32 = 64;
+/// The register that points at a table in flash, far from the code.
+const TABLE: u32 = 4;
 const CALLS: u32 = 300;
 
 /// Eight functions, which are twice as large as the caches. Each reads literals of its own.
@@ -133,16 +135,18 @@ fn random_accelerator(random: &mut Rng, bytes: u32) -> (String, u32, u32) {
     }
 }
 
-/// A function of random length and alignment. It may read words that change with R5, near itself.
+/// A function of random length and alignment. It may read a word that R5 chooses, near itself or
+/// in a table.
 fn random_function(code: &mut Code, random: &mut Rng) -> u32 {
     (0..random.u32(..12)).for_each(|_| code.narrow(0));
     let address = code.here();
     (0..random.u32(..5)).for_each(|_| code.fold(2, 5));
     if random.u32(..3) == 0 {
-        code.lsls(0, 5, random.u32(24..29));
-        code.lsrs(0, 0, 30);
+        let (lowest_bit, bits) = (random.u32(2..7), pick(random, &[2, 2, 6]));
+        code.lsls(0, 5, 32 - bits - lowest_bit);
+        code.lsrs(0, 0, 32 - bits);
         code.lsls(0, 0, 3);
-        code.add(0, PC);
+        code.add(0, pick(random, &[PC, TABLE]));
         code.ldrh(0, 0);
     }
     code.narrow(BX_LR);
@@ -168,6 +172,7 @@ fn random_case(random: &mut Rng) -> Case {
     let bytes = (main.bytes.len() + functions.bytes.len()) as u32;
     let (flash, register, mode) = random_accelerator(random, bytes);
     firmware.main.set_word(register, mode);
+    firmware.main.constant(TABLE, FLASH + DATA);
     firmware.main.call(main.base);
     firmware.others.extend([main, functions]);
     firmware.script.extend((1..10).map(|seed| {
