@@ -144,3 +144,121 @@ impl Accelerator {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::description::MemoryDescription;
+
+    const LINE: u32 = 16;
+
+    /// Reads of one passage: the line of a fetch, or none for data, each after an idle time.
+    struct Script {
+        reads: Vec<(Option<u32>, Cycle)>,
+        streak: Streak,
+        answers: Vec<u32>,
+    }
+
+    fn accelerator(is_art: bool) -> Accelerator {
+        let parts = match is_art {
+            true => {
+                "prefetch = true\ncache = { size = 192, line = 16, ways = 12 }\n\
+                     data_cache = { size = 64, line = 16, ways = 4 }"
+            }
+            false => {
+                "lookup_cycles = 1\ncache = { size = 512, line = 16, ways = 2, policy = 'random' }"
+            }
+        };
+        let text = format!(
+            "base = 0\nsize = 4096\nwidth = 128\nwait_states = 5\n\
+             [accelerator]\nline_buffer = true\ncaches_on = true\n{parts}"
+        );
+        let memory: MemoryDescription = toml::from_str(&text).unwrap();
+        let mut flash = Accelerator::new(&memory, &memory.accelerator.unwrap(), 0);
+        let mut mode = flash.mode;
+        mode.tag_prefetch = !is_art;
+        flash.configure(mode);
+        flash
+    }
+
+    /// Makes the reads from `now` on, each when the last has been answered.
+    fn read_all(
+        flash: &mut Accelerator,
+        script: &Script,
+        data: &[u32],
+        now: &mut Cycle,
+    ) -> Vec<u32> {
+        let mut data = data.iter().copied();
+        flash.begin_log();
+        let read = |&(fetch, idle): &(Option<u32>, Cycle)| {
+            let offset = fetch.or_else(|| data.next()).unwrap();
+            let cycles = flash.read(offset, fetch.is_some(), *now + idle);
+            *now += idle + Cycle::from(cycles);
+            cycles
+        };
+        script.reads.iter().map(read).collect()
+    }
+
+    /// Says how often a streak has stood in for the reads.
+    fn compare(random: &mut Rng) -> u32 {
+        let mut plain = accelerator(random.bool());
+        let mut quick = plain.clone();
+        let mut script = || {
+            let read = |_| {
+                let fetch = (random.u32(..4) > 0).then(|| LINE * random.u32(..12));
+                (fetch, random.u64(..3))
+            };
+            Script {
+                reads: (0..3).map(read).collect(),
+                streak: Streak::default(),
+                answers: Vec::new(),
+            }
+        };
+        let (mut scripts, mut now, mut repeats) = ([(); 4].map(|()| script()), 0, 0);
+        for _ in 0..300 {
+            let script = &mut scripts[random.usize(..4)];
+            let data = script.reads.iter().filter(|read| read.0.is_none());
+            let data: Vec<_> = data
+                .map(|_| LINE * random.choice([3, 20, 20, 21, 23]).unwrap())
+                .collect();
+            let start = now;
+            let answers = read_all(&mut plain, script, &data, &mut now);
+            if quick.would_repeat(&script.streak, start, &data) {
+                quick.repeat(&script.streak, start, &data);
+                assert_eq!(script.answers, answers);
+                repeats += 1;
+            } else {
+                assert_eq!(read_all(&mut quick, script, &data, &mut { start }), answers);
+                let fetches = script.reads.iter().filter_map(|read| read.0);
+                if quick.condense(&mut script.streak, start, fetches, &data) {
+                    script.answers = answers;
+                }
+            }
+            // A miss of other code, in a set of its own, which may evict one of theirs.
+            if random.u32(..20) == 0 {
+                let offset = LINE * (12 + 16 * random.u32(..4));
+                now +=
+                    Cycle::from([&mut plain, &mut quick].map(|it| it.read(offset, true, now))[0]);
+            }
+            let [a, b] = [&plain, &quick].map(|it| {
+                (
+                    it.buffers.served,
+                    it.buffers.misses,
+                    Queue::of(&it.buffers, now),
+                )
+            });
+            assert_eq!(a, b);
+        }
+        repeats
+    }
+
+    #[test]
+    fn a_streak_answers_as_its_reads_would_and_leaves_what_they_would() {
+        let repeats: u32 = (0..1000)
+            .map(|seed| compare(&mut Rng::with_seed(seed)))
+            .sum();
+        assert!(repeats > 30_000, "{repeats}");
+    }
+}
