@@ -9,7 +9,8 @@ use std::process::Command;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::{process, unicorn};
+use crate::process::{self, Finished};
+use crate::unicorn;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Simulator {
@@ -47,8 +48,11 @@ pub struct Bench {
     /// Only programs whose name contains this are run.
     pub filter: String,
     folder: TempDir,
+    /// Those of this pass.
     start_ups: HashMap<Simulator, f64>,
     runs: HashMap<(Simulator, PathBuf), Run>,
+    /// Each command's least time in any pass. Whatever disturbs a run only adds to its time.
+    records: HashMap<String, f64>,
 }
 
 impl Bench {
@@ -60,7 +64,39 @@ impl Bench {
             folder: tempfile::tempdir().unwrap(),
             start_ups: HashMap::new(),
             runs: HashMap::new(),
+            records: HashMap::new(),
         }
+    }
+
+    pub fn begin_pass(&mut self) {
+        self.start_ups.clear();
+        self.runs.clear();
+    }
+
+    fn record(&mut self, command: &Command, seconds: f64) -> f64 {
+        let least = self
+            .records
+            .entry(format!("{command:?}"))
+            .or_insert(seconds);
+        *least = least.min(seconds);
+        *least
+    }
+
+    /// The least `cost` of each command. They take turns, so that a change in the host meets all alike.
+    pub fn least<const N: usize>(
+        &mut self,
+        mut commands: [Command; N],
+        turns: usize,
+        cost: fn(&Finished) -> f64,
+    ) -> [f64; N] {
+        let mut least = [f64::INFINITY; N];
+        for _ in 0..turns {
+            for (least, command) in least.iter_mut().zip(&mut commands) {
+                let seconds = cost(&process::run(command));
+                *least = self.record(command, seconds);
+            }
+        }
+        least
     }
 
     pub fn file(&self, name: &str) -> PathBuf {
@@ -115,7 +151,7 @@ impl Bench {
         command
     }
 
-    /// Measures a run, or recalls it if an earlier row has.
+    /// Measures a run, or recalls it if an earlier row of this pass has.
     pub fn run(&mut self, simulator: Simulator, image: &Path) -> Run {
         let key = (simulator, image.to_owned());
         if let Some(run) = self.runs.get(&key) {
@@ -131,15 +167,15 @@ impl Bench {
         run
     }
 
-    fn measure(&self, simulator: Simulator, image: &Path) -> Run {
+    fn measure(&mut self, simulator: Simulator, image: &Path) -> Run {
         let (mut command, result) = (self.command(simulator, image), self.file("result.json"));
         let is_vpil = matches!(simulator, Simulator::Vpil { .. } | Simulator::Lockstep);
         if is_vpil {
             command.arg("--json").arg(&result);
         }
-        let finished = process::fastest(&mut command);
+        let finished = process::run(&mut command);
         Run {
-            seconds: finished.seconds,
+            seconds: self.record(&command, finished.seconds),
             output: finished.stdout,
             counts: is_vpil.then(|| counts(&read_json(&result))),
         }

@@ -55,8 +55,11 @@ impl Example {
     }
 }
 
-fn chosen(bench: &Bench) -> impl Iterator<Item = &Example> {
-    EXAMPLES.iter().filter(|it| it.name.contains(&bench.filter))
+fn chosen(bench: &Bench) -> Vec<&'static Example> {
+    EXAMPLES
+        .iter()
+        .filter(|it| it.name.contains(&bench.filter))
+        .collect()
 }
 
 fn processor_time(run: &Finished) -> f64 {
@@ -64,10 +67,12 @@ fn processor_time(run: &Finished) -> f64 {
 }
 
 pub fn real_time(bench: &mut Bench) -> Vec<Ratio> {
+    let examples = chosen(bench).into_iter();
     let ratio = |example: &Example| {
         let mut command = example.command(bench, "run", example.seconds);
         let result = bench.file("result.json");
-        let taken = process::fastest(command.arg("--json").arg(&result)).seconds;
+        command.arg("--json").arg(&result);
+        let [taken] = bench.least([command], 2, processor_time);
         let result = read_json(&result);
         for (name, rate) in example.loops {
             let steps = result["loops"][name]["steps"].as_f64();
@@ -76,7 +81,7 @@ pub fn real_time(bench: &mut Bench) -> Vec<Ratio> {
         let what = format!("`{}`, the plant's time to the host's, s", example.name);
         Ratio::new(what, [example.seconds, taken], Target::AtLeast(1.0))
     };
-    chosen(bench).map(ratio).collect()
+    examples.map(ratio).collect()
 }
 
 pub fn start_up(bench: &mut Bench) -> Vec<Ratio> {
@@ -86,18 +91,22 @@ pub fn start_up(bench: &mut Bench) -> Vec<Ratio> {
         Simulator::Qemu { board, icount },
     ];
     let commands = simulators.map(|it| bench.command(it, &bench.trivial_image()));
-    let times = process::least(commands, 20, processor_time).map(|seconds| 1e3 * seconds);
+    let times = bench
+        .least(commands, 20, processor_time)
+        .map(|seconds| 1e3 * seconds);
     let what = format!("A trivial `exec` to QEMU, on `{board}`, ms");
     vec![Ratio::new(what, times, Target::AtMost(1.0))]
 }
 
 pub fn ten_times_the_steps(bench: &mut Bench) -> Vec<Ratio> {
+    let examples = chosen(bench).into_iter();
     let ratios = |example: &Example| {
         let lengths = [example.seconds, example.seconds / 10.0];
         let commands = || lengths.map(|seconds| example.command(bench, "run", seconds));
         let memory = commands().map(|it| process::peak_memory(&it));
         let unexplained = commands().map(|mut it| process::peak_memory(it.arg("--no-explain")));
-        let times = process::least(commands(), 2, processor_time);
+        let commands = commands();
+        let times = bench.least(commands, 1, processor_time);
         let same = Target::AtMost(MEMORY_NOISE);
         let what = |figure| format!("`{}`, ten times the steps to once, {figure}", example.name);
         [
@@ -106,21 +115,22 @@ pub fn ten_times_the_steps(bench: &mut Bench) -> Vec<Ratio> {
             Ratio::new(what("peak MiB with `--no-explain`"), unexplained, same),
         ]
     };
-    chosen(bench).flat_map(ratios).collect()
+    examples.flat_map(ratios).collect()
 }
 
 pub fn explanation(bench: &mut Bench) -> Vec<Ratio> {
+    let examples = chosen(bench).into_iter();
     let ratio = |example: &Example| {
         let commands = [&[][..], &["--no-explain"]].map(|options| {
             let mut command = example.command(bench, "run", example.seconds);
             command.args(options);
             command
         });
-        let times = process::least(commands, 2, processor_time);
+        let times = bench.least(commands, 2, processor_time);
         let what = format!("`{}`, a run to one with `--no-explain`, s", example.name);
         Ratio::new(what, times, Target::AtMost(1.1))
     };
-    chosen(bench).map(ratio).collect()
+    examples.map(ratio).collect()
 }
 
 /// This one is in wall time, so the host needs two idle cores.
@@ -131,7 +141,7 @@ pub fn sweep_workers(bench: &mut Bench) -> Vec<Ratio> {
         command.args(["--vary=platform.clock=40MHz..55MHz:1MHz", jobs]);
         command
     });
-    let times = process::least(commands, 2, |run| run.wall_seconds);
+    let times = bench.least(commands, 2, |run| run.wall_seconds);
     let what = "A sweep of 16 runs, one worker to two, s of wall time";
     vec![Ratio::new(what, times, Target::AtLeast(1.7))]
 }

@@ -8,6 +8,7 @@ mod table;
 mod unicorn;
 mod workload;
 
+use std::num::NonZeroU32;
 use std::path::PathBuf;
 
 use clap::Parser;
@@ -48,6 +49,9 @@ struct Options {
     /// Only programs and examples whose name contains this
     #[arg(long, value_name = "NAME")]
     program: Option<String>,
+    /// Measures everything so often, and takes each run's least time
+    #[arg(long, value_name = "N", default_value = "3")]
+    passes: NonZeroU32,
     /// Another build to measure
     #[arg(long, value_name = "FILE", default_value = env!("CARGO_BIN_EXE_vpil"))]
     vpil: PathBuf,
@@ -70,7 +74,15 @@ fn main() {
     let (rows, left_out): (Vec<_>, Vec<_>) =
         (ROWS.iter().filter(is_chosen)).partition(|row| corpus.is_some() || !row.needs_corpus);
     let mut bench = Bench::new(options.vpil, corpus, options.program.unwrap_or_default());
-    let measured: Vec<_> = rows.iter().map(|row| (row.measure)(&mut bench)).collect();
+    let mut measured = Vec::new();
+    for pass in 1..=options.passes.get() {
+        println!(
+            "\nPass {pass} of {}, with the least times so far.",
+            options.passes
+        );
+        bench.begin_pass();
+        measured = rows.iter().map(|row| (row.measure)(&mut bench)).collect();
+    }
 
     let columns = ["Row", "What", "First", "Second", "Ratio", "Target", "Met"];
     table::print_heading("The ratios:", &columns);

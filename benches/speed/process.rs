@@ -6,10 +6,6 @@ use std::time::Instant;
 
 use wait4::Wait4;
 
-/// A measurement is repeated up to this often, or until it has taken [`ENOUGH_SECONDS`].
-const REPEATS: usize = 3;
-const ENOUGH_SECONDS: f64 = 0.5;
-
 pub struct Finished {
     /// User and system time, on all its threads.
     pub seconds: f64,
@@ -36,31 +32,6 @@ pub fn run(command: &mut Command) -> Finished {
         wall_seconds: started.elapsed().as_secs_f64(),
         stdout,
     }
-}
-
-/// The fastest of a few runs. Whatever disturbs a run only adds to its time.
-pub fn fastest(command: &mut Command) -> Finished {
-    let mut runs: Vec<Finished> = Vec::new();
-    while runs.len() < REPEATS && runs.iter().map(|it| it.seconds).sum::<f64>() < ENOUGH_SECONDS {
-        runs.push(run(command));
-    }
-    let by_time = |a: &Finished, b: &Finished| a.seconds.total_cmp(&b.seconds);
-    runs.into_iter().min_by(by_time).unwrap()
-}
-
-/// The least `cost` of each command. They take turns, so that a change in the host meets all alike.
-pub fn least<const N: usize>(
-    mut commands: [Command; N],
-    turns: usize,
-    cost: fn(&Finished) -> f64,
-) -> [f64; N] {
-    let mut least = [f64::INFINITY; N];
-    for _ in 0..turns {
-        for (least, command) in least.iter_mut().zip(&mut commands) {
-            *least = least.min(cost(&run(command)));
-        }
-    }
-    least
 }
 
 /// A command's peak resident memory, in MiB. A child starts with its parent's peak, so the small

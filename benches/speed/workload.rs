@@ -72,8 +72,8 @@ fn rates(bench: &mut Bench, simulator: Simulator, program: &str, mut instruction
         if run.seconds >= ENOUGH_SECONDS || instructions == FULL {
             break (rounds, run);
         }
-        let growth = 1.5 * ENOUGH_SECONDS / run.seconds.max(0.01);
-        instructions = (f64::from(rounds) * per_round * growth).min(FULL);
+        // By a fixed factor, so that later passes come to the same lengths.
+        instructions = (4.0 * instructions).min(FULL);
     };
     let expected = bench.run(qemu(false), &image(bench, program, rounds, 1));
     assert_eq!(expected.output.len(), 4);

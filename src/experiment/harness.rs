@@ -293,13 +293,17 @@ impl Plant for Harness<'_> {
     fn advance(&mut self, _from: f64, to: f64, inputs: &[f64]) -> Result<(), PlantError> {
         while self.now < to {
             self.make_changes()?;
-            if self.is_watched && (self.observed.0 != self.now || self.observed.1 != inputs) {
+            let observes =
+                self.is_watched && (self.observed.0 != self.now || self.observed.1 != inputs);
+            if observes {
                 self.observe(inputs)?;
             }
             let stop = self.next_stop();
             let end = if has_come(to, stop) { to } else { stop };
-            // The value in the middle of a stair has the same integral as a slope.
-            self.apply(inputs, self.now.midpoint(end));
+            if !(observes && self.wiring.sources.iter().all(|it| it.wave.is_stepped())) {
+                // The value in the middle of a stair has the same integral as a slope.
+                self.apply(inputs, self.now.midpoint(end));
+            }
             self.wiring.plant.advance(self.now, end, &self.applied)?;
             self.now = end;
         }

@@ -23,8 +23,8 @@ pub struct Stepper {
     proposal: f64,
     used: Used,
     fitted: bool,
-    /// Steps to go before the cheaper method is tried again.
-    pause: u32,
+    /// The cheaper method has failed on longer steps than this.
+    brief: f64,
     stiff: bool,
     /// Grows with steps that favour the other method.
     doubt: u32,
@@ -37,7 +37,7 @@ impl Stepper {
             proposal: f64::INFINITY,
             used: Used::DormandPrince,
             fitted: false,
-            pause: 0,
+            brief: f64::INFINITY,
             stiff: method == Method::Stiff,
             doubt: 0,
             rosenbrock: Rosenbrock::new(states),
@@ -55,17 +55,18 @@ impl Stepper {
         room: f64,
         shortest: f64,
     ) -> Result<(), Excess> {
-        if self.pause == 0 && !self.stiff && 4.0 * room <= self.proposal {
+        if room <= self.brief && !self.stiff && 4.0 * room <= self.proposal {
             step.length = room;
             if explicit::three_eighths(problem, step).ratio <= 1.0 {
                 (self.used, self.fitted) = (Used::ThreeEighths, false);
                 return Ok(());
             }
-            self.pause = PATIENCE;
+            self.brief = 0.7 * room;
             problem.statistics.rejected_steps += 1;
             restore_rates(step);
         }
-        self.pause = self.pause.saturating_sub(1);
+        // So it is tried again after some twenty such steps.
+        self.brief *= 1.02;
         self.adapt(problem, step, room, shortest)
     }
 
