@@ -118,7 +118,7 @@ impl Code {
     }
 
     pub fn load_literal(&mut self, rt: u32, address: u32) {
-        let words = (address - (self.here() + 4 & !3)) / 4;
+        let words = (address - ((self.here() + 4) & !3)) / 4;
         self.narrow(0x4800 | rt << 8 | words);
     }
 

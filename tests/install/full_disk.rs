@@ -36,7 +36,7 @@ fn a_size_limit_leaves_whole_files_and_no_pass() {
 fn a_size_limit_leaves_a_sweep_s_files_whole() {
     let rig = Rig::proportional();
     let sweep = "sweep scenario.toml --vary=platform.cores=1,2 --json=json --csv=csv --plot=plot";
-    for limit in ["--fsize=0", "--fsize=3000"] {
+    for limit in ["--fsize=0", "--fsize=1000"] {
         let files = ["json", "csv", "plot"].map(|name| (name, rig.0.write(name, EARLIER)));
         let outcome = through(
             &rig.0,
