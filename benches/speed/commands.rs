@@ -10,6 +10,8 @@ use crate::table::{Ratio, Target};
 /// What two runs' peak memory may differ by, through the host's paging alone.
 const MEMORY_NOISE: f64 = 1.05;
 
+const RESULT: &str = "result.json";
+
 struct Example {
     name: &'static str,
     /// Each loop's name and steps a second.
@@ -51,6 +53,8 @@ impl Example {
             ));
         }
         command.args(self.settings);
+        // With one command for all rows, they share its least time.
+        command.arg("--json").arg(bench.file(RESULT));
         command
     }
 }
@@ -69,11 +73,9 @@ fn processor_time(run: &Finished) -> f64 {
 pub fn real_time(bench: &mut Bench) -> Vec<Ratio> {
     let examples = chosen(bench).into_iter();
     let ratio = |example: &Example| {
-        let mut command = example.command(bench, "run", example.seconds);
-        let result = bench.file("result.json");
-        command.arg("--json").arg(&result);
+        let command = example.command(bench, "run", example.seconds);
         let [taken] = bench.least([command], 2, processor_time);
-        let result = read_json(&result);
+        let result = read_json(&bench.file(RESULT));
         for (name, rate) in example.loops {
             let steps = result["loops"][name]["steps"].as_f64();
             assert_eq!(steps, Some(rate * example.seconds));
