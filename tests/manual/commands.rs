@@ -149,7 +149,7 @@ fn every_command_runs_or_is_exempt() {
 #[test]
 fn commands_and_options_that_the_text_names_exist() {
     let of_other_tools = "--git --path --specs --oslib --gc-sections --fmiFlags --start-values \
-                          --nocapture --both-engines --corpus";
+                          --nocapture --both-engines --corpus --passes";
     let folder = Folder::new();
     let help = |command: &str| folder.vpil(&[command, "--help"]).expect(0).stdout;
     let helps = ["run", "exec", "simulate", "sweep"].map(help).concat();
