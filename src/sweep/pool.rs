@@ -9,7 +9,7 @@ use super::check::Inputs;
 use super::journal::Journal;
 use super::plan::Plan;
 use super::process::Launcher;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::interrupt;
 
 pub(crate) struct Pool<'a> {
@@ -39,7 +39,7 @@ impl Pool<'_> {
         std::thread::scope(|scope| {
             for _ in 0..self.workers.min(waiting.len()) {
                 let (sender, waiting, must_stop) = (sender.clone(), &waiting, &must_stop);
-                scope.spawn(move || {
+                let started = std::thread::Builder::new().spawn_scoped(scope, move || {
                     for run in waiting.iter().take_while(|_| !must_stop()) {
                         let ended =
                             launcher.run(&plan.request.arguments(&plan.point(run)), must_stop);
@@ -49,6 +49,11 @@ impl Pool<'_> {
                         }
                     }
                 });
+                if let Err(error) = started {
+                    failed.store(true, Ordering::Relaxed);
+                    let cause = format!("cannot start {} workers: {error}", self.workers);
+                    return Err(Error::bad_input(cause).with_help("lower `--jobs`"));
+                }
             }
             drop(sender);
             let recorded = results.into_iter().try_for_each(|(run, ended)| {
