@@ -12,6 +12,9 @@ use tempfile::TempDir;
 use crate::process::{self, Finished};
 use crate::unicorn;
 
+/// The file in which vpil leaves its latest result.
+pub const RESULT: &str = "result.json";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Simulator {
     Vpil { preset: &'static str, cores: u32 },
@@ -168,7 +171,7 @@ impl Bench {
     }
 
     fn measure(&mut self, simulator: Simulator, image: &Path) -> Run {
-        let (mut command, result) = (self.command(simulator, image), self.file("result.json"));
+        let (mut command, result) = (self.command(simulator, image), self.file(RESULT));
         let is_vpil = matches!(simulator, Simulator::Vpil { .. } | Simulator::Lockstep);
         if is_vpil {
             command.arg("--json").arg(&result);

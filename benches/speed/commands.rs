@@ -3,14 +3,12 @@
 use std::path::Path;
 use std::process::Command;
 
-use crate::bench::{Bench, Simulator, read_json};
+use crate::bench::{Bench, RESULT, Simulator, read_json};
 use crate::process::{self, Finished};
 use crate::table::{Ratio, Target};
 
 /// What two runs' peak memory may differ by, through the host's paging alone.
 const MEMORY_NOISE: f64 = 1.05;
-
-const RESULT: &str = "result.json";
 
 struct Example {
     name: &'static str,
@@ -59,11 +57,9 @@ impl Example {
     }
 }
 
-fn chosen(bench: &Bench) -> Vec<&'static Example> {
-    EXAMPLES
-        .iter()
-        .filter(|it| it.name.contains(&bench.filter))
-        .collect()
+fn chosen(bench: &Bench) -> impl Iterator<Item = &'static Example> + use<> {
+    let filter = bench.filter.clone();
+    EXAMPLES.iter().filter(move |it| it.name.contains(&filter))
 }
 
 fn processor_time(run: &Finished) -> f64 {
@@ -71,7 +67,7 @@ fn processor_time(run: &Finished) -> f64 {
 }
 
 pub fn real_time(bench: &mut Bench) -> Vec<Ratio> {
-    let examples = chosen(bench).into_iter();
+    let examples = chosen(bench);
     let ratio = |example: &Example| {
         let command = example.command(bench, "run", example.seconds);
         let [taken] = bench.least([command], 2, processor_time);
@@ -101,7 +97,7 @@ pub fn start_up(bench: &mut Bench) -> Vec<Ratio> {
 }
 
 pub fn ten_times_the_steps(bench: &mut Bench) -> Vec<Ratio> {
-    let examples = chosen(bench).into_iter();
+    let examples = chosen(bench);
     let ratios = |example: &Example| {
         let lengths = [example.seconds, example.seconds / 10.0];
         let commands = || lengths.map(|seconds| example.command(bench, "run", seconds));
@@ -121,7 +117,7 @@ pub fn ten_times_the_steps(bench: &mut Bench) -> Vec<Ratio> {
 }
 
 pub fn explanation(bench: &mut Bench) -> Vec<Ratio> {
-    let examples = chosen(bench).into_iter();
+    let examples = chosen(bench);
     let ratio = |example: &Example| {
         let commands = [&[][..], &["--no-explain"]].map(|options| {
             let mut command = example.command(bench, "run", example.seconds);

@@ -3,48 +3,14 @@
 use super::block::Path;
 use super::memo::NodeId;
 use super::needs::Needs;
-use crate::processor::{Counter, Profile};
-
-/// Instructions, and the counts of the profile that they can change, in 16 bits each.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Tally(u64);
-
-impl Tally {
-    /// So many can be added before a part overflows.
-    pub const MOST_SUMMED: usize = 256;
-    const COUNTERS: [Counter; 3] = [Counter::Cpi, Counter::LoadStore, Counter::Fold];
-
-    pub fn new(instructions: u8, profile: Profile) -> Self {
-        let counts = Self::COUNTERS.map(|counter| profile.0[counter as usize]);
-        let parts = counts.into_iter().rev().chain([instructions]);
-        Self(parts.fold(0, |all, part| all << 16 | u64::from(part)))
-    }
-
-    #[inline(always)]
-    pub fn plus(self, other: Self) -> Self {
-        Self(self.0 + other.0)
-    }
-
-    #[inline(always)]
-    pub fn instructions(self) -> u64 {
-        self.0 & 0xFFFF
-    }
-
-    #[inline(always)]
-    pub fn profile(self) -> Profile {
-        let mut profile = Profile::default();
-        for (part, counter) in (1..).zip(Self::COUNTERS) {
-            profile.count(counter, self.0 >> (16 * part));
-        }
-        profile
-    }
-}
+use super::tally::Tally;
 
 /// One path through a block, from one state of the pipeline.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Edge {
     pub next: NodeId,
     pub cycles: u32,
+    /// Its events are instructions.
     pub tally: Tally,
     pub needs: Needs,
 }

@@ -18,6 +18,7 @@ mod needs;
 mod passages;
 mod replay;
 mod spinning;
+mod tally;
 mod timekeeper;
 
 pub(crate) use ahead::Shortcuts;

@@ -4,11 +4,12 @@ use std::hint::cold_path;
 
 use super::ahead::Stretch;
 use super::block::Path;
-use super::edges::{Edge, Edges, Tally};
+use super::edges::{Edge, Edges};
 use super::memo::NodeId;
 use super::native::Lap;
 use super::needs::{FlashRead, Need, NeedLists, PortUse};
 use super::passages::{LAPS, Passages};
+use super::tally::Tally;
 use crate::Cycle;
 use crate::fabric::{Accelerator, Cache, Port, Style};
 use crate::processor::Profile;
@@ -34,7 +35,7 @@ pub(super) struct Position {
 impl Position {
     #[inline(always)]
     fn count(&mut self, tally: Tally) {
-        self.instructions += tally.instructions();
+        self.instructions += tally.events();
         self.profile = self.profile.plus(tally.profile());
     }
 }

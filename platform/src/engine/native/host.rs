@@ -24,7 +24,7 @@ use super::frame::{self, Frame, LINKS, Lap, LinkNumbers, State, TARGETS, Write};
 use super::habits::Habits;
 use super::{Target, translate};
 use crate::engine::block::{Block, MOST_ACCESSES};
-use crate::engine::edges::Tally;
+use crate::engine::tally::Tally;
 
 pub const MOST_LAPS: usize = Tally::MOST_SUMMED;
 /// VSTM moves up to 32 words.

@@ -192,8 +192,8 @@ impl Accelerator {
 
     /// Whether a fetch of `next` straight after one of `last` takes a cycle and changes nothing.
     pub fn buffers_fetch(&self, last: u32, next: u32) -> bool {
-        match self.caches[0].as_ref().filter(|_| self.mode.cache) {
-            Some(cache) => cache.line(last) == cache.line(next),
+        match self.cache_for(true) {
+            Some((_, cache)) => cache.line(last) == cache.line(next),
             None => self.mode.line_buffer && (last ^ next) >> self.line_bits == 0,
         }
     }

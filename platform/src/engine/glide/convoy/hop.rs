@@ -2,47 +2,12 @@
 //! through one more block.
 
 use crate::engine::glide::automaton::NodeId;
+use crate::engine::tally::Tally;
 use crate::pipeline::Lane;
-use crate::processor::Profile;
 
 pub type HopId = u32;
 /// Places are numbered like hops, since each owns the next few of those.
 pub type PlaceId = u32;
-
-/// The DWT's counters and the cycles of waiting, with 16 bits for each.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Counts(u64);
-
-impl Counts {
-    /// The bytes of a [`Profile`] in which a running core counts.
-    const COUNTERS: [usize; 3] = Profile::OF_RUNNING;
-
-    pub fn of(profile: Profile, waits: bool) -> Self {
-        let counters = Self::COUNTERS.map(|counter| u64::from(profile.0[counter]));
-        Self((counters.into_iter().rev()).fold(waits.into(), |all, one| all << 16 | one))
-    }
-
-    #[inline(always)]
-    pub fn plus(self, other: Self) -> Self {
-        Self(self.0.wrapping_add(other.0))
-    }
-
-    pub fn minus(self, other: Self) -> Self {
-        Self(self.0.wrapping_sub(other.0))
-    }
-
-    pub fn profile(self) -> Profile {
-        let mut profile = Profile::default();
-        for (index, counter) in Self::COUNTERS.into_iter().enumerate() {
-            profile.0[counter] = (self.0 >> (16 * index)) as u8;
-        }
-        profile
-    }
-
-    pub fn waits(self) -> u64 {
-        self.0 >> 48
-    }
-}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Hop {
@@ -50,7 +15,8 @@ pub struct Hop {
     pub cycles: u16,
     /// For how long the request that ends it would hold the port, or else one of the constants.
     pub then: u16,
-    pub counts: Counts,
+    /// Its events are cycles of waiting.
+    pub counts: Tally,
 }
 
 impl Hop {
@@ -61,7 +27,7 @@ impl Hop {
         to: 0,
         cycles: 0,
         then: u16::MAX,
-        counts: Counts(0),
+        counts: Tally::NONE,
     };
 }
 
@@ -69,7 +35,7 @@ impl Hop {
 #[derive(Clone, Copy, Debug)]
 pub struct Rest {
     pub cycle: u16,
-    pub counts: Counts,
+    pub counts: Tally,
     pub node: NodeId,
     /// How many paths had been taken in by then, from that block on.
     pub paths: u8,

@@ -2,9 +2,10 @@
 
 use std::convert::Infallible;
 
-use super::hop::{Counts, Hop, HopId, PlaceId};
+use super::hop::{Hop, HopId, PlaceId};
 use super::timetable::Timetable;
 use super::trace::{Trace, Tracer};
+use crate::engine::tally::Tally;
 use crate::fabric::Port;
 use crate::{Cycle, Machine};
 
@@ -16,7 +17,7 @@ pub struct Member {
     pub time: Cycle,
     pub place: PlaceId,
     occupancy: u16,
-    pub counts: Counts,
+    pub counts: Tally,
     pub hops: Vec<HopId>,
     pub trace: Trace,
     /// How many of its paths have been timed.

@@ -3,12 +3,12 @@
 use vpil_isa::Registers;
 
 use super::Equipment;
-use super::hop::Counts;
 use super::journey::{Journey, Member};
 use super::timetable::Timetable;
 use super::trace::Tracer;
 use super::walk::Place;
 use crate::engine::members;
+use crate::engine::tally::Tally;
 use crate::fabric::{Action, Mark, Port, Target};
 use crate::pipeline::Lane;
 use crate::processor::Processor;
@@ -101,7 +101,7 @@ impl Machine {
         let next = (registers.pc(), registers.it);
         member.place = table.number(Place::before_block(node, next, occupancy));
         (member.core, member.time, member.timed) = (core, self.now, 0);
-        member.counts = Counts::default();
+        member.counts = Tally::default();
         member.hops.clear();
         member.trace.clear();
         may_go
@@ -154,7 +154,7 @@ impl Machine {
         now.take_over(None, None);
         now.time = time;
         now.profile = now.profile.plus(counts.profile());
-        now.meter.bus_waits += counts.waits();
+        now.meter.bus_waits += counts.events();
         let paths = member.trace.paths.iter();
         now.instructions += paths.map(|path| path.instructions() as u64).sum::<u64>();
         if let Some((lane, (cycle, cycles))) = write {

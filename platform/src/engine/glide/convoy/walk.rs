@@ -3,11 +3,12 @@
 use vpil_isa::ItState;
 
 use super::facts::{Fact, facts};
-use super::hop::{Counts, Details, Hop, PlaceId, Rest};
+use super::hop::{Details, Hop, PlaceId, Rest};
 use super::layout::Layout;
 use crate::Machine;
 use crate::engine::block::Path;
 use crate::engine::glide::automaton::{Ask, Beats, Edge, Label, NodeId, Stride, Waiting};
+use crate::engine::tally::Tally;
 use crate::pipeline::Lane;
 
 /// A core that is kept waiting for longer ends the convoy.
@@ -123,7 +124,8 @@ impl<'a> Walk<'a> {
             let edge = self.take_cycle(unfinished)?;
             self.place.wait = self.place.wait.map(|wait| wait - 1);
             self.hop.cycles += 1;
-            self.hop.counts = (self.hop.counts).plus(Counts::of(edge.profile, lane.is_some()));
+            self.hop.counts =
+                (self.hop.counts).plus(Tally::new(lane.is_some().into(), edge.profile));
             self.move_to(&edge);
         }
         Err(Halt::Stops)
