@@ -1,8 +1,8 @@
 //! The architectural state of one core.
 
 use crate::system::{
-    ExceptionSet, FaultRecord, FaultStatus, FloatContext, Mpu, Nvic, Sequence, SpecialRegisters,
-    SystemControl,
+    ExceptionSequence, ExceptionSet, FaultRecord, FaultStatus, FloatContext, Mpu, Nvic,
+    SpecialRegisters, SystemControl,
 };
 use crate::{Architecture, CpuConfig, Registers};
 
@@ -15,11 +15,11 @@ pub struct Cpu {
     pub exclusive: bool,
     /// The event register, which WFE consumes.
     pub event: bool,
-    pub(crate) summary: Summary,
+    pub(crate) derived: DerivedState,
     pub(crate) config: CpuConfig,
     pub(crate) special: SpecialRegisters,
     /// The exception entry or return under way.
-    pub(crate) sequence: Sequence,
+    pub(crate) sequence: ExceptionSequence,
     pub(crate) first_fault: Option<FaultRecord>,
     pub(crate) locked_up: bool,
     pub(crate) control: SystemControl,
@@ -29,16 +29,18 @@ pub struct Cpu {
     pub(crate) nvic: Nvic,
 }
 
-/// Answers that are needed on every cycle or access, and change seldom. See [`Cpu::refresh`].
+/// Derived state that is read in every cycle or access, and seldom changes. [`Cpu::refresh`]
+/// computes it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Summary {
+pub(crate) struct DerivedState {
     pub exception_ready: bool,
     pub wakes_from_wfi: bool,
     pub privileged: bool,
     pub mpu_active: bool,
     /// A floating-point instruction may run with no fault and no work on its context.
     pub float_ready: bool,
-    /// The low address bits that must be clear in an ordinary access, as far as its size covers them.
+    /// The low address bits that must be clear in an ordinary access, as far as its size covers
+    /// them.
     pub alignment_mask: u8,
 }
 
@@ -52,10 +54,10 @@ impl Cpu {
             },
             exclusive: false,
             event: false,
-            summary: Summary::default(),
+            derived: DerivedState::default(),
             config,
             special: SpecialRegisters::default(),
-            sequence: Sequence::default(),
+            sequence: ExceptionSequence::default(),
             first_fault: None,
             locked_up: false,
             control: SystemControl::new(&config),
@@ -90,19 +92,19 @@ impl Cpu {
     /// Whether the core executes with privilege.
     #[inline(always)]
     pub fn privileged(&self) -> bool {
-        self.summary.privileged
+        self.derived.privileged
     }
 
     /// Whether a floating-point instruction may run with no fault and no work on its context.
     #[inline(always)]
     pub fn float_ready(&self) -> bool {
-        self.summary.float_ready
+        self.derived.float_ready
     }
 
     /// Whether every unaligned access faults.
     #[inline(always)]
     pub fn traps_unaligned(&self) -> bool {
-        self.summary.alignment_mask != 0
+        self.derived.alignment_mask != 0
     }
 
     /// IPSR: the number of the exception being handled, or 0 in Thread mode.
@@ -130,7 +132,7 @@ impl Cpu {
         self.config.features.architecture == Architecture::V6M
     }
 
-    /// Jumps to `target`, whose bit 0 is the new Thumb bit.
+    /// Branches to `target`, whose bit 0 is the new Thumb bit.
     #[inline(always)]
     pub(crate) fn branch_exchange(&mut self, target: u32) {
         self.regs.r[Registers::PC] = target & !1;
@@ -147,7 +149,7 @@ impl Cpu {
         let privileged = self.in_handler() || !self.special.unprivileged;
         let waiting = self.nvic.most_urgent().filter(|_| !self.locked_up);
         let beats = |priority| waiting.is_some_and(|e| self.nvic.group_priority(e) < priority);
-        self.summary = Summary {
+        self.derived = DerivedState {
             exception_ready: beats(self.execution_priority()),
             wakes_from_wfi: beats(self.priority_without_primask()),
             privileged,

@@ -30,11 +30,11 @@ impl Instruction {
     }
 }
 
-/// An operation with its operands. Fields carry the manual's names: `rd` is the destination, `rn` and
-/// `rm` are operands, `ra` is added, and `rt` is transferred.
+/// An operation with its operands. Fields carry the manual's names: `rd` is the destination, `rn`
+/// and `rm` are operands, `ra` is added, and `rt` is transferred.
 ///
-/// The variants from [`MoveImmediate`](Self::MoveImmediate) on are shortcuts: each is a frequent case
-/// of a general variant, and exists so that an interpreter reaches it with a single jump.
+/// The variants from [`MoveImmediate`](Self::MoveImmediate) on are shortcuts: each is a frequent
+/// case of a general variant, and exists so that an interpreter reaches it with a single jump.
 ///
 /// Branch targets and link values carry the Thumb bit in bit 0.
 #[derive(Clone, Copy, Debug, PartialEq)]

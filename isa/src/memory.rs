@@ -30,7 +30,7 @@ impl Size {
 pub enum AccessKind {
     /// An ordinary load or store, or a stack frame.
     Data,
-    /// LDREX or STREX: the global monitor takes note.
+    /// LDREX or STREX, which involve the global monitor.
     Exclusive,
     /// A read of the vector table.
     Vector,
@@ -54,7 +54,8 @@ pub struct Access {
 pub enum Refusal {
     /// Nothing answers at this address.
     BusError(u32),
-    /// Not yet: the caller changes no state, and repeats the whole operation later.
+    /// The access cannot be made yet. The caller changes no state, and repeats the whole operation
+    /// later.
     Retry,
 }
 
@@ -71,7 +72,8 @@ pub trait Memory {
     /// Writes the low `access.size` bytes of `value`.
     fn store(&mut self, access: Access, value: u32) -> Result<(), Refusal>;
 
-    /// Writes only if the global monitor still holds this core's reservation, and says whether it did.
+    /// Writes only if the global monitor still holds this core's reservation, and says whether it
+    /// did.
     fn store_exclusive(&mut self, access: Access, value: u32) -> Result<bool, Refusal>;
 
     /// Reads 1 to 32 aligned words at rising addresses.

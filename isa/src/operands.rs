@@ -233,7 +233,7 @@ pub enum Lanes {
     SubtractHalves,
     /// ASX: with the halves of `rm` exchanged, adds at the top and subtracts at the bottom.
     AddSubtract,
-    /// SAX: the other way round.
+    /// SAX: with the halves of `rm` exchanged, subtracts at the top and adds at the bottom.
     SubtractAdd,
 }
 
@@ -284,7 +284,8 @@ pub struct Stepping {
 pub enum Address {
     /// A register and an immediate.
     Offset(Offset),
-    /// The same without privilege: LDRT, STRT and their kin.
+    /// A register and an immediate, without privilege: LDRT, STRT and their byte and halfword
+    /// forms.
     Unprivileged(Offset),
     /// Two registers.
     Indexed(Indexed),

@@ -1,9 +1,9 @@
-//! From cycles to time. Firmware may change the clock, and the cores may be slower than it.
+//! Converts cycles to time. Firmware may change the clock, and the cores may be slower than it.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::{Cycle, Machine};
+use crate::Cycle;
 
 /// A point in time, or a span, in periods of the clock that timers see. Reset is tick 0.
 pub type Tick = u64;
@@ -37,7 +37,7 @@ impl CoreSpeed {
         (u128::from(tick) * u128::from(self.0)).div_ceil(MILLION.into()) as Cycle
     }
 
-    /// That cycle, and by how many millionths of a cycle the tick comes before it.
+    /// Returns [`Self::cycle_at`], and by how many millionths of a cycle `tick` comes before it.
     pub fn lead_of(self, tick: Tick) -> (Cycle, u32) {
         let past = (u128::from(tick) * u128::from(self.0) % u128::from(MILLION)) as u32;
         (self.cycle_at(tick), (MILLION - past) % MILLION)
@@ -66,12 +66,12 @@ impl TryFrom<f64> for CoreSpeed {
     }
 }
 
-/// A stretch of cycles at one rate.
+/// A run of cycles in which the clock keeps one rate.
 #[derive(Clone, Copy, Debug)]
-struct Epoch {
-    from: Cycle,
+pub(crate) struct Epoch {
+    pub from: Cycle,
     seconds_before: f64,
-    core_hz: u64,
+    pub core_hz: u64,
 }
 
 /// Firmware may change its clock in every step, so only this many changes are sure to be kept.
@@ -112,30 +112,12 @@ impl Clock {
         });
     }
 
-    fn epoch(&self, cycle: Cycle) -> Epoch {
+    pub fn epoch(&self, cycle: Cycle) -> Epoch {
         self.epochs[self.epochs.partition_point(|epoch| epoch.from <= cycle) - 1]
     }
 
-    fn seconds_at(&self, cycle: Cycle) -> f64 {
+    pub fn seconds_at(&self, cycle: Cycle) -> f64 {
         let epoch = self.epoch(cycle);
         epoch.seconds_before + (cycle - epoch.from) as f64 / epoch.core_hz as f64
-    }
-}
-
-impl Machine {
-    /// The rate of the cores now.
-    pub fn clock_hz(&self) -> u64 {
-        self.clock.epoch(self.now).core_hz
-    }
-
-    /// The cycle since which the cores have had their present rate.
-    pub fn clock_since(&self) -> Cycle {
-        self.clock.epoch(self.now).from
-    }
-
-    /// The time from reset to the start of `cycle`. A change of clock leaves the past as it was,
-    /// but before the last 512 changes only the mean rate may be known.
-    pub fn seconds_at(&self, cycle: Cycle) -> f64 {
-        self.clock.seconds_at(cycle)
     }
 }

@@ -1,41 +1,71 @@
-//! Time: pipelines, caches, the interconnect, events and the engines that advance them.
+//! The simulated hardware, and the engines that advance it through time.
 //!
 //! This crate is a part of `vpil` and has no stable interface of its own.
+//!
+//! Each module imports only from those that this table lists before it:
+//!
+//! | Module | Job |
+//! | --- | --- |
+//! | `units`, `clock` | Quantities, and the conversion of cycles to time |
+//! | `description` | A platform file, parsed and validated |
+//! | `device` | The [`Device`] trait and the event queue |
+//! | `tracepoint`, `stop` | The reasons why a run returns to the host |
+//! | `memory` | The address map, storage, caches, arbiters and the flash accelerator |
+//! | `timing` | The pipeline of one core, as a state machine without data |
+//! | `core` | One core: its registers, its pipeline and its private peripherals |
+//! | `engine` | Advances all cores, in lockstep or by shortcuts that give the same result |
+//! | `observe` | Reports what each cycle was spent on |
+//! | `replay` | Snapshots, and the logs of the host's inputs |
+//! | `machine` | [`Machine`], its calls to devices, and the host's access to it |
+//!
+//! The type [`Machine`] is the one exception. It owns the state of `engine`, `observe` and
+//! `replay`, and they add methods to it. No module below them names it.
 
 mod clock;
-mod debug;
+mod core;
 pub mod description;
 mod device;
 mod engine;
-mod events;
-mod fabric;
-mod history;
 mod machine;
-pub mod observed;
-mod pipeline;
-mod points;
-mod processor;
+mod memory;
+pub mod observe;
+mod replay;
 mod stop;
+mod timing;
+mod tracepoint;
 pub mod units;
-mod usage;
-mod variables;
 
+pub use self::core::{Arrival, CoreState, Latency};
 pub use clock::{CoreSpeed, Tick};
-pub use debug::{Area, Arrival, CoreState, Span};
 pub use description::Description;
-pub use device::{Context, Device, DeviceError, DeviceId, Effects, Signal, Transfer};
+pub use device::{
+    Context, Device, DeviceError, DeviceId, Effects, Event, EventQueue, FlashMode, Signal, Transfer,
+};
 pub use engine::{Engine, Savings};
-pub use events::{Event, EventQueue};
-pub use fabric::{Eviction, FlashMode};
-pub use history::{History, Instant, Journal, Reader, Replay};
-pub use machine::{Machine, Unmapped};
-pub use points::{Point, Sighting, Watcher};
-pub use processor::Stimulus;
-pub use stop::{CoreActivity, Stop};
-pub use usage::{CoreUsage, Latency};
+pub use machine::{Area, CoreUsage, Machine, Unmapped};
+pub use memory::Eviction;
+pub use replay::{CheckpointLog, CheckpointReader, History, Instant, Replay};
+pub use stop::{CoreActivity, ItmWrite, Stop};
+pub use tracepoint::{AccessSpan, Tracepoint, TracepointHit, Watcher};
 
 /// A point in time, or a span, in cycles of the core clock. Reset is cycle 0.
 pub type Cycle = u64;
 
 /// The most cores that a platform may have.
 pub const MAX_CORES: usize = 16;
+
+/// The Private Peripheral Bus, on which each core has registers of its own.
+const PRIVATE_BUS: std::ops::Range<u32> = 0xE000_0000..0xE010_0000;
+
+// Former names, which the crates above still use.
+pub use {
+    AccessSpan as Span, CheckpointLog as Journal, CheckpointReader as Reader, ItmWrite as Stimulus,
+    Tracepoint as Point, TracepointHit as Sighting,
+};
+#[doc(hidden)]
+pub mod observed {
+    pub use crate::observe::{
+        CycleEvent as Happening, CycleRecord as Moment, ObservedAccess as Access,
+        ObservedAccessKind as AccessKind, *,
+    };
+}

@@ -1,8 +1,8 @@
-//! Why a run came back to the host.
+//! The reasons why a run returns to the host.
 
 use vpil_isa::Fault;
 
-use crate::{DeviceId, Sighting, Stimulus};
+use crate::{DeviceId, TracepointHit};
 
 /// The reason that the machine stopped. Every core stands at the machine's current cycle.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -12,7 +12,7 @@ pub enum Stop {
     /// A device asked for the host in the cycle that has just ended.
     Device(DeviceId),
     /// A core wrote to its ITM's console port in the cycle that has just ended.
-    Trace(Stimulus),
+    Trace(ItmWrite),
     /// A core waits at `BKPT 0xAB` for the host to finish its call.
     Semihosting {
         /// The calling core.
@@ -23,8 +23,8 @@ pub enum Stop {
         /// That core.
         core: usize,
     },
-    /// A core has met an observation point. The run may be resumed as if it had not stopped.
-    Seen(Sighting),
+    /// A core has hit a tracepoint. The run may be resumed as if it had not stopped.
+    Seen(TracepointHit),
     /// The handler of a fault only spins or sleeps.
     UnhandledFault {
         /// The core that faulted.
@@ -84,4 +84,18 @@ pub enum CoreActivity {
     WaitingForInterrupt,
     /// Asleep in WFE.
     WaitingForEvent,
+}
+
+/// One write to stimulus port 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ItmWrite {
+    pub(crate) bytes: [u8; 4],
+    pub(crate) length: u8,
+}
+
+impl ItmWrite {
+    /// The one, two or four bytes that were written.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes[..self.length.into()]
+    }
 }

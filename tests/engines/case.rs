@@ -2,10 +2,10 @@
 
 use fastrand::Rng;
 use vpil_isa::Cpu;
-use vpil_platform::observed::{Moment, Observer};
+use vpil_platform::observe::{CycleRecord, Observer};
 use vpil_platform::{
-    Context, CoreActivity, Cycle, Description, DeviceId, Engine, Eviction, Machine, Point, Stop,
-    Watcher,
+    Context, CoreActivity, Cycle, Description, DeviceId, Engine, Eviction, Machine, Stop,
+    Tracepoint, Watcher,
 };
 
 use crate::assembler::Code;
@@ -15,7 +15,7 @@ use crate::program::Program;
 use crate::system::{DWT, ISPR, SYSTICK};
 
 /// A run that stops this often has nothing more to show.
-const MOST_STOPS: usize = 150;
+const MAX_STOPS: usize = 150;
 
 /// These programs are short, so their blocks are translated early.
 const HOT: u32 = 12;
@@ -34,7 +34,7 @@ pub enum Act {
         half: u16,
     },
     StopAt(u32),
-    Watch(Point),
+    Watch(Tracepoint),
     Unwatch,
     Evict(Eviction),
     /// From then on, sleep is no deadlock.
@@ -58,7 +58,7 @@ pub struct View {
     pub stop: Stop,
     pub cores: Vec<CoreView>,
     timer: Vec<u8>,
-    /// Each stretch of memory with its address. All of it is read only at agreed cycles.
+    /// Each range of memory with its address. All of it is read only at agreed cycles.
     memory: Vec<(u32, Vec<u8>)>,
 }
 
@@ -72,12 +72,12 @@ pub struct Case {
 struct Onlooker(Cycle);
 
 impl Observer for Onlooker {
-    fn see(&mut self, moment: &Moment, machine: &Machine) {
+    fn see(&mut self, record: &CycleRecord, machine: &Machine) {
         assert_eq!(
-            (moment.cycle, moment.cores.len()),
+            (record.cycle, record.cores.len()),
             (self.0, machine.cores())
         );
-        self.0 += moment.cycles;
+        self.0 += record.cycles;
         assert_eq!(self.0, machine.now());
     }
 }
@@ -164,7 +164,7 @@ impl Case {
         let mut views = Vec::new();
         for &(cycle, act) in &self.script {
             let goal = cycle.min(end);
-            while views.len() < MOST_STOPS {
+            while views.len() < MAX_STOPS {
                 let mut until = goal;
                 if let Some(random) = &mut cuts {
                     let longest = pick(random, &[2, 10, 100, 1000, 5000]);
@@ -204,13 +204,12 @@ impl Case {
     }
 
     pub fn view(&self, machine: &Machine, stop: Stop) -> View {
-        let mut stretches = vec![(SRAM + DATA, 64)];
+        let mut ranges = vec![(SRAM + DATA, 64)];
         if stop == Stop::Reached {
             let stacks = STACK_BYTES * self.platform.cores;
-            stretches.push((FLASH + DATA, DATA_BYTES));
-            stretches.extend([SRAM, LOW_RAM].map(|base| (base + DATA, DATA_BYTES + stacks)));
-            stretches
-                .extend((self.sections.iter()).map(|code| (code.base, code.bytes.len() as u32)));
+            ranges.push((FLASH + DATA, DATA_BYTES));
+            ranges.extend([SRAM, LOW_RAM].map(|base| (base + DATA, DATA_BYTES + stacks)));
+            ranges.extend((self.sections.iter()).map(|code| (code.base, code.bytes.len() as u32)));
         }
         let core_view = |core| CoreView {
             instructions: machine.instructions(core),
@@ -225,7 +224,7 @@ impl Case {
             stop,
             cores: (0..machine.cores()).map(core_view).collect(),
             timer: peek(machine, 0, TIMER, 0x14),
-            memory: (stretches.into_iter())
+            memory: (ranges.into_iter())
                 .map(|(address, length)| (address, peek(machine, 0, address, length)))
                 .collect(),
         }

@@ -62,7 +62,7 @@ fn a_busy_core_reads_a_word_as_another_has_left_it_by_then() {
         None
     };
     let savings = compare_all(|_| true, program);
-    assert!(savings.iter().all(|it| it.convoy_instructions > 100));
+    assert!(savings.iter().all(|it| it.decoupled_instructions > 100));
 }
 
 #[test]
@@ -89,7 +89,7 @@ fn a_core_turns_to_another_memory_while_its_write_waits() {
         None
     };
     let savings = compare_all(|it| !it.text.contains("round-robin"), program);
-    assert!(savings.iter().any(|it| it.convoy_instructions > 1000));
+    assert!(savings.iter().any(|it| it.decoupled_instructions > 1000));
 }
 
 /// The others divide for so long that the write falls between two of their fetches.
@@ -118,5 +118,9 @@ fn one_core_rewrites_what_the_others_are_about_to_fetch() {
     };
     let pair = |it: &Platform| it.cores == 2 && it.text.contains("round-robin");
     let savings = compare_all(pair, program);
-    assert!(savings.iter().all(|it| it.glided_instructions > 100));
+    assert!(
+        savings
+            .iter()
+            .all(|it| it.fast_forwarded_instructions > 100)
+    );
 }

@@ -57,7 +57,8 @@ fn both_engines_find_spinning_in_the_same_cycle() {
     assert_eq!(views[0].stop, Stop::Deadlock);
 }
 
-/// While core 1 sleeps between LDREX and STREX, core 0 is alone, and writes that word in a hot loop.
+/// While core 1 sleeps between LDREX and STREX, core 0 is alone, and writes that word in a hot
+/// loop.
 #[test]
 fn a_lone_core_ends_the_reservation_of_a_sleeping_one() {
     let platform = first_platform(|it| it.cores == 2 && is_plain(it));
@@ -112,10 +113,10 @@ fn paths_that_differ_in_leading_zeros_are_told_apart() {
     code.ldr(3, 7, 0);
     code.branch(ALWAYS, top, false);
     let (_, savings) = compare(&case_of(platform, code, 5000), 0);
-    assert!(savings.replayed_instructions > 100);
+    assert!(savings.memoised_instructions > 100);
 }
 
-/// The store leaves the code as it is for long enough to be remembered, and then changes it.
+/// The store leaves the code as it is for long enough to be memoised, and then changes it.
 #[test]
 fn a_hot_store_to_code_takes_effect() {
     const ADD_TO_R2: u32 = 0x3200;
@@ -136,7 +137,7 @@ fn a_hot_store_to_code_takes_effect() {
     let mut case = case_of(platform, code, 50_000);
     case.sections.push(function);
     let (views, savings) = compare(&case, 0);
-    assert!(views[0].cores[0].cpu.regs.r[2] > 0 && savings.replayed_instructions > 100);
+    assert!(views[0].cores[0].cpu.regs.r[2] > 0 && savings.memoised_instructions > 100);
 }
 
 /// As on Kinetis chips, one RAM lies on both sides of the border between two buses of the core.
@@ -171,7 +172,7 @@ fn a_memory_on_two_buses_has_a_timing_for_each() {
     case.sections.push(code);
     let (views, savings) = compare(&case, 0);
     assert!(views[0].cores[0].cpu.regs.r[7] < SRAM - 0x2000);
-    assert!(savings.replayed_instructions > 100);
+    assert!(savings.memoised_instructions > 100);
 }
 
 /// All cores wait for what never comes, in each of the usual ways.

@@ -357,7 +357,7 @@ impl Generator<'_> {
     /// Writes over an instruction: one in code that any core may run, or one just ahead.
     pub fn rewrite_code(&mut self) {
         if self.one_in(2) {
-            // The same bits for a few rounds, so that the store gets remembered, and then others.
+            // The same bits for a few rounds, so that the store gets memoised, and then others.
             self.code.movs(4, 8);
             self.code.ands(4, 5);
             self.code.constant(0, 0x3100);

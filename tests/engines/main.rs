@@ -14,12 +14,12 @@ mod directed;
 mod flow;
 mod hot;
 mod instructions;
+mod jit;
 mod mover;
-mod native;
 mod platform;
-mod points;
 mod program;
 mod system;
+mod tracepoints;
 mod waiting;
 
 use std::collections::HashSet;
@@ -82,8 +82,8 @@ fn first_difference(case: &Case, cuts: &Option<Rng>) -> String {
 fn random_programs_run_alike_on_both_engines() {
     let seeds = chosen_seeds().unwrap_or(USUAL_SEEDS);
     let (mut cycles, mut instructions, mut replayed, mut rollbacks) = (0, 0, 0, 0);
-    let (mut glided, mut skipped, mut jointly_skipped) = (0, 0, 0);
-    let mut native = 0;
+    let (mut fast_forwarded, mut skipped, mut jointly_skipped) = (0, 0, 0);
+    let mut compiled = 0;
     let (mut stops, mut exceptions) = (HashSet::new(), HashSet::new());
     for seed in seeds.clone() {
         let outcome = catch_unwind(|| compare(&Case::random(seed), seed));
@@ -95,30 +95,34 @@ fn random_programs_run_alike_on_both_engines() {
         let last = views.last().unwrap();
         cycles += last.now * last.cores.len() as u64;
         instructions += last.instructions();
-        replayed += savings.replayed_instructions;
-        native += savings.native_instructions;
+        replayed += savings.memoised_instructions;
+        compiled += savings.jit_instructions;
         rollbacks += savings.rollbacks;
-        glided += savings.glided_instructions;
+        fast_forwarded += savings.fast_forwarded_instructions;
         skipped += u64::from(savings.skipped_cycles > 500);
         jointly_skipped += u64::from(savings.jointly_skipped_cycles > 500);
     }
     println!(
         "seeds {seeds:?}: {cycles} core cycles, {instructions} instructions, {replayed} with \
-         remembered timing, {native} native, {glided} glided, {rollbacks} rollbacks, {skipped} and \
-         {jointly_skipped} cases with spinning skipped on one core and on all, {} kinds of stop, {} exceptions",
+         memoised timing, {compiled} compiled, {fast_forwarded} fast-forwarded, \
+         {rollbacks} rollbacks, {skipped} and {jointly_skipped} cases with spinning skipped on one \
+         core and on all, {} kinds of stop, {} exceptions",
         stops.len(),
         exceptions.len() - 1
     );
     if seeds.end - seeds.start >= USUAL_SEEDS.end {
         assert!(8 * replayed > instructions, "blocks are seldom replayed");
-        assert!(8 * glided > instructions, "cores seldom glide");
+        assert!(
+            8 * fast_forwarded > instructions,
+            "cores seldom fast-forward"
+        );
         assert!(
             skipped.min(jointly_skipped) >= 10,
             "spinning is seldom skipped"
         );
 
-        assert!(20 * native > instructions, "native code seldom runs");
-        assert!(rollbacks > 10 * USUAL_SEEDS.end, "cores seldom go back");
+        assert!(20 * compiled > instructions, "compiled code seldom runs");
+        assert!(rollbacks > 10 * USUAL_SEEDS.end, "cores seldom roll back");
         assert!(stops.len() >= 7, "too few kinds of stop came");
         assert!(exceptions.len() > 10, "too few handlers were seen at work");
     }
@@ -127,20 +131,20 @@ fn random_programs_run_alike_on_both_engines() {
 #[test]
 fn cores_that_contend_for_one_memory_run_alike_on_both_engines() {
     let seeds = chosen_seeds().unwrap_or(0..60);
-    let (mut cycles, mut instructions, mut in_convoys) = (0, 0, 0);
+    let (mut cycles, mut instructions, mut decoupled) = (0, 0, 0);
     for seed in seeds.clone() {
         let outcome = catch_unwind(|| compare(&Case::contended(seed), seed));
         let (views, savings) = outcome.unwrap_or_else(|_| panic!("seed {seed} fails"));
         let last = views.last().unwrap();
         cycles += last.now * last.cores.len() as u64;
         instructions += last.instructions();
-        in_convoys += savings.convoy_instructions;
+        decoupled += savings.decoupled_instructions;
     }
     println!(
-        "seeds {seeds:?}: {cycles} core cycles, {instructions} instructions, {in_convoys} in convoys"
+        "seeds {seeds:?}: {cycles} core cycles, {instructions} instructions, {decoupled} decoupled"
     );
     if seeds.end - seeds.start >= 60 {
-        assert!(5 * in_convoys > instructions, "convoys seldom form");
+        assert!(5 * decoupled > instructions, "cores seldom run decoupled");
     }
 }
 

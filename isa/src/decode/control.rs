@@ -1,5 +1,5 @@
-//! The 32-bit branches and control instructions (ARMv7-M ARM, A5.3.4), which are all that ARMv6-M has
-//! of the wide encodings.
+//! The 32-bit branches and control instructions (ARMv7-M ARM, A5.3.4), which are all that ARMv6-M
+//! has of the wide encodings.
 
 use super::{Encoding, hint, require};
 use crate::{Architecture, Op};

@@ -4,7 +4,8 @@ use super::{Encoding, require};
 use crate::Op;
 use crate::operands::{LongProduct, Product, WithRegister};
 
-/// Those with a 32-bit result. PC's number in place of `ra` means that nothing is added.
+/// Decodes the multiplies with a 32-bit result. PC's number in place of `ra` means that nothing is
+/// added.
 pub(super) fn short(code: Encoding) -> Option<Op> {
     let (rd, rn, rm, ra) = (code.reg(8)?, code.reg(16)?, code.reg(0)?, code.reg(12));
     let (group, variant) = (code.field(22, 20), code.bit(4));

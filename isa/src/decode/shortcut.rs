@@ -86,7 +86,8 @@ pub(super) fn shorten(op: Op) -> Op {
 }
 
 impl Op {
-    /// The general operation that a shortcut stands for; any other as it is.
+    /// Returns the general operation that a shortcut stands for. Any other operation is returned as
+    /// it is.
     pub fn general(self) -> Self {
         use Address::{Indexed, Literal, Offset, Stepping};
         use ShiftKind::{Left, Right, RightSigned};

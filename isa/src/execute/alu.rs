@@ -1,6 +1,7 @@
 //! The shifter, the adder and the bit operations.
 //!
-//! All is inlined, so that a caller with a constant operation gets that operation's code alone.
+//! Every function is inlined, so that a caller with a constant operation gets that operation's code
+//! alone.
 
 use crate::Registers;
 use crate::operands::{DataOp, Field, Reg, Shift, ShiftKind, Unary, WithImmediate, WithRegister};
@@ -112,7 +113,8 @@ fn add(regs: &mut Registers, first: u32, second: u32, carry: bool, flags: bool) 
     result
 }
 
-/// Equal to adding the complement and one, but in the form that the host has an instruction for.
+/// Subtracts. The manual adds the complement and one, which gives the same result and flags, but
+/// the host has an instruction for this form.
 #[inline(always)]
 fn subtract(regs: &mut Registers, first: u32, second: u32, flags: bool) -> u32 {
     let (result, overflow) = (first as i32).overflowing_sub(second as i32);
@@ -124,8 +126,8 @@ fn subtract(regs: &mut Registers, first: u32, second: u32, flags: bool) -> u32 {
     result as u32
 }
 
-/// The manual's `Shift_C`. The carry rides beside the value in a wider word, so that distances of
-/// zero and of 32 or more need no cases of their own.
+/// The manual's `Shift_C`. The carry is shifted with the value in a wider word, so that distances
+/// of zero and of 32 or more need no cases of their own.
 #[inline(always)]
 pub(super) fn shift(value: u32, Shift(kind, amount): Shift, carry: bool) -> (u32, bool) {
     let distance = amount.min(33);

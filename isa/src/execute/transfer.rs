@@ -1,4 +1,5 @@
-//! Loads and stores. Each makes at most one call to [`Memory`], and changes nothing before it succeeds.
+//! Loads and stores. Each makes at most one call to [`Memory`], and changes nothing before it
+//! succeeds.
 
 use crate::operands::{Address, Indexed, Multiple, Offset, Reg, Stepping, Width};
 use crate::{AccessMode, Cpu, Memory, Registers, Size, Trap};
@@ -161,7 +162,7 @@ impl Multiple {
     }
 }
 
-/// Gives the value loaded for PC, if the list has it.
+/// Executes an LDM or POP. Returns the value loaded for PC, if the list has it.
 #[inline]
 pub(super) fn load_multiple(
     cpu: &mut Cpu,
@@ -225,7 +226,8 @@ pub(super) fn load_exclusive(
     Ok(())
 }
 
-/// Without a local reservation the store never reaches the bus, but its address is checked all the same.
+/// Without a local reservation the store never reaches the bus, but its address is checked all the
+/// same.
 pub(super) fn store_exclusive(
     cpu: &mut Cpu,
     memory: &mut impl Memory,

@@ -151,7 +151,7 @@ fn s(number: u8) -> usize {
     usize::from(number & 31)
 }
 
-/// Likewise for a core register.
+/// The index of a core register, masked for the same reason.
 #[inline(always)]
 fn r(number: u8) -> usize {
     usize::from(number & 15)

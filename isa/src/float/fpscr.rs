@@ -1,4 +1,7 @@
 //! The fields of FPSCR.
+//!
+//! They are plain masks, and not `bitflags`, because the register is a plain word in
+//! [`Registers`](crate::Registers), which compiled code and exception frames share.
 
 /// IOC.
 pub const INVALID: u32 = 1 << 0;
@@ -24,7 +27,17 @@ pub const ALTERNATIVE_HALF: u32 = 1 << 26;
 pub const CONDITION: u32 = 0xF << 28;
 
 /// The bits that exist. The rest read as zero.
-pub const WRITABLE: u32 = 0xF7C0_009F;
+pub const WRITABLE: u32 = CONDITION
+    | ALTERNATIVE_HALF
+    | DEFAULT_NAN
+    | FLUSH_TO_ZERO
+    | ROUNDING
+    | INPUT_DENORMAL
+    | INEXACT
+    | UNDERFLOW
+    | OVERFLOW
+    | DIVIDE_BY_ZERO
+    | INVALID;
 
 /// A rounding mode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

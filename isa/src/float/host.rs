@@ -118,7 +118,8 @@ fn admit<const N: usize>(operands: [u32; N], rounding: Rounding) -> Option<[f32;
     (rounding == Rounding::Nearest).then_some(admitted)
 }
 
-/// The result, if it stands. `exact_zero` is asked only about a zero, `exact` about the others.
+/// Returns the result if it is sure to be Arm's. `exact_zero` is called only for a zero, and
+/// `exact` for the others.
 #[inline(always)]
 fn accept(
     result: f32,

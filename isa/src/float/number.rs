@@ -34,14 +34,14 @@ impl Fixed {
 
 /// A floating-point format.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Format {
+pub enum FloatFormat {
     Single,
     Half,
     /// Half precision whose largest exponent holds numbers in place of infinities and NaNs.
     AlternativeHalf,
 }
 
-impl Format {
+impl FloatFormat {
     /// The half-precision format that `fpscr` selects.
     pub fn half(fpscr: u32) -> Self {
         if fpscr & fpscr::ALTERNATIVE_HALF == 0 {
@@ -90,19 +90,19 @@ impl Format {
         let magnitude = bits & (self.sign(true) - 1);
         let (biased, fraction) = (magnitude >> width, magnitude & ((1 << width) - 1));
         let kind = if magnitude == 0 {
-            Kind::Zero
+            NumberKind::Zero
         } else if biased == 0 && self.flushes(*fpscr) {
             *fpscr |= fpscr::INPUT_DENORMAL;
-            Kind::Zero
+            NumberKind::Zero
         } else if magnitude <= self.largest() {
-            Kind::Finite(Magnitude {
+            NumberKind::Finite(Magnitude {
                 significand: u64::from(fraction | biased.min(1) << width),
                 exponent: self.least_exponent() + biased.saturating_sub(1) as i32 - width as i32,
             })
         } else if fraction == 0 {
-            Kind::Infinity
+            NumberKind::Infinity
         } else {
-            Kind::Nan(Payload(fraction << (32 - width)))
+            NumberKind::Nan(Payload(fraction << (32 - width)))
         };
         Number {
             negative: bits & self.sign(true) != 0,
@@ -165,12 +165,12 @@ fn away_from_zero(rounding: Rounding, negative: bool) -> bool {
 #[derive(Clone, Copy)]
 pub struct Number {
     pub negative: bool,
-    pub kind: Kind,
+    pub kind: NumberKind,
 }
 
 /// A number apart from its sign.
 #[derive(Clone, Copy)]
-pub enum Kind {
+pub enum NumberKind {
     Zero,
     Finite(Magnitude),
     Infinity,
@@ -182,7 +182,7 @@ pub enum Kind {
 pub struct Payload(pub u32);
 
 impl Payload {
-    /// That of the default NaN: the quiet bit alone.
+    /// The payload of the default NaN: the quiet bit alone.
     pub const QUIET: Self = Self(1 << 31);
 
     pub fn signals(self) -> bool {
@@ -226,7 +226,8 @@ impl Magnitude {
         }
     }
 
-    /// The number rounded to a count of 2^`exponent`, which must be under 2^62, and whether that changed it.
+    /// The number rounded to a count of 2^`exponent`, which must be under 2^62, and whether that
+    /// changed it.
     pub fn in_units_of(self, exponent: i32, negative: bool, rounding: Rounding) -> (u64, bool) {
         let quarters = self.aligned_to(exponent - 2);
         let (units, rest) = (quarters >> 2, quarters & 3);

@@ -36,7 +36,7 @@ pub enum FloatOp {
     Constant { d: u8, bits: u32 },
     /// VCMP, or VCMPE if `signalling`.
     Compare { d: u8, m: u8, signalling: bool },
-    /// The same against zero.
+    /// VCMP or VCMPE with zero.
     CompareZero { d: u8, signalling: bool },
     /// VCVT to an integer or to fixed point; VCVTR unless `truncate`.
     ToFixed {
@@ -78,7 +78,7 @@ pub enum FloatOp {
     Store { list: List, base: u8, offset: i16 },
     /// VLDM and VPOP. The base moves by `step` bytes: down before the access, up after it.
     LoadMultiple { list: List, base: u8, step: i16 },
-    /// VSTM and VPUSH, likewise.
+    /// VSTM and VPUSH. The base moves as for VLDM.
     StoreMultiple { list: List, base: u8, step: i16 },
 }
 

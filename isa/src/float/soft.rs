@@ -6,8 +6,8 @@
 use std::cmp::Ordering;
 
 use super::fpscr::{self, Rounding};
-use super::number::Kind::{Finite, Infinity, Nan, Zero};
-use super::number::{Fixed, Format, Magnitude, Number, Payload, SIGN};
+use super::number::NumberKind::{Finite, Infinity, Nan, Zero};
+use super::number::{Fixed, FloatFormat, Magnitude, Number, Payload, SIGN};
 
 const DEFAULT_NAN: Number = Number {
     negative: false,
@@ -50,7 +50,7 @@ pub fn fused(addend: u32, a: u32, b: u32, fpscr: &mut u32) -> u32 {
         (_, Some(product)) => sum(addend, product, fpscr),
         (_, None) => invalid(fpscr),
     };
-    pack(Format::Single, result, fpscr)
+    pack(FloatFormat::Single, result, fpscr)
 }
 
 /// FPDiv.
@@ -155,16 +155,16 @@ pub fn from_fixed(a: u32, format: Fixed, rounding: Rounding, fpscr: &mut u32) ->
         significand: integer.unsigned_abs(),
         exponent: -i32::from(format.fraction),
     };
-    Format::Single.round(integer < 0, exact, rounding, fpscr)
+    FloatFormat::Single.round(integer < 0, exact, rounding, fpscr)
 }
 
 /// FPSingleToHalf.
 pub fn to_half(a: u32, fpscr: &mut u32) -> u32 {
     let [a] = unpack([a], fpscr);
-    let format = Format::half(*fpscr);
+    let format = FloatFormat::half(*fpscr);
     let substitute = match (format, a.kind) {
-        (Format::AlternativeHalf, Nan(_)) => 0,
-        (Format::AlternativeHalf, Infinity) => format.largest(),
+        (FloatFormat::AlternativeHalf, Nan(_)) => 0,
+        (FloatFormat::AlternativeHalf, Infinity) => format.largest(),
         _ => return pack(format, a, fpscr),
     };
     *fpscr |= fpscr::INVALID;
@@ -173,8 +173,8 @@ pub fn to_half(a: u32, fpscr: &mut u32) -> u32 {
 
 /// FPHalfToSingle, of the low 16 bits.
 pub fn from_half(a: u32, fpscr: &mut u32) -> u32 {
-    let a = Format::half(*fpscr).unpack(a, fpscr);
-    pack(Format::Single, a, fpscr)
+    let a = FloatFormat::half(*fpscr).unpack(a, fpscr);
+    pack(FloatFormat::Single, a, fpscr)
 }
 
 /// Rounds what `exact` makes of the operands, unless one of them is a NaN.
@@ -185,15 +185,15 @@ fn operate<const N: usize>(
 ) -> u32 {
     let operands = unpack(operands, fpscr);
     let result = chosen_nan(&operands).unwrap_or_else(|| exact(operands, fpscr));
-    pack(Format::Single, result, fpscr)
+    pack(FloatFormat::Single, result, fpscr)
 }
 
 fn unpack<const N: usize>(operands: [u32; N], fpscr: &mut u32) -> [Number; N] {
-    operands.map(|bits| Format::Single.unpack(bits, fpscr))
+    operands.map(|bits| FloatFormat::Single.unpack(bits, fpscr))
 }
 
 /// Rounds a number, or quietens a NaN as FPProcessNaN does.
-fn pack(format: Format, number: Number, fpscr: &mut u32) -> u32 {
+fn pack(format: FloatFormat, number: Number, fpscr: &mut u32) -> u32 {
     if signals(number) {
         *fpscr |= fpscr::INVALID;
     }

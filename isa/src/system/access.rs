@@ -8,7 +8,7 @@ use crate::{Access, AccessKind, Cpu, Fault, Size};
 pub(crate) enum AccessMode {
     /// It may be unaligned, unless CCR.UNALIGN_TRP is set.
     Plain,
-    /// The same without privilege: LDRT, STRT and their kin.
+    /// Like `Plain`, but without privilege: LDRT, STRT and their byte and halfword forms.
     Unprivileged,
     /// LDREX and STREX, which must be aligned.
     Exclusive,
@@ -27,7 +27,7 @@ impl Cpu {
         mode: AccessMode,
     ) -> Result<Access, Fault> {
         let alignment_mask = match mode {
-            AccessMode::Plain | AccessMode::Unprivileged => self.summary.alignment_mask.into(),
+            AccessMode::Plain | AccessMode::Unprivileged => self.derived.alignment_mask.into(),
             AccessMode::Exclusive | AccessMode::Aligned => 3,
         };
         let misalignment = address & (size.bytes() - 1) & alignment_mask;
@@ -80,7 +80,7 @@ impl Cpu {
     /// Whether the MPU checks accesses at the current priority.
     #[inline(always)]
     pub fn mpu_active(&self) -> bool {
-        self.summary.mpu_active
+        self.derived.mpu_active
     }
 
     #[cold]

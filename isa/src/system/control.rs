@@ -3,11 +3,26 @@
 use crate::{Architecture, Cpu, CpuConfig};
 
 bitflags::bitflags! {
+    /// The Auxiliary Control Register, whose bits change only timing.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct Actlr: u32 {
+        /// Keeps interrupts from breaking into multi-cycle instructions.
+        const DISMCYCINT = 1 << 0;
+        /// Turns the write buffer off.
+        const DISDEFWBUF = 1 << 1;
+        /// Turns the folding of IT off.
+        const DISFOLD = 1 << 2;
+        /// Is stored, and has no effect in this model.
+        const DISFPCA = 1 << 8;
+        /// Keeps floating-point instructions from completing out of order.
+        const DISOOFP = 1 << 9;
+    }
+
     /// The System Control Register.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub struct Scr: u32 {
         const SLEEPONEXIT = 1 << 1;
-        /// Kept, but deep sleep is the same as sleep.
+        /// The bit is stored, but deep sleep is the same as sleep.
         const SLEEPDEEP = 1 << 2;
         const SEVONPEND = 1 << 4;
     }
@@ -39,7 +54,7 @@ bitflags::bitflags! {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SystemControl {
     pub vtor: u32,
-    pub actlr: u32,
+    pub actlr: Actlr,
     pub scr: Scr,
     pub ccr: Ccr,
     pub demcr: Demcr,
@@ -50,7 +65,7 @@ impl SystemControl {
     pub fn new(config: &CpuConfig) -> Self {
         Self {
             vtor: config.vector_table,
-            actlr: 0,
+            actlr: Actlr::empty(),
             scr: Scr::empty(),
             ccr: match config.features.architecture {
                 Architecture::V6M => Ccr::STKALIGN | Ccr::UNALIGN_TRP,
@@ -104,7 +119,7 @@ impl Cpu {
 
     /// The Auxiliary Control Register, whose bits change only timing.
     #[inline(always)]
-    pub fn actlr(&self) -> u32 {
+    pub fn actlr(&self) -> Actlr {
         self.control.actlr
     }
 

@@ -19,7 +19,8 @@ pub const FIRST_IRQ: Exception = 16;
 /// The system exceptions and 240 interrupts.
 pub const EXCEPTIONS: usize = 256;
 
-/// A set of exceptions. Numbers beyond the last, which a corrupt frame can put in IPSR, are in none.
+/// A set of exceptions. Numbers beyond the last, which a corrupt frame can put in IPSR, are in
+/// none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ExceptionSet([u64; EXCEPTIONS / 64]);
 
@@ -35,7 +36,7 @@ impl ExceptionSet {
     /// Every external interrupt.
     pub const INTERRUPTS: Self = Self([!0 << FIRST_IRQ, !0, !0, !0]);
 
-    /// The set of these.
+    /// Makes the set of `members`.
     pub const fn of(mut members: &[Exception]) -> Self {
         let mut set = Self([0; _]);
         while let [first, rest @ ..] = members {
@@ -52,7 +53,7 @@ impl ExceptionSet {
             .is_some_and(|word| word >> (exception % 64) & 1 != 0)
     }
 
-    /// Adds or removes one.
+    /// Adds or removes an exception.
     pub const fn set(&mut self, exception: Exception, member: bool) {
         let (index, shift) = (exception as usize / 64, exception % 64);
         if index < self.0.len() {
@@ -60,7 +61,7 @@ impl ExceptionSet {
         }
     }
 
-    /// The same set, less one.
+    /// Returns the set without `exception`.
     pub fn without(mut self, exception: Exception) -> Self {
         self.set(exception, false);
         self

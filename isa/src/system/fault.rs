@@ -3,14 +3,47 @@
 use super::exception::*;
 use crate::{Cpu, Fault, Registers};
 
-const CFSR_MMARVALID: u32 = 1 << 7;
-const CFSR_BFARVALID: u32 = 1 << 15;
-const HFSR_VECTTBL: u32 = 1 << 1;
-const HFSR_FORCED: u32 = 1 << 30;
-const HFSR_DEBUGEVT: u32 = 1 << 31;
-const DFSR_BKPT: u32 = 1 << 1;
+bitflags::bitflags! {
+    /// The Configurable Fault Status Register.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct Cfsr: u32 {
+        const IACCVIOL = 1 << 0;
+        const DACCVIOL = 1 << 1;
+        const MUNSTKERR = 1 << 3;
+        const MSTKERR = 1 << 4;
+        const MLSPERR = 1 << 5;
+        const MMARVALID = 1 << 7;
+        const IBUSERR = 1 << 8;
+        const PRECISERR = 1 << 9;
+        const IMPRECISERR = 1 << 10;
+        const UNSTKERR = 1 << 11;
+        const STKERR = 1 << 12;
+        const LSPERR = 1 << 13;
+        const BFARVALID = 1 << 15;
+        const UNDEFINSTR = 1 << 16;
+        const INVSTATE = 1 << 17;
+        const INVPC = 1 << 18;
+        const NOCP = 1 << 19;
+        const UNALIGNED = 1 << 24;
+        const DIVBYZERO = 1 << 25;
+    }
 
-/// A fault, and where it struck.
+    /// The HardFault Status Register.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct Hfsr: u32 {
+        const VECTTBL = 1 << 1;
+        const FORCED = 1 << 30;
+        const DEBUGEVT = 1 << 31;
+    }
+
+    /// The Debug Fault Status Register.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct Dfsr: u32 {
+        const BKPT = 1 << 1;
+    }
+}
+
+/// A fault, and where it occurred.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FaultRecord {
     /// The cause.
@@ -24,9 +57,9 @@ pub struct FaultRecord {
 /// The fault status and address registers. ARMv6-M does not show them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct FaultStatus {
-    pub cfsr: u32,
-    pub hfsr: u32,
-    pub dfsr: u32,
+    pub cfsr: Cfsr,
+    pub hfsr: Hfsr,
+    pub dfsr: Dfsr,
     pub mmfar: u32,
     pub bfar: u32,
 }
@@ -35,42 +68,42 @@ impl FaultStatus {
     /// Sets the bits that report `fault`, and returns the exception that it belongs to.
     fn record(&mut self, fault: Fault) -> Exception {
         let (exception, bit) = match fault {
-            Fault::FetchViolation => (MEM_MANAGE, 0),
+            Fault::FetchViolation => (MEM_MANAGE, Cfsr::IACCVIOL),
             Fault::DataViolation(address) => {
                 self.mmfar = address;
-                self.cfsr |= CFSR_MMARVALID;
-                (MEM_MANAGE, 1)
+                self.cfsr |= Cfsr::MMARVALID;
+                (MEM_MANAGE, Cfsr::DACCVIOL)
             }
-            Fault::UnstackingViolation => (MEM_MANAGE, 3),
-            Fault::StackingViolation => (MEM_MANAGE, 4),
-            Fault::LazySaveViolation => (MEM_MANAGE, 5),
-            Fault::FetchBusError => (BUS_FAULT, 8),
+            Fault::UnstackingViolation => (MEM_MANAGE, Cfsr::MUNSTKERR),
+            Fault::StackingViolation => (MEM_MANAGE, Cfsr::MSTKERR),
+            Fault::LazySaveViolation => (MEM_MANAGE, Cfsr::MLSPERR),
+            Fault::FetchBusError => (BUS_FAULT, Cfsr::IBUSERR),
             Fault::DataBusError(address) => {
                 self.bfar = address;
-                self.cfsr |= CFSR_BFARVALID;
-                (BUS_FAULT, 9)
+                self.cfsr |= Cfsr::BFARVALID;
+                (BUS_FAULT, Cfsr::PRECISERR)
             }
-            Fault::ImpreciseBusError(_) => (BUS_FAULT, 10),
-            Fault::UnstackingBusError => (BUS_FAULT, 11),
-            Fault::StackingBusError => (BUS_FAULT, 12),
-            Fault::LazySaveBusError => (BUS_FAULT, 13),
-            Fault::Undefined => (USAGE_FAULT, 16),
-            Fault::InvalidState => (USAGE_FAULT, 17),
-            Fault::InvalidReturn => (USAGE_FAULT, 18),
-            Fault::NoCoprocessor => (USAGE_FAULT, 19),
-            Fault::Unaligned(_) => (USAGE_FAULT, 24),
-            Fault::DivideByZero => (USAGE_FAULT, 25),
+            Fault::ImpreciseBusError(_) => (BUS_FAULT, Cfsr::IMPRECISERR),
+            Fault::UnstackingBusError => (BUS_FAULT, Cfsr::UNSTKERR),
+            Fault::StackingBusError => (BUS_FAULT, Cfsr::STKERR),
+            Fault::LazySaveBusError => (BUS_FAULT, Cfsr::LSPERR),
+            Fault::Undefined => (USAGE_FAULT, Cfsr::UNDEFINSTR),
+            Fault::InvalidState => (USAGE_FAULT, Cfsr::INVSTATE),
+            Fault::InvalidReturn => (USAGE_FAULT, Cfsr::INVPC),
+            Fault::NoCoprocessor => (USAGE_FAULT, Cfsr::NOCP),
+            Fault::Unaligned(_) => (USAGE_FAULT, Cfsr::UNALIGNED),
+            Fault::DivideByZero => (USAGE_FAULT, Cfsr::DIVBYZERO),
             Fault::VectorBusError => {
-                self.hfsr |= HFSR_VECTTBL;
+                self.hfsr |= Hfsr::VECTTBL;
                 return HARD_FAULT;
             }
             Fault::Breakpoint => {
-                self.dfsr |= DFSR_BKPT;
+                self.dfsr |= Dfsr::BKPT;
                 return DEBUG_MONITOR;
             }
             Fault::MaskedSupervisorCall => return SV_CALL,
         };
-        self.cfsr |= 1 << bit;
+        self.cfsr |= bit;
         exception
     }
 }
@@ -86,7 +119,7 @@ impl Cpu {
         }
         // On ARMv6-M nothing can enable the configurable faults, so all of them escalate.
         let (handler_ready, hard_fault_ready) = match fault {
-            // Being asynchronous, it waits for its turn.
+            // An imprecise fault is asynchronous, so it waits until its priority lets it in.
             Fault::ImpreciseBusError(_) => (self.nvic.enabled.contains(exception), true),
             Fault::LazySaveViolation | Fault::LazySaveBusError => (
                 self.float.was_ready(exception),
@@ -104,8 +137,8 @@ impl Cpu {
             self.pend(exception);
         } else if hard_fault_ready {
             self.fault_status.hfsr |= match fault {
-                Fault::Breakpoint => HFSR_DEBUGEVT,
-                _ => HFSR_FORCED,
+                Fault::Breakpoint => Hfsr::DEBUGEVT,
+                _ => Hfsr::FORCED,
             };
             self.pend(HARD_FAULT);
         } else {
@@ -119,7 +152,7 @@ impl Cpu {
         self.first_fault
     }
 
-    /// Whether a fault struck where no handler could be entered. Only a reset ends this state.
+    /// Whether a fault occurred where no handler could be entered. Only a reset ends this state.
     #[inline(always)]
     pub fn locked_up(&self) -> bool {
         self.locked_up

@@ -1,4 +1,4 @@
-//! Faults in words.
+//! The text that describes each fault to the user.
 
 use std::fmt::{self, Display, Formatter};
 

@@ -2,8 +2,8 @@
 
 use super::exception::{BUS_FAULT, Exception, HARD_FAULT, MEM_MANAGE};
 use super::sequence::{FrameAccess, Retry, Stage};
-use super::space::Write;
-use crate::{Cpu, Fault, Memory, Trap};
+use super::space::RegisterWrite;
+use crate::{Cpu, Fault, Memory, Trap, fpscr};
 
 pub const CPACR: u32 = 0xD88;
 pub const FPCCR: u32 = 0xF34;
@@ -14,9 +14,8 @@ pub const FPDSCR: u32 = 0xF3C;
 pub const FLOAT_FRAME_WORDS: usize = 17;
 /// CP10 and CP11.
 const CPACR_BITS: u32 = 0xF << 20;
-const FPSCR_BITS: u32 = 0xF7C0_009F;
-/// AHP, DN, FZ and RMode.
-const FPSCR_MODES: u32 = 0x1F << 22;
+const FPSCR_MODES: u32 =
+    fpscr::ALTERNATIVE_HALF | fpscr::DEFAULT_NAN | fpscr::FLUSH_TO_ZERO | fpscr::ROUNDING;
 
 bitflags::bitflags! {
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,7 +85,7 @@ impl Cpu {
     /// Decides whether a floating-point instruction can run now.
     #[inline(always)]
     pub(crate) fn float_gate(&self) -> Result<(), Trap> {
-        if self.summary.float_ready {
+        if self.derived.float_ready {
             Ok(())
         } else if self.float.permits(self.privileged()) {
             Err(Trap::FloatContext)
@@ -95,7 +94,7 @@ impl Cpu {
         }
     }
 
-    /// Answers [`Trap::FloatContext`]: starts [`Stage::SaveLazyFloat`], or creates the new context.
+    /// Handles [`Trap::FloatContext`]: starts [`Stage::SaveLazyFloat`], or creates the new context.
     pub fn prepare_float_context(&mut self) {
         if self.float.fpccr.contains(Fpccr::LSPACT) {
             self.sequence.stage = Some(Stage::SaveLazyFloat);
@@ -120,7 +119,8 @@ impl Cpu {
         }
     }
 
-    /// `UpdateFPCCR()`: notes where the registers belong, and the rights of the code that owns them.
+    /// `UpdateFPCCR()`: notes where the registers belong, and the rights of the code that owns
+    /// them.
     pub(super) fn reserve_lazy_float(&mut self, address: u32) {
         for (flag, value) in [
             (Fpccr::LSPACT, true),
@@ -165,7 +165,7 @@ impl Cpu {
 
     pub(super) fn restore_float_frame(&mut self, words: &[u32; FLOAT_FRAME_WORDS]) {
         self.regs.s[..16].copy_from_slice(&words[..16]);
-        self.regs.fpscr = words[16] & FPSCR_BITS;
+        self.regs.fpscr = words[16] & fpscr::WRITABLE;
     }
 
     pub(super) fn read_float_control(&self, offset: u32) -> u32 {
@@ -177,7 +177,7 @@ impl Cpu {
         }
     }
 
-    pub(super) fn write_float_control(&mut self, offset: u32, write: Write) {
+    pub(super) fn write_float_control(&mut self, offset: u32, write: RegisterWrite) {
         let value = write.over(self.read_float_control(offset));
         match offset {
             CPACR => self.float.cpacr = value & CPACR_BITS,

@@ -1,4 +1,5 @@
-//! The system level of the architecture: exceptions, faults, privilege and the system control space.
+//! The system level of the architecture: exceptions, faults, privilege and the system control
+//! space.
 //!
 //! The rules are those of parts B1 and B3 of the ARMv7-M and ARMv6-M Architecture Reference
 //! Manuals, and names in `CamelCase()` are their pseudocode. Where they leave a choice, it is made
@@ -24,6 +25,7 @@ mod space;
 mod special;
 
 pub(crate) use access::AccessMode;
+pub use control::Actlr;
 pub(crate) use control::SystemControl;
 pub use debug::DebugRegister;
 pub use exception::ExceptionSet;
@@ -33,7 +35,7 @@ pub(crate) use float_context::FloatContext;
 pub(crate) use mpu::Mpu;
 pub(crate) use nvic::Nvic;
 pub use observed::Masks;
-pub(crate) use sequence::Sequence;
+pub(crate) use sequence::ExceptionSequence;
 pub use sequence::{Retry, Stage};
 pub use space::SystemError;
 pub(crate) use special::SpecialRegisters;

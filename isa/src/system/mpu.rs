@@ -1,6 +1,6 @@
 //! The memory protection unit: PMSAv7 and its ARMv6-M subset (ARMv7-M ARM, B3.5).
 
-use super::space::Write;
+use super::space::RegisterWrite;
 use crate::Cpu;
 
 const TYPE: u32 = 0xD90;
@@ -9,12 +9,43 @@ const RNR: u32 = 0xD98;
 const RBAR: u32 = 0xD9C;
 const RASR: u32 = 0xDA0;
 
-const CTRL_ENABLE: u32 = 1 << 0;
-const CTRL_HFNMIENA: u32 = 1 << 1;
-const CTRL_PRIVDEFENA: u32 = 1 << 2;
-const RBAR_VALID: u32 = 1 << 4;
-const RASR_ENABLE: u32 = 1 << 0;
-const RASR_XN: u32 = 1 << 28;
+bitflags::bitflags! {
+    /// The MPU Control Register.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    struct MpuCtrl: u32 {
+        const ENABLE = 1 << 0;
+        const HFNMIENA = 1 << 1;
+        const PRIVDEFENA = 1 << 2;
+    }
+
+    /// The Region Base Address Register, apart from its address and its region number.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    struct Rbar: u32 {
+        const VALID = 1 << 4;
+    }
+
+    /// The Region Attribute and Size Register.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    struct Rasr: u32 {
+        const ENABLE = 1 << 0;
+        const SIZE = 0x1F << 1;
+        const SRD = 0xFF << 8;
+        const B = 1 << 16;
+        const C = 1 << 17;
+        const S = 1 << 18;
+        const TEX = 7 << 19;
+        const AP = 7 << 24;
+        const XN = 1 << 28;
+    }
+}
+
+impl Rasr {
+    /// The number in a field of several bits.
+    #[inline(always)]
+    fn field(self, field: Self) -> u32 {
+        (self & field).bits() >> field.bits().trailing_zeros()
+    }
+}
 
 const REGIONS: usize = 8;
 /// The size of the smallest region and subregion.
@@ -24,33 +55,32 @@ const PRIVATE_PERIPHERAL_BUS: std::ops::Range<u32> = 0xE000_0000..0xE010_0000;
 /// The MPU's registers.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Mpu {
-    control: u32,
+    control: MpuCtrl,
     selected: u8,
-    regions: [Region; REGIONS],
+    regions: [MpuRegion; REGIONS],
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-struct Region {
+struct MpuRegion {
     base: u32,
-    /// RASR.
-    attributes: u32,
+    attributes: Rasr,
 }
 
-impl Region {
+impl MpuRegion {
     fn covers(&self, address: u32) -> bool {
-        let size_log2 = (self.attributes >> 1 & 0x1F) + 1;
+        let size_log2 = self.attributes.field(Rasr::SIZE) + 1;
         // A region smaller than the granule is UNPREDICTABLE.
-        if self.attributes & RASR_ENABLE == 0 || size_log2 < GRANULE.ilog2() {
+        if !self.attributes.contains(Rasr::ENABLE) || size_log2 < GRANULE.ilog2() {
             return false;
         }
         let inside = u64::from(address ^ self.base) >> size_log2 == 0;
         let subregion = address >> (size_log2 - 3) & 7;
         let has_subregions = size_log2 >= (8 * GRANULE).ilog2();
-        inside && !(has_subregions && self.attributes >> (8 + subregion) & 1 != 0)
+        inside && !(has_subregions && self.attributes.field(Rasr::SRD) >> subregion & 1 != 0)
     }
 
     fn allows(&self, write: bool, privileged: bool) -> bool {
-        match self.attributes >> 24 & 7 {
+        match self.attributes.field(Rasr::AP) {
             0b001 => privileged,
             0b010 => privileged || !write,
             0b011 => true,
@@ -61,7 +91,8 @@ impl Region {
     }
 }
 
-/// Whether the default memory map lets code run here: not in the Peripheral, Device or System areas.
+/// Whether the default memory map lets code run here: not in the Peripheral, Device or System
+/// areas.
 pub fn executable_by_default(address: u32) -> bool {
     matches!(address, ..0x4000_0000 | 0x6000_0000..0xA000_0000)
 }
@@ -69,7 +100,8 @@ pub fn executable_by_default(address: u32) -> bool {
 impl Mpu {
     /// Whether accesses are checked. `negative_priority`: in HardFault or NMI, or under FAULTMASK.
     pub fn applies(&self, negative_priority: bool) -> bool {
-        self.control & CTRL_ENABLE != 0 && (!negative_priority || self.control & CTRL_HFNMIENA != 0)
+        self.control.contains(MpuCtrl::ENABLE)
+            && (!negative_priority || self.control.contains(MpuCtrl::HFNMIENA))
     }
 
     /// The first of `bytes` bytes from `address` that the regions forbid.
@@ -101,19 +133,19 @@ impl Mpu {
         address < PRIVATE_PERIPHERAL_BUS.start
             && match self.region_at(address) {
                 Some(region) => {
-                    region.allows(false, privileged) && region.attributes & RASR_XN == 0
+                    region.allows(false, privileged) && !region.attributes.contains(Rasr::XN)
                 }
                 None => self.has_background(privileged) && executable_by_default(address),
             }
     }
 
     /// Where regions overlap, the highest number decides.
-    fn region_at(&self, address: u32) -> Option<&Region> {
+    fn region_at(&self, address: u32) -> Option<&MpuRegion> {
         self.regions.iter().rfind(|region| region.covers(address))
     }
 
     fn has_background(&self, privileged: bool) -> bool {
-        privileged && self.control & CTRL_PRIVDEFENA != 0
+        privileged && self.control.contains(MpuCtrl::PRIVDEFENA)
     }
 
     /// A number beyond the last region is UNPREDICTABLE; RNR has only three bits.
@@ -129,35 +161,36 @@ impl Cpu {
         let region = mpu.regions[usize::from(mpu.selected)];
         match self.mpu_register(offset) {
             Some(TYPE) => u32::from(self.config.mpu_regions) << 8,
-            Some(CTRL) => mpu.control,
+            Some(CTRL) => mpu.control.bits(),
             Some(RNR) => mpu.selected.into(),
             Some(RBAR) => region.base | u32::from(mpu.selected),
-            Some(RASR) => region.attributes,
+            Some(RASR) => region.attributes.bits(),
             _ => 0,
         }
     }
 
-    pub(super) fn write_mpu(&mut self, offset: u32, write: Write) {
+    pub(super) fn write_mpu(&mut self, offset: u32, write: RegisterWrite) {
         let value = write.over(self.read_mpu(offset));
         // ARMv6-M has no regions below 256 bytes, and no TEX.
         let (base_bits, attribute_bits) = if self.is_v6m() {
-            (!0xFF, 0x1707_FF3F)
+            (!0xFF, Rasr::all() - Rasr::TEX)
         } else {
-            (!0x1F, 0x173F_FF3F)
+            (!0x1F, Rasr::all())
         };
         let register = self.mpu_register(offset);
         let mpu = &mut self.mpu;
         match register {
-            Some(CTRL) => mpu.control = value & (CTRL_ENABLE | CTRL_HFNMIENA | CTRL_PRIVDEFENA),
+            Some(CTRL) => mpu.control = MpuCtrl::from_bits_truncate(value),
             Some(RNR) => mpu.select(value),
             Some(RBAR) => {
-                if value & RBAR_VALID != 0 {
+                if Rbar::from_bits_retain(value).contains(Rbar::VALID) {
                     mpu.select(value);
                 }
                 mpu.regions[usize::from(mpu.selected)].base = value & base_bits;
             }
             Some(RASR) => {
-                mpu.regions[usize::from(mpu.selected)].attributes = value & attribute_bits;
+                mpu.regions[usize::from(mpu.selected)].attributes =
+                    Rasr::from_bits_retain(value) & attribute_bits;
             }
             _ => {}
         }

@@ -1,7 +1,7 @@
 //! The state of each exception, the interrupt inputs and the NVIC's registers (ARMv7-M ARM, B3.4).
 
 use super::exception::*;
-use super::space::Write;
+use super::space::RegisterWrite;
 use crate::Cpu;
 
 const ISER: u32 = 0x100;
@@ -117,7 +117,7 @@ impl Cpu {
         }
     }
 
-    pub(super) fn write_nvic(&mut self, offset: u32, write: Write) {
+    pub(super) fn write_nvic(&mut self, offset: u32, write: RegisterWrite) {
         let (bank, index) = split(offset);
         let named = ExceptionSet::from_irq_word(index, write.ones(), self.config.interrupts);
         match bank {
@@ -140,7 +140,7 @@ impl Cpu {
         }))
     }
 
-    pub(super) fn write_priorities(&mut self, first: Exception, write: Write) {
+    pub(super) fn write_priorities(&mut self, first: Exception, write: RegisterWrite) {
         let bytes = write.over(self.read_priorities(first)).to_le_bytes();
         for (exception, byte) in (first..).zip(bytes) {
             if self.has_priority_register(exception) {

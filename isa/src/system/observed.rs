@@ -1,4 +1,4 @@
-//! System state that changes only how long things take.
+//! Read-only views of the system state, for timing models, statistics and tracepoints.
 
 use super::exception::{ExceptionSet, NMI, PEND_SV, SYS_TICK};
 use super::special::Stack;
@@ -33,7 +33,8 @@ impl Cpu {
         }
     }
 
-    /// Takes one of the exceptions that have been made pending, or pended again, since it last did.
+    /// Removes and returns one of the exceptions that have been made pending, or pended again, and
+    /// not been taken by this method yet.
     #[inline]
     pub fn take_raised(&mut self) -> Option<u16> {
         let raised = &mut self.nvic.raised.0;

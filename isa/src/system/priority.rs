@@ -46,13 +46,13 @@ impl Cpu {
     /// Whether a pending exception can pre-empt now.
     #[inline(always)]
     pub fn exception_ready(&self) -> bool {
-        self.summary.exception_ready
+        self.derived.exception_ready
     }
 
     /// Whether a pending exception could pre-empt if PRIMASK were clear.
     #[inline(always)]
     pub fn wakes_from_wfi(&self) -> bool {
-        self.summary.wakes_from_wfi
+        self.derived.wakes_from_wfi
     }
 
     /// The bits of a priority that this core implements.

@@ -4,9 +4,11 @@ use super::exception::SV_CALL;
 use crate::{Access, Cpu, Fault, Flow, Instruction, Memory, Refusal, Registers, execute};
 
 impl Cpu {
-    /// Moves PC, the Thumb bit and ITSTATE past an instruction that completed or failed its condition.
+    /// Moves PC, the Thumb bit and ITSTATE past an instruction that completed or failed its
+    /// condition.
     ///
-    /// An exception return leaves PC where it is, and starts [`Stage::Return`](crate::Stage::Return).
+    /// An exception return leaves PC where it is, and starts
+    /// [`Stage::Return`](crate::Stage::Return).
     #[inline]
     pub fn retire(&mut self, instruction: &Instruction, flow: Flow) {
         self.regs.it = instruction.next_it(self.regs.it);
@@ -42,7 +44,7 @@ impl Cpu {
     }
 }
 
-/// What an access meets when its bus error is ignored.
+/// A memory that reads as zero and ignores writes, for an access whose bus error is ignored.
 struct OpenBus;
 
 impl Memory for OpenBus {

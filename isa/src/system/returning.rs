@@ -106,7 +106,7 @@ impl Cpu {
 
     /// Restores the interrupted context from the frame that has been read.
     fn resume(&mut self) {
-        let Sequence {
+        let ExceptionSequence {
             exc_return, frame, ..
         } = self.sequence;
         let [.., xpsr] = frame;

@@ -1,4 +1,16 @@
 //! Exception entry and return as a sequence of stages, so that the platform can give each its time.
+//!
+//! ```text
+//! entry:    PushFrame --> (PushFloatFrame) --> Activate --> FetchVector --> the handler
+//!                                                 ^
+//!                                                 | tail-chaining
+//! return:   Return -------------------------------+
+//!             +--> PopFrame --> (PopFloatFrame) --> the interrupted code
+//! ```
+//!
+//! Like an instruction, a stage makes at most one access, and changes nothing until that access has
+//! succeeded. The exception to be taken is chosen only in `Activate`, so one that arrives while the
+//! frame is pushed can still go first.
 
 use super::access::word_access;
 use super::special::Stack;
@@ -40,7 +52,7 @@ pub struct Retry;
 
 /// The state that lives from one stage to the next.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Sequence {
+pub struct ExceptionSequence {
     pub stage: Option<Stage>,
     /// Describes the frame being pushed or popped.
     pub exc_return: ExcReturn,
@@ -136,8 +148,8 @@ impl Cpu {
         };
         match next {
             Some(stage) if !self.locked_up => self.sequence.stage = Some(stage),
-            // No leftovers, so that cores in the same architectural state compare equal.
-            _ => self.sequence = Sequence::default(),
+            // The sequence is cleared, so that cores in the same architectural state compare equal.
+            _ => self.sequence = ExceptionSequence::default(),
         }
         self.refresh();
         Ok(())

@@ -1,8 +1,9 @@
 //! The system control space at 0xE000_E000 (ARMv7-M ARM, B3.2): which register lies where, and
 //! those of the system control block. Reserved addresses read as zero and ignore writes.
 
-use super::control::{Ccr, Demcr, Scr};
+use super::control::{Actlr, Ccr, Demcr, Scr};
 use super::exception::*;
+use super::fault::{Cfsr, Dfsr, Hfsr};
 use super::float_context::{CPACR, FPCCR, FPDSCR};
 use super::identification;
 use crate::Cpu;
@@ -30,17 +31,36 @@ const DCRDR: u32 = 0xDF8;
 const DEMCR: u32 = 0xDFC;
 const STIR: u32 = 0xF00;
 
+bitflags::bitflags! {
+    /// The single bits of the Interrupt Control and State Register.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    struct Icsr: u32 {
+        const RETTOBASE = 1 << 11;
+        const ISRPENDING = 1 << 22;
+        const PENDSTCLR = 1 << 25;
+        const PENDSTSET = 1 << 26;
+        const PENDSVCLR = 1 << 27;
+        const PENDSVSET = 1 << 28;
+        const NMIPENDSET = 1 << 31;
+    }
+
+    /// The requests in the Application Interrupt and Reset Control Register.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    struct Aircr: u32 {
+        const VECTRESET = 1 << 0;
+        const VECTCLRACTIVE = 1 << 1;
+        const SYSRESETREQ = 1 << 2;
+    }
+}
+
 /// The bit of ICSR that shows and sets each exception's pending state, and the one that clears it.
-const ICSR_PENDING: [(Exception, u32, u32); 3] = [
-    (NMI, 1 << 31, 0),
-    (PEND_SV, 1 << 28, 1 << 27),
-    (SYS_TICK, 1 << 26, 1 << 25),
+const ICSR_PENDING: [(Exception, Icsr, Icsr); 3] = [
+    (NMI, Icsr::NMIPENDSET, Icsr::empty()),
+    (PEND_SV, Icsr::PENDSVSET, Icsr::PENDSVCLR),
+    (SYS_TICK, Icsr::PENDSTSET, Icsr::PENDSTCLR),
 ];
 const AIRCR_VECTKEY: u32 = 0x05FA;
 const AIRCR_VECTKEYSTAT: u32 = 0xFA05 << 16;
-const AIRCR_VECTRESET: u32 = 1 << 0;
-const AIRCR_VECTCLRACTIVE: u32 = 1 << 1;
-const AIRCR_SYSRESETREQ: u32 = 1 << 2;
 const SHCSR_ACTIVE: [(Exception, u32); 7] = [
     (MEM_MANAGE, 0),
     (BUS_FAULT, 1),
@@ -59,10 +79,6 @@ const SHCSR_PENDING: [(Exception, u32); 4] = [
 const SHCSR_ENABLED: [(Exception, u32); 3] = [(MEM_MANAGE, 16), (BUS_FAULT, 17), (USAGE_FAULT, 18)];
 const DHCSR_S_RETIRE_ST: u32 = 1 << 24;
 const DEMCR_MON_PEND: u32 = 1 << 17;
-/// DISMCYCINT, DISDEFWBUF and DISFOLD.
-const ACTLR_BITS: u32 = 0x007;
-/// DISFPCA and DISOOFP.
-const ACTLR_FPU_BITS: u32 = 0x300;
 
 /// Why an access to the system control space needs the platform's attention.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,12 +91,12 @@ pub enum SystemError {
 
 /// A write to some bytes of a register.
 #[derive(Clone, Copy, Debug)]
-pub struct Write {
+pub struct RegisterWrite {
     value: u32,
     lanes: u32,
 }
 
-impl Write {
+impl RegisterWrite {
     /// The bits that are written as one.
     pub fn ones(self) -> u32 {
         self.value & self.lanes
@@ -100,7 +116,7 @@ impl Cpu {
         let offset = offset & !3;
         Ok(match offset {
             _ if self.lacks_register(offset) => 0,
-            ACTLR => self.control.actlr,
+            ACTLR => self.control.actlr.bits(),
             NVIC_FIRST..=NVIC_LAST => self.read_nvic(offset),
             ICSR => self.read_icsr(),
             VTOR => self.control.vtor,
@@ -109,9 +125,9 @@ impl Cpu {
             CCR => self.control.ccr.bits(),
             SHPR1..=SHPR3 => self.read_priorities(MEM_MANAGE + (offset - SHPR1) as u16),
             SHCSR => self.read_shcsr(),
-            CFSR => self.fault_status.cfsr,
-            HFSR => self.fault_status.hfsr,
-            DFSR => self.fault_status.dfsr,
+            CFSR => self.fault_status.cfsr.bits(),
+            HFSR => self.fault_status.hfsr.bits(),
+            DFSR => self.fault_status.dfsr.bits(),
             MMFAR => self.fault_status.mmfar,
             BFAR => self.fault_status.bfar,
             MPU_FIRST..=MPU_LAST => self.read_mpu(offset),
@@ -132,7 +148,7 @@ impl Cpu {
         byte_lanes: u32,
     ) -> Result<(), SystemError> {
         let offset = offset & !3;
-        let write = Write {
+        let write = RegisterWrite {
             value,
             lanes: byte_lanes,
         };
@@ -141,25 +157,28 @@ impl Cpu {
         result
     }
 
-    fn write_register(&mut self, offset: u32, write: Write) -> Result<(), SystemError> {
+    fn write_register(&mut self, offset: u32, write: RegisterWrite) -> Result<(), SystemError> {
         let merged = write.over(self.read_system(offset)?);
         match offset {
             _ if self.lacks_register(offset) => {}
             ACTLR if self.config.features.fpu => {
-                self.control.actlr = merged & (ACTLR_BITS | ACTLR_FPU_BITS);
+                self.control.actlr = Actlr::from_bits_truncate(merged);
             }
-            ACTLR => self.control.actlr = merged & ACTLR_BITS,
+            ACTLR => {
+                let of_fpu = Actlr::DISFPCA | Actlr::DISOOFP;
+                self.control.actlr = Actlr::from_bits_truncate(merged) - of_fpu;
+            }
             NVIC_FIRST..=NVIC_LAST => self.write_nvic(offset, write),
-            ICSR => self.write_icsr(write.ones()),
+            ICSR => self.write_icsr(Icsr::from_bits_retain(write.ones())),
             VTOR => self.control.vtor = merged & if self.is_v6m() { !0xFF } else { !0x7F },
             AIRCR => return self.write_aircr(merged),
             SCR => self.control.scr = Scr::from_bits_truncate(merged),
             CCR if !self.is_v6m() => self.control.ccr = Ccr::from_bits_truncate(merged),
             SHPR1..=SHPR3 => self.write_priorities(MEM_MANAGE + (offset - SHPR1) as u16, write),
             SHCSR => self.write_shcsr(merged),
-            CFSR => self.fault_status.cfsr &= !write.ones(),
-            HFSR => self.fault_status.hfsr &= !write.ones(),
-            DFSR => self.fault_status.dfsr &= !write.ones(),
+            CFSR => self.fault_status.cfsr -= Cfsr::from_bits_retain(write.ones()),
+            HFSR => self.fault_status.hfsr -= Hfsr::from_bits_retain(write.ones()),
+            DFSR => self.fault_status.dfsr -= Dfsr::from_bits_retain(write.ones()),
             MMFAR => self.fault_status.mmfar = merged,
             BFAR => self.fault_status.bfar = merged,
             MPU_FIRST..=MPU_LAST => self.write_mpu(offset, write),
@@ -194,21 +213,19 @@ impl Cpu {
             .filter(|&exception| nvic.group_priority(exception) < self.boosted_priority());
         let rettobase = !self.is_v6m() && self.in_handler() && self.returns_to_base();
         let isrpending = !(nvic.pending & ExceptionSet::INTERRUPTS).is_empty();
-        let pending = ICSR_PENDING
-            .iter()
-            .filter(|&&(exception, ..)| nvic.pending.contains(exception))
-            .fold(0, |word, (_, bit, _)| word | bit);
-        pending
-            | u32::from(isrpending) << 22
-            | u32::from(vectpending.unwrap_or(0)) << 12
-            | u32::from(rettobase) << 11
-            | u32::from(self.special.ipsr)
+        let mut flags = Icsr::empty();
+        for (exception, bit, _) in ICSR_PENDING {
+            flags.set(bit, nvic.pending.contains(exception));
+        }
+        flags.set(Icsr::ISRPENDING, isrpending);
+        flags.set(Icsr::RETTOBASE, rettobase);
+        flags.bits() | u32::from(vectpending.unwrap_or(0)) << 12 | u32::from(self.special.ipsr)
     }
 
-    fn write_icsr(&mut self, ones: u32) {
+    fn write_icsr(&mut self, ones: Icsr) {
         for (exception, set, clear) in ICSR_PENDING {
-            if ones & (set | clear) != 0 {
-                self.set_pending(exception, ones & set != 0);
+            if ones.intersects(set | clear) {
+                self.set_pending(exception, ones.contains(set));
             }
         }
     }
@@ -220,11 +237,12 @@ impl Cpu {
         if !self.is_v6m() {
             self.nvic.grouping = (value >> 8 & 7) as u8;
         }
-        if value & AIRCR_SYSRESETREQ != 0 {
+        let requests = Aircr::from_bits_retain(value);
+        if requests.contains(Aircr::SYSRESETREQ) {
             Err(SystemError::ResetRequested)
-        } else if value & AIRCR_VECTCLRACTIVE != 0 {
+        } else if requests.contains(Aircr::VECTCLRACTIVE) {
             Err(SystemError::Unmodelled("AIRCR.VECTCLRACTIVE"))
-        } else if value & AIRCR_VECTRESET != 0 && !self.is_v6m() {
+        } else if requests.contains(Aircr::VECTRESET) && !self.is_v6m() {
             Err(SystemError::Unmodelled("AIRCR.VECTRESET"))
         } else {
             Ok(())

@@ -32,7 +32,8 @@ pub struct Usage {
 pub enum Class {
     /// MOV, MVN, MOVW and ADR of an immediate; MOV of a register without a shift.
     Move,
-    /// Other single-cycle data processing, DSP and SIMD arithmetic included, and branches that load nothing.
+    /// Other single-cycle data processing, DSP and SIMD arithmetic included, and branches that load
+    /// nothing.
     Alu,
     /// MUL, and the DSP multiplies with a 32-bit result.
     Multiply,

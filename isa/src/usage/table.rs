@@ -6,7 +6,8 @@ use crate::operands::{
 };
 use crate::{Instruction, Op};
 
-/// The SYSm numbers of MSP, PSP and CONTROL, through which MRS and MSR reach the stack pointer in use.
+/// The SYSm numbers of MSP, PSP and CONTROL, through which MRS and MSR reach the stack pointer in
+/// use.
 const MSP: u8 = 8;
 const PSP: u8 = 9;
 const CONTROL: u8 = 20;

@@ -5,7 +5,6 @@ use vpil_isa::{Architecture, CpuConfig, Features};
 use super::{
     CacheDescription, CoreModel, Description, MemoryDescription, Path, Range, WritePolicy,
 };
-use crate::pipeline::Rules;
 
 impl MemoryDescription {
     /// Its main address range.
@@ -65,16 +64,6 @@ impl Description {
             mpu_regions: if self.mpu.unwrap_or(complete) { 8 } else { 0 },
             vtor_and_privilege: complete,
             vector_table: self.boot,
-        }
-    }
-
-    pub(crate) fn rules(&self) -> Rules {
-        Rules {
-            model: self.core,
-            split_code_bus: self.caches().iter().any(Option::is_some)
-                || (self.memory.values())
-                    .any(|memory| memory.accelerator.is_some_and(|it| it.data_cache.is_some())),
-            small_multiplier: self.small_multiplier,
         }
     }
 

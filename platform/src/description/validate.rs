@@ -3,8 +3,7 @@
 use super::{
     Arbitration, CacheDescription, CoreModel, Description, Invalid, MemoryDescription, Path, Range,
 };
-use crate::MAX_CORES;
-use crate::processor::PRIVATE_BUS;
+use crate::{MAX_CORES, PRIVATE_BUS};
 
 const VERSION: u32 = 1;
 const MAX_CLOCK_HZ: u64 = 100_000_000_000;
@@ -276,16 +275,21 @@ impl Description {
             }
             taken.push((base..base + size, format!("{}.{}", key[0], key[1])));
         }
-        let map = crate::fabric::Map::new(self);
-        let boots = map
-            .memory(self.boot)
-            .and(map.memory(self.boot | 4))
-            .is_some();
+        let boots = self.is_memory(self.boot) && self.is_memory(self.boot | 4);
         require(boots && self.boot.is_multiple_of(128), &["boot"], || {
             format!(
                 "the vector table at {:#x} must lie in a memory, at a multiple of 128",
                 self.boot
             )
+        })
+    }
+
+    fn is_memory(&self, address: u32) -> bool {
+        let holds = |base: u32, size: u64| u64::from(address.wrapping_sub(base)) < size;
+        self.memory.values().any(|memory| {
+            holds(memory.base, memory.size.0)
+                || (memory.aliases.iter()).any(|&base| holds(base, memory.size.0))
+                || (memory.extra_ranges.iter()).any(|range| holds(range.base, range.size.0))
         })
     }
 

@@ -1,9 +1,10 @@
-//! Notices that nothing will ever happen again.
+//! Detects deadlock: every core sleeps or spins, and no event is scheduled.
 //!
-//! Sleep is seen at once. Spinning is looked for in a short window every few million cycles, at
-//! fixed times, so that both engines find it in the same cycle.
+//! Sleep is detected at once. Spinning is looked for in a short window, called a probe, every few
+//! million cycles. Probes lie at fixed cycles, so every engine reports a deadlock in the same
+//! cycle.
 
-use crate::processor::{Processor, SpinWatch};
+use crate::core::{Processor, SpinWatch};
 use crate::{Cycle, Machine, Stop};
 
 const PROBE_PERIOD: Cycle = 1 << 22;

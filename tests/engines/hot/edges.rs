@@ -19,17 +19,17 @@ const MEMORIES: [(u32, u32); 5] = [
 
 const STEPS_INSIDE: u32 = 60;
 const STEPS_OUTSIDE: u32 = 4;
-const LAPS: u32 = STEPS_INSIDE + 1 + STEPS_OUTSIDE;
+const ITERATIONS: u32 = STEPS_INSIDE + 1 + STEPS_OUTSIDE;
 const FAULTS: u32 = 9;
 const LOADS: u32 = 0x10;
 
 /// An access at R4: the encoding of its store, its bytes, and the step between its addresses.
 type Access = ((u32, u32), u32, u32);
 
-/// A function that makes the access, and adds R6 to R4, in each lap or only in the odd ones.
+/// A function that makes the access, and adds R6 to R4, in each iteration or only in the odd ones.
 fn walk(code: &mut Code, (first, second): (u32, u32), conditional: bool) -> u32 {
     let address = code.here();
-    code.repeat(LAPS, |code| {
+    code.repeat(ITERATIONS, |code| {
         if conditional {
             code.lsls(3, 5, 31);
             code.it(NE);
@@ -58,16 +58,18 @@ fn walk_off_all(((first, second), bytes, step): Access, loads: bool, conditional
         let own = walk(&mut walks, encoding, conditional);
         let last = base.wrapping_add(size).wrapping_sub(bytes);
         for (edge, step) in [(base, step.wrapping_neg()), (last, step)] {
-            let address = |lap: u32| {
-                let steps = lap.wrapping_sub(STEPS_INSIDE);
+            let address = |iteration: u32| {
+                let steps = iteration.wrapping_sub(STEPS_INSIDE);
                 edge.wrapping_add(step.wrapping_mul(steps))
             };
             for function in [own, shared] {
                 firmware.main.constant(4, address(0));
                 firmware.main.constant(6, step);
                 firmware.main.call(function);
-                let made = (0..LAPS).filter(|lap| !conditional || (LAPS - lap) % 2 == 1);
-                faults += (made.filter(|&lap| !allowed(address(lap), bytes, loads))).count();
+                let made = (0..ITERATIONS)
+                    .filter(|iteration| !conditional || (ITERATIONS - iteration) % 2 == 1);
+                faults +=
+                    (made.filter(|&iteration| !allowed(address(iteration), bytes, loads))).count();
             }
         }
         // Whatever is written there is compared.

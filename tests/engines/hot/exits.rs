@@ -1,4 +1,4 @@
-//! Native code leaves in the middle of a block or of a chain, and must leave the right state.
+//! Compiled code leaves in the middle of a block or of a chain, and must leave the right state.
 
 use vpil_platform::Stop;
 
@@ -10,20 +10,20 @@ use crate::system::{CCR, SYSTICK};
 
 const UDIV_R0_R7_R0: (u32, u32) = (0xFBB7, 0xF0F0);
 
-/// One lap in 64 divides by zero, which sends it to the interpreter after it has counted.
+/// One iteration in 64 divides by zero, which sends it to the interpreter after it has counted.
 #[test]
 fn a_store_before_the_exit_is_made_once() {
-    const LAPS: u32 = 2000;
+    const ITERATIONS: u32 = 2000;
     for setting in Setting::ALL {
         let mut firmware = Firmware::new();
         firmware.main.str(0, OWN, 0);
-        firmware.main.repeat(LAPS, |code| {
+        firmware.main.repeat(ITERATIONS, |code| {
             code.work();
             code.lsls(0, 5, 26);
             code.wide(UDIV_R0_R7_R0.0, UDIV_R0_R7_R0.1);
         });
         let views = compare_hot(&firmware.into_case(setting.platform(), 50_000), 70);
-        assert_eq!(views.last().unwrap().words(OWN_DATA, 1), [LAPS]);
+        assert_eq!(views.last().unwrap().words(OWN_DATA, 1), [ITERATIONS]);
     }
 }
 
@@ -32,7 +32,7 @@ fn an_unaligned_access_comes_to_trap() {
     const UNALIGN_TRP: u32 = 1 << 3;
     const FUNCTION: u32 = FLASH + 0x2000;
     let (mut firmware, mut function) = (Firmware::new(), Code::new(FUNCTION, true));
-    // The address is unaligned once fewer than 128 laps are left.
+    // The address is unaligned once fewer than 128 iterations are left.
     function.repeat(255, |code| {
         code.lsrs(4, 5, 7);
         code.adds(4, 3);
@@ -51,8 +51,8 @@ fn an_unaligned_access_comes_to_trap() {
     assert_eq!(fault.unwrap().cores[0].cpu.regs.r[5], 127);
 }
 
-/// A long lap after short ones often reaches beyond SysTick. It ends with a load from the oldest
-/// line of a set, which must still be the oldest when the handler brings another line in.
+/// A long iteration after short ones often reaches beyond SysTick. It ends with a load from the
+/// oldest line of a set, which must still be the oldest when the handler brings another line in.
 #[test]
 fn cache_hits_beyond_an_interrupt_are_taken_back() {
     const WAY_BYTES: u32 = 1024;

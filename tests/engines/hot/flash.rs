@@ -198,7 +198,7 @@ fn random_calls_run_alike_on_both_engines() {
 /// loop's own code, so fetches and data come to meet in every way.
 #[test]
 fn tables_are_read_at_random() {
-    const LAPS: u32 = 6000;
+    const ITERATIONS: u32 = 6000;
     // With the smaller cache, some reads miss.
     for (cache_bytes, table_bytes) in [(8192, 64), (8192, 4096), (1024, 1024)] {
         let mut firmware = Firmware::new();
@@ -208,7 +208,7 @@ fn tables_are_read_at_random() {
         code.constant(4, FUNCTIONS);
         code.call(FUNCTIONS);
         let mut reader = Code::new(FUNCTIONS, true);
-        reader.repeat(LAPS, |code| {
+        reader.repeat(ITERATIONS, |code| {
             for (address, shift) in [(0, 3), (1, 14)] {
                 code.lsrs(address, 2, shift);
                 code.ands(address, 3);
@@ -225,7 +225,11 @@ fn tables_are_read_at_random() {
              [memory.flash.accelerator]\nline_buffer = true\nlookup_cycles = 1\n\
              cache = {{ size = {cache_bytes}, line = 8, ways = 4, policy = 'random' }}"
         );
-        let case = firmware.into_case(Platform::fixed(1, &flash), 50 * u64::from(LAPS));
-        assert_eq!(registers(&compare_hot(&case, 50))[5], 0, "laps are left");
+        let case = firmware.into_case(Platform::fixed(1, &flash), 50 * u64::from(ITERATIONS));
+        assert_eq!(
+            registers(&compare_hot(&case, 50))[5],
+            0,
+            "iterations are left"
+        );
     }
 }

@@ -8,9 +8,9 @@ use crate::instructions::OWN;
 use crate::platform::{MAILBOX, TIMER};
 use crate::system::SYSTICK;
 
-/// More than the cycles of two laps, after which the loop's path repeats.
+/// More than the cycles of two iterations, after which the loop's path repeats.
 const ROUNDS: u32 = 120;
-const LAPS: u32 = 60;
+const ITERATIONS: u32 = 60;
 const FIRST_DELAY: u32 = 900;
 /// Where in a core's data the handler lists the addresses that it returns to.
 const LOG: u32 = 0x40;
@@ -29,7 +29,7 @@ fn never_interrupted(setting: Setting, arm: fn(&mut Code), relay: fn(&mut Code))
     code.adds(6, LOG);
     let round = code.here();
     arm(code);
-    code.repeat(LAPS, |code| {
+    code.repeat(ITERATIONS, |code| {
         let instructions: [&dyn Fn(&mut Code); 9] = [
             &|code| code.ldr(1, OWN, 0),
             &|code| code.fold(1, 5),
@@ -99,7 +99,7 @@ fn from_a_timer() {
     }
 }
 
-/// Core 1 passes the interrupt on, by the doorbell. Core 0 has no warning, and must go back.
+/// Core 1 passes the interrupt on, by the doorbell. Core 0 has no warning, and must roll back.
 #[test]
 fn from_another_core() {
     let ring = |code: &mut Code| code.on_core(1, |code| code.set_word(MAILBOX + 0x100, 1));

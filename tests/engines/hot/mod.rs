@@ -1,14 +1,14 @@
-//! Fixed programs in which something happens to a loop that runs as native code.
+//! Fixed programs in which something happens to a loop that runs as compiled code.
 
 mod edges;
 mod exits;
 mod flash;
 mod float;
 mod interrupts;
-mod points;
 mod protection;
 mod rewriting;
 mod sharing;
+mod tracepoints;
 
 use vpil_platform::{Cycle, Engine};
 
@@ -28,13 +28,13 @@ const OWN_BYTES: u32 = 0x400;
 const SEMIHOSTING: u32 = 0xBEAB;
 const STACKED_PC: u32 = 24;
 
-/// The ways in which cores come to run native code.
+/// The ways in which cores come to run compiled code.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Setting {
     Alone,
     /// Two cores that run ahead of each other.
     Cached,
-    /// Two cores in a convoy.
+    /// Two cores in decoupled execution.
     Contending,
 }
 
@@ -116,8 +116,8 @@ impl Code {
     }
 
     /// A loop that counts R5 down.
-    fn repeat(&mut self, laps: u32, body: impl FnOnce(&mut Self)) {
-        self.constant(5, laps);
+    fn repeat(&mut self, iterations: u32, body: impl FnOnce(&mut Self)) {
+        self.constant(5, iterations);
         let top = self.here();
         body(self);
         self.subs(5, 1);
@@ -153,13 +153,13 @@ impl Code {
     }
 }
 
-/// Compares the engines, and requires so many percent of the instructions to have been native.
+/// Compares the engines, and requires so many percent of the instructions to have been compiled.
 #[track_caller]
 fn compare_hot(case: &Case, percent: u64) -> Vec<View> {
     let (views, savings) = compare(case, 0);
     let all = views.last().unwrap().instructions();
     assert!(
-        100 * savings.native_instructions >= percent * all,
+        100 * savings.jit_instructions >= percent * all,
         "{savings:?} of {all} instructions"
     );
     views
@@ -183,8 +183,8 @@ fn a_host_without_a_back_end_takes_the_other_shortcuts() {
         let stop = machine.run_until(expected.now);
         assert!(case.view(&machine, stop) == expected, "{setting:?}");
         let savings = machine.savings();
-        let saved = savings.replayed_instructions + savings.convoy_instructions;
+        let saved = savings.memoised_instructions + savings.decoupled_instructions;
         assert!(10 * saved > 7 * expected.instructions(), "{savings:?}");
-        assert_eq!(savings.native_instructions, 0);
+        assert_eq!(savings.jit_instructions, 0);
     }
 }

@@ -9,14 +9,15 @@ use crate::platform::FLASH;
 use crate::system::{CONTROL, MPU_CTRL, MPU_RBAR};
 
 const FUNCTION: u32 = FLASH + 0x2000;
-const LAPS: u32 = 240;
-/// The last laps take a detour, which runs on into one granule and reads a literal in another.
+const ITERATIONS: u32 = 240;
+/// The last iterations take a detour, which runs on into one granule and reads a literal in
+/// another.
 const DETOURS: u32 = 50;
 const DETOUR_CODE: u32 = FUNCTION + 0x40;
 const LITERAL: u32 = FUNCTION + 0x80;
-/// The loop walks up to this with so many laps left.
+/// The loop walks up to this with so many iterations left.
 const FAR_DATA: u32 = OWN_DATA + 0x200;
-const LEFT_AT_DATA: u32 = LAPS - 0x200 / 4;
+const LEFT_AT_DATA: u32 = ITERATIONS - 0x200 / 4;
 
 /// MPU_RASR (ARMv7-M ARM, B3.5.9) of 32 bytes.
 const NO_ACCESS: u32 = 4 << 1 | 1;
@@ -36,7 +37,7 @@ const LDRD: Access = (0xE9D4, 0x0100);
 fn function((first, second): Access) -> Code {
     let mut code = Code::new(FUNCTION, true);
     code.mov(4, OWN);
-    code.repeat(LAPS, |code| {
+    code.repeat(ITERATIONS, |code| {
         code.wide(first, second);
         code.adds(4, 4);
         code.cmp(5, DETOURS);
@@ -57,9 +58,15 @@ fn set_region(code: &mut Code, number: u32, base: u32, attributes: u32) {
     code.set_word(MPU_RBAR + 4, attributes);
 }
 
-/// First the MPU is switched on with the region in place, and later the region comes while it is on.
+/// First the MPU is switched on with the region in place, and later the region comes while it is
+/// on.
 #[track_caller]
-fn expect_faults(access: Access, (base, attributes): (u32, u32), privileged: bool, laps_left: u32) {
+fn expect_faults(
+    access: Access,
+    (base, attributes): (u32, u32),
+    privileged: bool,
+    iterations_left: u32,
+) {
     for setting in Setting::ALL {
         let mut firmware = Firmware::new();
         firmware.others.push(function(access));
@@ -91,7 +98,7 @@ fn expect_faults(access: Access, (base, attributes): (u32, u32), privileged: boo
             .filter(|cpu| cpu.exception_number() == 3)
             .map(|cpu| cpu.regs.r[5])
             .collect();
-        assert_eq!(faults, [laps_left; 2], "{setting:?}");
+        assert_eq!(faults, [iterations_left; 2], "{setting:?}");
     }
 }
 

@@ -37,7 +37,7 @@ fn caller() -> Firmware {
     firmware
 }
 
-/// Neither the calls before the change nor those after it could make up the native share alone.
+/// Neither the calls before the change nor those after it could make up the compiled share alone.
 #[track_caller]
 fn compare_halves(case: &Case) {
     let later_calls = (registers(&compare_hot(case, 70))[2] - CALLS) / 4;
@@ -47,11 +47,11 @@ fn compare_halves(case: &Case) {
     );
 }
 
-/// A native store walks through memory in long strides, and the last ends on the function.
+/// A compiled store walks through memory in long strides, and the last ends on the function.
 #[test]
 fn by_the_core_itself() {
     const STRIDE: u32 = 0x40;
-    const LAPS_BEFORE: u32 = 256;
+    const ITERATIONS_BEFORE: u32 = 256;
     // Each stores R3 or some of it, and starts so many bytes before the function.
     let stores = [
         ((0xF884, 0x3000), 5, 0),             // STRB
@@ -66,15 +66,15 @@ fn by_the_core_itself() {
             firmware.others.push(function(FUNCTION));
             let code = &mut firmware.main;
             code.constant(3, value);
-            code.constant(4, FUNCTION - before - LAPS_BEFORE * STRIDE);
-            code.repeat(LAPS_BEFORE + 1, |code| {
+            code.constant(4, FUNCTION - before - ITERATIONS_BEFORE * STRIDE);
+            code.repeat(ITERATIONS_BEFORE + 1, |code| {
                 code.wide(first, second);
                 code.adds(4, STRIDE);
                 code.call(FUNCTION);
             });
-            code.repeat(LAPS_BEFORE - 1, |code| code.call(FUNCTION));
+            code.repeat(ITERATIONS_BEFORE - 1, |code| code.call(FUNCTION));
             let views = compare_hot(&firmware.into_case(Setting::Alone.platform(), 10_000), 70);
-            assert_eq!(registers(&views)[2], (1 + 5) * LAPS_BEFORE);
+            assert_eq!(registers(&views)[2], (1 + 5) * ITERATIONS_BEFORE);
         }
     }
 }
@@ -140,12 +140,12 @@ fn by_the_host() {
     }
 }
 
-/// Each core has a function in RAM, calls it, and then walks over it as a member of a convoy.
+/// Each core has a function in RAM, calls it, and then walks over it in decoupled execution.
 #[test]
-fn by_a_convoy() {
-    const LAPS: u32 = 0x1000;
+fn in_decoupled_execution() {
+    const ITERATIONS: u32 = 0x1000;
     let mut firmware = Firmware::new();
-    let functions = [0, 1].map(|core| SRAM + 0x8000 * core + 2 * LAPS);
+    let functions = [0, 1].map(|core| SRAM + 0x8000 * core + 2 * ITERATIONS);
     let code = &mut firmware.main;
     for (core, address) in (0..).zip(functions) {
         code.on_core(core, |code| code.constant(6, address | 1));
@@ -155,9 +155,9 @@ fn by_a_convoy() {
         code.blx(6);
     });
     code.constant(3, REWRITTEN);
-    code.constant(4, (2 * LAPS + 1).wrapping_neg());
+    code.constant(4, (2 * ITERATIONS + 1).wrapping_neg());
     code.add(4, 6);
-    code.repeat(LAPS, |code| {
+    code.repeat(ITERATIONS, |code| {
         code.str(3, 4, 0);
         code.adds(4, 4);
     });
@@ -168,7 +168,7 @@ fn by_a_convoy() {
 }
 
 /// On its first call only, a function writes over an instruction that has just been prefetched.
-/// What the prefetch queue held then must not be remembered for the later calls.
+/// What the prefetch queue held then must not be memoised for the later calls.
 #[test]
 fn just_behind_the_prefetcher() {
     const LATER_CALLS: u32 = 100;
@@ -200,7 +200,7 @@ fn just_behind_the_prefetcher() {
             code.constant(4, if base == SRAM { OWN_DATA } else { FLASH + DATA });
         });
         let (views, savings) = compare(&firmware.into_case(Setting::Alone.platform(), 4000), 0);
-        assert!(savings.replayed_instructions > u64::from(LATER_CALLS));
+        assert!(savings.memoised_instructions > u64::from(LATER_CALLS));
         stale_runs += u32::from(registers(&views)[2] == 1 + 5 * LATER_CALLS);
     }
     assert!(stale_runs > 0, "no old instruction had been prefetched");

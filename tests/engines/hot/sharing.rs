@@ -1,4 +1,4 @@
-//! Cores come to share a word, mostly as members of a convoy.
+//! Cores come to share a word, mostly in decoupled execution.
 
 use std::panic::catch_unwind;
 
@@ -15,11 +15,11 @@ const ARRAY: u32 = SRAM + DATA + 0xC00;
 const WORDS: u32 = 0x2FF;
 
 #[track_caller]
-fn compare_convoys(firmware: Firmware) -> Vec<View> {
+fn compare_decoupled(firmware: Firmware) -> Vec<View> {
     let case = firmware.into_case(Setting::Contending.platform(), 80_000);
     let (views, savings) = compare(&case, 0);
     let all = views.last().unwrap().instructions();
-    let least = savings.convoy_instructions.min(savings.native_instructions);
+    let least = savings.decoupled_instructions.min(savings.jit_instructions);
     assert!(2 * least > all, "{savings:?} of {all} instructions");
     views
 }
@@ -47,7 +47,7 @@ fn cross(up: fn(&mut Code), down: fn(&mut Code)) {
             code.branch(NE, round, false);
         });
     }
-    assert_eq!(registers(&compare_convoys(firmware))[3], 0);
+    assert_eq!(registers(&compare_decoupled(firmware))[3], 0);
 }
 
 fn read(code: &mut Code) {
@@ -92,7 +92,7 @@ fn an_unaligned_write_reaches_into_the_next_word() {
         });
     });
     code.on_core(0, |code| {
-        // It stores in one lap of 512.
+        // It stores in one iteration of 512.
         code.repeat(4096, |code| {
             code.lsls(0, 5, 23);
             code.it(EQ);
@@ -101,10 +101,10 @@ fn an_unaligned_write_reaches_into_the_next_word() {
             code.work();
         });
     });
-    compare_convoys(firmware);
+    compare_decoupled(firmware);
 }
 
-/// Both read a word in every lap, and one writes it now and then.
+/// Both read a word in every iteration, and one writes it now and then.
 #[test]
 fn a_word_that_both_have_read_is_written() {
     for writer in 0..2 {
@@ -118,12 +118,12 @@ fn a_word_that_both_have_read_is_written() {
             }
         });
         code.repeat(4000, read);
-        compare_convoys(firmware);
+        compare_decoupled(firmware);
     }
 }
 
-/// A convoy runs an instruction that is under way from its start, so it must not set out between
-/// a long load's first word and its last if the first has changed.
+/// Decoupled execution runs an instruction that is under way from its start, so it must not start
+/// between a long load's first word and its last if the first has changed.
 #[test]
 fn a_word_changes_behind_a_long_load() {
     let mut firmware = Firmware::new();
@@ -149,7 +149,7 @@ fn a_word_changes_behind_a_long_load() {
         code.subs(3, 1);
         code.branch(NE, round, false);
     });
-    compare_convoys(firmware);
+    compare_decoupled(firmware);
 }
 
 /// Between LDREX and STREX core 0 does something else, while the stores of core 1 pass that word.
@@ -176,7 +176,7 @@ fn reserve(meanwhile: fn(&mut Code)) -> Firmware {
 
 #[test]
 fn a_word_that_a_busy_core_has_reserved_is_written() {
-    let views = compare_convoys(reserve(|code| code.repeat(3000, Code::work)));
+    let views = compare_decoupled(reserve(|code| code.repeat(3000, Code::work)));
     assert_eq!(registers(&views)[3], 1, "STREX must fail");
 }
 
@@ -190,7 +190,7 @@ fn a_word_that_a_sleeping_core_has_reserved_is_written() {
     assert_eq!(registers(&views)[3], 1, "STREX must fail");
 }
 
-/// No convoy can form while two buffered writes to one word wait. Trying must leave neither in
+/// Cores cannot decouple while two buffered writes to one word wait. Trying must leave neither in
 /// memory, where the third core would find it too early.
 #[test]
 fn two_writes_to_one_word_wait_for_the_bus() {
@@ -204,7 +204,7 @@ fn two_writes_to_one_word_wait_for_the_bus() {
     });
     let platform = Platform::fixed(3, "path = 'direct'\n[bus]\narbitration = 'tdma'\nslot = 7");
     let (_, savings) = compare(&firmware.into_case(platform, 10_000), 0);
-    assert!(savings.glided_instructions > 1000);
+    assert!(savings.fast_forwarded_instructions > 1000);
 }
 
 /// An access of any kind to one of four words at a register.
@@ -222,7 +222,7 @@ fn random_access(code: &mut Code, random: &mut Rng, base: u32) {
     code.fold(1, 5);
 }
 
-/// Each core works on its own words, and in some laps on those that all share.
+/// Each core works on its own words, and in some iterations on those that all share.
 fn random_case(random: &mut Rng) -> Case {
     let mut platforms = std::iter::repeat_with(|| Platform::contended(random));
     let platform = platforms.find(|it| it.thumb2 && it.cores <= 5).unwrap();
@@ -244,16 +244,16 @@ fn random_case(random: &mut Rng) -> Case {
 
 #[test]
 fn random_meetings_run_alike_on_both_engines() {
-    let (mut instructions, mut in_convoys) = (0, 0);
+    let (mut instructions, mut decoupled) = (0, 0);
     let seeds = chosen_seeds().unwrap_or(0..60);
     for seed in seeds.clone() {
         let outcome = catch_unwind(|| compare(&random_case(&mut Rng::with_seed(seed)), seed));
         let (views, savings) = outcome.unwrap_or_else(|_| panic!("seed {seed} fails"));
         instructions += views.last().unwrap().instructions();
-        in_convoys += savings.convoy_instructions;
+        decoupled += savings.decoupled_instructions;
     }
-    println!("seeds {seeds:?}: {instructions} instructions, {in_convoys} in convoys");
+    println!("seeds {seeds:?}: {instructions} instructions, {decoupled} decoupled");
     if seeds.end - seeds.start >= 60 {
-        assert!(10 * in_convoys > instructions, "convoys seldom form");
+        assert!(10 * decoupled > instructions, "cores seldom run decoupled");
     }
 }

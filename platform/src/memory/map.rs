@@ -1,0 +1,180 @@
+//! What lies at each address.
+
+use crate::DeviceId;
+use crate::description::{Description, Path, Range, Topology};
+
+/// How a memory behaves, and where one of its address ranges is stored.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bank {
+    /// The position in storage of the address that was looked up.
+    pub offset: u32,
+    /// The arbiter in front of it; `None` on a direct path.
+    pub port: Option<u8>,
+    pub writable: bool,
+    pub cached: bool,
+    pub accelerated: bool,
+    /// The logarithm of its width in bytes.
+    width_bits: u8,
+    beat_cycles: u16,
+}
+
+impl Bank {
+    /// The cycles that moving this many bytes takes.
+    #[inline]
+    pub fn cycles(&self, bytes: u32) -> u32 {
+        (((bytes - 1) >> self.width_bits) + 1) * u32::from(self.beat_cycles)
+    }
+
+    /// The same memory, at an offset that is `bytes` higher.
+    #[inline]
+    pub fn further(self, bytes: u32) -> Self {
+        Self {
+            offset: self.offset + bytes,
+            ..self
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct DeviceSlot {
+    pub id: DeviceId,
+    /// The register's offset.
+    pub offset: u32,
+    pub port: u8,
+    pub cycles: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Place {
+    Memory(Bank),
+    Device(DeviceSlot),
+    /// Unmodelled hardware: an index for [`Map::gap_name`].
+    Gap(usize),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Region {
+    pub base: u32,
+    pub size: u32,
+    /// What lies at `base`.
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub struct Map {
+    /// The regions. Memories come first, since they are looked up most.
+    pub regions: Vec<Region>,
+    pub storage_bytes: u32,
+    pub ports: usize,
+    gaps: Vec<String>,
+}
+
+impl Map {
+    /// Lays out a valid description.
+    pub fn new(description: &Description) -> Self {
+        let crossbar = description.bus.topology == Topology::Crossbar;
+        let mut ports = 0;
+        let mut next_port = || {
+            ports += u8::from(crossbar);
+            ports
+        };
+        let any_cache = description.caches().iter().any(Option::is_some);
+        let way_bytes = description
+            .caches()
+            .into_iter()
+            .flatten()
+            .map(|cache| cache.size.0 as u32 / cache.ways)
+            .fold(1 << 16, u32::max);
+        let mut regions = Vec::new();
+        let mut add = |base, size: u64, place| {
+            regions.push(Region {
+                base,
+                size: size as u32,
+                place,
+            });
+        };
+        let mut storage_bytes = 0;
+        for memory in description.memory.values() {
+            let port = (memory.path == Path::Bus).then(&mut next_port);
+            let mut store = |range: &Range| {
+                // A cache picks a set by the offset, so its low bits must be the address's.
+                storage_bytes += range.base.wrapping_sub(storage_bytes) % way_bytes;
+                let bank = Bank {
+                    offset: storage_bytes,
+                    port,
+                    writable: memory.writable,
+                    cached: any_cache && memory.cached && port.is_some(),
+                    accelerated: memory.accelerator.is_some(),
+                    width_bits: (memory.width / 8).ilog2() as u8,
+                    beat_cycles: memory.wait_states as u16 + 1,
+                };
+                storage_bytes += range.size.0 as u32;
+                Place::Memory(bank)
+            };
+            let main = store(&memory.range());
+            for &base in std::iter::once(&memory.base).chain(&memory.aliases) {
+                add(base, memory.size.0, main);
+            }
+            for range in &memory.extra_ranges {
+                add(range.base, range.size.0, store(range));
+            }
+        }
+        for (index, device) in description.device.values().enumerate() {
+            let slot = DeviceSlot {
+                id: DeviceId(index),
+                offset: 0,
+                port: next_port(),
+                cycles: device.wait_states + 1,
+            };
+            add(device.base, device.size.0, Place::Device(slot));
+            for range in &device.extra_ranges {
+                let offset = range.base.wrapping_sub(device.base);
+                let slot = DeviceSlot { offset, ..slot };
+                add(range.base, range.size.0, Place::Device(slot));
+            }
+        }
+        for (index, range) in description.unmodelled.values().enumerate() {
+            add(range.base, range.size.0, Place::Gap(index));
+        }
+        Self {
+            regions,
+            storage_bytes,
+            ports: usize::from(ports) + 1,
+            gaps: description.unmodelled.keys().cloned().collect(),
+        }
+    }
+
+    #[inline]
+    pub fn find(&self, address: u32) -> Option<Place> {
+        self.regions.iter().find_map(|region| {
+            let inside = address.wrapping_sub(region.base);
+            (inside < region.size).then(|| match region.place {
+                Place::Memory(bank) => Place::Memory(bank.further(inside)),
+                Place::Device(slot) => Place::Device(DeviceSlot {
+                    offset: slot.offset + inside,
+                    ..slot
+                }),
+                gap => gap,
+            })
+        })
+    }
+
+    pub fn memory(&self, address: u32) -> Option<Bank> {
+        match self.find(address)? {
+            Place::Memory(bank) => Some(bank),
+            _ => None,
+        }
+    }
+
+    pub fn gap_name(&self, index: usize) -> &str {
+        &self.gaps[index]
+    }
+}
+
+/// The byte and the bit that a bit-band alias stands for (Cortex-M3 TRM, "Bit-banding").
+pub fn bit_band_target(address: u32) -> Option<(u32, u8)> {
+    matches!(address >> 25, 0x11 | 0x21).then(|| {
+        let byte = address & 0xF000_0000 | (address & 0x01FF_FFFF) >> 5;
+        (byte, (address >> 2 & 7) as u8)
+    })
+}
