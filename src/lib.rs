@@ -22,37 +22,26 @@
 //!
 //! What is documented here keeps working in later versions, which may add items, fields, kinds of
 //! error, and trait methods that have a default. The wording of messages and summaries may change,
-//! and cycle counts change where the model gets closer to the chips. The crates `vpil-isa`,
-//! `vpil-platform`, `vpil-devices` and `vpil-plant` are internals, with no stable interface.
+//! and cycle counts change where the model gets closer to the chips. The crates whose names
+//! start with `vpil-` are internals, with no stable interface.
 
-mod baseline;
 #[doc(hidden)]
 pub mod cli;
-mod console;
-mod error;
-mod experiment;
-mod explain;
 mod gdb;
-mod image;
-mod incoming;
-mod input;
-mod interrupt;
 mod library;
-mod models;
-mod output;
-mod profile;
-mod random;
-mod recording;
-mod report;
-mod run;
-mod scenario;
-mod session;
-mod shell;
-mod simulate;
 mod sweep;
-mod time;
-mod views;
 
-pub use error::{Error, ErrorKind};
-pub use library::{Controller, Cycles, LoopReport, Plant, PlantError, Report, Run, Verdict};
-pub use scenario::Scenario;
+pub use library::{
+    Controller, Cycles, LoopReport, Plant, PlantError, Report, Run, Scenario, Verdict,
+};
+/// ```
+/// let typo = ["loop.main.dedline=40us"];
+/// let error = vpil::Scenario::load_with("examples/ignition/scenario.toml", typo).unwrap_err();
+///
+/// assert_eq!(error.kind(), vpil::ErrorKind::BadInput);
+/// assert!(format!("{error:#}").contains("`deadline`"));
+/// ```
+#[doc(inline)]
+pub use vpil_base::error::Error;
+#[doc(inline)]
+pub use vpil_base::error::ErrorKind;

@@ -2,11 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use vpil_analysis::baseline::Baseline;
+use vpil_base::error::Result;
+use vpil_report::{Markdown, write_junit};
+use vpil_results::{Report, Tolerance};
+use vpil_scenario::Scenario;
+
 use super::outputs::Output;
-use crate::baseline::Baseline;
-use crate::error::Result;
-use crate::report::{Markdown, Report, Tolerance, write_junit};
-use crate::scenario::Scenario;
 
 #[derive(clap::Args)]
 pub(super) struct CheckOptions {

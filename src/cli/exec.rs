@@ -3,21 +3,23 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use vpil_base::cancel;
+use vpil_base::error::{Error, Result};
+use vpil_base::number::parse_word;
+use vpil_firmware::image::{Image, Owner};
 use vpil_platform::Cycle;
 use vpil_platform::description::PRESETS;
+use vpil_report::summary::write_findings;
+use vpil_results::{MemoryDump, Report, Verdict};
+use vpil_scenario::platform::Platform;
+use vpil_simulation::emulator::console::{Console, Stream};
+use vpil_simulation::emulator::{Emulator, Pause};
 
 use super::RunOptions;
 use super::host::HostOptions;
 use super::measure::MeasureOptions;
 use super::memory::{DUMP_LIMIT, parse_address, plan_dump, write};
 use super::outputs::{Output, Outputs};
-use crate::console::{Console, Stream};
-use crate::error::{Error, Result};
-use crate::image::{Image, Owner};
-use crate::input::{Platform, parse_word};
-use crate::interrupt;
-use crate::report::{MemoryDump, Report, Verdict, write_findings};
-use crate::session::{Pause, Session};
 
 /// Cycles between two looks at the UARTs, so that a prompt with no newline appears.
 const SLICE: Cycle = 1 << 24;
@@ -101,12 +103,12 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
         let job = (platform.as_ref().map_err(Error::clone)).and_then(|platform| {
             outputs.begin()?;
             let mut job = Job::new(&arguments, platform, console)?;
-            job.session.debugger = debugger.clone()?;
+            job.emulator.debugger = debugger.clone()?.map(|it| Box::new(it) as _);
             Ok(job)
         });
         let (report, outcome) = match job {
             Ok(job) => job.run(&arguments, started),
-            Err(error) => (Session::failed_report(&error), Err(error)),
+            Err(error) => (Emulator::failed_report(&error), Err(error)),
         };
         if !super::is_repeated(debugger.iter().flatten().next(), &outcome, true) {
             return super::written(outputs.commit(&report), outcome);
@@ -131,7 +133,7 @@ impl Arguments {
 
 /// A machine that is ready to start.
 struct Job {
-    session: Session,
+    emulator: Emulator,
     dumps: Vec<MemoryDump>,
 }
 
@@ -151,10 +153,10 @@ impl Job {
         for (owner, path) in &arguments.core_image {
             images.push(Image::read_for(Some(*owner), path)?);
         }
-        let mut session = Session::starting_at(entry, platform, images, engine, console)?;
-        session.set_arguments(&arguments.firmware_arguments);
-        session.measure(arguments.measures.wanted(), platform)?;
-        let machine = &mut session.machine;
+        let mut emulator = Emulator::starting_at(entry, platform, images, engine, console)?;
+        emulator.set_arguments(&arguments.firmware_arguments);
+        emulator.measure(arguments.measures.wanted(), platform)?;
+        let machine = &mut emulator.machine;
         if let Some(until) = until {
             machine.stop_at(until & !1);
         }
@@ -166,26 +168,26 @@ impl Job {
             plan_dump(machine, text, &image, &mut room).map_err(misused("dump", text))
         };
         let dumps = arguments.dump.iter().map(plan).collect::<Result<_>>()?;
-        Ok(Self { session, dumps })
+        Ok(Self { emulator, dumps })
     }
 
     fn run(mut self, arguments: &Arguments, started: Instant) -> (Report, Result<u8>) {
         let options = &arguments.options;
         let mut ending = self.simulate(options.max_cycles.unwrap_or(Cycle::MAX));
         for dump in &mut self.dumps {
-            let read = self.session.machine.peek(0, dump.address, &mut dump.bytes);
+            let read = self.emulator.machine.peek(0, dump.address, &mut dump.bytes);
             read.expect("the same addresses were read before the run");
         }
-        let mut shown = self.session.finish();
+        let mut shown = self.emulator.finish();
         if let (Ok(Some(_)), Some(until)) = (&ending, &arguments.until) {
             let note = format!("the firmware exited without reaching --until {until}");
-            shown = shown.and_then(|()| self.session.warn(note));
+            shown = shown.and_then(|()| self.emulator.warn(note));
         }
         if options.json.is_none() {
             shown = shown.and_then(|()| self.show_findings());
         }
-        ending = ending.and_then(|status| shown.and(interrupt::check()).map(|()| status));
-        let mut report = self.session.report(started.elapsed().as_secs_f64());
+        ending = ending.and_then(|status| shown.and(cancel::check()).map(|()| status));
+        let mut report = self.emulator.report(started.elapsed().as_secs_f64());
         if options.json.is_none() {
             let shown = self.show_measurements(&report);
             ending = ending.and_then(|status| shown.map(|()| status));
@@ -202,7 +204,7 @@ impl Job {
                 report.set_error(error.into());
                 // The run's own error matters more than one in ending the line before it.
                 if !error.is_closed_pipe() {
-                    let _ = self.session.console.start_message();
+                    let _ = self.emulator.console.start_message();
                 }
             }
         }
@@ -219,15 +221,15 @@ impl Job {
 
     /// Returns the firmware's exit status, or `None` at `--until`.
     fn simulate(&mut self, limit: Cycle) -> Result<Option<i32>> {
-        let session = &mut self.session;
+        let emulator = &mut self.emulator;
         loop {
-            let end = session.machine.now().saturating_add(SLICE).min(limit);
-            match session.run_until(end)? {
-                Pause::Reached if end == limit => return Err(session.cycle_limit(limit)),
+            let end = emulator.machine.now().saturating_add(SLICE).min(limit);
+            match emulator.run_until(end)? {
+                Pause::Reached if end == limit => return Err(emulator.cycle_limit(limit)),
                 Pause::Reached | Pause::Device(_) | Pause::Seen(_) => {}
                 Pause::Address => return Ok(None),
                 Pause::Exit(status) => return Ok(Some(status)),
-                Pause::Deadlock => return Err(session.deadlock()),
+                Pause::Deadlock => return Err(emulator.deadlock()),
             }
         }
     }
@@ -237,16 +239,16 @@ impl Job {
             return Ok(());
         }
         let text = std::fmt::from_fn(|out| write_findings(out, report)).to_string();
-        self.session.console.start_message()?;
-        self.session.console.write(Stream::Error, text.as_bytes())
+        self.emulator.console.start_message()?;
+        self.emulator.console.write(Stream::Error, text.as_bytes())
     }
 
     /// With no result to hold them, the stubs that were used and the dumps go to standard error.
     fn show_findings(&mut self) -> Result<()> {
-        if let Some(note) = self.session.stub_note() {
-            self.session.console.note(&note)?;
+        if let Some(note) = self.emulator.stub_note() {
+            self.emulator.console.note(&note)?;
         }
-        let console = &mut self.session.console;
+        let console = &mut self.emulator.console;
         for dump in &self.dumps {
             console.start_message()?;
             for (address, row) in (u64::from(dump.address)..)

@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use crate::error::{Error, Result};
-use crate::explain::Wishes;
+use vpil_analysis::explain::Wishes;
+use vpil_base::error::{Error, Result};
+use vpil_base::shell::{shell_path, shell_word};
+use vpil_scenario::Scenario;
+
 use crate::gdb::parse_step;
-use crate::scenario::Scenario;
-use crate::shell::{shell_path, shell_word};
 use crate::sweep::is_run_of_sweep;
 
 /// The options without which the command that opens a step in GDB would make another run.

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::console::{Connections, Console, UartEnd, UartOption};
-use crate::input::parse_word;
+use vpil_base::number::parse_word;
+use vpil_simulation::emulator::console::{Connections, Console, UartEnd, UartOption};
 
 #[derive(clap::Args)]
 pub(super) struct HostOptions {

@@ -6,9 +6,8 @@ use std::path::PathBuf;
 use clap::Command;
 use clap_complete::Shell;
 use clap_mangen::Man;
-
-use crate::error::Result;
-use crate::output::{OutputFile, print, write_failure};
+use vpil_base::error::Result;
+use vpil_base::output::{OutputFile, print, write_failure};
 
 const COMPLETIONS_HELP: &str = "\
 Bash finds the file as ~/.local/share/bash-completion/completions/vpil, Zsh as _vpil in a folder

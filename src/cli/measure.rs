@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use vpil_analysis::profile::Wanted;
+use vpil_results::Report;
+
 use super::outputs::Output;
-use crate::profile::Wanted;
-use crate::report::Report;
 
 #[derive(clap::Args)]
 pub(super) struct MeasureOptions {

@@ -1,10 +1,9 @@
 //! The options of `vpil exec` that name addresses: `--entry`, `--until`, `--write` and `--dump`.
 
+use vpil_base::number::{parse_number, parse_word};
+use vpil_firmware::image::Image;
 use vpil_platform::Machine;
-
-use crate::image::Image;
-use crate::input::{parse_number, parse_word};
-use crate::report::MemoryDump;
+use vpil_results::MemoryDump;
 
 /// The most bytes in all dumps together.
 pub(super) const DUMP_LIMIT: u64 = 256 << 20;

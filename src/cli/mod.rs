@@ -24,13 +24,12 @@ use std::process::ExitCode;
 
 use clap::error::ContextKind;
 use clap::{CommandFactory, Parser};
+use vpil_base::error::{Error, ErrorKind, Result};
+use vpil_base::number::parse_number;
+use vpil_base::{cancel, output};
 use vpil_platform::Engine;
 
-use crate::error::{Error, ErrorKind, Result};
 use crate::gdb::{self, Debugger};
-use crate::input::parse_number;
-use crate::interrupt;
-use crate::output;
 
 /// The status of a process that SIGPIPE ended, as shells report it.
 const CLOSED_PIPE: u8 = 141;
@@ -127,10 +126,11 @@ fn status_of(kind: ErrorKind, is_exec: bool) -> u8 {
     match (kind, is_exec) {
         (ErrorKind::BadInput, false) => 2,
         (_, false) => 3,
-        (ErrorKind::ModelGap | ErrorKind::PlantFailure, true) => 123,
         (ErrorKind::Limit, true) => 124,
         (ErrorKind::BadInput, true) => 125,
         (ErrorKind::FirmwareFault, true) => 126,
+        // A gap in the model, or a failure of the plant.
+        (_, true) => 123,
     }
 }
 
@@ -161,9 +161,9 @@ fn show(error: &Error) {
 
 /// What a second Ctrl-C does. It prints nothing, since a full pipe may be what holds the run up.
 fn end_now() {
-    if let (false, Some(signal)) = (supervisor::kill_worker(), interrupt::signal()) {
+    if let (false, Some(signal)) = (supervisor::kill_worker(), cancel::signal()) {
         output::clear_away();
-        interrupt::exit(signal);
+        cancel::exit(signal);
     }
 }
 
@@ -172,13 +172,13 @@ pub fn main() -> ExitCode {
     // Claimed before an FMU can print to it.
     drop(output::stdout());
     // A worker gets Ctrl-C twice: from the terminal, and from its supervisor.
-    if let Err(error) = interrupt::watch(end_now, !supervisor::is_worker()) {
+    if let Err(error) = cancel::watch(end_now, !supervisor::is_worker()) {
         show(&Error::bad_input(format!("cannot handle signals: {error}")));
         return ExitCode::from(status_of(ErrorKind::Limit, is_exec()));
     }
     let status = supervisor::attest(dispatch);
-    match interrupt::signal() {
-        Some(signal) => interrupt::exit(signal),
+    match cancel::signal() {
+        Some(signal) => cancel::exit(signal),
         None => ExitCode::from(status),
     }
 }

@@ -4,10 +4,10 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use crate::error::{Error, Result};
-use crate::input::nearest;
-use crate::output::{print, write_failure};
-use crate::shell::shell_path;
+use vpil_base::error::{Error, Result};
+use vpil_base::output::{print, write_failure};
+use vpil_base::shell::shell_path;
+use vpil_base::words::nearest;
 
 /// The files below `examples/` and `guest/`, by their paths in the repository.
 const EMBEDDED: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/embedded.rs"));

@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, FailureKind, Result};
-use crate::output::OutputFile;
-use crate::report::Report;
-use crate::session::Session;
+use vpil_base::error::{Error, FailureKind, Result};
+use vpil_base::output::OutputFile;
+use vpil_results::Report;
+use vpil_simulation::emulator::Emulator;
 
 const UNFINISHED: &str = "the run has not ended: it is still going on, or it was killed";
 
@@ -18,7 +18,7 @@ pub(super) trait Findings {
 
 impl Findings for Report {
     fn of_error(error: &Error) -> Self {
-        Session::failed_report(error)
+        Emulator::failed_report(error)
     }
 }
 

@@ -2,14 +2,15 @@
 
 use std::fmt::Write as _;
 
+use vpil_base::error::{Error, Result};
+use vpil_base::output::print;
+use vpil_base::schema;
+use vpil_base::words::suggest;
 use vpil_platform::description::PRESETS;
+use vpil_results::Report;
+use vpil_scenario::models;
+use vpil_scenario::platform::PlatformFile;
 
-use crate::error::{Error, Result};
-use crate::input::{PlatformFile, schema, suggest};
-use crate::models;
-use crate::output::print;
-use crate::report::Report;
-use crate::scenario;
 use crate::sweep::SweepResult;
 
 /// The width that a listing is wrapped to.
@@ -149,7 +150,7 @@ pub(super) fn preset(PresetArguments { name }: PresetArguments) -> Result<u8> {
 
 pub(super) fn schema(SchemaArguments { format }: SchemaArguments) -> Result<u8> {
     let schema = match format {
-        Format::Scenario => scenario::schema(),
+        Format::Scenario => vpil_scenario::schema(),
         Format::Platform => schema::of_file::<PlatformFile>(),
         Format::Result => schema::of_result::<Report>("vpil result"),
         Format::Sweep => schema::of_result::<SweepResult>("vpil sweep"),

@@ -5,6 +5,13 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
+use vpil_base::error::{Error, Result};
+use vpil_results::Report;
+use vpil_scenario::Scenario;
+use vpil_scenario::document::mentioned_files;
+use vpil_scenario::models::fmu_files;
+use vpil_simulation::emulator::console::Console;
+use vpil_simulation::run::Run;
 
 use super::checks::CheckOptions;
 use super::explain::ExplainOptions;
@@ -14,14 +21,7 @@ use super::outputs::{Output, Outputs};
 use super::verdict::{conclude, status};
 use super::views::ViewOptions;
 use super::{RunOptions, supervisor};
-use crate::console::Console;
-use crate::error::{Error, Result};
 use crate::gdb::Debugger;
-use crate::input::mentioned_files;
-use crate::models::fmu_files;
-use crate::report::Report;
-use crate::run::Run;
-use crate::scenario::Scenario;
 
 /// A run that is shorter than this shows no progress bar.
 const PROGRESS_DELAY: Duration = Duration::from_secs(1);
@@ -144,8 +144,8 @@ fn simulate(
     let bar = ProgressBar::with_draw_target(Some(steps), ProgressDrawTarget::hidden())
         .with_style(style.expect("the template is valid"))
         .with_finish(ProgressFinish::AndClear);
-    let rows_on_screen =
-        csv.as_ref().is_some_and(|csv| csv.is_stdout()) && crate::output::stdout().is_terminal();
+    let rows_on_screen = csv.as_ref().is_some_and(|csv| csv.is_stdout())
+        && vpil_base::output::stdout().is_terminal();
     let may_show = io::stderr().is_terminal() && !rows_on_screen && debugger.is_none();
     let progress = |done| {
         if may_show && bar.is_hidden() && bar.elapsed() >= PROGRESS_DELAY {
@@ -156,7 +156,7 @@ fn simulate(
 
     let mut journal = arguments.views.journal();
     let mut run = new_run(scenario, arguments);
-    run.debugger = debugger.clone();
+    run.debugger = debugger.clone().map(|it| Box::new(it) as _);
     run.measures = arguments.measures.wanted();
     run.csv = csv.map(|csv| csv as _).zip(arguments.csv.as_deref());
     run.progress = &progress;

@@ -2,14 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
+use vpil_base::error::Result;
+use vpil_base::output::is_same_file;
+use vpil_scenario::document::mentioned_files;
+use vpil_scenario::models::fmu_files;
+use vpil_simulation::plant_only::PlantOnly;
+
 use super::outputs::{Output, Outputs};
 use super::supervisor;
 use super::verdict::conclude;
-use crate::error::Result;
-use crate::input::mentioned_files;
-use crate::models::fmu_files;
-use crate::output::is_same_file;
-use crate::simulate::Simulation;
 
 const AFTER_HELP: &str = "\
 Exit status:
@@ -39,7 +40,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn main(arguments: Arguments) -> Result<u8> {
-    let simulation = Simulation::load(&arguments.scenario, &arguments.set);
+    let simulation = PlantOnly::load(&arguments.scenario, &arguments.set);
     // A failure writes no rows, and those of a success may be meant as the reference of a run.
     let is_rows = |path: &Path| arguments.csv.iter().any(|csv| is_same_file(csv, path));
     let further = match &simulation {
@@ -48,7 +49,7 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
             .filter(|path| !is_rows(path))
             .collect(),
     };
-    let mut inputs: Vec<_> = simulation.iter().flat_map(Simulation::files).collect();
+    let mut inputs: Vec<_> = simulation.iter().flat_map(PlantOnly::files).collect();
     inputs.extend(further.iter().map(PathBuf::as_path));
     let wanted = [
         Output::json(&arguments.json),

@@ -12,12 +12,13 @@ use std::{env, fs, io, thread};
 use rustix::process::{self, Pid, Signal};
 use signal_hook::consts::{SIGINT, SIGKILL};
 use signal_hook::low_level::signal_name;
+use vpil_base::cancel;
+use vpil_base::error::{Error, FailureKind, Result};
+use vpil_base::input::describe_io;
+use vpil_scenario::document::Document;
+use vpil_scenario::models::has_fmu;
 
 use super::outputs::{Findings, Outputs};
-use crate::error::{Error, FailureKind, Result};
-use crate::input::{Document, describe_io};
-use crate::interrupt;
-use crate::models::has_fmu;
 
 /// Names a folder that the worker renames when it has finished, which needs no disk space.
 const TOKEN: &str = "VPIL_WORKER";
@@ -59,7 +60,7 @@ pub(super) fn attest(command: impl FnOnce() -> u8) -> u8 {
     }
     let status = command();
     if let Some(token) = token {
-        let status = interrupt::signal().map_or(status, |signal| 128 + signal as u8);
+        let status = cancel::signal().map_or(status, |signal| 128 + signal as u8);
         _ = fs::rename(&token, receipt(&token, status));
     }
     status
@@ -104,7 +105,7 @@ pub(super) fn supervise<F: Findings>(outputs: Outputs<F>) -> Result<u8> {
         }
         return Ok(attested);
     }
-    let error = interrupt::check().err();
+    let error = cancel::check().err();
     let error = error.unwrap_or_else(|| Error::new(FailureKind::Plant, cause));
     Err(outputs.take_over(process, error))
 }
@@ -133,9 +134,9 @@ fn run_worker() -> io::Result<(u32, ExitStatus, Option<u8>)> {
         } else if last_seen_at_work.elapsed() > EXIT_PATIENCE && attested().is_some() {
             kill_worker();
         }
-        if !is_told && interrupt::check().is_err() {
+        if !is_told && cancel::check().is_err() {
             is_told = true;
-            let signal = interrupt::signal().and_then(Signal::from_named_raw);
+            let signal = cancel::signal().and_then(Signal::from_named_raw);
             process::kill_process(pid, signal.unwrap_or(Signal::TERM))?;
         }
         thread::sleep(LOOK_PERIOD);

@@ -6,15 +6,15 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use clap::{ArgGroup, value_parser};
+use vpil_base::error::{Error, Result, printable};
+use vpil_base::output::{self, OutputFile, write_failure};
+use vpil_base::shell::shell_path;
+use vpil_base::words::count;
+use vpil_scenario::Scenario;
+use vpil_scenario::document::mentioned_files;
 
 use super::outputs::{self, Output, Outputs};
 use super::{EngineName, parse_number, wants_colour, written};
-use crate::error::{Error, Result, printable};
-use crate::input::mentioned_files;
-use crate::output::{self, OutputFile, write_failure};
-use crate::report::count;
-use crate::scenario::Scenario;
-use crate::shell::shell_path;
 use crate::sweep::{
     self, ClockSearch, Findings, Header, Hunt, Inputs, JobArray, Journal, Launcher, Plan, Pool,
     Request, Shard, Table,
@@ -301,7 +301,7 @@ fn carry_out(
     };
     let (answer, error) = match ended {
         Ok(answer) => (answer, None),
-        Err(error) if crate::interrupt::signal().is_none() => (None, Some(error)),
+        Err(error) if vpil_base::cancel::signal().is_none() => (None, Some(error)),
         Err(error) if arguments.journal.is_some() || spare.is_some() => (
             None,
             Some(error.with_help("the same command resumes the sweep")),

@@ -3,12 +3,14 @@
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
+use vpil_base::cancel;
+use vpil_base::error::Result;
+use vpil_base::output::write_failure;
+use vpil_report::summary::Summary;
+use vpil_results::{Report, Verdict};
+
 use super::outputs::Outputs;
 use super::{wants_colour, written};
-use crate::error::Result;
-use crate::interrupt;
-use crate::output::write_failure;
-use crate::report::{Report, Summary, Verdict};
 
 /// Completes the files and shows the summary, given a report and its platform's name.
 pub(super) fn conclude(outputs: Outputs, outcome: Result<(Report, String)>) -> Result<u8> {
@@ -16,7 +18,7 @@ pub(super) fn conclude(outputs: Outputs, outcome: Result<(Report, String)>) -> R
         Ok(outcome) => outcome,
         Err(error) => return Err(outputs.fail(error)),
     };
-    if let (None, Err(late)) = (&report.error, interrupt::check()) {
+    if let (None, Err(late)) = (&report.error, cancel::check()) {
         report.set_error((&late).into());
     }
     let stdout_is_taken = outputs.take_stdout();
@@ -25,7 +27,7 @@ pub(super) fn conclude(outputs: Outputs, outcome: Result<(Report, String)>) -> R
         .and_then(|()| match stdout_is_taken {
             true => show(io::stderr(), "standard error", &report, &platform),
             false => show(
-                crate::output::stdout(),
+                vpil_base::output::stdout(),
                 "standard output",
                 &report,
                 &platform,

@@ -4,9 +4,10 @@ use std::cell::{RefCell, RefMut};
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+use vpil_report::views::{Journal, Material, page, trace, waves};
+use vpil_scenario::Scenario;
+
 use super::outputs::Output;
-use crate::scenario::Scenario;
-use crate::views::{Journal, Material, page, trace, waves};
 
 #[derive(clap::Args)]
 pub(super) struct ViewOptions {

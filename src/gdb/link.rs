@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::TcpStream;
 
-use crate::interrupt;
+use vpil_base::cancel;
 
 /// The longest packet, framing included.
 pub(super) const PACKET_BYTES: usize = 16 << 10;
@@ -26,7 +26,7 @@ impl Link {
     pub fn new(stream: TcpStream) -> Self {
         // Without it the link is only slower.
         let _ = stream.set_nodelay(true);
-        let _ = stream.set_read_timeout(Some(interrupt::LOOK_PERIOD));
+        let _ = stream.set_read_timeout(Some(cancel::POLL_PERIOD));
         Self {
             stream,
             partial: Vec::new(),
@@ -38,7 +38,7 @@ impl Link {
 
     /// Waits for the next packet. `None` once the other side has gone, or the run must stop.
     pub fn receive(&mut self) -> Option<Vec<u8>> {
-        while self.packets.is_empty() && !self.closed && interrupt::signal().is_none() {
+        while self.packets.is_empty() && !self.closed && cancel::signal().is_none() {
             self.read(true);
             // The cores are halted already.
             self.interrupted &= !self.packets.is_empty();

@@ -1,7 +1,7 @@
 //! The GDB server.
 //!
-//! It stands between the session and the machine. While GDB has the cores halted, a call of
-//! [`Debugger::run_until`] simply has not returned, so the plant and the reports know nothing of it.
+//! It stands between the emulator and the machine. While GDB has the cores halted, a call of
+//! `run_until` simply has not returned, so the plant and the reports know nothing of it.
 
 mod arch;
 mod client;
@@ -22,23 +22,24 @@ use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::rc::Rc;
 
 use gdbstub::common::Signal;
+use vpil_base::cancel;
+use vpil_base::error::{Error, ErrorKind, FailureKind, Result};
+use vpil_base::input::describe_io;
 use vpil_platform::{Cycle, Machine, Stop};
+use vpil_results::Report;
+use vpil_simulation::emulator::{self, Status};
 
-pub(crate) use self::steps::{LoopName, LoopStatus, Status, parse_step};
+pub(crate) use self::steps::{LoopName, parse_step};
 
 use self::debuggee::Debuggee;
 use self::port::Port;
 use self::server::{Break, Ending, Server};
 use self::steps::{Goal, Steps, Target};
-use crate::error::{Error, ErrorKind, FailureKind, Result};
-use crate::input::describe_io;
-use crate::interrupt;
-use crate::report::Report;
 
 /// `PORT` on loopback, or `ADDRESS:PORT`.
 pub(crate) fn parse_address(text: &str) -> Result<SocketAddr, String> {
     let port = text.strip_prefix("localhost:").or(text.strip_prefix(':'));
-    match crate::input::parse_number(port.unwrap_or(text)).map(u16::try_from) {
+    match vpil_base::number::parse_number(port.unwrap_or(text)).map(u16::try_from) {
         Ok(Ok(port)) => Ok((Ipv4Addr::LOCALHOST, port).into()),
         _ => (text.parse()).map_err(|_| "expected a port up to 65535, or IP-ADDRESS:PORT".into()),
     }
@@ -91,11 +92,6 @@ impl Debugger {
         self.0.borrow_mut().names.loops = loops;
     }
 
-    /// Names the values in [`Status::signals`].
-    pub fn name_signals(&self, signals: Vec<String>) {
-        self.0.borrow_mut().names.signals = signals;
-    }
-
     /// Has the run go as far as `text` says before it waits for GDB. `rehearse` makes an
     /// undisturbed run, if that is the only way to know the place.
     pub fn stop_at(&self, text: &str, rehearse: impl FnOnce() -> Result<Report>) -> Result<()> {
@@ -110,44 +106,18 @@ impl Debugger {
         Ok(())
     }
 
-    /// Tells the debugger how the loops and the plant stand now.
-    pub fn observe(&self, machine: &mut Machine, status: Status) {
-        let state = &mut *self.0.borrow_mut();
-        let instant = machine.instant();
-        state.server(machine).0.target.steps.record(instant, status);
-    }
-
-    /// [`Machine::run_until`], with GDB in control. An error ends the run at once.
-    pub fn run_until(&self, machine: &mut Machine, cycle: Cycle) -> Result<Stop> {
-        let state = &mut *self.0.borrow_mut();
-        let (server, port) = state.server(machine);
-        std::mem::swap(machine, &mut server.target.timeline.present);
-        let stop = server.run_until(port, cycle);
-        std::mem::swap(machine, &mut server.target.timeline.present);
-        state.broken_off = stop.as_ref().err().copied();
-        stop.map_err(|why| match why {
-            Break::Restart => Error::bad_input("GDB has restarted the run"),
-            Break::Killed => {
-                let message = format!("GDB killed the run at cycle {}", machine.now());
-                interrupt::check()
-                    .err()
-                    .unwrap_or(Error::new(FailureKind::Limit, message))
-            }
-        })
-    }
-
     /// Lets GDB look at the end of a run, and says whether it wants the run again. `status` is
     /// the command's exit status.
     pub fn wants_again(&self, status: u8, error: Option<&Error>) -> bool {
         let state = &mut *self.0.borrow_mut();
-        let (Some(server), None) = (&mut state.server, interrupt::signal()) else {
+        let (Some(server), None) = (&mut state.server, cancel::signal()) else {
             return false;
         };
         let signal = |error: &Error| match error.kind() {
             ErrorKind::FirmwareFault => Signal::SIGSEGV,
             ErrorKind::ModelGap => Signal::SIGBUS,
             ErrorKind::Limit => Signal::SIGXCPU,
-            ErrorKind::BadInput | ErrorKind::PlantFailure => Signal::SIGABRT,
+            _ => Signal::SIGABRT,
         };
         let error = error.map(|error| (signal(error), format!("{error:#}")));
         let why = (state.broken_off.take()).or_else(|| {
@@ -162,9 +132,38 @@ impl Debugger {
         }
         why == Some(Break::Restart)
     }
+}
 
-    /// What a reader of the result must know.
-    pub fn notes(&self) -> Vec<String> {
+impl emulator::Debugger for Debugger {
+    fn name_signals(&self, signals: Vec<String>) {
+        self.0.borrow_mut().names.signals = signals;
+    }
+
+    fn observe(&self, machine: &mut Machine, status: Status) {
+        let state = &mut *self.0.borrow_mut();
+        let instant = machine.instant();
+        state.server(machine).0.target.steps.record(instant, status);
+    }
+
+    fn run_until(&self, machine: &mut Machine, cycle: Cycle) -> Result<Stop> {
+        let state = &mut *self.0.borrow_mut();
+        let (server, port) = state.server(machine);
+        std::mem::swap(machine, &mut server.target.timeline.present);
+        let stop = server.run_until(port, cycle);
+        std::mem::swap(machine, &mut server.target.timeline.present);
+        state.broken_off = stop.as_ref().err().copied();
+        stop.map_err(|why| match why {
+            Break::Restart => Error::bad_input("GDB has restarted the run"),
+            Break::Killed => {
+                let message = format!("GDB killed the run at cycle {}", machine.now());
+                cancel::check()
+                    .err()
+                    .unwrap_or(Error::new(FailureKind::Limit, message))
+            }
+        })
+    }
+
+    fn notes(&self) -> Vec<String> {
         let state = self.0.borrow();
         let deeds = state.server.iter().flat_map(|server| {
             [

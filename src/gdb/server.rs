@@ -4,6 +4,7 @@ use gdbstub::common::Signal;
 use gdbstub::stub::MultiThreadStopReason as Reason;
 use gdbstub::target::ext::base::reverse_exec::ReplayLogPosition;
 use gdbstub::target::ext::breakpoints::WatchKind;
+use vpil_base::cancel;
 use vpil_platform::{CoreActivity, Cycle, Stop, Watcher};
 
 use super::client::Served;
@@ -14,7 +15,6 @@ use super::search::{Cause, Hit, Search};
 use super::target::thread;
 use super::tell;
 use super::timeline::{Found, SLICE};
-use crate::interrupt;
 
 /// After Ctrl-C, the cycles in which some core may come to the start of an instruction.
 const SETTLING_CYCLES: Cycle = 256;
@@ -242,7 +242,7 @@ impl Server {
     /// Serves GDB until the present machine is to run, or an ended run has been left.
     fn serve(&mut self, port: &mut Port) -> Result<(), Break> {
         while self.search.is_none() {
-            interrupt::check().map_err(|_| Break::Killed)?;
+            cancel::check().map_err(|_| Break::Killed)?;
             let Some(client) = &mut port.client else {
                 if !port.accept() {
                     std::thread::sleep(POLL_PERIOD);
@@ -251,7 +251,7 @@ impl Server {
             };
             port.detached = false;
             let served = client.serve(&mut self.target);
-            if served != Served::Packet && interrupt::signal().is_none() {
+            if served != Served::Packet && cancel::signal().is_none() {
                 port.client = None;
                 self.target.clear_points();
                 self.target.flash.clear();

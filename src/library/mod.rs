@@ -1,4 +1,4 @@
-//! The stable interface of the crate, but for `Scenario` and `Error`, which are opaque.
+//! The stable interface of the crate, but for `Error`, which all crates share.
 //!
 //! These types stand in front of the inner ones, so that those are free to change and no other
 //! crate's type or trait becomes a part of the interface. `tests/run/interface.rs` pins it.
@@ -6,7 +6,9 @@
 mod models;
 mod report;
 mod run;
+mod scenario;
 
 pub use models::{Controller, Plant, PlantError};
 pub use report::{Cycles, LoopReport, Report, Verdict};
 pub use run::Run;
+pub use scenario::Scenario;

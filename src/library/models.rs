@@ -2,9 +2,8 @@
 
 use std::fmt::{self, Display};
 
+use vpil_base::error::{Error, Result};
 use vpil_plant::InvalidParameter;
-
-use crate::error::{Error, Result};
 
 /// A physical system, with named inputs that actuators drive and named outputs that sensors measure.
 ///

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::{fmt, io};
 
-use crate::error::Error;
-use crate::report::{self, Summary};
+use vpil_base::error::Error;
+use vpil_report::summary::Summary;
 
 /// The result of a [`Run`](crate::Run).
 ///
@@ -39,19 +39,19 @@ pub struct Report {
     pub loops: BTreeMap<String, LoopReport>,
     /// What a reader must know to interpret the figures.
     pub notes: Vec<String>,
-    whole: report::Report,
+    whole: vpil_results::Report,
     platform: String,
 }
 
 impl Report {
-    pub(super) fn new(whole: report::Report, platform: &str) -> Self {
+    pub(super) fn new(whole: vpil_results::Report, platform: &str) -> Self {
         let loops = whole.loops.iter();
         let loops = loops.map(|(name, found)| (name.clone(), LoopReport::new(found)));
         Self {
             verdict: match whole.verdict {
-                report::Verdict::Pass => Verdict::Pass,
-                report::Verdict::Fail => Verdict::Fail,
-                report::Verdict::Error => Verdict::Error,
+                vpil_results::Verdict::Pass => Verdict::Pass,
+                vpil_results::Verdict::Fail => Verdict::Fail,
+                vpil_results::Verdict::Error => Verdict::Error,
             },
             error: whole.error.clone().map(Error::from),
             cycles: whole.cycles,
@@ -114,7 +114,7 @@ pub struct LoopReport {
 }
 
 impl LoopReport {
-    fn new(found: &report::LoopReport) -> Self {
+    fn new(found: &vpil_results::LoopReport) -> Self {
         Self {
             steps: found.steps,
             misses: found.misses,

@@ -5,14 +5,13 @@ use std::fmt;
 use std::io::Write;
 use std::path::Path;
 
+use vpil_base::error::{Error, Result};
 use vpil_platform::Engine;
+use vpil_simulation::emulator::console::Console;
+use vpil_simulation::run;
 
 use super::models::Supplied;
-use super::{Controller, Plant, Report};
-use crate::console::Console;
-use crate::error::{Error, Result};
-use crate::run;
-use crate::scenario::Scenario;
+use super::{Controller, Plant, Report, Scenario};
 
 /// One run of a [`Scenario`], and the choices for it.
 ///
@@ -40,7 +39,7 @@ impl<'a> Run<'a> {
     pub fn new(scenario: &'a Scenario) -> Self {
         Self {
             scenario,
-            inner: run::Run::new(scenario),
+            inner: run::Run::new(&scenario.0),
             plant: None,
             controllers: BTreeMap::new(),
         }
@@ -107,7 +106,7 @@ impl<'a> Run<'a> {
             plant.as_mut().map(|plant| plant as _),
             (controllers.iter_mut().map(|(name, it)| (*name, it as _))).collect(),
         )?;
-        Ok(Report::new(whole, &self.scenario.platform.name))
+        Ok(Report::new(whole, &self.scenario.0.platform.name))
     }
 }
 

@@ -6,17 +6,17 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
+use vpil_base::error::{Error, ErrorKind, Failure, FailureKind, Result};
+use vpil_base::input::{describe_io, open};
+use vpil_base::random::Stream;
+use vpil_scenario::Scenario;
+use vpil_scenario::models::{fmu_files, has_fmu};
+use vpil_simulation::run::Run;
 
 use super::distribution::Distribution;
 use super::outcome::Ending;
 use super::plan::{Plan, Point};
 use super::process::Launcher;
-use crate::error::{Error, ErrorKind, Failure, FailureKind, Result};
-use crate::input::{describe_io, open};
-use crate::models::{fmu_files, has_fmu};
-use crate::random::Stream;
-use crate::run::Run;
-use crate::scenario::Scenario;
 
 /// A value is refused if it is bad input with this many choices of the other keys.
 const COMPANIES: u64 = 16;
@@ -120,7 +120,7 @@ pub(crate) fn check(plan: &Plan, launcher: &Launcher, inputs: &mut Inputs) -> Re
         {
             continue;
         }
-        crate::interrupt::check()?;
+        vpil_base::cancel::check()?;
         let mut refusal = None;
         for mut point in companies(plan) {
             if let Some((key, value)) = &wanted {
@@ -186,7 +186,7 @@ fn try_to_start(
     let mut arguments = plan.request.arguments(point);
     arguments.push("--max-cycles=0".into());
     let outcome = launcher
-        .run(&arguments, &|| crate::interrupt::signal().is_some())?
+        .run(&arguments, &|| vpil_base::cancel::signal().is_some())?
         .outcome;
     match (outcome.ending(), outcome.error) {
         (Ending::BadInput, Some(error)) => {

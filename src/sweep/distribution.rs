@@ -1,8 +1,9 @@
 //! What `--random` draws from.
 
+use vpil_base::random::Stream;
+use vpil_base::words::suggest;
+
 use super::values::{Quantity, Values, common_unit, without_zeros};
-use crate::input::suggest;
-use crate::random::Stream;
 
 const SHAPES: [(&str, Shape); 3] = [
     ("uniform", Shape::Uniform),

@@ -7,6 +7,8 @@ use std::path::PathBuf;
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Map, Value};
+use vpil_base::error::{Error, Failure, Result};
+use vpil_results::{Host, Report, Verdict};
 
 use super::hunt::{Find, Finds};
 use super::journal::{Journal, Shard};
@@ -14,8 +16,6 @@ use super::lowest_clock::LowestClock;
 use super::merge::merge;
 use super::outcome::Ending;
 use super::plan::Plan;
-use crate::error::{Error, Failure, Result};
-use crate::report::{Host, Report, Verdict};
 
 /// The version of the JSON format.
 const VERSION: u32 = 1;

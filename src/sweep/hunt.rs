@@ -7,16 +7,16 @@ use std::fmt::{self, Formatter};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use vpil_base::error::{Error, Result, printable};
+use vpil_base::random::Stream;
+use vpil_base::words::percent;
 use vpil_platform::description::WritePolicy;
+use vpil_scenario::{Scenario, Source, bus_memories, has_caches, usual_memory};
 
 use super::distribution::Distribution;
 use super::outcome::Outcome;
 use super::plan::{Plan, Point};
 use super::table::write_columns;
-use crate::error::{Error, Result, printable};
-use crate::random::Stream;
-use crate::report::percent;
-use crate::scenario::{Scenario, Source, bus_memories, has_caches, usual_memory};
 
 const DELAY: &str = "disturbance.delay";
 

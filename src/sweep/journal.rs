@@ -10,13 +10,13 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
+use vpil_base::error::{Error, Result};
+use vpil_base::input::{describe_io, open};
+use vpil_base::output::write_failure;
 
 use super::check::{Fingerprint, Inputs};
 use super::outcome::Outcome;
 use super::plan::{Plan, Request};
-use crate::error::{Error, Result};
-use crate::input::{describe_io, open};
-use crate::output::write_failure;
 
 const VERSION: u32 = 1;
 /// How every journal starts.

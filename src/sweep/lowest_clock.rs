@@ -9,17 +9,17 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::de::value::{self, StrDeserializer};
 use serde::{Deserialize, Serialize};
+use vpil_base::error::{Error, FailureKind, Result};
+use vpil_base::words::count;
 use vpil_devices::Stm32f4;
 use vpil_platform::units::Frequency;
+use vpil_scenario::Scenario;
 
 use super::journal::Journal;
 use super::outcome::{Ending, Outcome};
 use super::plan::{Plan, Request};
 use super::pool::Pool;
 use super::values::{Quantity, Values, without_zeros};
-use crate::error::{Error, FailureKind, Result};
-use crate::report::count;
-use crate::scenario::Scenario;
 
 const CORE_SPEED: &str = "platform.core_speed";
 

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use vpil_base::error::{Error, Result};
+
 use super::journal::{Journal, Shard};
 use super::plan::Plan;
-use crate::error::{Error, Result};
 
 /// How many missing shards a message names.
 const NAMED: usize = 8;

@@ -1,13 +1,13 @@
 //! Which runs a sweep has, and the settings of each.
 
 use serde::{Deserialize, Serialize};
+use vpil_base::error::{Error, Result};
+use vpil_base::random::Stream;
+use vpil_base::shell::shell_words;
 
 use super::distribution::Distribution;
 use super::hunt::Hunt;
 use super::values::Values;
-use crate::error::{Error, Result};
-use crate::random::Stream;
-use crate::shell::shell_words;
 
 pub(super) const MOST_RUNS: u64 = 1_000_000;
 

@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display, Formatter};
 use std::io::{self, Write};
 
+use vpil_base::error::{Result, printable};
+
 use super::findings::{Brief, Findings};
 use super::outcome::Ending;
 use super::values::{Quantity, without_zeros};
-use crate::error::{Result, printable};
 
 const WIDTH: f64 = 800.0;
 const HEAD: f64 = 78.0;

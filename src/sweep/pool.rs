@@ -4,13 +4,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crossbeam::channel;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use vpil_base::cancel;
+use vpil_base::error::{Error, Result};
 
 use super::check::Inputs;
 use super::journal::Journal;
 use super::plan::Plan;
 use super::process::Launcher;
-use crate::error::{Error, Result};
-use crate::interrupt;
 
 pub(crate) struct Pool<'a> {
     pub plan: &'a Plan,
@@ -34,7 +34,7 @@ impl Pool<'_> {
             .with_finish(ProgressFinish::AndClear);
 
         let (plan, launcher, failed) = (self.plan, self.launcher, AtomicBool::new(false));
-        let must_stop = || failed.load(Ordering::Relaxed) || interrupt::check().is_err();
+        let must_stop = || failed.load(Ordering::Relaxed) || cancel::check().is_err();
         let (sender, results) = channel::bounded(self.workers);
         std::thread::scope(|scope| {
             for _ in 0..self.workers.min(waiting.len()) {
@@ -65,6 +65,6 @@ impl Pool<'_> {
             failed.store(recorded.is_err(), Ordering::Relaxed);
             recorded
         })?;
-        interrupt::check()
+        cancel::check()
     }
 }

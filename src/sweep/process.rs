@@ -8,12 +8,12 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{self, RecvTimeoutError};
+use vpil_base::cancel::POLL_PERIOD;
+use vpil_base::error::{Error, FailureKind, Result};
+use vpil_base::input::describe_io;
+use vpil_simulation::emulator::Emulator;
 
 use super::outcome::Outcome;
-use crate::error::{Error, FailureKind, Result};
-use crate::input::describe_io;
-use crate::interrupt::LOOK_PERIOD;
-use crate::session::Session;
 
 /// Of what a run prints, this many bytes are kept to say why it left no result.
 const LAST_WORDS: usize = 1024;
@@ -58,7 +58,7 @@ impl Ended {
     }
 
     fn without_result(error: &Error) -> Self {
-        let json = serde_json::to_string(&Session::failed_report(error));
+        let json = serde_json::to_string(&Emulator::failed_report(error));
         let ended = json.ok().as_deref().and_then(Self::read);
         Self {
             again: true,
@@ -143,14 +143,14 @@ fn wait(child: &mut Child, must_stop: &dyn Fn() -> bool) -> io::Result<(ExitStat
     })?;
     let mut last_words = None;
     loop {
-        match closed.recv_timeout(LOOK_PERIOD) {
+        match closed.recv_timeout(POLL_PERIOD) {
             Ok(words) => last_words = Some(words),
             Err(RecvTimeoutError::Timeout) => {}
             // The pipe closes a moment before the process has gone.
-            Err(RecvTimeoutError::Disconnected) => std::thread::sleep(LOOK_PERIOD / 100),
+            Err(RecvTimeoutError::Disconnected) => std::thread::sleep(POLL_PERIOD / 100),
         }
         if let Some(status) = child.try_wait()? {
-            let last_words = last_words.or_else(|| closed.recv_timeout(10 * LOOK_PERIOD).ok());
+            let last_words = last_words.or_else(|| closed.recv_timeout(10 * POLL_PERIOD).ok());
             return Ok((status, last_words.unwrap_or_default()));
         }
         if must_stop() {

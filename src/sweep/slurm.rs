@@ -5,16 +5,17 @@ use std::io::{self, BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use vpil_base::cancel;
+use vpil_base::error::{Error, FailureKind, Result};
+use vpil_base::input::describe_io;
+use vpil_base::output::{OutputFile, write_failure};
+use vpil_base::shell::{shell_path, shell_words};
+use vpil_base::words::count;
+
 use super::journal::{Header, Journal, Shard};
 use super::merge::merge;
 use super::plan::Plan;
 use super::process::Launcher;
-use crate::error::{Error, FailureKind, Result};
-use crate::input::describe_io;
-use crate::interrupt;
-use crate::output::{OutputFile, write_failure};
-use crate::report::count;
-use crate::shell::{shell_path, shell_words};
 
 pub(crate) struct JobArray<'a> {
     pub plan: &'a Plan,
@@ -67,7 +68,7 @@ impl JobArray<'_> {
                 .with_note(first)
                 .with_help(help)
         });
-        Ok((journal, interrupt::check().err().or(lack)))
+        Ok((journal, cancel::check().err().or(lack)))
     }
 
     fn write_script(&self, count: u64) -> Result<()> {
@@ -143,7 +144,7 @@ impl JobArray<'_> {
         let (job, cluster) = line.trim().split_once(';').unwrap_or((line.trim(), ""));
         if job.parse::<u64>().is_err() {
             let status = sbatch.wait().map_err(failed)?;
-            interrupt::check()?;
+            cancel::check()?;
             return Err(Error::bad_input(format_args!(
                 "--slurm: sbatch has submitted no job ({status})"
             )));
@@ -154,10 +155,10 @@ impl JobArray<'_> {
             "Waiting for Slurm's job {job}, which has {tasks}."
         );
         // Its status is that of the worst task, and the journals say more than that.
-        while sbatch.try_wait().map_err(failed)?.is_none() && interrupt::check().is_ok() {
-            std::thread::sleep(interrupt::LOOK_PERIOD);
+        while sbatch.try_wait().map_err(failed)?.is_none() && cancel::check().is_ok() {
+            std::thread::sleep(cancel::POLL_PERIOD);
         }
-        if interrupt::check().is_err() {
+        if cancel::check().is_err() {
             let cluster = (!cluster.is_empty()).then(|| format!("--clusters={cluster}"));
             let cancelled = Command::new("scancel").args(cluster).arg(job).status();
             if !cancelled.is_ok_and(|status| status.success()) {

@@ -3,13 +3,14 @@
 use std::fmt::{self, Display, Formatter};
 use std::io::{self, Write};
 
+use vpil_base::csv::text_cell;
+use vpil_base::error::{Result, printable};
+use vpil_base::words::{count, percent};
+
 use super::findings::{Brief, Findings};
 use super::journal::Shard;
 use super::outcome::{Ending, Loop, Outcome};
 use super::values::without_zeros;
-use crate::error::{Result, printable};
-use crate::report::steps::text_cell;
-use crate::report::{count, percent};
 
 /// A terminal shows every run of a sweep up to this size, and else the worst few.
 const ALL_UP_TO: usize = 60;

@@ -19,28 +19,31 @@ fn cargo(arguments: &str) -> String {
     in_checkout(env!("CARGO"), &format!("{arguments} --locked"))
 }
 
+fn workspace() -> Value {
+    serde_json::from_str(&cargo("metadata --no-deps --format-version 1")).unwrap()
+}
+
 #[test]
 fn each_package_holds_what_its_build_reads_and_its_licences() {
-    for (package, folder, parts) in [
-        (
-            "vpil",
-            "./",
-            "./src ./build.rs ./examples ./guest ./README.md",
-        ),
-        ("vpil-isa", "isa/", "isa/src"),
-        (
-            "vpil-platform",
-            "platform/",
-            "platform/src platform/presets",
-        ),
-        ("vpil-devices", "devices/", "devices/src"),
-        ("vpil-plant", "plant/", "plant/src plant/build.rs"),
-    ] {
+    let workspace = workspace();
+    let packages = workspace["packages"].as_array().unwrap().iter();
+    let published = packages.filter(|package| package["publish"].is_null());
+    let names: Vec<_> = published.map(|it| it["name"].as_str().unwrap()).collect();
+    assert!(names.contains(&"vpil") && names.contains(&"vpil-simulation"));
+    for package in names {
+        let folder = format!("{}/", package.strip_prefix("vpil-").unwrap_or("."));
+        let parts = match package {
+            "vpil" => "src build.rs examples guest README.md",
+            _ => "src build.rs presets chips",
+        };
+        let parts = parts.split(' ').map(|part| format!("{folder}{part}"));
+        let parts: Vec<_> = parts.filter(|part| repository(part).exists()).collect();
+        let parts = parts.join(" ");
         let list = cargo(&format!("package --list --allow-dirty -p {package}"));
         let licences = format!("{folder}LICENSE-MIT {folder}LICENSE-APACHE");
         let files = in_checkout("find", &format!("-L {parts} {licences} -type f ! -name .*"));
         for file in files.lines() {
-            let name = file.strip_prefix(folder).unwrap();
+            let name = file.strip_prefix(&folder).unwrap();
             assert!(
                 list.lines().any(|line| line == name),
                 "{package} lacks {name}"
@@ -52,8 +55,7 @@ fn each_package_holds_what_its_build_reads_and_its_licences() {
 /// With a second one, `cargo run` and `cargo install --git` would ask which is meant.
 #[test]
 fn the_workspace_has_one_binary() {
-    let workspace: Value =
-        serde_json::from_str(&cargo("metadata --no-deps --format-version 1")).unwrap();
+    let workspace = workspace();
     let packages = workspace["packages"].as_array().unwrap().iter();
     let targets = packages.flat_map(|package| package["targets"].as_array().unwrap());
     let binaries = targets.filter(|target| target["kind"][0] == "bin");

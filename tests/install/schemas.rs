@@ -293,18 +293,8 @@ fn every_key_that_the_code_spells_out_is_in_the_schema() {
         .collect();
     let read = r#"\.(take\(|(section|contains|path_at)\(&\[)\K"\w+"(, "\w+")*|serde\(rename = \K"\w+"(?=\)\]$)"#;
     let mut grep = Command::new("grep");
-    grep.args([
-        "-rhoP",
-        read,
-        "scenario",
-        "experiment",
-        "models",
-        "simulate",
-        "models",
-        "input/platform.rs",
-        "input/stubs",
-    ]);
-    let found = Outcome::of(grep.current_dir(repository("src")), b"")
+    grep.args(["-rhoP", read, "scenario/src", "simulation/src"]);
+    let found = Outcome::of(grep.current_dir(repository("")), b"")
         .expect(0)
         .stdout;
     let spelt: BTreeSet<_> = found.split('"').skip(1).step_by(2).collect();

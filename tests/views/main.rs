@@ -8,6 +8,7 @@ mod common;
 mod rig;
 
 mod files;
+mod long_run;
 mod page;
 mod trace;
 mod waves;

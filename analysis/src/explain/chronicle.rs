@@ -1,0 +1,196 @@
+//! Keeps only the past that the chosen steps need, and explains them at the end.
+
+use std::collections::BTreeMap;
+
+use vpil_platform::{Cycle, Journal, Machine};
+use vpil_results::{Explanation, Histogram, Report, Step};
+use vpil_scenario::Scenario;
+
+use super::Wishes;
+use super::dissect::{Dissector, Subject, compare};
+use super::picks::{Extent, LEAD_IN, Picks};
+
+/// A chapter ends when it holds this much. The few that are kept are then small beside the rest of
+/// the process, and a snapshot for every thousand steps or so is cheap beside those steps.
+const CHAPTER_BYTES: usize = 128 << 10;
+
+/// A snapshot compares all memory, so on a platform with several times this much, it costs and
+/// chapters hold as many times more.
+const USUAL_MEMORY: usize = 8 << 20;
+
+/// About what a snapshot costs, in instructions of one core and of several that meet; and what a
+/// step costs beyond its instructions.
+const SNAPSHOT_WORK: [u64; 2] = [1 << 19, 1 << 17];
+const STEP_WORK: u64 = 512;
+
+/// What is kept of a run. It depends on nothing but the run, so the result does not either.
+pub struct Chronicle {
+    wishes: Wishes,
+    /// `None` until the run has begun.
+    journal: Option<Journal>,
+    loops: Vec<Picks>,
+    steps: u64,
+    open: Chapter,
+}
+
+#[derive(Default)]
+struct Chapter {
+    start: Cycle,
+    steps: usize,
+    /// It is full when the run has done this much work, or when it holds this much.
+    last_work: u64,
+    most_bytes: usize,
+}
+
+impl Chronicle {
+    /// `None` if nothing is to be explained.
+    pub fn new(scenario: &Scenario, wishes: Wishes) -> Option<Self> {
+        let picks = |(index, steps): (usize, u64)| {
+            let wanted = wishes.steps.iter().filter(|(of, _)| *of == index);
+            Picks::new(steps, wanted.map(|&(_, step)| step))
+        };
+        let steps = scenario.loops.iter().map(|control| control.steps);
+        (!wishes.nothing).then(|| Self {
+            loops: steps.enumerate().map(picks).collect(),
+            wishes: wishes.clone(),
+            journal: None,
+            steps: 0,
+            open: Chapter::default(),
+        })
+    }
+
+    /// Takes a step of the loop at `index` that has ended at the start of cycle `end`.
+    pub fn record(&mut self, index: usize, step: &Step, end: Cycle) {
+        self.loops[index].add(Extent {
+            step: step.number,
+            release: end - step.cycles,
+            cycles: step.cycles,
+            missed: step.missed,
+        });
+        self.steps += 1;
+        self.open.steps += 1;
+    }
+
+    fn work(&self, machine: &Machine) -> u64 {
+        let instructions = (0..machine.cores()).map(|core| machine.instructions(core));
+        instructions.sum::<u64>() + STEP_WORK * self.steps
+    }
+
+    /// Whether it is time for [`Self::turn_page`].
+    #[inline]
+    pub fn is_full(&self, machine: &Machine) -> bool {
+        let bytes = machine.journal_bytes() + self.open.steps * size_of::<Extent>();
+        bytes >= self.open.most_bytes || self.work(machine) >= self.open.last_work
+    }
+
+    /// Opens a chapter. `loops` gives each one's durations so far, and its running step's release.
+    pub fn turn_page<'a>(
+        &mut self,
+        machine: &mut Machine,
+        loops: impl Iterator<Item = (&'a Histogram, Option<Cycle>)>,
+    ) {
+        // The host may hear of a release a cycle after it.
+        let (now, mut stretches) = (machine.now(), Vec::new());
+        let mut oldest = now.saturating_sub(1);
+        for (picks, (durations, running)) in self.loops.iter_mut().zip(loops) {
+            picks.close_batch(self.open.start, durations.median());
+            stretches.extend(picks.stretches());
+            oldest = oldest.min(running.unwrap_or(now));
+        }
+        stretches.push(oldest.saturating_sub(LEAD_IN)..now);
+
+        // Snapshots cost in proportion to their number, and replays to their distance. The sum is
+        // least if that grows as the square root of the run's length.
+        let (work, scale) = (
+            self.work(machine),
+            (machine.memory_bytes() / USUAL_MEMORY).max(1),
+        );
+        let snapshot = scale as u64 * SNAPSHOT_WORK[usize::from(machine.cores() > 1)];
+        self.open = Chapter {
+            start: now,
+            steps: 0,
+            last_work: work + work.max(snapshot).saturating_mul(snapshot).isqrt(),
+            most_bytes: scale * CHAPTER_BYTES,
+        };
+        match &mut self.journal {
+            None => self.journal = Some(Journal::new(machine)),
+            Some(journal) => {
+                journal.open_chapter(machine);
+                journal.keep_only(&stretches);
+            }
+        }
+    }
+
+    /// Replays the chosen steps, and adds them to the loops of `report`. `loops` gives each one's
+    /// median duration, and the exception that releases it.
+    pub fn explain(
+        self,
+        machine: Machine,
+        scenario: &Scenario,
+        loops: &[(u64, Option<u16>)],
+        report: &mut Report,
+    ) {
+        let Some(journal) = self.journal else { return };
+        let medians = self.loops.iter().zip(loops);
+        let medians: Vec<_> = medians.map(|(picks, it)| picks.nearest(it.0)).collect();
+        // In order of time, so that one pass through a chapter serves all of its steps.
+        let mut chosen = BTreeMap::new();
+        for (index, picks) in self.loops.iter().enumerate() {
+            let single = match self.wishes.only_breakdown {
+                true => [picks.worst, None, None],
+                false => [picks.worst, picks.first_miss, medians[index]],
+            };
+            for extent in single.iter().flatten().chain(&picks.asked) {
+                chosen.insert((extent.release, index, extent.step), *extent);
+            }
+        }
+        let mut dissector = Dissector::new(journal.close(machine), scenario, &self.wishes);
+        let mut found = BTreeMap::new();
+        for ((_, index, step), extent) in chosen {
+            let subject = Subject {
+                control: &scenario.loops[index],
+                exception: loops[index].1,
+                extent,
+            };
+            let Some(anatomy) = dissector.dissect(&subject) else {
+                return report
+                    .notes
+                    .push("there was no time to explain the steps".into());
+            };
+            found.insert((index, step), anatomy);
+        }
+        for (index, (picks, control)) in self.loops.iter().zip(&scenario.loops).enumerate() {
+            for step in picks.wanted.iter().rev() {
+                let name = &control.name;
+                (report.notes).push(format!(
+                    "step {step} of loop `{name}` has not ended, so it is not explained"
+                ));
+            }
+            let (Some(worst), Some(median), Some(figures)) = (
+                picks.worst,
+                medians[index],
+                report.loops.get_mut(&control.name),
+            ) else {
+                continue;
+            };
+            let causes = found[&(index, worst.step)].breakdown.iter();
+            figures.worst_breakdown = Some(
+                causes
+                    .map(|(cause, &cycles)| (cause.key().into(), cycles))
+                    .collect(),
+            );
+            if self.wishes.only_breakdown {
+                continue;
+            }
+            let typical = &found[&(index, median.step)];
+            let anatomy = |extent: Extent| compare(&found[&(index, extent.step)], typical);
+            figures.anatomy = Some(Explanation {
+                worst: anatomy(worst),
+                first_miss: picks.first_miss.map(anatomy),
+                median: typical.clone(),
+                median_cycles: loops[index].0,
+                asked: picks.asked.iter().copied().map(anatomy).collect(),
+            });
+        }
+    }
+}

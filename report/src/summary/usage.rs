@@ -1,0 +1,49 @@
+//! The summary's lines on a loop's regularity and on the load of each core.
+
+use std::fmt::{self, Formatter};
+
+use vpil_base::words::{count, percent, share, time};
+use vpil_results::{LoopReport, Report};
+
+/// The terminal's lines on a loop's regularity.
+pub(super) fn write_regularity(out: &mut Formatter, found: &LoopReport) -> fmt::Result {
+    if let Some(run) = found.longest_miss_run.filter(|_| found.misses > 1) {
+        writeln!(out, "  in a row   {run}")?;
+    }
+    if let Some(allowance) = found.allowance {
+        writeln!(out, "  allowance  {allowance}")?;
+    }
+    let Some((cycles, seconds)) = found.jitter_cycles.zip(found.jitter_seconds) else {
+        return Ok(());
+    };
+    write!(
+        out,
+        "  jitter     {} ({})",
+        count(cycles, "cycle"),
+        time(seconds)
+    )?;
+    if let Some(seconds) = found.release_jitter_seconds {
+        write!(out, "; between releases {}", time(seconds))?;
+    }
+    writeln!(out)
+}
+
+/// The terminal's line for each core.
+pub(super) fn write_cores(out: &mut Formatter, report: &Report) -> fmt::Result {
+    let cycles = report.cycles - report.startup_cycles;
+    for (index, core) in report.cores.iter().enumerate() {
+        write!(out, "core {index}: load {}", percent(core.load))?;
+        if core.bus_wait_cycles > 0 {
+            let waits = percent(share(core.bus_wait_cycles, cycles));
+            write!(out, "; waiting for the bus {waits}")?;
+        }
+        if !core.caches.is_empty() {
+            write!(out, "; cache misses: {}", core.cache_misses())?;
+        }
+        if !core.interrupts.is_empty() {
+            write!(out, "; latency in cycles: {}", core.latencies())?;
+        }
+        writeln!(out)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,31 @@
+//! What a run found, as data: the structure of `--json`. The simulation and the analyses fill it in,
+//! and the reports show it.
+
+// The crate is internal to vpil, so only what is not obvious has a comment.
+#![allow(missing_docs)]
+
+pub mod anatomy;
+mod assertions;
+mod baseline;
+pub mod coverage;
+mod histogram;
+mod profile;
+mod report;
+mod step;
+pub mod timeline;
+mod timing;
+mod usage;
+
+pub use anatomy::Explanation;
+pub use assertions::{AssertionReport, Check, SolverReport};
+pub use baseline::{BaselineLoop, BaselineReport, Change, Comparison, Growth, Tolerance};
+pub use coverage::Coverage;
+pub use histogram::Histogram;
+pub use profile::{BusProfile, FunctionProfile, InlinedProfile, Profile, StackProfile};
+pub use report::{
+    Figures, Host, LoopReport, MemoryDump, Mismatch, Miss, ReferenceReport, Report, StubReport,
+    VERSION, Verdict,
+};
+pub use step::Step;
+pub use timing::Timing;
+pub use usage::{AllowanceReport, CACHES, CoreReport, MissRun, exception_name};

@@ -1,0 +1,248 @@
+//! What a scenario does to its plant and expects of it: stimuli, parameter changes, sensor models
+//! and assertions. `docs/signals.md` has every key.
+
+mod assertion;
+mod sampling;
+mod sensor;
+mod signal;
+mod stimulus;
+mod wave;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use vpil_base::error::Result;
+
+use crate::document::Document;
+use crate::models::{Built, LawTable, build_law, build_plant};
+use crate::recording::MOST_POINTS;
+use crate::time::Time;
+
+pub use assertion::{Assertion, AssertionTable};
+pub use sampling::{Sampling, WIRING};
+pub use sensor::Sensor;
+pub use signal::Signal;
+pub use stimulus::{Stimulus, StimulusTable};
+pub use wave::Wave;
+
+/// The shortest interval. The limit keeps a slip of units from making a run endless.
+const NANOSECOND: Time = Time(1_000_000_000);
+
+/// The most points of a grid in one period, or in a sensor's delay, where they wait in memory.
+const MOST_POINTS_IN_SPAN: u128 = 1_000_000;
+
+/// What the plant is run by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Command {
+    Run,
+    Simulate,
+}
+
+/// The scenario's tables that are read here, each item on its own.
+#[derive(Deserialize)]
+struct Tables {
+    #[serde(default)]
+    stimulus: Vec<IgnoredAny>,
+    #[serde(default)]
+    change: Vec<IgnoredAny>,
+    #[serde(default)]
+    assert: BTreeMap<String, IgnoredAny>,
+    #[serde(rename = "loop", default)]
+    loops: BTreeMap<String, IgnoredAny>,
+    #[serde(default)]
+    simulate: SimulateTable,
+    #[serde(default)]
+    run: RunTable,
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SimulateTable {
+    /// The span. By default the longest loop's `steps` times its `period`.
+    duration: Option<Time>,
+    /// The time between rows. By default the shortest period.
+    interval: Option<Time>,
+    /// `KEY=VALUE` settings that hold only for `vpil simulate`.
+    #[serde(rename = "set")]
+    _set: Option<Vec<String>>,
+    /// A continuous law to run the plant under.
+    #[serde(rename = "controller")]
+    #[schemars(with = "Option<LawTable>")]
+    _controller: Option<BTreeMap<String, IgnoredAny>>,
+}
+
+#[derive(Default, Deserialize)]
+struct RunTable {
+    interval: Option<Time>,
+}
+
+#[derive(Clone, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ChangeTable {
+    /// The instant of the change.
+    pub at: Time,
+    /// The plant's parameter, such as `load.inertia`.
+    pub parameter: String,
+    /// Its new value.
+    pub value: f64,
+    /// Applies it under this command alone.
+    only: Option<Command>,
+}
+
+/// A new value for a parameter of the plant.
+#[derive(Clone)]
+pub struct Change {
+    pub keys: ChangeTable,
+    /// For errors.
+    pub table: Document,
+}
+
+/// The parts of a scenario that apply under one command.
+#[derive(Clone)]
+pub struct Experiment {
+    pub command: Command,
+    pub document: Document,
+    pub loops: Vec<Sampling>,
+    /// `simulate.duration`.
+    pub duration: Option<Time>,
+    /// The `interval` of this command's table.
+    pub interval: Option<Time>,
+    pub stimuli: Vec<Stimulus>,
+    /// In order of time.
+    pub changes: Vec<Change>,
+    pub assertions: Vec<Assertion>,
+    /// Also those of the other command's stimuli: no output may replace them either.
+    files: Vec<PathBuf>,
+}
+
+impl Experiment {
+    /// Checks all that can be checked without the plant, also what only the other command uses.
+    pub fn read(document: &Document, command: Command) -> Result<Self> {
+        let tables: Tables = document.deserialize()?;
+        let item = |list, key: &str| document.section(&[list, key]).expect("it was listed");
+        let items = |list, count: usize| (0..count).map(move |at| item(list, &at.to_string()));
+        for (key, time) in [
+            (["simulate", "duration"], tables.simulate.duration),
+            (["simulate", "interval"], tables.simulate.interval),
+            (["run", "interval"], tables.run.interval),
+        ] {
+            if time.is_some_and(|time| time < NANOSECOND) {
+                return Err(document.error_at(&key, "must be at least 1 ns"));
+            }
+        }
+        let mut room = MOST_POINTS;
+        let stimuli = items("stimulus", tables.stimulus.len());
+        let stimuli = stimuli.map(|table| Stimulus::read(table, &mut room));
+        let stimuli: Vec<_> = stimuli.collect::<Result<_>>()?;
+        let changes = items("change", tables.change.len()).map(|table| {
+            let keys = table.deserialize()?;
+            Ok(Change { keys, table })
+        });
+        let assertions = tables.assert.into_keys().map(|name| {
+            let table = item("assert", &name);
+            Assertion::read(name, table)
+        });
+        let loops = tables.loops.into_keys().map(|name| {
+            let table = item("loop", &name);
+            Sampling::read(name, table, document)
+        });
+        // To sensor models and stimuli, the wiring is one more loop.
+        let wiring = document.section(&["wiring"]).map(|table| {
+            let mut wiring = Sampling::read(WIRING.into(), table, document)?;
+            wiring.actuators.retain(|_| command == Command::Run);
+            Ok(wiring)
+        });
+        let mut found = Self {
+            command,
+            document: document.clone(),
+            loops: loops.chain(wiring).collect::<Result<_>>()?,
+            duration: tables.simulate.duration,
+            interval: match command {
+                Command::Run => tables.run.interval,
+                Command::Simulate => tables.simulate.interval,
+            },
+            files: stimuli.iter().filter_map(|it| it.file.clone()).collect(),
+            stimuli,
+            changes: changes.collect::<Result<_>>()?,
+            assertions: assertions.collect::<Result<_>>()?,
+        };
+        if let Some(law) = document.section(&["simulate", "controller"]) {
+            build_law(&law)?;
+        }
+        found.check_grids()?;
+        let applies = |only: Option<Command>| only.is_none_or(|only| only == command);
+        found.stimuli.retain(|stimulus| applies(stimulus.only));
+        found.changes.retain(|change| applies(change.keys.only));
+        found.assertions.retain(|check| applies(check.keys.only));
+        found.changes.sort_by_key(|change| change.keys.at);
+        Ok(found)
+    }
+
+    /// Refuses what would take more than [`MOST_POINTS_IN_SPAN`] points of time.
+    fn check_grids(&self) -> Result<()> {
+        let periods = || self.loops.iter().filter_map(|it| it.period);
+        let is_too_long = |span: Time, step: Time| span.0 / step.0 > MOST_POINTS_IN_SPAN;
+        let grid = self.interval.filter(|_| self.command == Command::Run);
+        if grid.is_some_and(|grid| periods().any(|period| is_too_long(period, grid))) {
+            let cause = format!("a loop's period has more than {MOST_POINTS_IN_SPAN} of these");
+            return Err(self.document.error_at(&["run", "interval"], cause));
+        }
+        let Some(step) = periods().chain(self.interval).min() else {
+            return Ok(());
+        };
+        for sampling in &self.loops {
+            let mut delays = sampling
+                .sensors
+                .iter()
+                .map(|it| it.delay.unwrap_or_default());
+            if let Some(slot) = delays.position(|delay| is_too_long(delay, step)) {
+                let cause = format!(
+                    "must be at most {MOST_POINTS_IN_SPAN} times the shortest period or interval"
+                );
+                let key = ["sensors", &slot.to_string(), "delay"];
+                return Err(sampling.table.error_at(&key, cause));
+            }
+        }
+        Ok(())
+    }
+
+    /// Every file that it reads.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.files.iter().map(PathBuf::as_path)
+    }
+
+    /// The spacing of the rows of `vpil simulate`, or in a run the shortest period.
+    pub fn default_step(&self) -> Option<Time> {
+        let shortest = self.loops.iter().filter_map(|it| it.period).min();
+        match self.command {
+            Command::Run => shortest,
+            Command::Simulate => self.interval.or(shortest),
+        }
+    }
+
+    /// The table of the continuous controller, if the plant is to run under one.
+    pub fn law(&self) -> Option<Document> {
+        let table = self.document.section(&["simulate", "controller"]);
+        table.filter(|_| self.command == Command::Simulate)
+    }
+
+    pub fn build_plant(&self) -> Result<Built> {
+        build_plant(&self.document, self.default_step().map(Time::seconds))
+    }
+
+    /// Whether a sensor or an assertion names `signal`.
+    pub fn is_read(&self, signal: &str) -> bool {
+        let mut sensors = self.loops.iter().flat_map(|it| &it.sensors);
+        sensors.any(|sensor| sensor.name == signal) || self.is_asserted(signal)
+    }
+
+    pub fn is_asserted(&self, signal: &str) -> bool {
+        let checks = self.assertions.iter().map(|it| &it.keys);
+        let mut names = checks.flat_map(|keys| keys.minus.iter().chain([&keys.signal]));
+        names.any(|name| name == signal)
+    }
+}

@@ -1,0 +1,246 @@
+//! The `[wiring]` table, and loops whose signals are a chip's registers: see `docs/stm32f405.md`.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use vpil_base::error::Result;
+use vpil_devices::Stm32f4;
+use vpil_devices::stm32f4::{Pin, Terminal, register_address};
+use vpil_platform::{Description, DeviceId};
+
+use super::{Actuation, ControlLoop};
+use crate::document::Document;
+use crate::signals::Signal;
+use crate::time::{Duration, Span};
+
+const NO_PERIPHERALS: &str = "needs a platform with peripherals, such as the preset `stm32f405`";
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct WiringTable {
+    /// The time between looks at the plant for digital inputs. By default 1 µs.
+    interval: Option<Span>,
+    /// Signals of the plant that go to the chip's pins.
+    #[serde(default)]
+    sensors: Vec<Signal>,
+    /// Pins that drive inputs of the plant.
+    #[serde(default)]
+    actuators: Vec<Signal>,
+}
+
+/// Where a signal of the plant enters the chip.
+#[derive(Clone, Copy, Debug)]
+pub enum Inlet {
+    Level(Terminal),
+    Analog(Pin),
+    /// A and B.
+    Encoder([Terminal; 2]),
+}
+
+/// What joins a chip's pins to the plant.
+#[derive(Clone, Debug)]
+pub struct Wiring {
+    pub device: DeviceId,
+    /// How often levels and encoders are brought up to date.
+    pub interval: Duration,
+    pub sensors: Vec<Signal>,
+    pub inlets: Vec<Inlet>,
+    pub actuators: Vec<Signal>,
+    pub outlets: Vec<Terminal>,
+    /// For errors.
+    pub table: Document,
+}
+
+/// A platform's peripherals.
+fn peripherals(platform: &Description) -> Option<DeviceId> {
+    vpil_devices::find(platform, Stm32f4::KIND).next()
+}
+
+impl Wiring {
+    /// `None` if the platform has no peripherals, which an empty table does not need.
+    pub(super) fn read(
+        table: Document,
+        platform: &Description,
+        loops: &[ControlLoop],
+    ) -> Result<Option<Self>> {
+        let keys: WiringTable = table.deserialize()?;
+        let is_empty = keys.sensors.is_empty() && keys.actuators.is_empty();
+        let device = match peripherals(platform) {
+            Some(device) => device,
+            None if is_empty => return Ok(None),
+            None => return Err(table.error_at(&[""; 0], NO_PERIPHERALS)),
+        };
+        let ideal = loops.iter().find(|it| it.actuation == Actuation::Ideal);
+        if let Some(control) = ideal.filter(|_| !is_empty) {
+            let cause = "cannot be `ideal` with a `[wiring]`: the chip's timers do not wait";
+            control.refuse("actuation", cause)?;
+        }
+        let interval = keys.interval.unwrap_or(Span::MICROSECOND);
+        let interval = interval.at(platform.clock.0);
+        let mut wiring = Self {
+            device,
+            interval: interval.map_err(|cause| table.error_at(&["interval"], cause))?,
+            sensors: keys.sensors,
+            inlets: Vec::new(),
+            actuators: keys.actuators,
+            outlets: Vec::new(),
+            table,
+        };
+        let mut taken = Vec::new();
+        for (slot, signal) in wiring.sensors.iter().enumerate() {
+            let mut wire = Wire::new(&wiring.table, "sensors", slot, signal, &mut taken)?;
+            wiring.inlets.push(wire.inlet()?);
+        }
+        for (slot, signal) in wiring.actuators.iter().enumerate() {
+            let mut wire = Wire::new(&wiring.table, "actuators", slot, signal, &mut taken)?;
+            wiring.outlets.push(wire.outlet()?);
+            let in_loops = loops.iter().flat_map(|control| &control.actuators);
+            let mut drivers = in_loops.chain(&wiring.actuators[..slot]);
+            if drivers.any(|it| it.name == signal.name && it.register.is_none()) {
+                return wire.refuse("signal", "a loop or another pin drives it already");
+            }
+        }
+        Ok(Some(wiring))
+    }
+}
+
+/// An item of one of the lists, as it is checked.
+struct Wire<'a> {
+    table: &'a Document,
+    place: [String; 2],
+    signal: &'a Signal,
+    taken: &'a mut Vec<Terminal>,
+}
+
+impl<'a> Wire<'a> {
+    fn new(
+        table: &'a Document,
+        list: &str,
+        slot: usize,
+        signal: &'a Signal,
+        taken: &'a mut Vec<Terminal>,
+    ) -> Result<Self> {
+        let wire = Self {
+            table,
+            place: [list.into(), slot.to_string()],
+            signal,
+            taken,
+        };
+        wire.forbid(
+            &["type", "symbol", "register"],
+            "belongs to a loop's signals",
+        )?;
+        match signal.wrong_scaling() {
+            Some((key, cause)) => wire.refuse(key, cause),
+            None => Ok(wire),
+        }
+    }
+
+    fn key<'b>(&'b self, key: &'b str) -> [&'b str; 3] {
+        [&self.place[0], &self.place[1], key]
+    }
+
+    fn refuse<T>(&self, key: &str, cause: &str) -> Result<T> {
+        Err(self.table.error_at(&self.key(key), cause))
+    }
+
+    fn forbid(&self, keys: &[&str], cause: &str) -> Result<()> {
+        let given = keys.iter().find(|key| self.table.contains(&self.key(key)));
+        given.map_or(Ok(()), |key| self.refuse(key, cause))
+    }
+
+    fn take(&mut self, key: &str, terminal: Terminal) -> Result<Terminal> {
+        if self.taken.contains(&terminal) {
+            return self.refuse(key, "another wire is on this pin already");
+        }
+        self.taken.push(terminal);
+        Ok(terminal)
+    }
+
+    fn terminal(&mut self, key: &str, name: &str) -> Result<Terminal> {
+        let cause =
+            format!("`{name}` is neither a pin such as `PA8` nor a line such as `TIM1_CH1N`");
+        match Terminal::named(name) {
+            Some(terminal) => self.take(key, terminal),
+            None => self.refuse(key, &cause),
+        }
+    }
+
+    fn inlet(&mut self) -> Result<Inlet> {
+        self.forbid(
+            &["pull_up"],
+            "belongs to an actuator: a sensor always drives its pin",
+        )?;
+        let signal = self.signal;
+        match (&signal.pin, &signal.analog, &signal.encoder) {
+            (Some(name), None, None) => self.terminal("pin", name).map(Inlet::Level),
+            (None, Some(name), None) => {
+                let Some(pin) = Pin::analog(name) else {
+                    let cause =
+                        format!("`{name}` is no input of an ADC, as `PA3` or `ADC1_IN3` is");
+                    return self.refuse("analog", &cause);
+                };
+                self.take("analog", Terminal::Pin(pin))?;
+                Ok(Inlet::Analog(pin))
+            }
+            (None, None, Some([a, b])) => Ok(Inlet::Encoder([
+                self.terminal("encoder", a)?,
+                self.terminal("encoder", b)?,
+            ])),
+            _ => self.refuse("", "needs exactly one of `pin`, `analog` and `encoder`"),
+        }
+    }
+
+    fn outlet(&mut self) -> Result<Terminal> {
+        self.forbid(&["analog", "encoder"], "belongs to a sensor")?;
+        match &self.signal.pin {
+            Some(name) => self.terminal("pin", name),
+            None => self.refuse("", "needs a `pin`"),
+        }
+    }
+}
+
+/// Checks a loop's signals for the keys of wires, and finds the registers that they name.
+pub(super) fn find_registers(control: &mut ControlLoop, platform: &Description) -> Result<()> {
+    let is_register = |signal: &Signal| signal.register.is_some();
+    let mixed =
+        control.actuators.iter().any(is_register) && !control.actuators.iter().all(is_register);
+    let (table, is_bound) = (&control.table, control.binding.is_some());
+    for (list, signals) in [
+        ("sensors", &mut control.sensors),
+        ("actuators", &mut control.actuators),
+    ] {
+        for (slot, signal) in signals.iter_mut().enumerate() {
+            let slot = slot.to_string();
+            let mut of_wires = ["pin", "analog", "encoder", "pull_up"].into_iter();
+            if let Some(key) = of_wires.find(|key| table.contains(&[list, &slot, key])) {
+                return Err(table.error_at(&[list, &slot, key], "belongs under `[wiring]`"));
+            }
+            let Some(name) = &signal.register else {
+                continue;
+            };
+            signal.address = register_address(name);
+            let is_actuator = list == "actuators";
+            let cause = if peripherals(platform).is_none() {
+                NO_PERIPHERALS
+            } else if signal.address.is_none() {
+                "must be like `TIM1.CCR1`, `TIM3.CNT`, `TIM1.ARR`, `ADC1.JDR1`, `ADC1.DR` or `GPIOA.IDR`"
+            } else if !is_bound {
+                "needs an `interrupt` or a `function` in its loop"
+            } else if signal.symbol.is_some() {
+                "give `register` or `symbol`, not both"
+            } else if signal.is_modelled() {
+                "a register shows what the chip measured: put the sensor's model under `[wiring]`"
+            } else if is_actuator && !name.starts_with("TIM") {
+                "an actuator is one of a timer's registers"
+            } else if is_actuator && mixed {
+                "a step ends at a write or at a return, so all actuators are registers, or none"
+            } else if is_actuator && control.actuation != Actuation::Timed {
+                "the timer decides when a write acts, so `actuation` must be `timed`"
+            } else {
+                continue;
+            };
+            return Err(table.error_at(&[list, &slot, "register"], cause));
+        }
+    }
+    Ok(())
+}

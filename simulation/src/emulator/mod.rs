@@ -1,0 +1,304 @@
+//! A machine with its images and its console: everything that `exec` and `run` have in common.
+
+pub mod console;
+mod debugger;
+mod diagnosis;
+mod incoming;
+mod rtt;
+mod semihosting;
+mod stubs;
+mod uarts;
+
+use std::sync::Arc;
+
+use vpil_analysis::profile;
+use vpil_base::cancel;
+use vpil_base::error::{Error, FailureKind, Result};
+use vpil_firmware::image::{Image, Layout};
+use vpil_isa::Registers;
+use vpil_platform::{Cycle, DeviceId, Engine, Machine, Sighting, Stop};
+use vpil_results::{CoreReport, Report, Timing};
+use vpil_scenario::platform::{Platform, Stubs};
+
+pub use self::debugger::{Debugger, LoopStatus, Status};
+
+use self::console::{Console, Stream};
+use self::semihosting::{Answer, Files, Host};
+use self::uarts::Uarts;
+
+/// The most cycles, of all cores together, between two looks for Ctrl-C.
+const LONGEST_STRETCH: Cycle = 1 << 21;
+
+/// Why [`Emulator::run_until`] came back, when nothing went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pause {
+    /// The cycle that the caller named has come.
+    Reached,
+    /// A device other than a UART or a stub asks for the host.
+    Device(DeviceId),
+    /// A core is about to execute at the machine's stop address.
+    Address,
+    /// A core has met an observation point.
+    Seen(Sighting),
+    /// The firmware exited with this status.
+    Exit(i32),
+    /// Only the caller could wake a core. If it will not, [`Emulator::deadlock`] is the error.
+    Deadlock,
+}
+
+pub struct Emulator {
+    pub machine: Machine,
+    pub console: Console,
+    pub debugger: Option<Box<dyn Debugger>>,
+    images: Vec<Image>,
+    /// Each core's SP at reset.
+    stack_tops: Vec<u32>,
+    platform_name: String,
+    timing: Timing,
+    uarts: Uarts,
+    rtt_blocks: Vec<u32>,
+    stubs: Arc<Stubs>,
+    stub_sites: Vec<stubs::Site>,
+    /// Warnings that have been shown, for the result.
+    notes: Vec<String>,
+    host: Host,
+}
+
+impl Emulator {
+    /// Builds the machine, loads the images and resets the cores.
+    pub fn new(
+        platform: &Platform,
+        images: Vec<Image>,
+        engine: Engine,
+        console: Console,
+    ) -> Result<Self> {
+        Self::starting_at(None, platform, images, engine, console)
+    }
+
+    /// The same, but with an `entry` the cores start there, and need no vector table.
+    pub fn starting_at(
+        entry: Option<u32>,
+        platform: &Platform,
+        images: Vec<Image>,
+        engine: Engine,
+        mut console: Console,
+    ) -> Result<Self> {
+        let description = &platform.description;
+        let mut machine = vpil_devices::build(description)
+            .and_then(|devices| Machine::new(description, devices, engine))
+            .map_err(|invalid| platform.invalid(invalid))?;
+        let layout = Layout::new(description, &images)?;
+        let own_tables = layout.own_vector_tables()?;
+        if entry.is_none() && own_tables.len() < machine.cores() {
+            layout.check_vector_table()?;
+        }
+        for (&core, &address) in &own_tables {
+            machine.set_vector_table(core, address);
+        }
+        (layout.contents())
+            .try_for_each(|(address, bytes)| machine.load(address, bytes))
+            .and_then(|()| machine.reset())
+            .map_err(|unmapped| {
+                let (name, address) = (&platform.name, unmapped.address);
+                Error::bad_input(format!("{name} has no memory at {address:#010x}"))
+            })?;
+        if let Some(entry) = entry {
+            machine.set_entry(entry);
+        }
+        let stack_top = |core| machine.cpu(core).regs.r[Registers::SP];
+        let stack_tops: Vec<_> = (0..machine.cores()).map(stack_top).collect();
+        let free_ram = stack_tops.iter().map(|&top| layout.free_ram(top)).collect();
+        let files = Files::new(console.connections.files.as_deref())?;
+        let rtt_blocks = images
+            .iter()
+            .filter_map(|it| it.optional_symbol(rtt::SYMBOL));
+        let mut emulator = Self {
+            rtt_blocks: rtt_blocks.chain(console.connections.rtt).collect(),
+            uarts: Uarts::connect(platform, &mut console)?,
+            stubs: platform.stubs.clone(),
+            stub_sites: stubs::install(platform, &mut machine),
+            notes: Vec::new(),
+            stack_tops,
+            machine,
+            console,
+            debugger: None,
+            images,
+            platform_name: platform.name.clone(),
+            timing: Timing::new(description.core, |name| platform.is_timed_as(name)),
+            host: Host::new(
+                description.core_speed.core_hz(description.clock.0),
+                free_ram,
+                files,
+            ),
+        };
+        emulator.set_arguments(&[]);
+        Ok(emulator)
+    }
+
+    /// Sets the firmware's command line, after its own name.
+    pub fn set_arguments(&mut self, arguments: &[String]) {
+        // Without its folder or format: the firmware spends cycles on every character.
+        let name = self
+            .images
+            .first()
+            .and_then(|image| image.path().file_stem());
+        let name = name.unwrap_or_default().to_string_lossy();
+        let words = std::iter::once(&*name).chain(arguments.iter().map(String::as_str));
+        self.host.set_command_line(words);
+    }
+
+    /// Simulates up to `cycle`, serving semihosting and the UARTs on the way.
+    pub fn run_until(&mut self, cycle: Cycle) -> Result<Pause> {
+        loop {
+            let end = self.prepare_stretch()?.min(cycle);
+            let stop = match &self.debugger {
+                Some(debugger) => debugger.run_until(&mut self.machine, end)?,
+                None => self.machine.run_until(end),
+            };
+            self.uarts.drain(&mut self.machine, &mut self.console)?;
+            let is_due = self.machine.now().is_multiple_of(rtt::PERIOD) || stop == Stop::Deadlock;
+            let has_made_room = is_due && self.drain_rtt()?;
+            return match stop {
+                Stop::Reached if end < cycle => continue,
+                Stop::Deadlock if has_made_room || self.wait_for_input()? => continue,
+                Stop::Device(device) if self.stub_sites.iter().any(|site| site.id == device) => {
+                    self.warn_of_polling()?;
+                    continue;
+                }
+                Stop::Reached => Ok(Pause::Reached),
+                Stop::Device(device) => Ok(Pause::Device(device)),
+                Stop::Trace(stimulus) => {
+                    self.console.write(Stream::Output, stimulus.bytes())?;
+                    continue;
+                }
+                Stop::Address { .. } => Ok(Pause::Address),
+                Stop::Seen(sighting) => Ok(Pause::Seen(sighting)),
+                Stop::Deadlock => Ok(Pause::Deadlock),
+                Stop::Semihosting { core } => match self.serve(core)? {
+                    Some(status) => Ok(Pause::Exit(status)),
+                    None => continue,
+                },
+                Stop::UnhandledFault {
+                    core,
+                    fault,
+                    pc,
+                    lr,
+                } => Err(self.fault(FailureKind::Fault, core, fault, pc, lr)),
+                Stop::Lockup {
+                    core,
+                    fault,
+                    pc,
+                    lr,
+                } => Err(self.fault(FailureKind::Lockup, core, fault, pc, lr)),
+                Stop::Misuse {
+                    core,
+                    pc,
+                    address,
+                    cause,
+                } => {
+                    let cause = format!("{cause} (access to {address:#010x})");
+                    Err(self.blame(FailureKind::Misuse, core, pc, cause))
+                }
+                Stop::Gap {
+                    core,
+                    pc,
+                    address,
+                    what,
+                } => Err(self.gap(core, pc, address, &what)),
+            };
+        }
+    }
+
+    /// Delivers input, and returns the cycle by which the host must look at the machine again.
+    fn prepare_stretch(&mut self) -> Result<Cycle> {
+        cancel::check().map_err(|error| self.stopped(FailureKind::Interrupted, error))?;
+        let listens = self.uarts.deliver(&mut self.machine, &mut self.console)?;
+        let next = |period| (self.machine.now() + 1).next_multiple_of(period);
+        Ok(match (self.rtt_blocks.is_empty(), listens) {
+            (false, _) => next(rtt::PERIOD),
+            (true, true) => next(uarts::LISTENING_PERIOD),
+            (true, false) => self.machine.now() + LONGEST_STRETCH / self.machine.cores() as Cycle,
+        })
+    }
+
+    fn wait_for_input(&mut self) -> Result<bool> {
+        self.uarts.wait(&mut self.machine, &mut self.console)
+    }
+
+    /// Answers the semihosting call that `core` waits at; returns the status if it was an exit.
+    fn serve(&mut self, core: usize) -> Result<Option<i32>> {
+        match self
+            .host
+            .serve(&mut self.machine, core, &mut self.console)?
+        {
+            Answer::Value(value) => {
+                self.machine.finish_semihosting(core, value);
+                Ok(None)
+            }
+            Answer::Exit(status) => Ok(Some(status)),
+            Answer::Refusal(kind, cause) => {
+                Err(self.blame(kind, core, self.machine.cpu(core).regs.pc(), cause))
+            }
+        }
+    }
+
+    /// Takes a profile or coverage for the [report](Self::report). Call it before the first cycle.
+    pub fn measure(&mut self, wanted: profile::Wanted, platform: &Platform) -> Result<()> {
+        profile::begin(
+            wanted,
+            &mut self.machine,
+            &platform.description,
+            &self.images,
+        )
+    }
+
+    /// Tells the user something now, and in the result.
+    pub fn warn(&mut self, note: String) -> Result<()> {
+        self.console.note(&note)?;
+        self.notes.push(note);
+        Ok(())
+    }
+
+    /// Leaves what has happened so far out of the cores' figures.
+    pub fn end_startup(&mut self) {
+        self.machine.restart_usage();
+    }
+
+    /// Sends what the firmware has written and the console has not yet shown.
+    pub fn finish(&mut self) -> Result<()> {
+        self.uarts.drain(&mut self.machine, &mut self.console)?;
+        self.drain_rtt().map(drop)
+    }
+
+    /// A passing result with the machine's figures so far.
+    pub fn report(&mut self, host_seconds: f64) -> Report {
+        let cores = (0..self.machine.cores()).map(|core| CoreReport::of(&self.machine, core));
+        let mut report = Report::new(
+            self.machine.clock_hz(),
+            self.machine.now(),
+            cores,
+            host_seconds,
+        );
+        report.seconds = self.machine.seconds_at(self.machine.now());
+        report.startup_cycles = self.machine.usage_since();
+        report.timing = Some(self.timing);
+        report.notes = [self.host.notices(), &self.notes].concat();
+        let chips = self.machine.devices_of::<vpil_devices::Stm32f4>();
+        report.notes.extend(chips.flat_map(|chip| chip.notes()));
+        (report.notes).extend(self.uarts.notes().chain(self.stub_note()));
+        report.stubs = self.stub_reports();
+        report
+            .notes
+            .extend(self.debugger.iter().flat_map(|it| it.notes()));
+        profile::finish(&mut self.machine, &mut report);
+        report
+    }
+
+    /// The result of a run that failed before it had a machine.
+    pub fn failed_report(error: &Error) -> Report {
+        let mut report = Report::new(0, 0, [], 0.0);
+        report.seconds = 0.0;
+        report.set_error(error.into());
+        report
+    }
+}

@@ -1,0 +1,146 @@
+//! What the firmware did with registers that are only stubs.
+
+use vpil_base::error::{Error, FailureKind, Result};
+use vpil_base::words::count;
+use vpil_devices::stub::{POLLING_READS, Stub, Use};
+use vpil_platform::{Cycle, DeviceId, Machine};
+use vpil_results::StubReport;
+use vpil_scenario::platform::Platform;
+
+use super::Emulator;
+
+/// A core polls a register if it has read it this often since the last write, and this recently.
+const LEAST_POLLS: u64 = 16;
+const RECENT: Cycle = 1 << 14;
+
+/// The most registers that the note on stubs names, and the most notes on polling.
+const MOST_NAMED: usize = 8;
+
+/// A stub device.
+pub(super) struct Site {
+    pub id: DeviceId,
+    name: String,
+    base: u32,
+}
+
+/// Gives each stub device its registers.
+pub(super) fn install(platform: &Platform, machine: &mut Machine) -> Vec<Site> {
+    let devices = platform.description.device.iter().enumerate();
+    let stubs = devices.filter(|(_, (_, device))| device.kind == Stub::KIND);
+    let mut sites = Vec::new();
+    for (index, (name, device)) in stubs {
+        let (id, name, base) = (DeviceId(index), name.clone(), device.base);
+        if let Some(plan) = platform.stubs.plans.get(&name) {
+            machine.with_device(id, |stub: &mut Stub, _| stub.follow(plan.clone()));
+        }
+        sites.push(Site { id, name, base });
+    }
+    sites.sort_by_key(|site| site.base);
+    sites
+}
+
+impl Emulator {
+    /// Each address that was accessed, in ascending order.
+    fn stub_uses(&self) -> impl Iterator<Item = (&Site, u32, &Use)> {
+        self.stub_sites.iter().flat_map(|site| {
+            let uses = self
+                .machine
+                .device(site.id)
+                .into_iter()
+                .flat_map(Stub::uses);
+            uses.map(move |(offset, used)| (site, site.base + offset, used))
+        })
+    }
+
+    fn stub_name(&self, site: &Site, address: u32) -> String {
+        match self.stubs.register_at(address) {
+            Some(register) => register.to_owned(),
+            None if site.name.starts_with("0x") => format!("{address:#010x}"),
+            None => format!("{}+{:#x}", site.name, address - site.base),
+        }
+    }
+
+    pub(super) fn stub_reports(&self) -> Vec<StubReport> {
+        let report = |(site, address, used): (_, _, &Use)| StubReport {
+            address,
+            name: self.stub_name(site, address),
+            reads: used.reads,
+            writes: used.writes,
+        };
+        self.stub_uses().map(report).collect()
+    }
+
+    /// A line that says which stubs were touched, if any were.
+    pub fn stub_note(&self) -> Option<String> {
+        let name = |(site, address, _)| self.stub_name(site, address);
+        let names: Vec<_> = self.stub_uses().take(MOST_NAMED).map(name).collect();
+        let total = self.stub_uses().count();
+        let more = if total > MOST_NAMED { ", ..." } else { "" };
+        let (registers, names) = (count(total as u64, "stubbed register"), names.join(", "));
+        (total > 0).then(|| {
+            format!("the firmware used {registers}, with no hardware behind: {names}{more}")
+        })
+    }
+
+    /// What a core is waiting for, and how to end the wait.
+    fn describe_poll(&self, site: &Site, address: u32, used: &Use) -> (String, String) {
+        let (name, word) = (self.stub_name(site, address), address & !3);
+        let value = self.word(used.reader, word).unwrap_or_default();
+        let key = match self.stubs.register_at(address) {
+            Some(register) => format!("{register}.FIELD"),
+            None => format!("{word:#010x}.BIT"),
+        };
+        (
+            format!("polls {name} at {address:#010x}, a stub that stays {value:#010x}"),
+            format!("if it waits for a flag, pin that: --set platform.pinned.{key}=1"),
+        )
+    }
+
+    /// Adds the stubs that cores were polling when the run stopped.
+    pub(super) fn blame_stubs(&self, error: Error) -> Error {
+        let now = self.machine.now();
+        let is_polled =
+            |(_, _, used): &(_, _, &Use)| used.polls >= LEAST_POLLS && now - used.read_at < RECENT;
+        let polled = self.stub_uses().filter(is_polled).take(MOST_NAMED);
+        polled.fold(error, |error, (site, address, used)| {
+            let (wait, help) = self.describe_poll(site, address, used);
+            error
+                .with_note(format!("core {} {wait}", used.reader))
+                .with_help(help)
+        })
+    }
+
+    /// Tells of a register that has just been polled for long. The run goes on: a timer may end the
+    /// wait, or the loop may only be the background to work that is done in interrupts.
+    pub(super) fn warn_of_polling(&mut self) -> Result<()> {
+        let is_new = |(_, _, used): &(_, _, &Use)| {
+            used.polls == POLLING_READS && used.read_at + 1 == self.machine.now()
+        };
+        let notes: Vec<_> = (self.stub_uses().filter(is_new))
+            .map(|(site, address, used)| {
+                let (wait, help) = self.describe_poll(site, address, used);
+                let (core, (place, _)) = (used.reader, self.describe(&self.frames(used.reader)));
+                format!("core {core} in {place} {wait}; {help}")
+            })
+            .collect();
+        for note in notes {
+            if self.notes.len() < MOST_NAMED && !self.notes.contains(&note) {
+                self.warn(note)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The error for an access to hardware with no model.
+    pub(super) fn gap(&self, core: usize, pc: u32, address: u32, what: &str) -> Error {
+        let cause = match self.stubs.register_at(address) {
+            Some(register) => format!("{what} (access to {register} at {address:#010x})"),
+            None => format!("{what} (access to {address:#010x})"),
+        };
+        let error = self.blame(FailureKind::Gap, core, pc, cause);
+        match self.stubs.svd.is_none() && self.word(core, address & !3).is_none() && !Machine::is_private(address) {
+            true => error.with_help("the chip's CMSIS-SVD file can name its registers and stand in for them: --set platform.svd=FILE"),
+            false => error,
+        }
+    }
+}

@@ -1,0 +1,342 @@
+//! The plant within its experiment. To control loops, the whole is just another plant.
+
+use vpil_base::error::{Error, Result};
+use vpil_base::words::{count, suggest};
+use vpil_plant::{InvalidParameter, Plant, PlantError};
+use vpil_results::{Report, Verdict};
+use vpil_scenario::signals::Assertion;
+use vpil_scenario::signals::Sensor;
+use vpil_scenario::signals::{Change, Command, Experiment};
+use vpil_scenario::time::has_come;
+
+use super::assembly::{Assembly, position};
+
+/// A plant that takes only held inputs gets a ramp, or a sine's period, in at least so many stairs.
+const STAIRS: f64 = 64.0;
+
+/// Its outputs are the plant's, then the stimulated signals, then the sensors that have a model.
+pub struct Harness<'a> {
+    experiment: &'a Experiment,
+    assembly: Assembly<'a>,
+    /// The plant's outputs and then the drives, and their true values when last observed.
+    signals: Vec<String>,
+    values: Vec<f64>,
+    outputs: Vec<String>,
+    /// The signal behind each output that is not a sensor's.
+    shown: Vec<usize>,
+    /// With the signal that each measures, and its latest reading.
+    sensors: Vec<(Sensor, usize, f64)>,
+    /// With the signal that each judges, and any that it subtracts.
+    assertions: Vec<(Assertion, usize, Option<usize>)>,
+    /// The changes that lie ahead.
+    changes: &'a [Change],
+    /// Whether signals are observed at the start of every interval, and not only when read.
+    is_watched: bool,
+    /// The time and the inputs of the latest observation.
+    observed: (f64, Vec<f64>),
+    now: f64,
+    /// The next instant at which a stimulus, a change or an assertion needs a stop, until it comes.
+    planned_stop: f64,
+    /// The drive behind each input of the wired plant.
+    routes: Vec<usize>,
+    /// Room for the drives, and for the wired plant's inputs and outputs.
+    drives: Vec<f64>,
+    applied: Vec<f64>,
+    raw: Vec<f64>,
+    /// A change that the plant turned down. That is bad input, not a failure of the plant.
+    refusal: Option<Error>,
+}
+
+impl<'a> Harness<'a> {
+    /// Around the scenario's own plant, unless one is `supplied`.
+    pub fn new(experiment: &'a Experiment, supplied: Option<&'a mut dyn Plant>) -> Result<Self> {
+        let assembly = Assembly::new(experiment, supplied)?;
+        if assembly.is_open && !experiment.changes.is_empty() {
+            // Such a plant is cheap to build, so a mistake is found before the run.
+            let mut trial = Assembly::new(experiment, None)?;
+            (experiment.changes.iter()).try_for_each(|change| make(change, &mut *trial.plant))?;
+        }
+        let signals = [&assembly.outputs[..], &assembly.drives].concat();
+        let first_drive = assembly.outputs.len();
+        let mut shown: Vec<_> = (0..first_drive).collect();
+        shown.extend(assembly.sources.iter().map(|it| first_drive + it.drive));
+        shown.sort_unstable();
+        shown.dedup();
+        let route = |name: &String| position(&assembly.drives, name).expect("all were checked");
+        let routes: Vec<_> = match assembly.is_open {
+            true => assembly.plant.inputs().iter().map(route).collect(),
+            false => (0..assembly.inputs).collect(),
+        };
+        let mut harness = Self {
+            experiment,
+            values: vec![0.0; signals.len()],
+            outputs: shown.iter().map(|&at| signals[at].clone()).collect(),
+            signals,
+            shown,
+            sensors: Vec::new(),
+            assertions: Vec::new(),
+            changes: &experiment.changes,
+            is_watched: !experiment.assertions.is_empty(),
+            observed: (f64::NAN, vec![0.0; assembly.inputs]),
+            now: 0.0,
+            planned_stop: 0.0,
+            drives: vec![0.0; assembly.drives.len()],
+            applied: vec![0.0; routes.len()],
+            raw: vec![0.0; assembly.plant.outputs().len()],
+            routes,
+            assembly,
+            refusal: None,
+        };
+        harness.attach_sensors()?;
+        harness.attach_assertions()?;
+        Ok(harness)
+    }
+
+    fn attach_sensors(&mut self) -> Result<()> {
+        if self.experiment.law().is_some() {
+            return Ok(());
+        }
+        for sampling in &self.experiment.loops {
+            let slots = sampling.sensors.iter().enumerate();
+            for (slot, keys) in slots.filter(|(_, keys)| keys.is_modelled()) {
+                let (name, known) = (&keys.name, &self.outputs[..self.shown.len()]);
+                let Some(output) = position(known, name) else {
+                    let cause =
+                        format!("the plant has no output `{name}`; {}", suggest(name, known));
+                    return Err((sampling.table).error_at(&["sensors", &slot.to_string()], cause));
+                };
+                let sensor = Sensor::new(sampling, slot)?;
+                self.is_watched |= sensor.has_memory();
+                self.sensors.push((sensor, self.shown[output], 0.0));
+                self.outputs.push(keys.source(&sampling.name, slot));
+            }
+        }
+        Ok(())
+    }
+
+    fn attach_assertions(&mut self) -> Result<()> {
+        for assertion in &self.experiment.assertions {
+            let find = |key, name: &String| {
+                position(&self.signals, name).ok_or_else(|| {
+                    let hint = suggest(name, &self.signals);
+                    let cause = format!("there is no signal `{name}`; {hint}");
+                    assertion.table.error_at(&[key], cause)
+                })
+            };
+            let signal = find("signal", &assertion.keys.signal)?;
+            let minus = assertion.keys.minus.as_ref().map(|it| find("minus", it));
+            (self.assertions).push((assertion.clone(), signal, minus.transpose()?));
+        }
+        Ok(())
+    }
+
+    /// The names of the plant's outputs, its inputs and the other stimulated signals.
+    pub fn signals(&self) -> &[String] {
+        &self.signals
+    }
+
+    /// The true value of each of the [`signals`](Self::signals) at the latest `read`.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// Whether a stimulus or the continuous law drives the signal of that name.
+    pub fn is_driven(&self, name: &str) -> bool {
+        let stimulated = self.assembly.sources.iter().map(|source| source.drive);
+        let mut drives = stimulated.chain(self.assembly.controlled.iter().map(|&(drive, _)| drive));
+        drives.any(|drive| self.assembly.drives[drive] == name)
+    }
+
+    /// Adds the assertions' judgement and the solver's work to `report`.
+    ///
+    /// # Errors
+    ///
+    /// If the plant turned down a change, which ended the run.
+    pub fn finish(self, report: &mut Report) -> Result<()> {
+        if let Some(error) = self.refusal {
+            return Err(error);
+        }
+        report.solver = self.assembly.plant.statistics().map(Into::into);
+        report.notes.extend(self.assembly.plant.notes());
+        let end = self.observed.0.max(0.0);
+        // A run ends with its last step, which stands for the period that it begins.
+        let periods = self.experiment.loops.iter().filter_map(|it| it.period);
+        let reach = end + periods.max().unwrap_or_default().seconds();
+        for (assertion, ..) in &self.assertions {
+            let (name, found) = (&assertion.name, assertion.report(end));
+            if !found.passed && report.verdict == Verdict::Pass {
+                report.verdict = Verdict::Fail;
+            }
+            if assertion.is_cut_short(reach) {
+                let note = format!("assertion `{name}` was judged only up to the end, at {end} s");
+                report.notes.push(note);
+            }
+            report.assertions.insert(name.clone(), found);
+        }
+        if !self.changes.is_empty() && report.verdict != Verdict::Error {
+            let changes = count(self.changes.len() as u64, "parameter change");
+            let note = format!("the run ended at {end} s, before {changes}");
+            report.notes.push(note);
+        }
+        Ok(())
+    }
+
+    fn make_changes(&mut self) -> Result<(), PlantError> {
+        while let [change, later @ ..] = self.changes
+            && has_come(change.keys.at.seconds(), self.now)
+        {
+            self.changes = later;
+            if let Err(error) = make(change, &mut *self.assembly.plant) {
+                return Err(PlantError::new(self.refusal.insert(error).to_string()));
+            }
+        }
+        Ok(())
+    }
+
+    /// The next instant at which something changes, or something must see the signals.
+    fn next_stop(&mut self) -> f64 {
+        let now = self.now;
+        if has_come(self.planned_stop, now) {
+            self.planned_stop = self.plan_stop();
+        }
+        let grid = (self.experiment.interval).filter(|_| self.is_watched);
+        let stops = (self.sensors.iter().map(|(it, ..)| it.next_stop(now)))
+            .chain(grid.map(|interval| interval.next_multiple(now)));
+        vpil_scenario::time::next_of(stops, now).min(self.planned_stop)
+    }
+
+    fn plan_stop(&self) -> f64 {
+        let (now, assembly) = (self.now, &self.assembly);
+        let held = assembly.sources.iter().filter(|source| source.is_held);
+        let stairs = held.filter(|it| it.wave.is_stepped() || it.drive < assembly.inputs);
+        let stops = (stairs.map(|source| source.wave.next_cut(now, STAIRS)))
+            .chain(self.changes.first().map(|change| change.keys.at.seconds()))
+            .chain(self.assertions.iter().map(|(it, ..)| it.next_stop(now)));
+        vpil_scenario::time::next_of(stops, now)
+    }
+
+    /// Sets the wired plant's inputs, with the held stimuli as they are at `time`.
+    fn apply(&mut self, inputs: &[f64], time: f64) {
+        self.drives[..inputs.len()].copy_from_slice(inputs);
+        self.drives[inputs.len()..].fill(0.0);
+        for source in self.assembly.sources.iter().filter(|source| source.is_held) {
+            self.drives[source.drive] += source.wave.value(time, self.now);
+        }
+        for (applied, &drive) in self.applied.iter_mut().zip(&self.routes) {
+            *applied = self.drives[drive];
+        }
+    }
+
+    /// Shows the present signals to the sensors and the assertions.
+    fn observe(&mut self, inputs: &[f64]) -> Result<(), PlantError> {
+        let now = self.now;
+        self.apply(inputs, now);
+        self.assembly
+            .plant
+            .read(now, &self.applied, &mut self.raw)?;
+        let (outputs, drives) = self.values.split_at_mut(self.assembly.outputs.len());
+        outputs.copy_from_slice(&self.raw[..outputs.len()]);
+        drives.copy_from_slice(&self.drives);
+        for source in self
+            .assembly
+            .sources
+            .iter()
+            .filter(|source| !source.is_held)
+        {
+            drives[source.drive] += source.wave.value(now, now);
+        }
+        for &(drive, output) in &self.assembly.controlled {
+            drives[drive] += self.raw[output];
+        }
+        if let Some(at) = self.values.iter().position(|value| !value.is_finite()) {
+            let role = if at < self.assembly.outputs.len() {
+                "output"
+            } else {
+                "input"
+            };
+            let (name, value) = (&self.signals[at], self.values[at]);
+            return Err(PlantError::new(format!("its {role} `{name}` is {value}")));
+        }
+
+        for (sensor, signal, reading) in &mut self.sensors {
+            *reading = sensor.measure(now, self.values[*signal]);
+        }
+        for (assertion, signal, minus) in &mut self.assertions {
+            let subtracted = minus.map_or(0.0, |other| self.values[other]);
+            assertion.observe(now, self.values[*signal] - subtracted);
+        }
+        self.observed.0 = now;
+        self.observed.1.copy_from_slice(inputs);
+        Ok(())
+    }
+}
+
+impl Plant for Harness<'_> {
+    fn inputs(&self) -> &[String] {
+        &self.assembly.drives[..self.assembly.inputs]
+    }
+
+    fn outputs(&self) -> &[String] {
+        &self.outputs
+    }
+
+    /// An input that anything drives starts from zero, and not from the plant's own value.
+    fn start_inputs(&self) -> Vec<f64> {
+        let has_firmware = self.experiment.command == Command::Run;
+        let loops = self.experiment.loops.iter();
+        let acting = loops.filter(|it| has_firmware || it.controller.is_some());
+        let actuators = || acting.clone().flat_map(|it| &it.actuators);
+        let is_actuated = |name: &String| actuators().any(|signal| signal.name == *name);
+        let mut inputs = vec![0.0; self.assembly.inputs];
+        for (&drive, start) in self.routes.iter().zip(self.assembly.plant.start_inputs()) {
+            let name = &self.assembly.drives[drive];
+            if !self.is_driven(name) && !is_actuated(name) {
+                inputs[drive] = start;
+            }
+        }
+        inputs
+    }
+
+    fn advance(&mut self, _from: f64, to: f64, inputs: &[f64]) -> Result<(), PlantError> {
+        while self.now < to {
+            self.make_changes()?;
+            let observes =
+                self.is_watched && (self.observed.0 != self.now || self.observed.1 != inputs);
+            if observes {
+                self.observe(inputs)?;
+            }
+            let stop = self.next_stop();
+            let end = if has_come(to, stop) { to } else { stop };
+            if !(observes && self.assembly.sources.iter().all(|it| it.wave.is_stepped())) {
+                // The value in the middle of a stair has the same integral as a slope.
+                self.apply(inputs, self.now.midpoint(end));
+            }
+            self.assembly.plant.advance(self.now, end, &self.applied)?;
+            self.now = end;
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, _time: f64, inputs: &[f64], outputs: &mut [f64]) -> Result<(), PlantError> {
+        self.make_changes()?;
+        self.observe(inputs)?;
+        let signals = self.shown.iter().map(|&signal| self.values[signal]);
+        let readings = self.sensors.iter().map(|&(.., reading)| reading);
+        for (output, value) in outputs.iter_mut().zip(signals.chain(readings)) {
+            *output = value;
+        }
+        Ok(())
+    }
+}
+
+fn make(change: &Change, plant: &mut dyn Plant) -> Result<()> {
+    let name = &change.keys.parameter;
+    let refusal = |InvalidParameter { cause, .. }| {
+        change
+            .table
+            .error_at(&["parameter"], format!("`{name}`: {cause}"))
+    };
+    plant
+        .set_parameter(name, change.keys.value)
+        .map_err(refusal)
+}

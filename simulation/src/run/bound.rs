@@ -1,0 +1,273 @@
+//! Follows the firmware of a loop that is bound by name: its interrupt, and calls of its function.
+
+use vpil_base::error::{Error, FailureKind, Result};
+use vpil_base::words::nearest;
+use vpil_firmware::image::Image;
+use vpil_platform::{Machine, Point, Sighting, Watcher};
+use vpil_scenario::signals::Signal;
+use vpil_scenario::{Binding, ControlLoop, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
+
+use super::loops::Loops;
+use super::variables;
+use crate::emulator::Emulator;
+
+/// The lowest value that returns from an exception when a handler writes it to PC.
+const EXC_RETURN: u32 = 0xF000_0000;
+
+pub(super) struct Follower<'a> {
+    /// The loop's position among all.
+    index: usize,
+    control: &'a ControlLoop,
+    binding: &'a Binding,
+    pub exception: Option<u16>,
+    /// How often the exception has been raised.
+    raises: u64,
+    /// The function's first instruction. A handler's is known once its exception is raised.
+    entry: Option<u32>,
+    /// Whether a step has been released and its function not entered yet.
+    awaited: bool,
+    call: Option<Call>,
+}
+
+/// An activation of the function.
+#[derive(Clone, Copy)]
+struct Call {
+    /// What its return will be: whatever else happens, only that leaves SP as it was at entry.
+    exit: Point,
+    sp: u32,
+    /// Whether it serves a release.
+    is_step: bool,
+}
+
+impl<'a> Follower<'a> {
+    pub fn new(
+        index: usize,
+        control: &'a ControlLoop,
+        binding: &'a Binding,
+        machine: &mut Machine,
+        images: &[Image],
+    ) -> Result<Self> {
+        let core = control.io_core;
+        let exception = (binding.interrupt.as_ref())
+            .map(|interrupt| exception_of(interrupt, machine, core, images))
+            .transpose()
+            .map_err(|cause| control.table.error_at(&["interrupt"], cause))?;
+        let entry = binding.function.as_ref().map(|it| it.code.start);
+        if let Some(Err(cause)) = entry.map(|it| machine.read_variable(core, it, &mut [0])) {
+            return Err(control.table.error_at(&["function"], cause));
+        }
+        variables::check(control, machine)?;
+        let points = [exception.map(Point::Raised), entry.map(Point::Execute)];
+        for point in points.into_iter().flatten() {
+            machine.watch(Watcher::Loops, point);
+        }
+        Ok(Self {
+            index,
+            control,
+            binding,
+            exception,
+            raises: 0,
+            entry,
+            awaited: false,
+            call: None,
+        })
+    }
+
+    /// Acts on a sighting, if it concerns this loop.
+    pub fn see(
+        &mut self,
+        seen: Sighting,
+        emulator: &mut Emulator,
+        loops: &mut Loops,
+    ) -> Result<()> {
+        let returns = |call: &mut Call| match seen.point {
+            Point::JumpTo(_) => call.exit == seen.point && call.sp == seen.sp,
+            point => call.exit == point,
+        };
+        if seen.core != self.control.io_core {
+            Ok(())
+        } else if let Some(exception) = self.exception.filter(|&it| seen.point == Point::Raised(it))
+        {
+            self.raised(exception, seen, &mut emulator.machine, loops)
+        } else if self.entry.map(Point::Execute) == Some(seen.point) {
+            self.entered(seen, emulator, loops)
+        } else if let Some(call) = self.call.take_if(returns) {
+            self.returned(call, seen, emulator, loops)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn raised(
+        &mut self,
+        exception: u16,
+        seen: Sighting,
+        machine: &mut Machine,
+        loops: &mut Loops,
+    ) -> Result<()> {
+        let counted = self.raises.checked_sub(self.binding.after);
+        self.raises += 1;
+        if counted.is_some_and(|count| count.is_multiple_of(self.binding.every)) {
+            self.awaited |= loops.fire(self.index, seen.at)?;
+        }
+        if self.binding.function.is_none() {
+            self.entry = handler_of(exception, machine, seen.core);
+            if let Some(entry) = self.entry {
+                machine.watch(Watcher::Loops, Point::Execute(entry));
+            }
+        }
+        Ok(())
+    }
+
+    fn entered(
+        &mut self,
+        seen: Sighting,
+        emulator: &mut Emulator,
+        loops: &mut Loops,
+    ) -> Result<()> {
+        let exit = match seen.lr {
+            EXC_RETURN.. if seen.exception != 0 => Point::ReturnFrom(seen.exception),
+            link => Point::JumpTo(link & !1),
+        };
+        let function = self.binding.function.as_ref();
+        // A loop may lead back to the first instruction, and an interrupt may restart it.
+        let is_same = self
+            .call
+            .is_some_and(|it| it.exit == exit && it.sp == seen.sp);
+        let recurses = function.is_some_and(|it| it.code.contains(&(seen.lr & !1)));
+        let serves_another = function.is_none() && self.exception != Some(seen.exception);
+        if is_same || recurses && self.call.is_some() || serves_another {
+            return Ok(());
+        }
+        if self.exception.is_none() {
+            self.awaited = loops.fire(self.index, seen.at)?;
+        }
+        let is_step = std::mem::take(&mut self.awaited);
+        let rate = &mut loops.rates[self.index];
+        if is_step {
+            let sensors = self.control.sensors.iter().zip(rate.latched());
+            for (signal, &bits) in sensors.filter(|(signal, _)| signal.register.is_none()) {
+                variables::store(signal, bits, &mut emulator.machine, seen.core)
+                    .map_err(|cause| self.misuse(signal, cause, emulator))?;
+            }
+        }
+        if (self.control.actuators.iter()).any(|it| it.register.is_some()) {
+            if is_step {
+                rate.await_writes();
+            } else if rate.has_been_released() {
+                rate.admit_stray_call();
+            }
+        } else if is_step || self.call.is_none() && rate.has_been_released() {
+            let sp = seen.sp;
+            self.call = Some(Call { exit, sp, is_step });
+            emulator.machine.watch(Watcher::Loops, exit);
+        }
+        Ok(())
+    }
+
+    fn returned(
+        &self,
+        call: Call,
+        seen: Sighting,
+        emulator: &Emulator,
+        loops: &mut Loops,
+    ) -> Result<()> {
+        if !call.is_step && !loops.rates[self.index].admit_stray_call() {
+            return Ok(());
+        }
+        for (slot, signal) in self.control.actuators.iter().enumerate() {
+            let number = variables::load(signal, &emulator.machine, seen.core)
+                .map_err(|cause| self.misuse(signal, cause, emulator))?;
+            loops.actuate(self.index, slot, number, seen.at)?;
+        }
+        match call.is_step {
+            true => loops.end_step(self.index, seen.at),
+            false => Ok(()),
+        }
+    }
+
+    fn misuse(&self, signal: &Signal, cause: String, emulator: &Emulator) -> Error {
+        let (symbol, name) = (signal.symbol.as_deref().unwrap_or(""), &self.control.name);
+        let message = format!("firmware error: `{symbol}` of loop `{name}` {cause}");
+        emulator.stopped(FailureKind::Misuse, message)
+    }
+
+    /// What the loop at `index` is waiting for, if it is this one.
+    pub fn awaits(&self, index: usize) -> Option<String> {
+        let (binding, core) = (self.binding, self.control.io_core);
+        let function =
+            (binding.function.as_ref()).map_or("its handler".into(), |it| format!("`{}`", it.name));
+        let inlining = binding
+            .function
+            .as_ref()
+            .and_then(|it| it.inlining.as_ref());
+        let inlining = inlining.map_or(String::new(), |it| format!("; {it}"));
+        (index == self.index).then(|| match (self.call, &binding.interrupt) {
+            (Some(_), _) => format!("{function} has not returned"),
+            (None, Some(interrupt)) if !self.awaited => {
+                format!("it waits for {interrupt} to become pending on core {core}")
+            }
+            _ => format!("it waits for core {core} to enter {function}{inlining}"),
+        })
+    }
+}
+
+/// The first instruction of an exception's handler, by the vector table as it is now.
+fn handler_of(exception: u16, machine: &Machine, core: usize) -> Option<u32> {
+    let table = machine.cpu(core).vector_table();
+    let mut word = [0; 4];
+    let vector = table.wrapping_add(4 * u32::from(exception));
+    machine.read_variable(core, vector, &mut word).ok()?;
+    Some(u32::from_le_bytes(word) & !1)
+}
+
+fn exception_of(
+    interrupt: &Interrupt,
+    machine: &Machine,
+    core: usize,
+    images: &[Image],
+) -> Result<u16, String> {
+    let name = match interrupt {
+        Interrupt::Irq(irq) => return Ok(FIRST_IRQ + irq),
+        Interrupt::Named(name) => name,
+    };
+    let stem = name.strip_suffix("_IRQn").unwrap_or(name);
+    let mut system = SYSTEM_EXCEPTIONS.into_iter();
+    if let Some((_, exception)) = system.find(|(known, _)| known.eq_ignore_ascii_case(stem)) {
+        return Ok(exception);
+    }
+    let exceptions = 2..FIRST_IRQ + machine.cpu(core).config().interrupts;
+    let spellings = [
+        stem.into(),
+        format!("{stem}_IRQHandler"),
+        format!("{stem}_Handler"),
+    ];
+    for spelling in &spellings {
+        for address in images
+            .iter()
+            .filter_map(|image| image.symbol(spelling).ok())
+        {
+            let leads_there = |&it: &u16| handler_of(it, machine, core) == Some(address);
+            match exceptions.clone().filter(leads_there).collect::<Vec<_>>()[..] {
+                [] => {}
+                [exception] => return Ok(exception),
+                _ => {
+                    return Err(format!(
+                        "`{spelling}` handles several exceptions; give the IRQ number"
+                    ));
+                }
+            }
+        }
+    }
+    let handlers = (exceptions.filter_map(|it| handler_of(it, machine, core)))
+        .filter_map(|address| images.iter().find_map(|image| image.function_name(address)))
+        .map(|handler| handler.trim_end_matches("_IRQHandler").to_owned());
+    let known = SYSTEM_EXCEPTIONS.map(|(known, _)| known.to_owned());
+    let hint = match nearest(stem, known.into_iter().chain(handlers)) {
+        Some(meant) => format!("did you mean `{meant}`?"),
+        None => "give `SysTick`, `PendSV`, an IRQ number or the name of a handler".into(),
+    };
+    Err(format!(
+        "no exception or handler in the vector table is called `{name}`; {hint}"
+    ))
+}

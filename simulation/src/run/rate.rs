@@ -1,0 +1,334 @@
+//! One control loop as it runs: when it is released, and when its outputs act.
+
+use vpil_base::error::{Error, FailureKind, Result};
+use vpil_plant::Plant;
+use vpil_platform::Cycle;
+use vpil_report::views::LoopJournal;
+use vpil_results::Step;
+use vpil_scenario::time::{Ticks, Timebase};
+use vpil_scenario::{Actuation, ControlLoop};
+
+use super::comparison::Comparison;
+use super::process::Process;
+use super::sides::{Sides, connect};
+use super::tally::Tally;
+
+/// When a step began.
+#[derive(Clone, Copy)]
+pub(super) struct Release {
+    pub time: Ticks,
+    pub cycle: Cycle,
+    /// How long the step had run at the latest change of clock, and the cycle of that.
+    before: (Ticks, Cycle),
+}
+
+impl Release {
+    /// How long the step has run at the start of `cycle`.
+    fn elapsed(self, cycle: Cycle, timebase: Timebase) -> Ticks {
+        let (earlier, since) = self.before;
+        earlier + Ticks::from(cycle.saturating_sub(since)) * timebase.per_cycle()
+    }
+}
+
+pub(super) struct Rate<'a> {
+    pub control: &'a ControlLoop,
+    pub tally: Tally,
+    pub comparison: Option<Comparison<'a>>,
+    pub journal: Option<&'a mut LoopJournal>,
+    /// The plant time of the next release.
+    pub next_time: Ticks,
+    /// Whether the loop has done its steps and is no longer released.
+    pub retired: bool,
+    /// The cycle at which its last step ended, or zero.
+    pub idle_since: Cycle,
+    latest: Option<Release>,
+    running: bool,
+    timebase: Timebase,
+    step_limit: Cycle,
+    period: Ticks,
+    deadline: Ticks,
+    /// The plant's output behind each sensor, and its input behind each actuator. A chip's
+    /// register has none: pins join it to the plant.
+    outputs: Vec<Option<usize>>,
+    inputs: Vec<Option<usize>>,
+    /// For each actuator, whether the running step has yet to write its register.
+    unwritten: Vec<bool>,
+    /// The sensor registers.
+    latched: Vec<u64>,
+    /// What the firmware saw and wrote, in the plant's units.
+    sensors: Vec<f64>,
+    actuators: Vec<f64>,
+}
+
+impl<'a> Rate<'a> {
+    pub fn new(control: &'a ControlLoop, plant: &dyn Plant, timebase: Timebase) -> Result<Self> {
+        let Sides { inputs, outputs } = Sides::of(plant);
+        let owner = (&*control.name, &control.table);
+        Ok(Self {
+            control,
+            tally: Tally::new(control, timebase),
+            comparison: None,
+            journal: None,
+            next_time: 0,
+            retired: false,
+            idle_since: 0,
+            latest: None,
+            running: false,
+            timebase,
+            step_limit: timebase.whole_cycles(control.step_limit),
+            period: timebase.ticks(control.period),
+            deadline: timebase.ticks(control.deadline),
+            outputs: connect(owner, "sensors", &control.sensors, outputs, inputs)?,
+            inputs: connect(owner, "actuators", &control.actuators, inputs, outputs)?,
+            unwritten: vec![false; control.actuators.len()],
+            latched: vec![0; control.sensors.len()],
+            sensors: vec![0.0; control.sensors.len()],
+            actuators: vec![0.0; control.actuators.len()],
+        })
+    }
+
+    /// Goes over to another clock at `cycle`. A tick of the old timebase has `factor` of the new.
+    pub fn change_clock(&mut self, cycle: Cycle, timebase: Timebase, factor: Ticks) {
+        if let Some(release) = &mut self.latest {
+            release.before = (release.elapsed(cycle, self.timebase) * factor, cycle);
+            release.time *= factor;
+        }
+        (self.timebase, self.next_time) = (timebase, self.next_time * factor);
+        self.step_limit = timebase.whole_cycles(self.control.step_limit);
+        self.period = timebase.ticks(self.control.period);
+        self.deadline = timebase.ticks(self.control.deadline);
+        self.tally
+            .change_clock(timebase, self.has_been_released() && !self.is_done());
+    }
+
+    /// The cycles that a step, or the wait for a release, may take.
+    pub fn step_limit(&self) -> Cycle {
+        self.step_limit
+    }
+
+    /// Latches the sensors that are registers, if a step has been released at `cycle`.
+    pub fn latch_registers(&mut self, cycle: Cycle, peek: impl Fn(u32) -> u32) {
+        if self.running().is_some_and(|release| release.cycle == cycle) {
+            for (signal, sensed) in self.control.sensors.iter().zip(&mut self.sensors) {
+                if let Some(address) = signal.address {
+                    *sensed = signal.decode(signal.encoding().value(peek(address).into()));
+                }
+            }
+        }
+    }
+
+    /// Lets writes to registers end the running step. Before its function is entered they are the
+    /// work of an earlier call, and would make the step look short.
+    pub fn await_writes(&mut self) {
+        self.unwritten.fill(true);
+    }
+
+    /// Takes a write to a chip's register, and says whether it ends the running step.
+    pub fn take_write(&mut self, address: u32, value: u32) -> bool {
+        let mut awaited = false;
+        for (slot, signal) in self.control.actuators.iter().enumerate() {
+            if signal.address == Some(address) {
+                self.actuators[slot] = signal.decode(signal.encoding().value(value.into()));
+                awaited |= std::mem::take(&mut self.unwritten[slot]);
+            }
+        }
+        awaited && !self.unwritten.contains(&true)
+    }
+
+    /// The names of the registers that the running step has yet to write.
+    pub fn unwritten(&self) -> Vec<&str> {
+        let signals = self.control.actuators.iter().zip(&self.unwritten);
+        let unwritten = signals.filter(|(_, unwritten)| **unwritten);
+        unwritten
+            .filter_map(|(signal, _)| signal.register.as_deref())
+            .collect()
+    }
+
+    /// Whether it has done its steps. Further ones only keep the plant and the cores' load real.
+    pub fn is_done(&self) -> bool {
+        self.tally.steps() == self.control.steps
+    }
+
+    /// Whether it has done its steps and is still released, though it need not be.
+    pub fn is_spare(&self) -> bool {
+        self.is_done() && !self.retired && !self.is_bound()
+    }
+
+    /// Whether the firmware makes its releases.
+    pub fn is_bound(&self) -> bool {
+        self.control.binding.is_some()
+    }
+
+    pub fn has_been_released(&self) -> bool {
+        self.latest.is_some()
+    }
+
+    /// The bits of the sensors at the latest release.
+    pub fn latched(&self) -> &[u64] {
+        &self.latched
+    }
+
+    /// Takes a release that the firmware made at `cycle`, and says whether it begins a step.
+    pub fn fire(&mut self, cycle: Cycle, origin: Cycle, process: &mut Process) -> Result<bool> {
+        if !self.is_done() {
+            let time = self.timebase.ticks_in(cycle - origin);
+            self.tally.pace.record(self.timebase.seconds(time));
+            self.tally.skipped += u64::from(self.running);
+        }
+        if self.running {
+            return Ok(false);
+        }
+        // Under `ideal`, a stated period keeps the firmware's jitter out of the signals.
+        let has_period = self
+            .control
+            .binding
+            .as_ref()
+            .is_some_and(|it| it.has_period);
+        if !(has_period && self.control.actuation == Actuation::Ideal) {
+            self.next_time = self.timebase.ticks_in(cycle - origin);
+        }
+        self.release(cycle, process).map(|_| true)
+    }
+
+    /// Counts a call of a bound function that served no release. Says whether the plant feels it.
+    pub fn admit_stray_call(&mut self) -> bool {
+        self.tally.pace.stray_calls += u64::from(!self.is_done());
+        self.control.actuation != Actuation::Ideal
+    }
+
+    /// The step under way.
+    pub fn running(&self) -> Option<Release> {
+        self.latest.filter(|_| self.running)
+    }
+
+    /// Begins the next step at `cycle`, and gives the bits of its sensors.
+    pub fn release(&mut self, cycle: Cycle, process: &mut Process) -> Result<&[u64]> {
+        let time = self.next_time;
+        let outputs = process.sample(time)?;
+        let judged = !self.is_done();
+        for (slot, signal) in self.control.sensors.iter().enumerate() {
+            let Some(output) = self.outputs[slot] else {
+                continue;
+            };
+            let (bits, saturated) = signal.encode(outputs[output]);
+            self.latched[slot] = bits;
+            self.sensors[slot] = signal.decode(signal.encoding().value(bits));
+            self.tally.saturations[slot] += u64::from(saturated && judged);
+        }
+        if let Some(journal) = self.journal.as_mut().filter(|_| judged) {
+            journal.release(cycle, outputs);
+        }
+        let before = (0, cycle);
+        self.latest = Some(Release {
+            time,
+            cycle,
+            before,
+        });
+        self.running = true;
+        self.next_time += self.period;
+        Ok(&self.latched)
+    }
+
+    /// Passes on a write of `number` to an actuator, which was complete at plant time `written`.
+    pub fn actuate(
+        &mut self,
+        slot: usize,
+        number: f64,
+        written: Ticks,
+        process: &mut Process,
+    ) -> Result<()> {
+        let signal = &self.control.actuators[slot];
+        let value = signal.decode(number);
+        if !value.is_finite() {
+            let (actuator, name) = (&signal.name, &self.control.name);
+            let message = format!("`{actuator}` of loop `{name}` is {value} once it is scaled");
+            return Err(Error::new(FailureKind::Plant, message));
+        }
+        self.actuators[slot] = value;
+        let stray = self.latest.is_some() && !self.running && !self.is_done();
+        self.tally.stray_writes += u64::from(stray && !self.is_bound());
+        let time = match (self.control.actuation, self.latest) {
+            (Actuation::Ideal, _) => process.time(),
+            (Actuation::Let, Some(release)) if written <= self.last_on_time(release) => {
+                release.time + self.deadline
+            }
+            (Actuation::Let, Some(release)) => written.max(release.time + self.deadline),
+            (Actuation::Timed | Actuation::Let, _) => written,
+        };
+        if let Some(input) = self.inputs[slot] {
+            process.schedule(time, input, value);
+        }
+        Ok(())
+    }
+
+    /// The plant time of the last write that is on time. It is a part of a cycle after the
+    /// deadline's instant if the release had to wait that long for a clock edge.
+    fn last_on_time(&self, release: Release) -> Ticks {
+        let cycle = self.timebase.cycle_at(release.time)
+            + self.timebase.whole_cycles(self.control.deadline);
+        self.timebase.ticks_in(cycle)
+    }
+
+    /// The latest cycle at whose start a step can end on time, if the clock stays as it is.
+    pub fn last_cycle_on_time(&self, release: Release) -> Cycle {
+        if self.control.deadline.is_in_cycles() {
+            return release.cycle + self.control.deadline.whole_cycles();
+        }
+        let (earlier, since) = release.before;
+        since + (self.deadline.saturating_sub(earlier) / self.timebase.per_cycle()) as Cycle
+    }
+
+    /// Skips the releases that found the running step before the start of cycle `now`.
+    pub fn skip_releases(&mut self, now: Cycle, origin: Cycle) {
+        let Some(last_cycle) = (now.checked_sub(origin + 1)).filter(|_| !self.is_bound()) else {
+            return;
+        };
+        let last = self.timebase.ticks_in(last_cycle);
+        if self.running && self.control.actuation != Actuation::Ideal && self.next_time <= last {
+            let releases = (last - self.next_time) / self.period + 1;
+            self.next_time += releases * self.period;
+            if !self.is_done() {
+                self.tally.skipped += releases as u64;
+            }
+        }
+    }
+
+    /// Ends the running step at the start of cycle `now`, and gives it if it is judged.
+    pub fn end_step(&mut self, now: Cycle, origin: Cycle) -> Result<Option<Step<'_>>> {
+        self.skip_releases(now, origin);
+        let judged = self.running().filter(|_| !self.is_done());
+        (self.running, self.idle_since) = (false, now);
+        let Some(release) = judged else {
+            return Ok(None);
+        };
+        let (cycles, elapsed) = (now - release.cycle, release.elapsed(now, self.timebase));
+        let slack = match self.control.deadline.is_in_cycles() {
+            true => i128::from(self.control.deadline.whole_cycles()) - i128::from(cycles),
+            false => (self.deadline as i128 - elapsed as i128)
+                .div_euclid(self.timebase.per_cycle() as i128),
+        };
+        let step = Step {
+            number: self.tally.steps(),
+            time: self.timebase.seconds(release.time),
+            cycles,
+            missed: slack < 0,
+            sensors: &self.sensors,
+            actuators: &self.actuators,
+        };
+        self.tally
+            .record(&step, self.timebase.seconds(elapsed), slack as i64);
+        if let Some(comparison) = &mut self.comparison {
+            comparison.compare(&step)?;
+        }
+        if let Some(journal) = &mut self.journal {
+            let compared = self.comparison.as_ref().map(Comparison::latest);
+            journal.record(&step, self.tally.skipped, compared)?;
+        }
+        Ok(Some(step))
+    }
+
+    /// Gives up a loop that has done its steps, along with any step under way.
+    pub fn retire(&mut self) {
+        (self.retired, self.running) = (true, false);
+    }
+}

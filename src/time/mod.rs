@@ -1,7 +1,0 @@
-//! Times as scenarios write them: exact spans for the platform, and instants for the plant.
-
-mod plant;
-mod span;
-
-pub(crate) use plant::{Time, Window, has_come, next_of};
-pub(crate) use span::{Duration, Span, Ticks, Timebase};
