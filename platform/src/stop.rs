@@ -20,7 +20,7 @@ pub enum Stop {
     },
     /// A core is about to execute at the address that the host asked to stop at.
     Address {
-        /// That core.
+        /// The core that has reached the address.
         core: usize,
     },
     /// A core has hit a tracepoint. The run may be resumed as if it had not stopped.
@@ -38,7 +38,7 @@ pub enum Stop {
     },
     /// A core faulted where no handler could be entered.
     Lockup {
-        /// That core.
+        /// The core that has locked up.
         core: usize,
         /// The first fault of the chain that ended in lock-up.
         fault: Fault,

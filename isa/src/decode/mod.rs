@@ -1,19 +1,19 @@
 //! Turns Thumb encodings into [`Instruction`]s (ARMv7-M ARM, chapter A5).
 //!
-//! An UNPREDICTABLE encoding decodes as [`Op::Undefined`], so that firmware which relies on one
-//! faults instead of getting a guess. The exceptions are integer encodings with one evident
-//! meaning, which hand-written assembly may contain:
+//! An UNPREDICTABLE encoding decodes as [`Op::Undefined`], so that firmware which relies on one faults
+//! instead of getting a guess. The exceptions are integer encodings with one evident meaning, which
+//! hand-written assembly may contain:
 //!
 //! - SP is accepted wherever a general register is, except in a register list.
-//! - Bits that should be zero or one are ignored, except in a register list and in CPS's choice of
-//! masks. - The 32-bit LDM and STM may name a single register. - The 16-bit STM stores its base's
-//! old value, wherever in the list the base is. - The 16-bit LSL by zero is a plain move inside an
-//! IT block. - LDRD from a literal need not lie at a word boundary. - MSR ignores its mask unless
-//! it writes APSR. - A literal load of a halfword to PC is a hint, like the other narrow loads to
-//! PC.
+//! - Bits that should be zero or one are ignored, except in a register list and in CPS's choice of masks.
+//! - The 32-bit LDM and STM may name a single register.
+//! - The 16-bit STM stores its base's old value, wherever in the list the base is.
+//! - The 16-bit LSL by zero is a plain move inside an IT block.
+//! - LDRD from a literal need not lie at a word boundary.
+//! - MSR ignores its mask unless it writes APSR.
+//! - A literal load of a halfword to PC is a hint, like the other narrow loads to PC.
 //!
-//! An undefined instruction in an IT block keeps the block's condition, and is skipped if that
-//! fails.
+//! An undefined instruction in an IT block keeps the block's condition, and is skipped if that fails.
 
 mod control;
 mod data;
@@ -30,8 +30,7 @@ pub const fn is_wide(first: u16) -> bool {
     first >= 0xE800
 }
 
-/// Decodes the instruction at `address`, which runs with ITSTATE `it`. A 16-bit one ignores
-/// `second`.
+/// Decodes the instruction at `address`, which runs with ITSTATE `it`. A 16-bit one ignores `second`.
 pub fn decode(
     first: u16,
     second: u16,
@@ -116,8 +115,7 @@ fn fits_it_position(op: &Op, it: ItState) -> bool {
     }
 }
 
-/// An instruction's bits, the first halfword of a wide one on top, and all else that decoding
-/// needs.
+/// An instruction's bits, the first halfword of a wide one on top, and all else that decoding needs.
 ///
 /// Throughout the decoder `None` means undefined.
 #[derive(Clone, Copy)]

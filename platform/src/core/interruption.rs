@@ -15,7 +15,7 @@ fn multiple(instruction: &Instruction) -> Option<Multiple> {
     }
 }
 
-/// How far it moves SP down.
+/// The bytes by which a push moves SP down. It is zero for any other instruction.
 fn pushed_bytes(multiple: Multiple) -> u32 {
     let pushes = multiple.descending
         && multiple.writeback

@@ -172,11 +172,11 @@ impl Machine {
             .unwrap_or_default();
         (search.cores, search.began, search.horizon) = (cores, now, horizon);
         (search.changes, search.shares, search.asked) = (self.fabric.changes, shares, false);
-        self.wait_for_present_state(&mut search, now);
+        self.set_reference_state(&mut search, now);
         search
     }
 
-    fn wait_for_present_state(&self, search: &mut LoopSearch, now: Cycle) {
+    fn set_reference_state(&self, search: &mut LoopSearch, now: Cycle) {
         search.processors.clear();
         (search.processors).extend(members(search.cores).map(|it| self.processors[it].clone()));
         search.ports.clear();
@@ -193,7 +193,7 @@ impl Machine {
 
     /// Compares the cores with the reference state at the start of cycle `now`. A search must call
     /// it in every cycle.
-    fn go_on_searching(&self, search: &mut LoopSearch, now: Cycle) -> Finding {
+    fn continue_search(&self, search: &mut LoopSearch, now: Cycle) -> Finding {
         let processors = || members(search.cores).map(|core| &self.processors[core]);
         for processor in processors() {
             search.horizon = search.horizon.min(processor.steady_until());
@@ -219,7 +219,7 @@ impl Machine {
         // The reference state may date from before the loop, so it is renewed at doubling
         // intervals.
         if period >= 16 && period >= 2 * (search.time - search.began) {
-            self.wait_for_present_state(search, now);
+            self.set_reference_state(search, now);
         }
         Finding::Nothing
     }
@@ -243,7 +243,7 @@ impl Machine {
 
     /// Searches one core for an idle loop, and if it finds one, skips almost to `horizon`. Returns
     /// whether the slice can continue.
-    pub(super) fn skip_own_spin(&mut self, slice: TimeSlice, horizon: Cycle) -> bool {
+    pub(super) fn skip_own_idle_loop(&mut self, slice: TimeSlice, horizon: Cycle) -> bool {
         let began = self.processors[slice.core].core.time;
         let mut search = self.begin_search(1 << slice.core, began, horizon, slice.alone);
         let goes_on = self.search_alone(&mut search, slice);
@@ -265,7 +265,7 @@ impl Machine {
         self.fabric.raw_guards = Some(std::mem::take(&mut search.raw_guards));
         let period = loop {
             let time = self.processors[core].core.time;
-            match self.go_on_searching(search, time) {
+            match self.continue_search(search, time) {
                 Finding::Period(period) => break Some(period),
                 Finding::Nothing if time < end => goes_on = self.step_slice(slice),
                 _ => break None,
@@ -299,7 +299,7 @@ impl Machine {
     /// Continues or starts a search over all active cores. Returns whether it has stepped them
     /// through the current cycle. If not, it may have advanced `now` to a cycle before `limit`.
     #[inline]
-    pub(super) fn skip_common_spin(&mut self, limit: Cycle) -> bool {
+    pub(super) fn skip_joint_idle_loop(&mut self, limit: Cycle) -> bool {
         let idle_detector = &self.shortcuts.idle_detector;
         if idle_detector.search.is_none() && !idle_detector.schedule.falls_within(self.now, limit)
             || self.now < idle_detector.schedule.next
@@ -307,7 +307,7 @@ impl Machine {
             return false;
         }
         let search = self.shortcuts.idle_detector.search.take();
-        match search.or_else(|| self.suspect_spinning(limit)) {
+        match search.or_else(|| self.sample_registers(limit)) {
             Some(search) => self.search_together(search, limit),
             None => false,
         }
@@ -331,7 +331,7 @@ impl Machine {
 
     /// Samples the registers, and begins a search if those of every active core match a recent
     /// sample.
-    fn suspect_spinning(&mut self, limit: Cycle) -> Option<Box<LoopSearch>> {
+    fn sample_registers(&mut self, limit: Cycle) -> Option<Box<LoopSearch>> {
         let (active, horizon) = self.active_cores(limit);
         let idle_detector = &mut self.shortcuts.idle_detector;
         idle_detector.schedule.next = self.now + SAMPLE_PERIOD;
@@ -358,7 +358,7 @@ impl Machine {
         let (now, (active, horizon)) = (self.now, self.active_cores(limit));
         search.horizon = search.horizon.min(horizon);
         let finding = match active == search.cores {
-            true => self.go_on_searching(&mut search, now),
+            true => self.continue_search(&mut search, now),
             false => Finding::Disturbed,
         };
         match finding {

@@ -24,11 +24,11 @@
 //!
 //! # The invariant
 //!
-//! A core that runs ahead does only what no other core can see: it uses its registers, its own
-//! caches and read-only paths. Its slice ends at its first request, which is granted when `now`
-//! reaches that cycle. So a rollback of one core never forces that of another. In turn, whatever
-//! changes a core from outside must align it first. How far a core runs ahead thus changes only the
-//! speed of the simulation.
+//! A core that runs ahead does only what no other core can see: it uses its registers and its
+//! own caches, and reads memories on a direct path. Its slice ends at its first request, which is
+//! granted when `now` reaches that cycle. So a rollback of one core never forces that of another.
+//! In turn, whatever changes a core, or data that it may have used, must align it first. How far a
+//! core runs ahead thus changes only the speed of the simulation.
 
 use super::deadlock::next_probe_edge;
 use super::fast_forward::FastForward;
@@ -145,7 +145,7 @@ impl Machine {
         };
         limit = limit.min(self.events.next_time().unwrap_or(Cycle::MAX));
         self.renew_automaton();
-        if self.skip_common_spin(limit) || self.try_decoupled(limit) {
+        if self.skip_joint_idle_loop(limit) || self.try_decoupled(limit) {
             return;
         }
         let (now, generation) = (self.now, Some(self.fabric.storage.generation()));
@@ -248,7 +248,7 @@ impl Machine {
                 false => Cycle::MAX,
             };
             let goes_on = if processor.core.time >= search_at {
-                self.skip_own_spin(slice, horizon)
+                self.skip_own_idle_loop(slice, horizon)
             } else if processor.core.instructions >= blocks_from && processor.between_instructions()
             {
                 let limit = slice.limit.min(search_at);

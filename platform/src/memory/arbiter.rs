@@ -3,7 +3,7 @@
 use crate::Cycle;
 use crate::description::{Arbitration, Description};
 
-/// One thing that serves a single transfer at a time.
+/// A bus, memory or device, which serves one transfer at a time.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Port {
     /// The first cycle in which another data phase can start.

@@ -116,7 +116,7 @@ pub struct Request {
 pub struct Reply {
     /// The length of the data phase.
     pub cycles: u32,
-    /// `None` for a bus error.
+    /// The value read, or `None` for a bus error.
     pub value: Option<u32>,
     /// Whether it changed something, or might answer differently if repeated.
     pub eventful: bool,

@@ -5,11 +5,11 @@ use crate::{Cycle, DeviceId};
 /// One cycle, or several in which every core sleeps.
 #[derive(Clone, Debug, Default)]
 pub struct CycleRecord {
-    /// The first of them.
+    /// The first cycle that the record covers.
     pub cycle: Cycle,
-    /// How many they are.
+    /// How many cycles it covers.
     pub cycles: u64,
-    /// What each core spent them on.
+    /// What each core spent those cycles on.
     pub cores: Vec<CoreCycle>,
     /// What happened, in order: the host's part, the devices', the cores', the arbiters'.
     pub happenings: Vec<CycleEvent>,

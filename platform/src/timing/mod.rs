@@ -38,151 +38,30 @@
 //! have few values in a loop.
 
 mod decode_stage;
+mod executor;
 pub mod latency;
 mod overlap;
 mod ports;
 mod prefetch;
+mod rules;
 mod shape;
 mod stall_reason;
 mod three_stage;
 mod two_stage;
 
-use vpil_isa::{Class, Condition, ItState, is_wide};
+use vpil_isa::{Class, ItState, is_wide};
 
+pub use executor::{Begun, CycleOutput, Executor, Gate, Outcome, Spent};
 pub use ports::{BusInterface, DataRequest};
 pub use prefetch::Vector;
+pub use rules::{Disabled, Rules};
 pub use shape::{Decoded, Decoder, Traits, is_if_then};
 
-use crate::description::{CoreModel, Description};
+use crate::description::CoreModel;
 use decode_stage::InDecode;
 use ports::BusMasters;
 use prefetch::Prefetcher;
 use shape::Shape;
-
-/// What is fixed about a core's timing.
-#[derive(Clone, Copy, Debug)]
-pub struct Rules {
-    pub model: CoreModel,
-    /// Whether fetches and data below 0x2000_0000 have a bus each.
-    pub split_code_bus: bool,
-    /// ARMv6-M's 32-cycle multiplier.
-    pub small_multiplier: bool,
-}
-
-impl Rules {
-    pub fn of(description: &Description) -> Self {
-        Self {
-            model: description.core,
-            split_code_bus: description.caches().iter().any(Option::is_some)
-                || (description.memory.values())
-                    .any(|memory| memory.accelerator.is_some_and(|it| it.data_cache.is_some())),
-            small_multiplier: description.small_multiplier,
-        }
-    }
-
-    pub fn two_stage(&self) -> bool {
-        matches!(self.model, CoreModel::M0 | CoreModel::M0Plus)
-    }
-
-    /// Whether long multiplies and MLA take several cycles.
-    pub fn iterative_multiplier(&self) -> bool {
-        matches!(self.model, CoreModel::M3R1 | CoreModel::M3)
-    }
-
-    /// Whether an address stays on the bus through wait states even if it is no longer wanted, as
-    /// AHB-Lite demands. Revision 1 of the Cortex-M3 withdraws it.
-    pub fn holds_addresses(&self) -> bool {
-        !self.first_revision()
-    }
-
-    /// Whether it is a Cortex-M3 before revision 2, whose Decode stage is a little bolder.
-    pub fn first_revision(&self) -> bool {
-        self.model == CoreModel::M3R1
-    }
-
-    /// The bus for an address. ARMv6-M cores have only one.
-    #[inline]
-    pub fn bus(&self, address: u32, data: bool) -> BusInterface {
-        match address {
-            0xE000_0000..0xE010_0000 if data => BusInterface::Private,
-            0..0x2000_0000 if !self.two_stage() && data && self.split_code_bus => {
-                BusInterface::CodeData
-            }
-            0..0x2000_0000 if !self.two_stage() => BusInterface::Code,
-            _ => BusInterface::System,
-        }
-    }
-}
-
-/// What ACTLR can switch off.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Disabled {
-    /// The interruption of multi-cycle instructions.
-    pub interruption: bool,
-    pub write_buffer: bool,
-    pub folding: bool,
-    pub float_overlap: bool,
-}
-
-/// Which instructions may enter Execute.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Gate {
-    Open,
-    /// An exception is pending, but has not reached the pipeline yet.
-    Closing,
-    Closed,
-}
-
-/// Where an instruction sends the core.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Outcome {
-    Next,
-    Jump(u32),
-    /// The core leaves the instruction stream, for an exception, for sleep or for the host.
-    Leave,
-}
-
-/// What came of an instruction's first cycle in Execute.
-#[derive(Clone, Copy, Debug)]
-pub enum Begun {
-    /// Its condition failed.
-    Skipped,
-    /// It has taken effect, and holds Execute for this many cycles.
-    Done(u8, Outcome),
-    /// It takes effect in the last of this many cycles, through [`Executor::finish`].
-    Deferred(u8),
-    /// It needs the bus. [`Pipeline::transfer_done`] ends it.
-    Transfer(DataRequest),
-}
-
-/// The architectural side of the core.
-pub trait Executor {
-    fn decoder(&mut self) -> &mut Decoder;
-    /// Judges a condition on the flags that every instruction started so far leaves.
-    fn passes(&self, condition: Condition) -> bool;
-    fn link(&self) -> u32;
-    fn start(&mut self, decoded: &Decoded) -> Begun;
-    fn finish(&mut self) -> Outcome;
-}
-
-/// How the profiling counters see a cycle.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Spent {
-    Issue,
-    /// An instruction and a folded IT.
-    IssuePair,
-    LoadStore,
-    Other,
-}
-
-/// What one cycle asks of the memory system. Each transfer is answered through
-/// [`Pipeline::grant`], at once or when its turn comes.
-#[derive(Clone, Copy, Debug)]
-pub struct CycleOutput {
-    pub spent: Spent,
-    pub fetch: Option<(BusInterface, u32)>,
-    pub data: Option<BusInterface>,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Work {
@@ -212,7 +91,8 @@ struct Active {
 struct DataPhase {
     shape: Shape,
     jump: Option<u32>,
-    /// Only in the data phase's first cycle can the next instruction start beneath it.
+    /// Whether this is the data phase's first cycle, the only one in which the next instruction can
+    /// start beneath it.
     fresh: bool,
     overlapped: bool,
 }

@@ -244,9 +244,9 @@ pub struct AutomatonNode {
 /// How far an edge may lead.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum EdgeLength {
-    /// As far as it can, taking for granted that fetches hit.
+    /// The edge leads as far as it can, and assumes that fetches hit.
     Long,
-    /// To the end of the cycle.
+    /// The edge leads to the end of the cycle.
     Short,
 }
 

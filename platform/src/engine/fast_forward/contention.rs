@@ -12,7 +12,7 @@ use crate::{Cycle, MAX_CORES, Machine};
 const MIN_RUN: Cycle = 32;
 const MAX_RUN: Cycle = 512;
 
-/// Where the cores stand.
+/// The local time and the requests of each core.
 struct CoreTimes {
     /// The next cycle of each core; never, for one that is dormant.
     times: [Cycle; MAX_CORES],

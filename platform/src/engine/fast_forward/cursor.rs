@@ -11,7 +11,7 @@ use crate::core::ProfileCounters;
 use crate::memory::{Mark, Request};
 use crate::timing::BusInterface;
 
-/// How a core stands with the automaton and the interconnect.
+/// Whether a core is in fast-forward mode, and which requests it has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RequestStatus {
     /// The core is not in fast-forward mode.

@@ -23,7 +23,7 @@ pub struct ChainLength {
     /// An overestimate of the cycles per block, as a power of two.
     record_cycles_log2: u32,
     /// How many chains to skip, after one that wrote to code or to a reserved word.
-    rest: usize,
+    backoff: usize,
 }
 
 impl Default for ChainLength {
@@ -31,7 +31,7 @@ impl Default for ChainLength {
         Self {
             records: 16,
             record_cycles_log2: 4,
-            rest: 0,
+            backoff: 0,
         }
     }
 }
@@ -48,8 +48,8 @@ impl CodeCache {
         port: &mut BlockMemory,
     ) {
         let (length, slice) = (&mut self.length, timer.slice);
-        if length.rest > 0 {
-            length.rest -= 1;
+        if length.backoff > 0 {
+            length.backoff -= 1;
             return;
         }
         let fitting = |at: &TimedPosition, length: &ChainLength| {
@@ -84,7 +84,7 @@ impl CodeCache {
             let private = &mut *port.private;
             let timed = match self.config.log_kind {
                 _ if !harmless(run.writes, port.storage, port.reserved) => {
-                    length.rest = ran;
+                    length.backoff = ran;
                     0
                 }
                 AccessLogKind::Cache => follow_through_cache(&run, timer, at, private),

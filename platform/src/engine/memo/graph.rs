@@ -40,6 +40,7 @@ impl Memo {
             || self.edge_count.max(self.guards.variants.len()) > MAX_EDGES
     }
 
+    /// Finds the block that starts at `pc` with ITSTATE `it`, or adds the one that `decode` makes.
     pub fn block_id(&mut self, pc: u32, it: ItState, decode: impl FnOnce() -> Block) -> BlockId {
         *self.block_ids.entry((pc, it)).or_insert_with(|| {
             self.blocks.push(decode());
@@ -48,6 +49,7 @@ impl Memo {
         })
     }
 
+    /// Finds or adds the node of a block and a state of the pipeline.
     pub fn node_id(&mut self, block: BlockId, state: &Pipeline) -> NodeId {
         let last = &mut self.last_nodes[block as usize];
         if let Some(node) = last.filter(|&node| self.states[node as usize] == *state) {

@@ -52,8 +52,9 @@
 //! is another path, and gets an edge of its own.
 //!
 //! While the loop runs, the core's own pipeline and PC are stale. They are set from the last node
-//! when it ends. An interrupt needs no check inside the loop: the time slice ends before any can
-//! arrive, and the block that would cross that limit is stepped.
+//! when it ends. An interrupt needs no check inside the loop: the time slice ends at the next
+//! device event or SysTick, and the block that would cross that limit is stepped. An interrupt from
+//! another core cannot be foreseen, and rolls this one back (see [`speculate`](super::speculate)).
 //!
 //! # The invariant
 //!

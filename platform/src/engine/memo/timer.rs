@@ -171,7 +171,7 @@ impl<'a> BlockTimer<'a> {
         *rest = &rest[followed * TRACE_BLOCKS..];
         (at.node, at.time) = (node, time);
         at.count(counts);
-        is_lacking && traces.wants_one()
+        is_lacking && traces.should_join()
     }
 }
 

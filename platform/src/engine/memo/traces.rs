@@ -37,7 +37,7 @@ pub struct JoinedTrace {
     /// A score that falls when none of its variants applies, and rises otherwise.
     credit: i16,
     /// How often in a row its hit summary has not applied.
-    broken_summaries: u8,
+    summary_failures: u8,
     /// The first variant.
     pub edge: Edge,
     /// A summary of its flash reads when they last all hit, and the variant that it took then.
@@ -70,7 +70,7 @@ impl JoinedTrace {
 
     #[inline(always)]
     pub fn note_summary_held(&mut self) {
-        self.broken_summaries = 0;
+        self.summary_failures = 0;
     }
 
     /// Summarises the reads in the accelerator's log, by which the trace has just taken `edge`.
@@ -84,8 +84,8 @@ impl JoinedTrace {
         data: &[u32],
     ) {
         // After two failures in a row, the summary is rebuilt only on every 16th failure.
-        self.broken_summaries = self.broken_summaries.wrapping_add(1);
-        if self.broken_summaries <= 2 || self.broken_summaries.is_multiple_of(16) {
+        self.summary_failures = self.summary_failures.wrapping_add(1);
+        if self.summary_failures <= 2 || self.summary_failures.is_multiple_of(16) {
             let (summary, variant) = &mut **self.summary.get_or_insert_default();
             let reads = lists.flash[edge.guards.flash.range()].iter();
             let fetches = reads
@@ -148,7 +148,7 @@ impl TraceCache {
     }
 
     /// Counts a miss, and returns whether to join the records that have missed.
-    pub fn wants_one(&mut self) -> bool {
+    pub fn should_join(&mut self) -> bool {
         self.misses += 1;
         if self.joined < MAX_JOINED && self.lists.len() < MAX_GUARDS {
             return self.misses.is_multiple_of(MISSES_PER_JOIN);
@@ -184,7 +184,7 @@ impl TraceCache {
             access_count: records.iter().map(TraceRecord::access_count).sum::<usize>() as u32,
             variants: 1,
             credit: 100,
-            broken_summaries: 0,
+            summary_failures: 0,
             edge,
             summary: None,
         });

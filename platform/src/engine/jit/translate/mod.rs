@@ -265,7 +265,7 @@ impl<'a> Translator<'a> {
         self.builder.inst_results(call)[0]
     }
 
-    /// Has the interpreter compute the one register that an instruction writes.
+    /// Calls a helper to compute the one register that an instruction writes.
     fn delegate(&mut self, decoded: &Decoded) {
         let mut operands = vec![self.read(Cell::Sticky, I32)];
         for number in (0..15).filter(|number| decoded.usage.reads >> number & 1 != 0) {

@@ -52,7 +52,7 @@ impl Translator<'_> {
         self.builder.func.dfg.value_type(value)
     }
 
-    /// The same bits as an integer or as a float.
+    /// Reinterprets a value's bits as an integer or as a float.
     pub(super) fn cast(&mut self, value: Value, kind: Type) -> Value {
         match self.type_of(value) == kind {
             true => value,
