@@ -7,6 +7,8 @@ mod rig;
 mod archives;
 mod coupling;
 mod firmware;
+mod messages;
 mod open_modelica;
+mod protocol;
 mod stepping;
 mod variables;

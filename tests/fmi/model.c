@@ -4,9 +4,12 @@
  *   y = (r - (a0 + a1 t) p - (b0 + b1 t) q) / diagonal      one row of a linear system
  *   product = n factor,  off = not on,  w = m v,  total = small + single
  *
- * The parameter `quirk` makes it behave as some FMUs do. */
+ * It follows the state machines of FMI 2.0, 4.2.4, and FMI 3.0, 2.3 and 4.2.1. A forbidden call
+ * aborts the process, since an importer might ignore a status. The parameter `quirk` makes it
+ * behave as some FMUs do. */
 
 #include <math.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -18,18 +21,23 @@
 /* The value references, as in rig.rs. */
 enum {
     U, P, Q, N, ON, X, Y, PRODUCT, OFF, GAIN, RATE, X0, R, A0, A1, B0, B1, DIAGONAL, FACTOR, QUIRK,
-    STORED, FIRST_U, POINT, STEPS, SHORTEST, TOLERANCE, SETTINGS,
+    STORED, FIRST_U, POINT, STEPS, SHORTEST, TOLERANCE, SETTINGS, STOP,
     SIZE, V, M, W, SMALL, SINGLE, TOTAL, COUNT
 };
-enum { OK, WARNING, DISCARD, ERROR };
-enum Mode { INSTANTIATED, CONFIGURING, SET_UP, INITIALISING, STEPPING };
+enum { OK, WARNING, DISCARD, ERROR, FATAL, PENDING };
+enum Mode {
+    ABSENT = 1 << 0, INSTANTIATED = 1 << 1, CONFIGURING = 1 << 2, SET_UP = 1 << 3,
+    INITIALISING = 1 << 4, STEPPING = 1 << 5, STEP_FAILED = 1 << 6, ENDING = 1 << 7,
+    TERMINATED = 1 << 8, FAILED = 1 << 9, CORRUPT = 1 << 10,
+    ALIVE = CORRUPT - INSTANTIATED
+};
 
 typedef struct {
     enum Mode mode;
     double values[COUNT][6];
     char quirk[16];
     double time, length;
-    bool has_inputs, is_stale, has_ended;
+    bool has_inputs, is_stale;
     int stalls;
 } Model;
 
@@ -37,32 +45,44 @@ typedef struct {
 typedef void Logger(void *, const char *, int, const char *, const char *, ...);
 typedef int Boolean;
 #define FUNCTION(name) fmi2##name
+#define NAME(letter, reference) "#" letter reference "#"
 #define STATE(verb) fmi2##verb##FMUstate
-#define LOG(status, ...) logger(NULL, "model", status, "logStatusError", __VA_ARGS__)
+#define LOG(status, ...) logger(environment, "model", status, "logStatusError", __VA_ARGS__)
 #else
 typedef void Logger(void *, int, const char *, const char *);
 typedef bool Boolean;
 #define FUNCTION(name) fmi3##name
+#define NAME(letter, reference) "#" reference "#"
 #define STATE(verb) fmi3##verb##FMUState
 static char text[200];
 #define LOG(status, ...) \
-    (snprintf(text, sizeof text, __VA_ARGS__), logger(NULL, status, "logStatusError", text))
+    (snprintf(text, sizeof text, __VA_ARGS__), logger(environment, status, "logStatusError", text))
 #endif
 
 /* Global, as in FMUs that allow one instance per process. */
-static Model model;
+static Model model = {.mode = ABSENT};
+static void *environment;
 static Logger *logger;
-static bool exists, logs;
+static bool logs;
+static int states;
 static double irrevocable;
 
 #define VALUE(reference) model.values[reference][0]
 #define REQUIRE(condition) \
-    if (!(condition)) return LOG(ERROR, "broken rule: %s", #condition), ERROR
+    if (!(condition)) fprintf(stderr, "broken rule in %s: %s\n", __func__, #condition), abort()
+#define ALLOW(modes) REQUIRE(c == &model && model.mode & (modes))
+
+/* Enters the state that a status leads to. A pending step allows none of our functions either. */
+static int fail(int status) {
+    model.mode = status == ERROR ? FAILED : CORRUPT;
+    return status;
+}
 
 static bool is(const char *quirk) { return strcmp(model.quirk, quirk) == 0; }
 
 /* A library that is linked with `-z nodelete` gets here only as its process exits. */
 __attribute__((destructor)) static void unload(void) {
+    if (is("tidy")) REQUIRE(model.mode == ABSENT && states == 0);
     if (is("exit at last")) _exit(0);
     if (is("crash at last")) abort();
     if (is("hang at last")) for (;;) pause();
@@ -74,19 +94,23 @@ static void *instantiate(const char *token, const char *folder, const char *file
     FILE *resource = fopen(path, "r");
     bool is_read = resource && fscanf(resource, "%lf", &VALUE(STORED)) == 1;
     if (resource) fclose(resource);
-    if (exists || !is_read || strpbrk(path, " %\xC3") || strcmp(token, "{token}") != 0) {
+    if (model.mode != ABSENT || !is_read || strpbrk(path, " %\xC3") || strcmp(token, "{token}") != 0) {
         LOG(ERROR, "no instance for %s", token);
         return NULL;
     }
-    exists = true;
+    model.mode = INSTANTIATED;
     logs = verbose;
     VALUE(GAIN) = VALUE(DIAGONAL) = VALUE(FACTOR) = VALUE(SHORTEST) = 1;
     VALUE(SIZE) = 2;
     return &model;
 }
 
-static int initialise(Boolean has_tolerance, double tolerance, double start, Boolean has_stop) {
-    REQUIRE(model.mode == INSTANTIATED && start == 0 && !has_stop);
+static int initialise(void *c, bool has_tolerance, double tolerance, double start, bool has_stop,
+                      double stop) {
+    ALLOW(INSTANTIATED);
+    REQUIRE(start == 0 && (!has_stop || stop > 0));
+    if (is("needs stop") && !has_stop) return fail(ERROR);
+    VALUE(STOP) = has_stop ? stop : 0;
     VALUE(TOLERANCE) = has_tolerance ? tolerance : 0;
     VALUE(X) = VALUE(X0);
     model.mode = FMI == 2 ? SET_UP : INITIALISING;
@@ -99,18 +123,24 @@ static size_t elements(unsigned reference) {
 
 static int may_set(unsigned reference) {
     if (reference <= ON || reference == V || reference == SMALL || reference == SINGLE) {
-        REQUIRE(model.mode >= INITIALISING);
+        REQUIRE(model.mode & (INITIALISING | STEPPING | (FMI == 3 ? INSTANTIATED : 0)));
         model.has_inputs = true;
         if (reference == U) VALUE(SETTINGS)++;
-    } else if (reference != GAIN) {
-        REQUIRE(model.mode == (reference == SIZE ? CONFIGURING : INSTANTIATED));
+    } else if (reference == SIZE) {
+        REQUIRE(model.mode == CONFIGURING);
+    } else {
+        REQUIRE((reference >= GAIN && reference <= QUIRK) || reference == M);
+        REQUIRE(model.mode &
+                (INSTANTIATED | SET_UP | INITIALISING | (reference == GAIN ? STEPPING : 0)));
     }
     model.is_stale = model.mode == STEPPING;
     return OK;
 }
 
-static int may_get(void) {
-    REQUIRE(model.mode >= INITIALISING && !model.is_stale);
+static int may_get(unsigned reference) {
+    REQUIRE(model.mode & (INITIALISING | STEPPING | ENDING) && !model.is_stale);
+    bool is_output = reference >= X && reference <= OFF;
+    REQUIRE(FMI == 3 || model.mode != INITIALISING || is_output || reference == STORED);
     double by_p = VALUE(A0) + VALUE(A1) * model.time, by_q = VALUE(B0) + VALUE(B1) * model.time;
     VALUE(Y) = (VALUE(R) - by_p * VALUE(P) - by_q * VALUE(Q)) / VALUE(DIAGONAL);
     VALUE(PRODUCT) = VALUE(N) * VALUE(FACTOR);
@@ -141,7 +171,7 @@ static int may_get(void) {
     int FUNCTION(Get##name)(void *c, const unsigned *references, size_t count,                   \
                             type *values LENGTH) {                                               \
         REQUIRE(c == &model && count == 1 && HAS_LENGTH);                                        \
-        int status = may_get();                                                                  \
+        int status = may_get(*references);                                                                  \
         for (size_t at = 0; at < elements(*references); at++)                                    \
             values[at] = model.values[*references][at];                                          \
         return status;                                                                           \
@@ -155,8 +185,14 @@ int FUNCTION(SetString)(void *c, const unsigned *references, size_t count, char 
     return may_set(*references);
 }
 
+static void *log_from_thread(void *unused) {
+    LOG(WARNING, "a worker is late");
+    return unused;
+}
+
 static int step(void *c, double time, double length, bool for_good, bool *early) {
-    REQUIRE(c == &model && model.mode == STEPPING && !model.has_ended);
+    ALLOW(STEPPING);
+    REQUIRE(VALUE(STOP) == 0 || time + length <= VALUE(STOP));
     REQUIRE(length > 0 && fabs(time - model.time) < 1e-12);
     REQUIRE(!is("fixed") || model.length == 0 || length == model.length);
     REQUIRE(!is("internal") || fabs(remainder(length, 0.004)) < 1e-12);
@@ -166,7 +202,7 @@ static int step(void *c, double time, double length, bool for_good, bool *early)
     if (is("chatter")) {
         printf("printed\n");
         REQUIRE(write(1, "written\n", 8) == 8);
-        if (logs) LOG(WARNING, "logged \x1b[2J");
+        if (logs) LOG(OK, "logged \x1b[2J");
     }
     if (is("exit")) exit(0);
     if (is("vanish")) _exit(0);
@@ -175,17 +211,32 @@ static int step(void *c, double time, double length, bool for_good, bool *early)
     if (is("hang") && write(1, "hangs\n", 6) == 6) for (;;) pause();
     if (is("fail") && time >= 0.5) {
         if (logs) LOG(ERROR, "%s is %.1f above\n%d", "pressure", 2.5, 7);
-        return ERROR;
+        return fail(ERROR);
     }
-    if (is("hopeless")) return DISCARD;
+    if (is("fatal")) return fail(FATAL);
+    if (is("pending")) return fail(PENDING);
+    if (is("names")) {
+        LOG(ERROR, NAME("r", "9") " and " NAME("i", "3") " in slot ##2, not " NAME("r", "99") " #");
+        return fail(ERROR);
+    }
+    if (is("hopeless") || is("no status")) {
+        if (FMI == 2) model.mode = STEP_FAILED;
+        return DISCARD;
+    }
+    if (is("thread")) {
+        pthread_t thread;
+        REQUIRE(!pthread_create(&thread, NULL, log_from_thread, NULL) && !pthread_join(thread, NULL));
+    }
 
-    int status = OK;
-    if (is("discard") && length > 0.03) {
+    int status = is("mute") ? WARNING : OK;
+    if (is("warn") && time >= 0.5 && logs) LOG(WARNING, "oil is hot"), status = WARNING;
+    if (is("nag")) LOG(WARNING, "step %g", VALUE(STEPS)), status = WARNING;
+    if (is("discard") && length > 0.03 + 1e-12) {
         if (FMI == 3) return DISCARD;
-        length = 0.03, status = DISCARD;
+        length = 0.03, status = DISCARD, model.mode = STEP_FAILED;
     }
     if (is("end") && time + length >= 0.5) {
-        length = 0.5 - time, model.has_ended = true;
+        length = 0.5 - time, model.mode = ENDING;
         status = FMI == 2 ? DISCARD : OK;
     }
     if (is("stuck") || (is("early") && ++model.stalls % 3)) length = 0, *early = true;
@@ -203,42 +254,55 @@ static int step(void *c, double time, double length, bool for_good, bool *early)
 }
 
 int FUNCTION(SetDebugLogging)(void *c, Boolean on, size_t count, const char **categories) {
-    REQUIRE(c == &model && count == 1 && strcmp(*categories, "logStatusError") == 0);
+    ALLOW(ALIVE);
+    REQUIRE(count == (logs ? 2 : 1));
+    if (strcmp(categories[count - 1], "logStatusError") != 0) return fail(ERROR);
     logs = on;
     return OK;
 }
 
 int FUNCTION(ExitInitializationMode)(void *c) {
-    REQUIRE(c == &model && model.mode == INITIALISING && model.has_inputs);
+    ALLOW(INITIALISING);
+    REQUIRE(model.has_inputs);
     VALUE(FIRST_U) = VALUE(U);
     model.mode = STEPPING;
     return OK;
 }
 
 int FUNCTION(Terminate)(void *c) {
-    REQUIRE(c == &model && model.mode == STEPPING);
+    ALLOW(STEPPING | STEP_FAILED | ENDING);
+    if (is("bad end")) return LOG(ERROR, "tank not empty"), fail(ERROR);
+    model.mode = TERMINATED;
     if (is("chatter")) printf("terminated\n");
     return OK;
 }
 
 void FUNCTION(FreeInstance)(void *c) {
-    if (c == &model && is("chatter")) printf("freed\n");
+    ALLOW(ALIVE);
+    REQUIRE(!is("tidy") || model.mode == TERMINATED);
+    model.mode = ABSENT;
+    if (is("chatter")) printf("freed\n");
 }
 
 int STATE(Get)(void *c, void **state) {
-    REQUIRE(c == &model && !*state);
+    ALLOW(ALIVE & ~(STEP_FAILED | FAILED));
+    REQUIRE(!*state);
+    if (is("no state")) return fail(ERROR);
+    states++;
     *state = memcpy(malloc(sizeof model), &model, sizeof model);
     return OK;
 }
 
 int STATE(Set)(void *c, Model *state) {
-    REQUIRE(c == &model && state->time >= irrevocable);
+    ALLOW(ALIVE);
+    REQUIRE(state->time >= irrevocable);
     model = *state;
     return OK;
 }
 
 int STATE(Free)(void *c, void **state) {
-    REQUIRE(c == &model);
+    ALLOW(ALIVE);
+    states--;
     free(*state);
     *state = NULL;
     return OK;
@@ -252,18 +316,18 @@ ACCESS(Integer, int)
 void *fmi2Instantiate(const char *name, int type, const char *token, const char *uri,
                       Logger *const *callbacks, int visible, int verbose) {
     logger = callbacks[0];
+    environment = ((void *const *)callbacks)[4];
     if (!*name || type != 1 || visible || strncmp(uri, "file:///", 8) != 0) return NULL;
     return instantiate(token, uri + 7, "/stored.txt", verbose);
 }
 
 int fmi2SetupExperiment(void *c, int has_tolerance, double tolerance, double start, int has_stop,
                         double stop) {
-    (void)c, (void)stop;
-    return initialise(has_tolerance, tolerance, start, has_stop);
+    return initialise(c, has_tolerance, tolerance, start, has_stop, stop);
 }
 
 int fmi2EnterInitializationMode(void *c) {
-    REQUIRE(c == &model && model.mode == SET_UP);
+    ALLOW(SET_UP);
     model.mode = INITIALISING;
     return OK;
 }
@@ -274,14 +338,17 @@ int fmi2DoStep(void *c, double time, double length, int for_good) {
 }
 
 int fmi2GetRealStatus(void *c, int kind, double *value) {
-    REQUIRE(c == &model && kind == 2);
+    ALLOW(STEP_FAILED | ENDING);
+    REQUIRE(kind == 2);
     *value = model.time;
     return OK;
 }
 
 int fmi2GetBooleanStatus(void *c, int kind, int *value) {
-    REQUIRE(c == &model && kind == 3);
-    *value = model.has_ended;
+    ALLOW(STEP_FAILED | ENDING);
+    REQUIRE(kind == 3);
+    if (is("no status")) return fail(ERROR);
+    *value = model.mode == ENDING;
     return OK;
 }
 
@@ -295,38 +362,39 @@ ACCESS(UInt64, uint64_t)
 
 void *fmi3InstantiateCoSimulation(const char *name, const char *token, const char *folder,
                                   bool visible, bool verbose, bool has_events, bool may_return,
-                                  const unsigned *variables, size_t count, void *environment,
+                                  const unsigned *variables, size_t count, void *context,
                                   Logger *log, void *update) {
-    (void)may_return, (void)variables, (void)environment, (void)update;
+    (void)may_return, (void)variables, (void)update;
+    environment = context;
     logger = log;
     if (!*name || visible || has_events || count) return NULL;
     return instantiate(token, folder, "stored.txt", verbose);
 }
 
 int fmi3EnterConfigurationMode(void *c) {
-    REQUIRE(c == &model && model.mode == INSTANTIATED);
+    ALLOW(INSTANTIATED);
     model.mode = CONFIGURING;
     return OK;
 }
 
 int fmi3ExitConfigurationMode(void *c) {
-    REQUIRE(c == &model && model.mode == CONFIGURING);
+    ALLOW(CONFIGURING);
     model.mode = INSTANTIATED;
     return OK;
 }
 
 int fmi3EnterInitializationMode(void *c, bool has_tolerance, double tolerance, double start,
                                 bool has_stop, double stop) {
-    (void)c, (void)stop;
-    return initialise(has_tolerance, tolerance, start, has_stop);
+    return initialise(c, has_tolerance, tolerance, start, has_stop, stop);
 }
 
 int fmi3DoStep(void *c, double time, double length, bool for_good, bool *event, bool *ended,
                bool *early, double *reached) {
     *event = *early = false;
     int status = step(c, time, length, for_good, early);
-    *ended = model.has_ended;
-    *reached = model.time;
+    /* The arguments are undefined after a discard. */
+    *ended = model.mode == ENDING || status == DISCARD;
+    *reached = model.time - (is("inexact") ? 0.002 : 0);
     return status;
 }
 

@@ -21,7 +21,7 @@ const VARIABLES: &str = "u Float64 input 2; p Float64 input 0; q Float64 input 0
     b0 Float64 parameter 0; b1 Float64 parameter 0; diagonal Float64 parameter 1;
     factor Int32 parameter 1; quirk String parameter none; stored Float64 local;
     first_u Float64 local; point Float64 local; steps Int32 local; shortest Float64 local;
-    tolerance Float64 local; settings Float64 local;
+    tolerance Float64 local; settings Float64 local; stop Float64 local;
     size UInt64 structuralParameter 2; v Float64 input 1;
     m Float64 parameter 0; w Float64 output; small UInt8 input 200; single Float32 input 0.5;
     total Float64 output";
@@ -45,8 +45,8 @@ fn variable(version: u8, reference: usize, words: &[&str]) -> String {
         return format!("<ScalarVariable {head} novel='1'><{kind} {start}/></ScalarVariable>\n");
     }
     let inner = match name {
-        "v" => "<Dimension valueReference='27'/>",
-        "m" => "<Dimension start='2'/><Dimension valueReference='27'/>",
+        "v" => "<Dimension valueReference='28'/>",
+        "m" => "<Dimension start='2'/><Dimension valueReference='28'/>",
         "w" => "<Dimension start='2'/>",
         "x0" => "<Alias name='origin'/>",
         _ => "",
@@ -69,17 +69,21 @@ impl Package {
             fs::read(folder.path("a.out")).unwrap()
         });
         let (token, state, platform, count) = match version {
-            2 => ("guid", "state", "linux64".to_owned(), 27),
+            2 => ("guid", "state", "linux64".to_owned(), 28),
             _ => (
                 "instantiationToken",
                 "State",
                 format!("{}-linux", std::env::consts::ARCH),
-                34,
+                35,
             ),
         };
         let variables: String = (VARIABLES.split(';').take(count).enumerate())
             .map(|(at, line)| variable(version, at, &line.split_whitespace().collect::<Vec<_>>()))
             .collect();
+        let unknowns = match version {
+            2 => "<InitialUnknowns><Unknown index='21'/></InitialUnknowns>",
+            _ => "",
+        };
         let description = format!(
             "<?xml version='1.0'?>
 <fmiModelDescription fmiVersion='{version}.0' modelName='model' {token}='{{token}}' novel='1'>
@@ -87,6 +91,7 @@ impl Package {
 <LogCategories><Category name='logEvents'/><Category name='logStatusError'/></LogCategories>
 <DefaultExperiment tolerance='1e-4'/><Novel/>
 <ModelVariables>\n{variables}</ModelVariables>
+<ModelStructure>{unknowns}</ModelStructure>
 </fmiModelDescription>"
         );
         Self(BTreeMap::from([

@@ -46,7 +46,7 @@ fn steps_are_multiples_of_a_fixed_internal_step() {
 }
 
 #[test]
-fn a_discard_is_a_partial_step_in_version_2_and_no_step_in_version_3() {
+fn a_discarded_step_is_retried_in_shorter_ones() {
     // Version 2 takes 30, 30, 30 and 10 ms. Version 3 takes 25, 18.75, 28.125 and 28.125 ms.
     for (version, shortest) in [(2, 0.01), (3, 0.01875)] {
         let rig = Package::new(version).alone(LAG);

@@ -10,9 +10,9 @@ use tempfile::TempDir;
 use zip::ZipArchive;
 
 const MIB: u64 = 1 << 20;
-const MOST_BYTES: u64 = 1024 * MIB;
-const MOST_DESCRIPTION_BYTES: u64 = 128 * MIB;
-const MOST_ENTRIES: usize = 50_000;
+const MAX_BYTES: u64 = 1024 * MIB;
+const MAX_DESCRIPTION_BYTES: u64 = 128 * MIB;
+const MAX_ENTRIES: usize = 50_000;
 const DESCRIPTION: &str = "modelDescription.xml";
 
 /// An FMU's files, in a private folder that goes with this value.
@@ -27,10 +27,10 @@ pub struct Unpacked {
 impl Unpacked {
     pub fn new(path: &Path) -> Result<Self, String> {
         let file = File::open(path).map_err(|error| format!("cannot be read: {error}"))?;
-        if file.metadata().is_ok_and(|it| it.len() > MOST_BYTES) {
+        if file.metadata().is_ok_and(|it| it.len() > MAX_BYTES) {
             return Err(format!(
                 "is larger than the limit of {} MiB",
-                MOST_BYTES / MIB
+                MAX_BYTES / MIB
             ));
         }
         let mut archive = ZipArchive::new(BufReader::new(file))
@@ -94,8 +94,8 @@ type Archive = ZipArchive<BufReader<File>>;
 
 /// The index and the relative path of every file. Nothing is written unless all entries are sound.
 fn check_entries(archive: &mut Archive) -> Result<Vec<(usize, String)>, String> {
-    if archive.len() > MOST_ENTRIES {
-        return Err(format!("has more than {MOST_ENTRIES} entries"));
+    if archive.len() > MAX_ENTRIES {
+        return Err(format!("has more than {MAX_ENTRIES} entries"));
     }
     let damaged = |error| format!("is damaged: {error}");
     let (mut files, mut total) = (Vec::new(), 0u64);
@@ -117,9 +117,9 @@ fn check_entries(archive: &mut Archive) -> Result<Vec<(usize, String)>, String> 
         }
         let name = parts.join("/");
         total = total.saturating_add(entry.size());
-        let limit = match name == DESCRIPTION && entry.size() > MOST_DESCRIPTION_BYTES {
-            true => MOST_DESCRIPTION_BYTES,
-            false => MOST_BYTES,
+        let limit = match name == DESCRIPTION && entry.size() > MAX_DESCRIPTION_BYTES {
+            true => MAX_DESCRIPTION_BYTES,
+            false => MAX_BYTES,
         };
         if total > limit {
             return Err(format!(

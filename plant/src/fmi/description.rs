@@ -1,5 +1,6 @@
-//! What `modelDescription.xml` says. Elements and attributes that we do not need are ignored.
+//! Reads `modelDescription.xml`. Elements and attributes that we do not need are ignored.
 
+use std::collections::{HashMap, HashSet};
 use std::str::FromStr;
 
 use roxmltree::{Document, Node};
@@ -7,7 +8,7 @@ use roxmltree::{Document, Node};
 use super::variable::{Causality, Dimension, Kind, Variable};
 
 /// The parser keeps some 100 bytes for each.
-const MOST_TAGS: usize = 4_000_000;
+const MAX_TAGS: usize = 4_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Version {
@@ -28,16 +29,19 @@ pub struct Description {
     pub internal_step: Option<f64>,
     pub restores: bool,
     pub tolerance: Option<f64>,
-    /// The log categories that tell of trouble.
-    pub trouble: Vec<String>,
+    /// The start time of the default experiment.
+    pub start_time: f64,
+    /// Whether the binary only talks to the exporter, which must be installed.
+    pub needs_tool: bool,
+    pub log_categories: Vec<String>,
     pub variables: Vec<Variable>,
 }
 
 impl Description {
     pub fn parse(text: &str) -> Result<Self, String> {
-        if text.bytes().filter(|&byte| byte == b'<').count() > MOST_TAGS {
+        if text.bytes().filter(|&byte| byte == b'<').count() > MAX_TAGS {
             return Err(format!(
-                "has a modelDescription.xml of more than {MOST_TAGS} tags"
+                "has a modelDescription.xml of more than {MAX_TAGS} tags"
             ));
         }
         let document = Document::parse(text)
@@ -61,11 +65,29 @@ impl Description {
         };
         let flag = |name| matches!(interface.attribute(name).map(str::trim), Some("true" | "1"));
         let positive = |value: Option<f64>| value.filter(|&x| x > 0.0 && x.is_finite());
-        let tolerance = child(root, "DefaultExperiment").map(|node| optional(node, "tolerance"));
-        let trouble = grandchildren(root, "LogCategories")
-            .filter_map(|category| category.attribute("name"))
-            .filter(|name| name.starts_with("logStatus") && *name != "logStatusPending");
-        let variables = grandchildren(root, "ModelVariables").map(|node| variable(node, version));
+        let experiment =
+            |name| child(root, "DefaultExperiment").map_or(Ok(None), |node| optional(node, name));
+        let categories = grandchildren(root, "LogCategories").filter_map(|it| it.attribute("name"));
+        let types: Types = grandchildren(root, "TypeDefinitions")
+            .filter_map(|node| match version {
+                Version::Two => Some((node.attribute("name")?, node.first_element_child()?)),
+                Version::Three => Some((node.attribute("name")?, node)),
+            })
+            .collect();
+        // FMI 2 counts the variables from 1.
+        let unknowns = child(root, "ModelStructure")
+            .into_iter()
+            .flat_map(|it| grandchildren(it, "InitialUnknowns"));
+        let unknowns: HashSet<usize> = unknowns
+            .filter_map(|it| it.attribute("index")?.trim().parse().ok())
+            .collect();
+        let mut variables = Vec::new();
+        for node in grandchildren(root, "ModelVariables") {
+            if let Some(mut variable) = variable(node, version, &types)? {
+                variable.readable_in_initialisation |= unknowns.contains(&(variables.len() + 1));
+                variables.push(variable);
+            }
+        }
         Ok(Self {
             version,
             token: required(root, token)?,
@@ -74,15 +96,20 @@ impl Description {
             varies_step: flag("canHandleVariableCommunicationStepSize"),
             internal_step: positive(optional(interface, "fixedInternalStepSize")?),
             restores: flag(restores),
-            tolerance: positive(tolerance.transpose()?.flatten()),
-            trouble: trouble.map(str::to_owned).collect(),
-            variables: (variables.filter_map(Result::transpose)).collect::<Result<_, _>>()?,
+            tolerance: positive(experiment("tolerance")?),
+            start_time: experiment("startTime")?.unwrap_or_default(),
+            needs_tool: flag("needsExecutionTool"),
+            log_categories: categories.map(str::to_owned).collect(),
+            variables,
         })
     }
 }
 
-/// `None` for an element that is not a variable.
-fn variable(node: Node, version: Version) -> Result<Option<Variable>, String> {
+/// The elements that hold each declared type's attributes, by its name.
+type Types<'a, 'input> = HashMap<&'a str, Node<'a, 'input>>;
+
+/// Returns `None` for an element that is not a variable.
+fn variable(node: Node, version: Version, types: &Types) -> Result<Option<Variable>, String> {
     let typed = |node: Node<'_, '_>| Kind::named(node.tag_name().name(), version);
     let found = match version {
         Version::Two => node.children().find_map(|it| Some((it, typed(it)?))),
@@ -98,6 +125,27 @@ fn variable(node: Node, version: Version) -> Result<Option<Variable>, String> {
         Some("structuralParameter") => Causality::Structural,
         _ => Causality::Other,
     };
+    // A variable inherits the attributes of its declared type, unless it has its own.
+    let declared = details
+        .attribute("declaredType")
+        .and_then(|name| types.get(name).copied());
+    let limit = |name| match (optional::<f64>(details, name)?, declared) {
+        (None, Some(declared)) => optional(declared, name),
+        (own, _) => Ok(own),
+    };
+    let items = declared
+        .iter()
+        .flat_map(Node::children)
+        .filter(|it| it.has_tag_name("Item"));
+    let is_time = node.attribute("causality") == Some("independent");
+    let unit = details
+        .attribute("unit")
+        .or_else(|| declared?.attribute("unit"));
+    if let Some(unit) = unit.filter(|&unit| is_time && !is_second(node.document(), unit)) {
+        return Err(format!(
+            "counts its time in `{unit}`; export it with time in seconds"
+        ));
+    }
     let number = |word: &str| match word {
         "true" => Ok(1.0),
         "false" => Ok(0.0),
@@ -119,15 +167,37 @@ fn variable(node: Node, version: Version) -> Result<Option<Variable>, String> {
         reference: required(node, "valueReference")?,
         kind,
         causality,
-        settable: variability != Some("constant") && (has_start || causality == Causality::Input),
+        settable: variability != Some("constant")
+            && node.attribute("initial") != Some("calculated")
+            && !is_time
+            && has_start
+            || causality == Causality::Input,
+        readable_in_initialisation: version == Version::Three || causality == Causality::Output,
         tunable: causality == Causality::Parameter && variability == Some("tunable"),
         clocked: node.has_attribute("clocks"),
-        least: optional(details, "min")?.unwrap_or(f64::NEG_INFINITY),
-        most: optional(details, "max")?.unwrap_or(f64::INFINITY),
+        min: limit("min")?.unwrap_or(f64::NEG_INFINITY),
+        max: limit("max")?.unwrap_or(f64::INFINITY),
+        items: items
+            .filter_map(|it| optional(it, "value").transpose())
+            .collect::<Result<_, _>>()?,
         dimensions: (named("Dimension").map(dimension)).collect::<Result<_, _>>()?,
         shape: Vec::new(),
         values: (start.split_whitespace().map(number)).collect::<Result<_, _>>()?,
     }))
+}
+
+/// Whether a unit of the independent variable is the second. A unit that is neither defined nor
+/// known is taken for it, as the standard's default.
+fn is_second(document: &Document, unit: &str) -> bool {
+    let mut units = grandchildren(document.root_element(), "UnitDefinitions");
+    let definition = units.find(|it| it.attribute("name") == Some(unit));
+    let Some(base) = definition.and_then(|it| child(it, "BaseUnit")) else {
+        return !["ns", "us", "µs", "ms", "min", "h", "d"].contains(&unit);
+    };
+    base.attributes().all(|it| {
+        let expected = f64::from(matches!(it.name(), "s" | "factor"));
+        it.value().trim().parse() == Ok(expected)
+    })
 }
 
 fn child<'a, 'input>(node: Node<'a, 'input>, name: &str) -> Option<Node<'a, 'input>> {

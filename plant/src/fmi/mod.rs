@@ -1,36 +1,48 @@
 //! Functional Mock-up Units for co-simulation, FMI 2.0 and 3.0. `docs/fmi.md` has the rules.
+//!
+//! An FMU is a shared library with its own solver, and a description of its variables. The importer
+//! sets its inputs, asks it to take a *communication step*, and reads its outputs. The standards
+//! allow each call only in certain states (FMI 2.0, 4.2.4; FMI 3.0, 2.3 and 4.2.1), and this module
+//! makes no other. The rules that shape it are these:
+//!
+//! - Outputs cannot be read between setting a value and the next step. They are thus read right
+//!   after a step and kept, and values are set only right before a step.
+//! - An FMI 2 FMU that has discarded a step can go on only from a state that was saved before it.
+//! - After an error an instance can only be freed or restored, and after a fatal one not even that.
+//!
+//! The importer is our own because it must vet archives, give each instance a private copy of its
+//! binary, and accept the departures from the schemas that exporters make.
 
 mod archive;
+mod binary;
 mod description;
 mod log;
 mod native;
-mod pace;
 mod settings;
+mod step_grid;
+mod stepping;
 mod variable;
 
 use std::any::Any;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::PathBuf;
 use std::rc::{Rc, Weak};
 
 use archive::Unpacked;
-use description::Description;
-use native::{Instance, State, Stepped};
-use pace::{Lateness, Pace};
+use description::{Description, Version};
+use log::{Log, Warnings};
+use native::{Instance, State};
 pub use settings::{FmuError, FmuValue};
+use step_grid::{Lateness, StepGrid};
 use variable::{Causality, Variable};
 
-use crate::error::{expect_finite, expect_interval};
+use crate::error::expect_interval;
 use crate::grid::has_reached;
 use crate::plant::{cannot_restore, saved};
 use crate::{InvalidParameter, Plant, PlantError};
 
-/// Calls in a row that may bring no progress: events at one instant, or halvings of the step.
-const MOST_STALLS: u32 = 100;
-/// Calls that one communication step may take.
-const MOST_CALLS: u32 = 1_000_000;
-
-/// What makes an [`Fmu`].
+/// The settings from which an [`Fmu`] is built.
 #[derive(Clone, Debug)]
 pub struct FmuParameters {
     /// The `.fmu` file.
@@ -43,33 +55,40 @@ pub struct FmuParameters {
     pub step: Option<f64>,
     /// The step otherwise. Without either, steps end only where the caller cuts time.
     pub usual_step: Option<f64>,
-    /// For the FMU's solver. By default that of its default experiment.
+    /// The time in seconds at which the simulation will end, if that is known.
+    pub stop_time: Option<f64>,
+    /// Whether to save an FMI 2 FMU's state before each step, so that a discarded one can be retried.
+    pub retry: bool,
+    /// The tolerance of the FMU's solver. By default it is that of its default experiment.
     pub tolerance: Option<f64>,
     /// Whether all its messages go to standard error.
     pub log: bool,
+    /// Whether its warnings go to standard error. They become notes in any case.
+    pub print_warnings: bool,
 }
 
 /// An FMU as a plant. Its outputs are those at the end of its latest step.
 pub struct Fmu {
     instance: Rc<Instance>,
-    /// The file's name, for messages.
-    name: String,
-    echo: bool,
     variables: Vec<Variable>,
     inputs: Signals,
     outputs: Signals,
-    pace: Pace,
+    grid: StepGrid,
     tolerance: Option<f64>,
     restores: bool,
+    /// Whether the state is saved before each step.
+    saves_each_step: bool,
     is_euler: bool,
+    /// The start time of its default experiment.
+    default_start: f64,
     /// The time of each saved state, for as long as someone holds that.
     saved_times: Vec<Weak<f64>>,
-    phase: Phase,
     progress: Progress,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Phase {
+    #[default]
     Instantiated,
     Initialising,
     Stepping,
@@ -92,7 +111,8 @@ impl Signals {
 /// Our part of the FMU's state.
 #[derive(Clone, Default)]
 struct Progress {
-    /// Behind the plant's time while a step of fixed length is not yet due.
+    phase: Phase,
+    /// The FMU's time. It is behind the plant's while a step of fixed length is not yet due.
     time: f64,
     /// The inputs at that time, which hold for the next step.
     inputs: Vec<f64>,
@@ -101,9 +121,23 @@ struct Progress {
     outputs: Vec<f64>,
     /// Parameters that change when the next step begins: variable, element and value.
     changes: Vec<(usize, usize, f64)>,
+    /// The values of the parameters that have changed, by variable.
+    tuned: BTreeMap<usize, Vec<f64>>,
+    /// The parameters whose values the FMU has yet to get.
+    unsent: BTreeSet<usize>,
+    /// The error for any further step, once the FMU has ended the simulation.
     ended: Option<String>,
     late: Lateness,
     longest_step: f64,
+}
+
+/// What [`Plant::save`] returns.
+struct Saved {
+    state: State,
+    progress: Progress,
+    warnings: Warnings,
+    /// Keeps this state's entry in [`Fmu::saved_times`] alive.
+    _time: Rc<f64>,
 }
 
 /// OpenModelica's FMUs have no error control, unless a file of flags chooses CVODE.
@@ -135,18 +169,16 @@ impl Fmu {
         let about = (files.description()).and_then(|text| Description::parse(&text));
         let mut about = about.map_err(FmuError::File)?;
         variable::size_arrays(&mut about.variables).map_err(FmuError::File)?;
-        let pace = Pace::new(&about, wanted.step, wanted.usual_step).map_err(FmuError::Step)?;
+        let grid = StepGrid::new(&about, wanted.step, wanted.usual_step, wanted.stop_time)
+            .map_err(FmuError::Step)?;
         let name = wanted.file.file_name().unwrap_or_default();
         let name = name.to_string_lossy().replace(char::is_control, "?");
 
         let is_euler = is_euler(&about, &files);
 
-        log::begin(wanted.log.then_some(&name));
-        let instance = Instance::new(files, &about, wanted.log).map_err(FmuError::File)?;
-        if !wanted.log && !about.trouble.is_empty() {
-            // Many FMUs keep even their errors quiet unless asked. One that refuses still runs.
-            _ = instance.log(&about.trouble);
-        }
+        let log = Log::new(name, &about, wanted.log, wanted.print_warnings);
+        let instance = Instance::new(files, &about, log, wanted.log).map_err(FmuError::File)?;
+        let restores = about.restores && instance.has_state_functions();
         let mut variables = about.variables;
         settings::apply(&instance, &mut variables, &wanted.parameters)?;
 
@@ -177,8 +209,6 @@ impl Fmu {
         }
         Ok(Self {
             instance: Rc::new(instance),
-            name,
-            echo: wanted.log,
             variables,
             progress: Progress {
                 outputs: vec![0.0; outputs.names.len()],
@@ -187,23 +217,27 @@ impl Fmu {
             },
             inputs,
             outputs,
-            pace,
+            grid,
             tolerance: wanted.tolerance.or(about.tolerance),
-            restores: about.restores,
+            restores,
+            saves_each_step: wanted.retry
+                && restores
+                && grid.varies
+                && about.version == Version::Two,
+            default_start: about.start_time,
             is_euler,
             saved_times: Vec::new(),
-            phase: Phase::Instantiated,
         })
     }
 
     /// Whether its steps may differ in length.
     pub(crate) fn varies_step(&self) -> bool {
-        self.pace.varies
+        self.grid.varies
     }
 
     /// What each of its steps must be a multiple of.
     pub(crate) fn quantum(&self) -> Option<f64> {
-        self.pace.quantum
+        self.grid.quantum
     }
 
     /// For each output, whether it is an integer or a boolean. A real that is declared discrete
@@ -225,158 +259,11 @@ impl Fmu {
         &mut self,
         work: impl FnOnce(&mut Self) -> Result<T, String>,
     ) -> Result<T, PlantError> {
-        log::begin(self.echo.then_some(&self.name));
+        self.instance.log.begin(self.progress.time);
         work(self).map_err(|cause| {
-            let (name, time) = (&self.name, self.progress.time);
+            let (name, time) = (&self.instance.log.name, self.progress.time);
             PlantError::new(format!("the FMU {name} failed at {time} s: {cause}"))
         })
-    }
-
-    /// Sets the inputs in initialisation mode.
-    fn offer(&mut self, inputs: &[f64]) -> Result<(), String> {
-        self.hold(inputs)?;
-        if self.phase == Phase::Instantiated {
-            self.instance.enter_initialisation(self.tolerance)?;
-            self.phase = Phase::Initialising;
-        }
-        self.send()
-    }
-
-    fn initialise(&mut self, inputs: &[f64]) -> Result<(), String> {
-        if self.phase == Phase::Stepping {
-            return Ok(());
-        }
-        self.offer(inputs)?;
-        self.instance.exit_initialisation()?;
-        self.phase = Phase::Stepping;
-        self.fetch()
-    }
-
-    /// Takes the inputs and the parameters for the step that begins at the FMU's time.
-    fn hold(&mut self, inputs: &[f64]) -> Result<(), String> {
-        inputs.clone_into(&mut self.progress.inputs);
-        for (index, element, value) in self.progress.changes.drain(..) {
-            let variable = &mut self.variables[index];
-            variable.values[element] = value;
-            self.instance.set(variable, &variable.values)?;
-        }
-        Ok(())
-    }
-
-    /// Sets the inputs that have changed.
-    fn send(&mut self) -> Result<(), String> {
-        let Progress { inputs, sent, .. } = &mut self.progress;
-        let mut span = 0..0;
-        for variable in self.inputs.variables.iter().map(|&it| &self.variables[it]) {
-            span = span.end..span.end + variable.elements();
-            if inputs[span.clone()] == sent[span.clone()] {
-                continue;
-            }
-            let convert = |at: usize| {
-                let (name, kind, value) = (&self.inputs.names[at], variable.kind, inputs[at]);
-                let misfit = || format!("its input {name:?}, of type {kind:?}, cannot be {value}");
-                kind.nearest(value).ok_or_else(misfit)
-            };
-            let values: Vec<_> = span.clone().map(convert).collect::<Result<_, _>>()?;
-            self.instance.set(variable, &values)?;
-        }
-        sent.clone_from(inputs);
-        Ok(())
-    }
-
-    /// Outputs may be read only before anything is set again, so they are read at once and kept.
-    fn fetch(&mut self) -> Result<(), String> {
-        let mut rest = &mut self.progress.outputs[..];
-        for variable in self.outputs.variables.iter().map(|&it| &self.variables[it]) {
-            let (values, others) = rest.split_at_mut(variable.elements());
-            self.instance.get(variable, values)?;
-            rest = others;
-        }
-        Ok(())
-    }
-
-    fn deliver(&self, time: f64, outputs: &mut [f64]) -> Result<(), PlantError> {
-        outputs.copy_from_slice(&self.progress.outputs);
-        expect_finite("output", &self.outputs.names, outputs, time)
-    }
-
-    fn step_towards(&mut self, from: f64, to: f64, inputs: &[f64]) -> Result<(), String> {
-        self.initialise(inputs)?;
-        let start = self.progress.time;
-        if has_reached(start, from) && !has_reached(start, to) {
-            self.hold(inputs)?;
-        } else if !has_reached(start, from) && self.progress.differs_from(inputs) {
-            let late = &mut self.progress.late.inputs;
-            *late = late.max(self.pace.wait(from));
-        }
-        loop {
-            // What has changed within a step of fixed length acts from its end.
-            let overdue = self.progress.differs_from(inputs);
-            let Some(end) = self.pace.next(self.progress.time, to, overdue) else {
-                return Ok(());
-            };
-            self.step(end)?;
-            if self.pace.next(end, to, false).is_none() {
-                self.fetch()?;
-            }
-            if !has_reached(end, to) {
-                self.hold(inputs)?;
-            }
-        }
-    }
-
-    /// One communication step, in as many calls as the FMU needs.
-    fn step(&mut self, end: f64) -> Result<(), String> {
-        if let Some(cause) = &self.progress.ended {
-            return Err(cause.clone());
-        }
-        self.send()?;
-        let (mut goal, mut stalls) = (end, 0);
-        for _ in 0..MOST_CALLS {
-            let time = self.progress.time;
-            let length = self.pace.length(time, goal);
-            self.progress.longest_step = self.progress.longest_step.max(length);
-            let for_good =
-                (self.saved_times.iter().filter_map(Weak::upgrade)).all(|it| *it >= time);
-            let reached = match self.instance.step(time, length, for_good)? {
-                Stepped::Whole => goal,
-                Stepped::Until(reached) if has_reached(reached, goal) => goal,
-                Stepped::Until(reached) if self.pace.varies => reached.max(time),
-                Stepped::Until(_) | Stepped::Refused if !self.pace.varies => {
-                    return Err(log::explain(
-                        "it did not finish a step, and cannot take a shorter one",
-                    ));
-                }
-                Stepped::Until(_) | Stepped::Refused => {
-                    goal = self.pace.round_down(time + length / 2.0);
-                    stalls += 1;
-                    if has_reached(time, goal) || stalls > MOST_STALLS {
-                        return Err(log::explain("it discards every step, however short"));
-                    }
-                    continue;
-                }
-                Stepped::Ended(reached) => {
-                    let cause = log::explain("it has ended the simulation");
-                    self.progress.ended = Some(cause.clone());
-                    if !has_reached(reached, end) {
-                        self.progress.time = reached.max(time);
-                        return Err(cause);
-                    }
-                    end
-                }
-            };
-            (self.progress.time, goal) = (reached, end);
-            if reached == end {
-                return Ok(());
-            }
-            stalls = if reached > time { 0 } else { stalls + 1 };
-            if stalls > MOST_STALLS {
-                break;
-            }
-        }
-        Err(log::explain(
-            "it keeps returning early and makes no progress",
-        ))
     }
 }
 
@@ -409,15 +296,28 @@ impl Plant for Fmu {
     }
 
     fn notes(&self) -> Vec<String> {
-        let (name, step) = (&self.name, self.progress.longest_step);
+        let (name, step) = (&self.instance.log.name, self.progress.longest_step);
         let on_solver = (self.is_euler && step > 0.0).then(|| {
             format!(
                 "the FMU {name} is OpenModelica's without CVODE, so each step, of up to \
                  {step:.2e} s, was one Euler step with no error control; halve `step` and compare"
             )
         });
-        let on_pace = self.pace.note(name, self.progress.late);
-        on_solver.into_iter().chain(on_pace).collect()
+        let on_grid = self.grid.note(name, self.progress.late);
+        let (offset, start) = (self.progress.late.own_time, self.default_start);
+        let on_time = (offset > 0.0).then(|| {
+            format!(
+                "the FMU {name} ended its steps up to {offset:.2e} s from where it was asked to; \
+                 make `step` a multiple of its solver's"
+            )
+        });
+        let on_start = (start != 0.0).then(|| {
+            format!("the FMU {name} was started at 0 s, though its default experiment starts at {start} s")
+        });
+        let own = [on_solver, on_grid, on_time, on_start]
+            .into_iter()
+            .flatten();
+        own.chain(self.instance.log.notes()).collect()
     }
 
     fn set_parameter(&mut self, name: &str, value: f64) -> Result<(), InvalidParameter> {
@@ -450,21 +350,41 @@ impl Plant for Fmu {
     }
 
     fn save(&mut self) -> Result<Box<dyn Any>, PlantError> {
-        if !self.restores || self.phase != Phase::Stepping {
+        if !self.restores {
             return Err(cannot_restore());
         }
         let time = Rc::new(self.progress.time);
         self.saved_times.retain(|it| it.strong_count() > 0);
         self.saved_times.push(Rc::downgrade(&time));
         let state = self.attempt(|fmu| fmu.instance.save())?;
-        Ok(Box::new((state, self.progress.clone(), time)))
+        Ok(Box::new(Saved {
+            state,
+            progress: self.progress.clone(),
+            warnings: self.instance.log.warnings(),
+            _time: time,
+        }))
     }
 
     fn restore(&mut self, state: &dyn Any) -> Result<(), PlantError> {
-        let (state, progress, _): &(State, Progress, Rc<f64>) = saved(state)?;
+        let Saved {
+            state,
+            progress,
+            warnings,
+            ..
+        } = saved(state)?;
         self.attempt(|fmu| fmu.instance.restore(state))?;
         let undone = std::mem::replace(&mut self.progress, progress.clone());
-        // Not every FMU counts its inputs as a part of its state.
+        self.instance.log.set_warnings(warnings.clone());
+        // Not every FMU counts its inputs and parameters as a part of its state.
+        let differs = |index: &&usize| {
+            undone.unsent.contains(index) || undone.tuned.get(index) != progress.tuned.get(index)
+        };
+        let tuned = undone
+            .tuned
+            .keys()
+            .chain(progress.tuned.keys())
+            .chain(&undone.unsent);
+        self.progress.unsent.extend(tuned.filter(differs));
         let sent = self.progress.sent.iter_mut().zip(undone.sent);
         (sent.filter(|(then, since)| **then != *since)).for_each(|(then, _)| *then = f64::NAN);
         Ok(())

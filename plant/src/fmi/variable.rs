@@ -3,10 +3,10 @@
 use super::description::Version;
 
 /// The most numbers in one array.
-const MOST_ELEMENTS: usize = 1 << 20;
+const MAX_ELEMENTS: usize = 1 << 20;
 /// The most numbers in all variables together, and in the inputs and outputs.
-const MOST_NUMBERS: usize = 1 << 24;
-const MOST_SIGNALS: usize = 1 << 16;
+const MAX_NUMBERS: usize = 1 << 24;
+const MAX_SIGNALS: usize = 1 << 16;
 
 /// How a variable's values are passed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +28,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// With the name that FMI 3 gives each in its XML elements and in its functions.
+    /// The kinds that we pass, with the name that FMI 3 gives each in its XML elements and in its functions.
     pub const PASSED: [(Self, &str); 12] = [
         (Self::Float32, "Float32"),
         (Self::Float64, "Float64"),
@@ -96,8 +96,8 @@ impl Kind {
             Self::Boolean => f64::from(value.round() != 0.0),
             _ => value.round(),
         };
-        let (least, most) = self.range();
-        (value.is_finite() && (least..=most).contains(&nearest)).then_some(nearest)
+        let (min, max) = self.range();
+        (value.is_finite() && (min..=max).contains(&nearest)).then_some(nearest)
     }
 }
 
@@ -125,18 +125,22 @@ pub struct Variable {
     pub reference: u32,
     pub kind: Kind,
     pub causality: Causality,
-    /// Before initialisation.
+    /// Whether it can be set before initialisation.
     pub settable: bool,
-    /// During a run.
+    /// Whether it can be read in initialisation mode (FMI 2.0, 4.2.4, condition 2).
+    pub readable_in_initialisation: bool,
+    /// Whether it can be set during a run.
     pub tunable: bool,
     /// It has a value only in event mode.
     pub clocked: bool,
-    pub least: f64,
-    pub most: f64,
+    pub min: f64,
+    pub max: f64,
+    /// The values of an enumeration. Other types have none.
+    pub items: Vec<f64>,
     pub dimensions: Vec<Dimension>,
     /// The length of each dimension, once the structural parameters are known.
     pub shape: Vec<usize>,
-    /// The start values, or those last given to a parameter. Row by row.
+    /// The start values, or those of the scenario's `parameters`, row by row.
     pub values: Vec<f64>,
 }
 
@@ -171,14 +175,18 @@ impl Variable {
 
     /// Whether a parameter or a start value may be `value`.
     pub fn check(&self, value: f64) -> Result<(), String> {
-        let (least, most) = self.kind.range();
-        let (least, most) = (least.max(self.least), most.min(self.most));
+        let (min, max) = self.kind.range();
+        let (min, max) = (min.max(self.min), max.min(self.max));
         let expected = match self.kind {
             Kind::Boolean if value != 0.0 && value != 1.0 => "true or false".to_owned(),
             _ if !value.is_finite() => "a finite number".to_owned(),
             kind if !kind.is_float() && value.fract() != 0.0 => "a whole number".to_owned(),
-            _ if value < least => format!("at least {least}"),
-            _ if value > most => format!("at most {most}"),
+            _ if value < min => format!("at least {min}"),
+            _ if value > max => format!("at most {max}"),
+            _ if !self.items.is_empty() && !self.items.contains(&value) => {
+                let items: Vec<_> = self.items.iter().map(f64::to_string).collect();
+                format!("one of {}", items.join(", "))
+            }
             _ => return Ok(()),
         };
         Err(format!("expected {expected}, but found {value}"))
@@ -201,21 +209,21 @@ pub fn size_arrays(variables: &mut [Variable]) -> Result<(), String> {
         let name = &variable.name;
         let shape = shape.ok_or_else(|| format!("does not give the size of its array `{name}`"))?;
         let elements = (shape.iter()).try_fold(1, |all: usize, &length| all.checked_mul(length));
-        let Some(elements @ ..=MOST_ELEMENTS) = elements else {
+        let Some(elements @ ..=MAX_ELEMENTS) = elements else {
             return Err(format!(
-                "has an array `{name}` of more than {MOST_ELEMENTS} elements"
+                "has an array `{name}` of more than {MAX_ELEMENTS} elements"
             ));
         };
         numbers += elements;
         if matches!(variable.causality, Causality::Input | Causality::Output) {
             signals += elements;
         }
-        if numbers > MOST_NUMBERS {
+        if numbers > MAX_NUMBERS {
             return Err(format!(
-                "has more than {MOST_NUMBERS} numbers in its variables"
+                "has more than {MAX_NUMBERS} numbers in its variables"
             ));
-        } else if signals > MOST_SIGNALS {
-            return Err(format!("has more than {MOST_SIGNALS} inputs and outputs"));
+        } else if signals > MAX_SIGNALS {
+            return Err(format!("has more than {MAX_SIGNALS} inputs and outputs"));
         }
         // One start value stands for all elements.
         if let [value] = variable.values[..] {

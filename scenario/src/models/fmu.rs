@@ -30,6 +30,10 @@ pub(super) struct FmuTable {
     outputs: Vec<String>,
     /// The communication step. By default the interval, or the shortest period.
     step: Option<Time>,
+    /// The stop time that the FMU is told. By default the duration of `vpil simulate`, and none in a run.
+    stop_time: Option<Time>,
+    /// Saves an FMI 2 FMU's state before each step, to retry one that it discards. On by default.
+    retry: Option<bool>,
     /// For the FMU's own solver. By default that of its default experiment.
     tolerance: Option<f64>,
     /// Shows all of the FMU's logging on standard error.
@@ -81,6 +85,10 @@ pub(super) fn build(table: &Document, usual_step: Option<f64>) -> Result<Fmu> {
     if keys.tolerance.is_some_and(|it| !(it > 0.0 && it < 1.0)) {
         return Err(table.error_at(&["tolerance"], "must be above 0 and below 1"));
     }
+    let stop_time = keys.stop_time.map(Time::seconds);
+    if stop_time.is_some_and(|it| it < 1e-9) {
+        return Err(table.error_at(&["stop_time"], "must be at least 1 ns"));
+    }
     let mut settings = Vec::new();
     match keys.parameters {
         Some(Setting::Value(_)) => return Err(table.error_at(&["parameters"], "expected a table")),
@@ -95,8 +103,11 @@ pub(super) fn build(table: &Document, usual_step: Option<f64>) -> Result<Fmu> {
         outputs: keys.outputs,
         step: step_in(table, keys.step)?,
         usual_step,
+        stop_time,
+        retry: keys.retry.unwrap_or(true),
         tolerance: keys.tolerance,
         log: keys.log,
+        print_warnings: is_command(),
     };
     if is_command() {
         shield_stdout();

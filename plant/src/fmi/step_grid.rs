@@ -1,31 +1,36 @@
 //! Where an FMU's communication steps may end.
 
 use super::description::Description;
-use crate::grid::{has_reached, multiple, next_point, steps_by};
+use crate::grid::{has_reached, multiple, next_point, slack, steps_by};
 
 /// The longest that anything has waited for a point at which a step may end, in seconds.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Lateness {
     pub inputs: f64,
     pub outputs: f64,
+    /// The furthest that the FMU's own time was from the end of a step.
+    pub own_time: f64,
 }
 
 /// The steps that an FMU takes.
 #[derive(Clone, Copy, Debug)]
-pub struct Pace {
+pub struct StepGrid {
     /// The longest step.
     step: f64,
     /// What every step must be a multiple of, if anything.
     pub quantum: Option<f64>,
     pub varies: bool,
+    /// The time past which the FMU must not be stepped.
+    pub stop: Option<f64>,
 }
 
-impl Pace {
+impl StepGrid {
     /// A `chosen` step must suit the FMU. The `usual` one gives way to its internal step.
     pub fn new(
         about: &Description,
         chosen: Option<f64>,
         usual: Option<f64>,
+        stop: Option<f64>,
     ) -> Result<Self, String> {
         let mut step = chosen.or(usual).unwrap_or(f64::INFINITY);
         if let Some(internal) = about
@@ -45,6 +50,14 @@ impl Pace {
                 "must be given: the FMU cannot vary it, and no loop has a period".to_owned(),
             );
         }
+        // The last communication point may lie past the stop time by rounding, as 3 × 0.1 does.
+        let with_room = |stop: f64| match varies {
+            true => [Some(step), about.internal_step]
+                .into_iter()
+                .flatten()
+                .fold(stop, |latest, step| latest.max(steps_by(stop, step) * step)),
+            false => stop + 2.0 * slack(stop),
+        };
         Ok(Self {
             step,
             quantum: if varies {
@@ -53,6 +66,7 @@ impl Pace {
                 Some(step)
             },
             varies,
+            stop: stop.map(with_room),
         })
     }
 
@@ -96,8 +110,18 @@ impl Pace {
         ))
     }
 
-    /// An FMU that cannot vary its step gets the very same number each time.
+    /// The length to ask for. An FMU that cannot vary its step gets the very same number each time.
+    /// For others, rounding never takes `time + length` past the stop time.
     pub fn length(self, time: f64, end: f64) -> f64 {
-        if self.varies { end - time } else { self.step }
+        if !self.varies {
+            return self.step;
+        }
+        let stop = self.stop.unwrap_or(f64::INFINITY);
+        let length = end.min(stop) - time;
+        if time + length > stop {
+            length.next_down()
+        } else {
+            length
+        }
     }
 }

@@ -1,39 +1,45 @@
-//! Calls into an FMU's binary: the only `unsafe` code of the plants.
+//! Calls into an FMU's binary. This and `binary.rs` are the only `unsafe` code of the plants.
 //!
 //! Loading a binary runs code that nothing can check, so all of this trusts the FMU to be what its
 //! description says: that each function has the standard's signature, keeps within the lengths it
-//! is given, and returns. Our side of the bargain:
+//! is given, and returns. We in turn guarantee:
 //!
 //! - Function pointers and the handle are used only through an [`Instance`], which keeps the
 //!   library loaded, and is neither `Send` nor `Sync`.
 //! - Every buffer is passed with its true length and its kind's C type, and outlives the call.
 //! - The callbacks and the strings of instantiation outlive the handle: some FMUs keep pointers.
 //! - A saved state keeps its instance alive, and is given back only to that one.
+//! - After an error or a fatal status, [`Instance::function`] refuses what the standard forbids.
 
 #![allow(unsafe_code)]
 
 use std::cell::Cell;
-use std::error::Error;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::io::Write;
 use std::mem::transmute;
 use std::ptr::{null, null_mut};
-use std::rc::Rc;
-use std::sync::Once;
+use std::sync::{Arc, Once};
 
 use libloading::Library;
 
 use super::archive::Unpacked;
 use super::description::{Description, Version};
-use super::log;
+use super::log::{self, Log, Severity};
 use super::variable::{Kind, Variable};
+
+mod step;
+
+pub use step::{State, Stepped};
 
 type Handle = *mut c_void;
 type Text = *const c_char;
 type Status = c_int;
 
+const OK: Status = 0;
 const WARNING: Status = 1;
 const DISCARD: Status = 2;
+const ERROR: Status = 3;
+const PENDING: Status = 5;
 
 unsafe extern "C" {
     fn vpil_fmi2_log(_: Handle, name: Text, _: Status, category: Text, format: Text, ...);
@@ -45,11 +51,16 @@ unsafe extern "C" {
 
 /// FMI 3's logger, which `logger.c` also calls.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn vpil_fmi_log(_: Handle, status: Status, _category: Text, message: Text) {
+unsafe extern "C" fn vpil_fmi_log(log: Handle, status: Status, _category: Text, message: Text) {
     if !message.is_null() {
         // SAFETY: both versions pass a string that ends in a zero.
         let message = unsafe { CStr::from_ptr(message) };
-        log::record(status != 0, &message.to_string_lossy());
+        let severity = match status {
+            OK | PENDING => Severity::Information,
+            DISCARD => Severity::Discard,
+            _ => Severity::Problem,
+        };
+        log::record(log.cast(), severity, &message.to_string_lossy());
     }
 }
 
@@ -83,10 +94,10 @@ macro_rules! call {
         $instance.function($name).map(|address| {
             INSIDE.set(true);
             // SAFETY: each use spells out the standard's signature, and keeps the rules above.
-            let result = unsafe {
+            let result = $instance.log.capture(|| unsafe {
                 let function: unsafe extern "C" fn($($type),*) -> $result = transmute(address);
                 function($($argument),*)
-            };
+            });
             INSIDE.set(false);
             result
         })
@@ -100,6 +111,8 @@ macro_rules! ask {
             .and_then(|status| $instance.check($name, status))
     };
 }
+
+use {ask, call};
 
 /// Evaluates `$body` with `$T` as the C type of a numeric kind.
 macro_rules! with_type {
@@ -121,15 +134,16 @@ macro_rules! with_type {
 /// A function's name without its prefix, in two parts such as `Get` and `Real`.
 type Name = [&'static str; 2];
 
-/// How a step went.
-pub enum Stepped {
-    Whole,
-    /// It got as far as this time.
-    Until(f64),
-    /// Nothing has changed, and a shorter step may do.
-    Refused,
-    /// It got as far as this time, and will go no further.
-    Ended(f64),
+/// The states of FMI 2.0, 4.2.4, and FMI 3.0, 2.3, as far as they decide how an instance is shut down.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    /// Initialisation has not ended, so the instance cannot be terminated.
+    Uninitialised,
+    Initialised,
+    /// The instance and its states can only be freed, unless a state is restored.
+    Error,
+    /// No call at all is allowed.
+    Fatal,
 }
 
 /// One instance of an FMU, with its own copy of the binary.
@@ -137,9 +151,8 @@ pub struct Instance {
     version: Version,
     handle: Handle,
     functions: std::cell::RefCell<Vec<(Name, Handle)>>,
-    running: Cell<bool>,
-    /// After a fatal status, the standard allows no call at all.
-    dead: Cell<bool>,
+    mode: Cell<Mode>,
+    pub log: Arc<Log>,
     callbacks: Box<Callbacks>,
     strings: [CString; 3],
     // Dropped in this order.
@@ -148,18 +161,16 @@ pub struct Instance {
 }
 
 impl Instance {
-    pub fn new(files: Unpacked, about: &Description, verbose: bool) -> Result<Self, String> {
+    /// Loads and instantiates the FMU. `verbose` turns on all its logging, and not only its problems.
+    pub fn new(
+        files: Unpacked,
+        about: &Description,
+        log: Arc<Log>,
+        verbose: bool,
+    ) -> Result<Self, String> {
         EXIT_WATCH.call_once(|| _ = atexit(on_exit));
-        // SAFETY: whoever names an FMU trusts its code, initialisers included.
-        let library = unsafe { Library::new(files.binary(&about.identifier)?.as_os_str()) };
-        let library = library.map_err(|error| {
-            let cause = error.source().unwrap_or(&error).to_string();
-            let folder = files.resources().replace("/resources/", "/");
-            format!(
-                "has a binary that cannot be loaded: {}",
-                cause.replace(&folder, "")
-            )
-        })?;
+        let folder = files.resources().replace("/resources/", "/");
+        let library = super::binary::load(&files.binary(&about.identifier)?, &folder)?;
         let resources = match about.version {
             Version::Two => format!("file://{}", files.resources().trim_end_matches('/')),
             Version::Three => files.resources(),
@@ -168,15 +179,15 @@ impl Instance {
             version: about.version,
             handle: null_mut(),
             functions: Default::default(),
-            running: Cell::new(false),
-            dead: Cell::new(false),
+            mode: Cell::new(Mode::Uninitialised),
             callbacks: Box::new(Callbacks {
                 logger: vpil_fmi2_log,
                 allocate: calloc,
                 free,
                 step_finished: null_mut(),
-                environment: null_mut(),
+                environment: Arc::as_ptr(&log).cast_mut().cast(),
             }),
+            log,
             strings: [
                 c_text(&about.identifier)?,
                 c_text(&about.token)?,
@@ -185,25 +196,61 @@ impl Instance {
             library,
             _files: files,
         };
-        let [name, token, resources] = instance.strings.each_ref().map(|text| text.as_ptr());
+        instance.instantiate(about, verbose)?;
+        // Many FMUs log not even their errors unless they are asked to.
+        let is_wanted = |name: &&String| {
+            verbose || name.starts_with("logStatus") && *name != "logStatusPending"
+        };
+        let categories: Vec<_> = about.log_categories.iter().filter(is_wanted).collect();
+        if let Err(cause) = instance.enable_logging(&categories) {
+            match instance.mode.get() {
+                Mode::Fatal => return Err(format!("cannot be used: {cause}")),
+                // The refusal has spoilt this instance, but a new one can run without the log.
+                Mode::Error => {
+                    instance.free();
+                    instance.instantiate(about, verbose)?;
+                }
+                _ => {}
+            }
+        }
+        Ok(instance)
+    }
+
+    fn instantiate(&mut self, about: &Description, verbose: bool) -> Result<(), String> {
+        self.mode.set(Mode::Uninitialised);
+        let [name, token, resources] = self.strings.each_ref().map(|text| text.as_ptr());
         const CO_SIMULATION: c_int = 1;
         let handle = match about.version {
-            Version::Two => call!(instance, ["Instantiate", ""], Handle, name => Text,
+            Version::Two => call!(self, ["Instantiate", ""], Handle, name => Text,
                 CO_SIMULATION => c_int, token => Text, resources => Text,
-                &*instance.callbacks => *const Callbacks, 0 => c_int, verbose.into() => c_int),
+                &*self.callbacks => *const Callbacks, 0 => c_int, verbose.into() => c_int),
             // It is not visible, and has no event mode, early return or intermediate update.
             Version::Three => {
-                call!(instance, ["InstantiateCoSimulation", ""], Handle, name => Text,
+                call!(self, ["InstantiateCoSimulation", ""], Handle, name => Text,
                 token => Text, resources => Text, false => bool, verbose => bool, false => bool,
-                false => bool, null() => *const u32, 0 => usize, null_mut() => Handle,
+                false => bool, null() => *const u32, 0 => usize, self.callbacks.environment => Handle,
                 vpil_fmi_log => unsafe extern "C" fn(Handle, Status, Text, Text),
                 null_mut() => Handle)
             }
         };
-        instance.handle = handle.map_err(|cause| format!("cannot be used: {cause}"))?;
-        match instance.handle.is_null() {
-            true => Err(log::explain("refuses to be instantiated")),
-            false => Ok(instance),
+        self.handle = handle.map_err(|cause| format!("cannot be used: {cause}"))?;
+        if self.handle.is_null() {
+            return Err(self.log.explain(&match about.needs_tool {
+                true => format!(
+                    "refuses to be instantiated, and says that it needs its tool to run: {:?}",
+                    about.tool
+                ),
+                false => "refuses to be instantiated".to_owned(),
+            }));
+        }
+        self.log.accept_pending();
+        Ok(())
+    }
+
+    fn free(&mut self) {
+        if !self.handle.is_null() {
+            _ = call!(self, ["FreeInstance", ""], (), self.handle => Handle);
+            self.handle = null_mut();
         }
     }
 
@@ -212,8 +259,20 @@ impl Instance {
         format!("fmi{digit}{first}{second}")
     }
 
-    /// Looked up at first use: exporters leave out functions that their FMU has no use for.
+    /// Finds a function that may be called now. Each is looked up at its first use, since exporters
+    /// leave out functions that their FMU has no use for.
     fn function(&self, name: Name) -> Result<Handle, String> {
+        let is_allowed = match self.mode.get() {
+            Mode::Fatal => false,
+            Mode::Error => name[0].starts_with("Free") || name == self.state_function("Set"),
+            _ => true,
+        };
+        if !is_allowed {
+            return Err(format!(
+                "{} cannot be called after its error",
+                self.spell(name)
+            ));
+        }
         let mut known = self.functions.borrow_mut();
         if let Some(&(_, address)) = known.iter().find(|(other, _)| *other == name) {
             return Ok(address);
@@ -227,20 +286,37 @@ impl Instance {
         Ok(address)
     }
 
+    /// Follows the state machine after a call, and makes an error of any status beyond a warning.
     fn check(&self, name: Name, status: Status) -> Result<(), String> {
-        let outcome = match status {
-            0..=WARNING => return Ok(()),
-            DISCARD => "was discarded",
-            3 => "gave an error",
-            _ => "gave a fatal error",
+        let (outcome, mode) = match status {
+            OK | WARNING => {
+                if !self.log.accept_pending() && status == WARNING {
+                    let name = self.spell(name);
+                    self.log.warn(format!(
+                        "{name} gave a warning without a message; `log = true` may show more"
+                    ));
+                }
+                return Ok(());
+            }
+            DISCARD => ("was discarded", self.mode.get()),
+            ERROR => ("gave an error", Mode::Error),
+            // Without a `stepFinished` callback, a step must be synchronous (FMI 2.0, 2.1.5).
+            PENDING if self.version == Version::Two => (
+                "went on asynchronously, which it was not allowed to",
+                Mode::Fatal,
+            ),
+            _ => ("gave a fatal error", Mode::Fatal),
         };
-        self.running.set(false);
-        self.dead.set(!(0..=3).contains(&status));
-        Err(log::explain(&format!("{} {outcome}", self.spell(name))))
+        self.mode.set(mode);
+        self.log.drop_pending();
+        Err(self.log.explain(&format!("{} {outcome}", self.spell(name))))
     }
 
-    /// Turns on these categories of messages.
-    pub fn log(&self, categories: &[String]) -> Result<(), String> {
+    fn enable_logging(&self, categories: &[&String]) -> Result<(), String> {
+        // An empty list would mean all categories to some FMUs, and none to others.
+        if categories.is_empty() {
+            return Ok(());
+        }
         let names: Vec<_> = (categories.iter().map(|it| c_text(it))).collect::<Result<_, _>>()?;
         let names: Vec<_> = names.iter().map(|name| name.as_ptr()).collect();
         let (name, count, names) = (["SetDebugLogging", ""], names.len(), names.as_ptr());
@@ -258,22 +334,28 @@ impl Instance {
         )
     }
 
-    /// For an experiment from time zero with no stop time.
-    pub fn enter_initialisation(&self, tolerance: Option<f64>) -> Result<(), String> {
+    /// Sets up an experiment from time zero, and enters initialisation mode.
+    pub fn enter_initialisation(
+        &self,
+        tolerance: Option<f64>,
+        stop: Option<f64>,
+    ) -> Result<(), String> {
         let (defined, tolerance) = (tolerance.is_some(), tolerance.unwrap_or_default());
+        let (stops, stop) = (stop.is_some(), stop.unwrap_or_default());
         let name = ["Enter", "InitializationMode"];
         if self.version == Version::Three {
-            return ask!(self, name, defined => bool, tolerance => f64, 0.0 => f64, false => bool,
-                0.0 => f64);
+            return ask!(self, name, defined => bool, tolerance => f64, 0.0 => f64, stops => bool,
+                stop => f64);
         }
         ask!(self, ["SetupExperiment", ""], defined.into() => c_int, tolerance => f64, 0.0 => f64,
-            0 => c_int, 0.0 => f64)?;
+            stops.into() => c_int, stop => f64)?;
         ask!(self, name)
     }
 
     pub fn exit_initialisation(&self) -> Result<(), String> {
-        self.running.set(true);
-        ask!(self, ["Exit", "InitializationMode"])
+        ask!(self, ["Exit", "InitializationMode"])?;
+        self.mode.set(Mode::Initialised);
+        Ok(())
     }
 
     /// `T` must be the C type of the variable's kind.
@@ -300,6 +382,10 @@ impl Instance {
             let mut native = vec![T::default(); values.len()];
             self.transfer("Get", variable, &mut native)?;
             values.iter_mut().zip(native).for_each(|(value, it)| *value = it as f64);
+            if variable.kind == Kind::Boolean {
+                // C takes any value but zero as true.
+                values.iter_mut().for_each(|value| *value = f64::from(*value != 0.0));
+            }
             Ok(())
         })
     }
@@ -319,87 +405,17 @@ impl Instance {
         let mut pointers: Vec<_> = texts.iter().map(|text| text.as_ptr()).collect();
         self.transfer("Set", variable, &mut pointers)
     }
-
-    /// `for_good` promises that no state from before `time` will be restored.
-    pub fn step(&self, time: f64, length: f64, for_good: bool) -> Result<Stepped, String> {
-        let (name, mut reached) = (["DoStep", ""], time);
-        if self.version == Version::Two {
-            let status = call!(self, name, Status, self.handle => Handle, time => f64,
-                length => f64, for_good.into() => c_int)?;
-            if status != DISCARD {
-                return self.check(name, status).map(|()| Stepped::Whole);
-            }
-            const LAST_SUCCESSFUL_TIME: c_int = 2;
-            const TERMINATED: c_int = 3;
-            let mut ended = 0;
-            // An FMU that cannot tell leaves the values as they are.
-            _ = call!(self, ["GetBooleanStatus", ""], Status, self.handle => Handle,
-                TERMINATED => c_int, &mut ended => *mut c_int);
-            _ = call!(self, ["GetRealStatus", ""], Status, self.handle => Handle,
-                LAST_SUCCESSFUL_TIME => c_int, &mut reached => *mut f64);
-            return match ended {
-                0 if reached > time => Ok(Stepped::Until(reached)),
-                0 => self.check(name, status).map(|()| Stepped::Refused),
-                _ => Ok(Stepped::Ended(reached)),
-            };
-        }
-        let [mut event, mut ended, mut early] = [0u8; 3];
-        let status = call!(self, name, Status, self.handle => Handle, time => f64, length => f64,
-            for_good => bool, &mut event => *mut u8, &mut ended => *mut u8, &mut early => *mut u8,
-            &mut reached => *mut f64)?;
-        if status != DISCARD {
-            self.check(name, status)?;
-        }
-        Ok(match (status, ended, early) {
-            (DISCARD, 0, _) => Stepped::Refused,
-            (DISCARD, ..) => Stepped::Ended(time),
-            (_, 0, 0) => Stepped::Whole,
-            (_, 0, _) => Stepped::Until(reached),
-            _ => Stepped::Ended(reached),
-        })
-    }
-
-    fn state_function(&self, verb: &'static str) -> Name {
-        match self.version {
-            Version::Two => [verb, "FMUstate"],
-            Version::Three => [verb, "FMUState"],
-        }
-    }
-
-    pub fn save(self: &Rc<Self>) -> Result<State, String> {
-        let mut state = null_mut();
-        ask!(self, self.state_function("Get"), &mut state => *mut Handle)?;
-        Ok(State(self.clone(), state))
-    }
-
-    pub fn restore(self: &Rc<Self>, State(owner, state): &State) -> Result<(), String> {
-        match Rc::ptr_eq(self, owner) {
-            true => ask!(self, self.state_function("Set"), *state => Handle),
-            false => Err("the state is another instance's".to_owned()),
-        }
-    }
 }
 
 impl Drop for Instance {
     fn drop(&mut self) {
-        if self.running.get() {
-            _ = ask!(self, ["Terminate", ""]);
+        if self.mode.get() == Mode::Initialised
+            && self.function(["Terminate", ""]).is_ok()
+            && let Err(cause) = ask!(self, ["Terminate", ""])
+        {
+            self.log.warn(cause);
         }
-        if !self.handle.is_null() && !self.dead.get() {
-            _ = call!(self, ["FreeInstance", ""], (), self.handle => Handle);
-        }
-    }
-}
-
-/// A state that an instance has saved.
-pub struct State(Rc<Instance>, Handle);
-
-impl Drop for State {
-    fn drop(&mut self) {
-        let Self(instance, state) = self;
-        if !instance.dead.get() {
-            _ = ask!(instance, instance.state_function("Free"), state => *mut Handle);
-        }
+        self.free();
     }
 }
 
