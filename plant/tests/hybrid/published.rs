@@ -1,4 +1,4 @@
-//! The systems from the literature. The CSV files were computed with SciPy and closed forms.
+//! The systems from the literature. `data/make.py` computes the CSV files in closed form.
 
 use std::f64::consts::TAU;
 
