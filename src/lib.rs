@@ -18,6 +18,8 @@
 //! For a plant or a reference controller of your own, implement [`Plant`] or [`Controller`], and
 //! pass it to [`Run::plant`] or [`Run::controller`]. `examples/own_plant.rs` does both.
 //!
+//! To pause a run, change signals or variables, or go back to a snapshot, use a [`Simulation`].
+//!
 //! # Stability
 //!
 //! What is documented here keeps working in later versions, which may add items, fields, kinds of
@@ -32,7 +34,8 @@ mod library;
 mod sweep;
 
 pub use library::{
-    Controller, Cycles, LoopReport, Plant, PlantError, Report, Run, Scenario, Verdict,
+    Controller, Cycles, LoopReport, Plant, PlantError, Report, Run, Scenario, Signals, Simulation,
+    Snapshot, Verdict,
 };
 /// ```
 /// let typo = ["loop.main.dedline=40us"];

@@ -1,59 +1,30 @@
-//! Ctrl-C and its kin. They ask for a stop, which whatever runs or waits for long must look for.
+//! Cooperative cancellation. The command sets a flag when it gets a signal such as Ctrl-C, and
+//! whatever runs or waits for long must poll that flag.
 
-use std::fs;
-use std::io::{self, IsTerminal};
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::Relaxed};
-use std::sync::{Arc, mpsc};
+use std::sync::mpsc;
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
-use signal_hook::iterator::Signals;
-use signal_hook::low_level::emulate_default_handler;
+use rustix::process::Signal;
 
 use crate::error::{Error, FailureKind, Result};
 
-/// Signals as close as this are one: `timeout` sends its own to a process and to its group.
-const ECHO: Duration = Duration::from_millis(100);
-
-/// How long a request may go unseen, as when an FMU hangs or nobody reads a pipe.
-const PATIENCE: Duration = Duration::from_secs(5);
-
-/// The time between two looks for a request, by whoever waits.
+/// The time between two polls of the flag, by whoever waits.
 pub const POLL_PERIOD: Duration = Duration::from_millis(20);
 
 /// The first signal that has come, or zero. In a program that uses the library it stays zero.
 static SIGNAL: AtomicI32 = AtomicI32::new(0);
 static IS_SEEN: AtomicBool = AtomicBool::new(false);
 
-/// Takes over the signals. `end_now` is called on another thread if nothing has seen the first
-/// in time, or with `heeds_second` at a second one.
-pub fn watch(end_now: fn(), heeds_second: bool) -> io::Result<()> {
-    // A file that reaches its size limit then fails like one on a full disk.
-    signal_hook::flag::register(SIGXFSZ, Arc::default())?;
-    let hang_up = (!may_be_ignored(SIGHUP)).then_some(SIGHUP);
-    let mut signals = Signals::new([SIGINT, SIGTERM].into_iter().chain(hang_up))?;
-    thread::Builder::new().spawn(move || {
-        SIGNAL.store(signals.forever().next().unwrap_or(SIGTERM), Relaxed);
-        let first = Instant::now();
-        thread::sleep(ECHO);
-        signals.pending().for_each(drop);
-        while !(heeds_second && signals.pending().next().is_some())
-            && (IS_SEEN.load(Relaxed) || first.elapsed() < PATIENCE)
-        {
-            thread::sleep(POLL_PERIOD);
-        }
-        end_now();
-    })?;
-    Ok(())
+/// Asks for a stop on behalf of `signal`.
+pub fn request(signal: i32) {
+    SIGNAL.store(signal, Relaxed);
 }
 
-/// Under `nohup`, a hang-up must stay ignored.
-fn may_be_ignored(signal: i32) -> bool {
-    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    let mask = mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok());
-    mask.is_none_or(|mask| mask >> (signal - 1) & 1 != 0)
+/// Whether a [`check`] has seen the request.
+pub fn is_seen() -> bool {
+    IS_SEEN.load(Relaxed)
 }
 
 /// The signal that has asked for a stop.
@@ -72,9 +43,9 @@ pub fn check() -> Result<()> {
 
 /// What a result says of `signal`.
 pub fn error(signal: i32) -> Error {
-    let name = match signal {
-        SIGINT => "Ctrl-C (SIGINT)",
-        SIGHUP => "a hang-up (SIGHUP)",
+    let name = match Signal::from_named_raw(signal) {
+        Some(Signal::INT) => "Ctrl-C (SIGINT)",
+        Some(Signal::HUP) => "a hang-up (SIGHUP)",
         _ => "SIGTERM",
     };
     Error::new(FailureKind::Interrupted, format!("interrupted by {name}"))
@@ -90,13 +61,4 @@ pub fn wait_for<T: Send + 'static>(call: impl FnOnce() -> T + Send + 'static) ->
             return Ok(answer);
         }
     }
-}
-
-/// Ends the process with the status that shells give to `signal`.
-pub fn exit(signal: i32) -> ! {
-    // A shell leaves its loop or script at Ctrl-C only if the command has died of it.
-    if signal == SIGINT && (io::stdin().is_terminal() || io::stderr().is_terminal()) {
-        _ = emulate_default_handler(SIGINT);
-    }
-    signal_hook::low_level::exit(128 + signal)
 }

@@ -64,6 +64,7 @@ fn in_the_loop(criterion: &mut Criterion, name: &str, plant: &mut dyn Plant) {
 }
 
 /// The drive as a Rust program would write it, for the adaptive solver.
+#[derive(Clone)]
 struct Equations(Layout, [f64; 2]);
 
 impl System for Equations {

@@ -16,4 +16,9 @@ pub trait Controller {
     /// skipped release. `time` is the release in seconds, and `inputs` are the sensors as latched
     /// then.
     fn step(&mut self, time: f64, inputs: &[f64], outputs: &mut [f64]);
+
+    /// Copies the controller with its state, for a snapshot. By default it cannot be copied.
+    fn duplicate(&self) -> Option<Box<dyn Controller>> {
+        None
+    }
 }

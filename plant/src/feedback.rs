@@ -14,6 +14,7 @@ enum Wire {
     Across(usize),
 }
 
+#[derive(Clone)]
 struct Part {
     system: Box<dyn System>,
     wires: Vec<Wire>,
@@ -92,6 +93,7 @@ impl Part {
     }
 }
 
+#[derive(Clone)]
 pub struct Feedback {
     plant: Part,
     law: Part,

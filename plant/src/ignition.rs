@@ -180,4 +180,8 @@ impl Controller for Ignition {
         }
         self.step += 1;
     }
+
+    fn duplicate(&self) -> Option<Box<dyn Controller>> {
+        Some(Box::new(self.clone()))
+    }
 }

@@ -71,6 +71,17 @@ pub trait Plant {
     fn restore(&mut self, _state: &dyn Any) -> Result<(), PlantError> {
         Err(cannot_restore())
     }
+
+    /// Records all that a snapshot of a whole run needs. Beyond the state that [`save`](Self::save)
+    /// records, that is the parameters, the statistics, and any cache that affects rounding.
+    fn snapshot(&mut self) -> Result<Box<dyn Any>, PlantError> {
+        self.save()
+    }
+
+    /// Makes the plant exactly what it was at one of its snapshots.
+    fn restore_snapshot(&mut self, snapshot: &dyn Any) -> Result<(), PlantError> {
+        self.restore(snapshot)
+    }
 }
 
 pub(crate) fn cannot_restore() -> PlantError {

@@ -1,5 +1,7 @@
 //! Equations in continuous time, with modes that change at events.
 
+use dyn_clone::DynClone;
+
 use crate::{InvalidParameter, Plant, PlantError};
 
 /// The names and sizes of a [`System`].
@@ -44,7 +46,8 @@ pub struct Event<'a> {
 /// Within a mode the rates are continuous, also a little beyond the mode's end. A mode lasts while
 /// no guard is negative and its next stop has not come. The solver evaluates trial points in any
 /// order, so only [`settle`](Self::settle) and [`cross`](Self::cross) may change the mode.
-pub trait System {
+/// A system must be `Clone`, which is how a snapshot saves it.
+pub trait System: DynClone {
     /// Only the guards may ever change, and only in [`retune`](Self::retune).
     fn layout(&self) -> &Layout;
 
@@ -88,6 +91,8 @@ pub trait System {
         Err(InvalidParameter::unchangeable(name))
     }
 }
+
+dyn_clone::clone_trait_object!(System);
 
 /// A plant whose equations are open, so that its inputs can vary within a step.
 pub trait Continuous: Plant {

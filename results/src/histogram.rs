@@ -10,7 +10,7 @@ const EXACT_BINS: usize = 1 << 16;
 const COARSE_BITS: u32 = 11;
 
 /// Only the percentile is ever rounded, and then upward, by less than 0.1 %.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Histogram {
     /// Counts, by the longest duration in the bin.
     bins: BTreeMap<u64, u64>,

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::de::{self, Deserialize, Deserializer, Visitor};
 use vpil_base::described;
 use vpil_base::error::Result;
-use vpil_firmware::image::{Function, Image, Names, Refusal};
+use vpil_firmware::image::{Function, Image, Names, Refusal, Variable};
 
 use super::control_loop::{Actuation, ControlLoop};
 
@@ -31,7 +31,7 @@ pub struct Binding {
     /// The interrupt releases the loop each `every`th time, once it has come `after` times.
     pub every: u64,
     pub after: u64,
-    /// There once the loop has been [bound](bind). Without it, the interrupt's handler serves.
+    /// The function, once the loop has been [bound](bind). Without one, the interrupt's handler serves.
     pub function: Option<Function>,
     pub(super) function_name: Option<String>,
     /// Whether the scenario states the period that the firmware is meant to keep.
@@ -166,6 +166,12 @@ fn bind_signals(control: &mut ControlLoop, all: &[Names], home: Option<usize>) -
         }
     }
     Ok(())
+}
+
+pub(super) fn find_variable(images: &[Image], name: &str) -> Result<(Variable, usize), String> {
+    let all: Vec<_> = images.iter().map(Names::new).collect();
+    let (image, variable) = find(&all, None, name, |names| names.variable(name, None))?;
+    Ok((variable, images[image].core().unwrap_or(0)))
 }
 
 /// What `name` is in the image `home`, or else in the one image that knows it, with that image.

@@ -14,7 +14,7 @@ use crate::time::Span;
 
 /// A description gives every device a place, though this one answers no access.
 const AGGRESSOR_BASE: u32 = 0x5FFF_FFFC;
-const LONGEST_BURST: u32 = 64;
+const MAX_BURST: u32 = 64;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -132,8 +132,8 @@ impl Aggression {
             return refuse("load", cause.into());
         }
         let burst = keys.burst.unwrap_or(4);
-        if !(1..=LONGEST_BURST).contains(&burst) {
-            return refuse("burst", format!("must be 1 to {LONGEST_BURST} words"));
+        if !(1..=MAX_BURST).contains(&burst) {
+            return refuse("burst", format!("must be 1 to {MAX_BURST} words"));
         }
         let memories = || bus_memories(&platform.description);
         let memory = match &keys.memory {

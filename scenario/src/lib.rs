@@ -19,12 +19,13 @@ mod wiring;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use vpil_base::error::{Error, Result};
-use vpil_firmware::image::{Image, Owner};
+use vpil_firmware::image::{Image, Owner, Variable};
 use vpil_platform::Cycle;
 
 use self::document::Document;
@@ -39,7 +40,7 @@ use control_loop::LoopTable;
 pub use binding::{Binding, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
 pub use control_loop::{Actuation, Allowance, ControlLoop, Reference, Source};
 pub use disturbance::{Disturbance, bus_memories, has_caches, usual_memory};
-pub use wiring::{Inlet, Wiring};
+pub use wiring::{PinInput, Wiring};
 
 /// The newest version of the scenario format.
 const VERSION: u32 = 1;
@@ -169,13 +170,13 @@ pub struct Scenario {
     pub document: Document,
     pub platform: Platform,
     pub images: Vec<Image>,
-    /// In order of their names.
+    /// The control loops, in order of their names.
     pub loops: Vec<ControlLoop>,
-    /// There if the platform has peripherals.
+    /// The chip's pins on the plant's signals, if the platform has peripherals.
     pub wiring: Option<Wiring>,
     pub start_limit: Cycle,
     pub disturbance: Disturbance,
-    pub experiment: Experiment,
+    pub experiment: Arc<Experiment>,
 }
 
 impl Scenario {
@@ -256,7 +257,7 @@ impl Scenario {
             wiring,
             start_limit,
             disturbance,
-            experiment: Experiment::read(&whole, Command::Run)?,
+            experiment: Arc::new(Experiment::read(&whole, Command::Run)?),
         })
     }
 
@@ -267,6 +268,12 @@ impl Scenario {
         let durations = durations.chain(self.loops.iter().filter_map(|it| it.phase));
         let interval = self.wiring.as_ref().map(|wiring| wiring.interval);
         Timebase::new(self.platform.description.clock.0, durations.chain(interval))
+    }
+
+    /// Finds the firmware's variable `name`, which is spelt as a `symbol` is, and the core that
+    /// sees it. An error is a sentence.
+    pub fn variable(&self, name: &str) -> Result<(Variable, usize), String> {
+        binding::find_variable(&self.images, name)
     }
 
     /// Every file that a run reads.

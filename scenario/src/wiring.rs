@@ -29,7 +29,7 @@ pub(super) struct WiringTable {
 
 /// Where a signal of the plant enters the chip.
 #[derive(Clone, Copy, Debug)]
-pub enum Inlet {
+pub enum PinInput {
     Level(Terminal),
     Analog(Pin),
     /// A and B.
@@ -43,9 +43,9 @@ pub struct Wiring {
     /// How often levels and encoders are brought up to date.
     pub interval: Duration,
     pub sensors: Vec<Signal>,
-    pub inlets: Vec<Inlet>,
+    pub inputs: Vec<PinInput>,
     pub actuators: Vec<Signal>,
-    pub outlets: Vec<Terminal>,
+    pub outputs: Vec<Terminal>,
     /// For errors.
     pub table: Document,
 }
@@ -80,19 +80,19 @@ impl Wiring {
             device,
             interval: interval.map_err(|cause| table.error_at(&["interval"], cause))?,
             sensors: keys.sensors,
-            inlets: Vec::new(),
+            inputs: Vec::new(),
             actuators: keys.actuators,
-            outlets: Vec::new(),
+            outputs: Vec::new(),
             table,
         };
         let mut taken = Vec::new();
         for (slot, signal) in wiring.sensors.iter().enumerate() {
             let mut wire = Wire::new(&wiring.table, "sensors", slot, signal, &mut taken)?;
-            wiring.inlets.push(wire.inlet()?);
+            wiring.inputs.push(wire.input()?);
         }
         for (slot, signal) in wiring.actuators.iter().enumerate() {
             let mut wire = Wire::new(&wiring.table, "actuators", slot, signal, &mut taken)?;
-            wiring.outlets.push(wire.outlet()?);
+            wiring.outputs.push(wire.output()?);
             let in_loops = loops.iter().flat_map(|control| &control.actuators);
             let mut drivers = in_loops.chain(&wiring.actuators[..slot]);
             if drivers.any(|it| it.name == signal.name && it.register.is_none()) {
@@ -165,14 +165,14 @@ impl<'a> Wire<'a> {
         }
     }
 
-    fn inlet(&mut self) -> Result<Inlet> {
+    fn input(&mut self) -> Result<PinInput> {
         self.forbid(
             &["pull_up"],
             "belongs to an actuator: a sensor always drives its pin",
         )?;
         let signal = self.signal;
         match (&signal.pin, &signal.analog, &signal.encoder) {
-            (Some(name), None, None) => self.terminal("pin", name).map(Inlet::Level),
+            (Some(name), None, None) => self.terminal("pin", name).map(PinInput::Level),
             (None, Some(name), None) => {
                 let Some(pin) = Pin::analog(name) else {
                     let cause =
@@ -180,9 +180,9 @@ impl<'a> Wire<'a> {
                     return self.refuse("analog", &cause);
                 };
                 self.take("analog", Terminal::Pin(pin))?;
-                Ok(Inlet::Analog(pin))
+                Ok(PinInput::Analog(pin))
             }
-            (None, None, Some([a, b])) => Ok(Inlet::Encoder([
+            (None, None, Some([a, b])) => Ok(PinInput::Encoder([
                 self.terminal("encoder", a)?,
                 self.terminal("encoder", b)?,
             ])),
@@ -190,7 +190,7 @@ impl<'a> Wire<'a> {
         }
     }
 
-    fn outlet(&mut self) -> Result<Terminal> {
+    fn output(&mut self) -> Result<Terminal> {
         self.forbid(&["analog", "encoder"], "belongs to a sensor")?;
         match &self.signal.pin {
             Some(name) => self.terminal("pin", name),

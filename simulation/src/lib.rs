@@ -1,9 +1,29 @@
 //! Runs a scenario: the firmware on its platform, the plant, and the control loops between them.
+//!
+//! | Module | Job |
+//! | --- | --- |
+//! | `run` | The [`Simulation`]: its main loop, its limits, access to signals and variables, snapshots |
+//! | `observer` | The [`Observer`] trait, through which analyses, reports and GDB watch it |
+//! | `emulator` | The machine with its images, console, semihosting and serial ports; all of `vpil exec` |
+//! | `loops` | Releases, steps, deadlines, and the comparison with references |
+//! | `plant` | The plant with its stimuli, sensor models and assertions |
+//! | `wires` | A chip's pins on the plant's signals |
+//! | `disturbance` | Cache evictions and the aggressor |
+//! | `variables` | Reads and writes of the firmware's variables |
+//! | `plant_only` | The plant without firmware, for `vpil simulate` |
 
 // The crate is internal to vpil, so only what is not obvious has a comment.
 #![allow(missing_docs)]
 
+mod disturbance;
 pub mod emulator;
+mod loops;
+mod observer;
 mod plant;
 pub mod plant_only;
-pub mod run;
+mod run;
+mod variables;
+mod wires;
+
+pub use observer::{EndedStep, LoopStatus, Observer, Status};
+pub use run::{Options, Signals, Simulation, Snapshot};

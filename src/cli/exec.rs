@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use vpil_analysis::profile;
 use vpil_base::cancel;
 use vpil_base::error::{Error, Result};
 use vpil_base::number::parse_word;
@@ -153,10 +154,15 @@ impl Job {
         for (owner, path) in &arguments.core_image {
             images.push(Image::read_for(Some(*owner), path)?);
         }
-        let mut emulator = Emulator::starting_at(entry, platform, images, engine, console)?;
+        let mut emulator = Emulator::starting_at(entry, platform, images.clone(), engine, console)?;
         emulator.set_arguments(&arguments.firmware_arguments);
-        emulator.measure(arguments.measures.wanted(), platform)?;
         let machine = &mut emulator.machine;
+        profile::begin(
+            arguments.measures.wanted(),
+            machine,
+            &platform.description,
+            &images,
+        )?;
         if let Some(until) = until {
             machine.stop_at(until & !1);
         }
@@ -188,6 +194,7 @@ impl Job {
         }
         ending = ending.and_then(|status| shown.and(cancel::check()).map(|()| status));
         let mut report = self.emulator.report(started.elapsed().as_secs_f64());
+        profile::finish(&mut self.emulator.machine, &mut report);
         if options.json.is_none() {
             let shown = self.show_measurements(&report);
             ending = ending.and_then(|status| shown.map(|()| status));

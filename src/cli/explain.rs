@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use vpil_analysis::explain::Wishes;
+use vpil_analysis::explain::Options;
 use vpil_base::error::{Error, Result};
 use vpil_base::shell::{shell_path, shell_word};
 use vpil_scenario::Scenario;
@@ -24,21 +24,21 @@ pub(super) struct ExplainOptions {
 }
 
 impl ExplainOptions {
-    /// `path` is that of `scenario`, as it was given.
-    pub fn wishes(&self, scenario: &Scenario, path: &Path) -> Result<Wishes> {
+    /// `None` if nothing is to be explained. `path` is that of `scenario`, as it was given.
+    pub fn options(&self, scenario: &Scenario, path: &Path) -> Result<Option<Options>> {
         let loops = scenario.loops.iter();
         let loops: Vec<_> = loops.map(|it| (it.name.clone(), it.steps)).collect();
         let parse = |text: &String| {
             let refuse = |cause| Error::bad_input(format!("--explain {text}: {cause}"));
             parse_step(text, &loops).map_err(refuse)
         };
-        Ok(Wishes {
-            nothing: self.no_explain,
+        let options = Options {
             only_breakdown: is_run_of_sweep(),
             steps: self.explain.iter().map(parse).collect::<Result<_>>()?,
             timelines: false,
             command: Some(command(path)),
-        })
+        };
+        Ok((!self.no_explain).then_some(options))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The command line. It is public only so that the binary can call it, and is not stable.
 
 mod checks;
+mod ctrl_c;
 mod exec;
 mod explain;
 mod host;
@@ -10,6 +11,7 @@ mod memory;
 mod new;
 mod outputs;
 mod print;
+mod progress;
 mod run;
 mod simulate;
 mod supervisor;
@@ -163,7 +165,7 @@ fn show(error: &Error) {
 fn end_now() {
     if let (false, Some(signal)) = (supervisor::kill_worker(), cancel::signal()) {
         output::clear_away();
-        cancel::exit(signal);
+        ctrl_c::exit(signal);
     }
 }
 
@@ -172,13 +174,13 @@ pub fn main() -> ExitCode {
     // Claimed before an FMU can print to it.
     drop(output::stdout());
     // A worker gets Ctrl-C twice: from the terminal, and from its supervisor.
-    if let Err(error) = cancel::watch(end_now, !supervisor::is_worker()) {
+    if let Err(error) = ctrl_c::watch(end_now, !supervisor::is_worker()) {
         show(&Error::bad_input(format!("cannot handle signals: {error}")));
         return ExitCode::from(status_of(ErrorKind::Limit, is_exec()));
     }
     let status = supervisor::attest(dispatch);
     match cancel::signal() {
-        Some(signal) => cancel::exit(signal),
+        Some(signal) => ctrl_c::exit(signal),
         None => ExitCode::from(status),
     }
 }

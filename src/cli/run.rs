@@ -2,29 +2,28 @@
 
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
-use std::time::Duration;
+use std::sync::Arc;
 
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
+use vpil_analysis::explain::Explainer;
 use vpil_base::error::{Error, Result};
+use vpil_report::StepWriter;
 use vpil_results::Report;
 use vpil_scenario::Scenario;
 use vpil_scenario::document::mentioned_files;
 use vpil_scenario::models::fmu_files;
 use vpil_simulation::emulator::console::Console;
-use vpil_simulation::run::Run;
+use vpil_simulation::{Options, Simulation};
 
 use super::checks::CheckOptions;
 use super::explain::ExplainOptions;
 use super::host::HostOptions;
 use super::measure::MeasureOptions;
 use super::outputs::{Output, Outputs};
+use super::progress::Progress;
 use super::verdict::{conclude, status};
 use super::views::ViewOptions;
 use super::{RunOptions, supervisor};
 use crate::gdb::Debugger;
-
-/// A run that is shorter than this shows no progress bar.
-const PROGRESS_DELAY: Duration = Duration::from_secs(1);
 
 const AFTER_HELP: &str = "\
 Exit status:
@@ -69,12 +68,12 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn main(arguments: Arguments) -> Result<u8> {
-    let scenario = Scenario::load_with(&arguments.scenario, &arguments.options.set);
+    let scenario = Scenario::load_with(&arguments.scenario, &arguments.options.set).map(Arc::new);
     let further = match &scenario {
         Ok(scenario) => fmu_files(&scenario.document),
         Err(_) => mentioned_files(&arguments.scenario, &arguments.options.set),
     };
-    let mut taken: Vec<_> = scenario.iter().flat_map(Scenario::files).collect();
+    let mut taken: Vec<_> = scenario.iter().flat_map(|it| it.files()).collect();
     taken.extend(further.iter().map(PathBuf::as_path));
     taken.extend(arguments.host.inputs());
     taken.extend(arguments.checks.baseline.as_deref());
@@ -84,7 +83,7 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
         arguments.measures.output(),
     ];
     let wanted = (wanted.into_iter()).chain(arguments.checks.outputs(&arguments.scenario));
-    let wanted = wanted.chain(arguments.views.outputs(scenario.as_ref().ok()));
+    let wanted = wanted.chain(arguments.views.outputs(scenario.as_deref().ok()));
     let mut outputs = Outputs::prepare(wanted, &taken)?;
     if (scenario.as_ref()).is_ok_and(|scenario| supervisor::is_needed(&scenario.document)) {
         return supervisor::supervise(outputs);
@@ -108,7 +107,7 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
     conclude(outputs, outcome)
 }
 
-fn listen(scenario: &Scenario, arguments: &Arguments) -> Result<Option<Debugger>> {
+fn listen(scenario: &Arc<Scenario>, arguments: &Arguments) -> Result<Option<Debugger>> {
     let Some(debugger) = arguments.options.debugger()? else {
         return Ok(None);
     };
@@ -116,56 +115,54 @@ fn listen(scenario: &Scenario, arguments: &Arguments) -> Result<Option<Debugger>
     debugger.name_loops(loops.map(|it| (it.name.clone(), it.steps)).collect());
     if let Some(text) = &arguments.stop_at {
         debugger.stop_at(text, || {
-            let mut rehearsal = new_run(scenario, arguments).without_explanation();
-            rehearsal.console = arguments.host.silent_console();
-            rehearsal.run()
+            let dry_run = options(arguments, arguments.host.silent_console());
+            Simulation::new(scenario.clone(), dry_run)?.finish()
         })?;
     }
     Ok(Some(debugger))
 }
 
-fn new_run<'a>(scenario: &'a Scenario, arguments: &Arguments) -> Run<'a> {
-    Run::new(scenario)
-        .engine(arguments.options.engine.into())
-        .max_cycles(arguments.options.max_cycles.unwrap_or(u64::MAX))
+fn options<'a>(arguments: &Arguments, console: Console) -> Options<'a> {
+    Options {
+        engine: arguments.options.engine.into(),
+        max_cycles: arguments.options.max_cycles.unwrap_or(u64::MAX),
+        console,
+        ..Options::default()
+    }
 }
 
 fn simulate(
-    scenario: &Scenario,
+    scenario: &Arc<Scenario>,
     arguments: &Arguments,
     console: Console,
     outputs: &mut Outputs,
     debugger: &Option<Debugger>,
 ) -> Result<Report> {
+    let explain = arguments.explain.options(scenario, &arguments.scenario)?;
     let [csv] = outputs.files(["csv"]);
-    let steps = scenario.loops.iter().map(|control| control.steps).sum();
-    let style =
-        ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} steps, {eta} left");
-    let bar = ProgressBar::with_draw_target(Some(steps), ProgressDrawTarget::hidden())
-        .with_style(style.expect("the template is valid"))
-        .with_finish(ProgressFinish::AndClear);
     let rows_on_screen = csv.as_ref().is_some_and(|csv| csv.is_stdout())
         && vpil_base::output::stdout().is_terminal();
-    let may_show = io::stderr().is_terminal() && !rows_on_screen && debugger.is_none();
-    let progress = |done| {
-        if may_show && bar.is_hidden() && bar.elapsed() >= PROGRESS_DELAY {
-            bar.set_draw_target(ProgressDrawTarget::stderr());
-        }
-        bar.set_position(done);
-    };
-
     let mut journal = arguments.views.journal();
-    let mut run = new_run(scenario, arguments);
-    run.debugger = debugger.clone().map(|it| Box::new(it) as _);
-    run.measures = arguments.measures.wanted();
-    run.csv = csv.map(|csv| csv as _).zip(arguments.csv.as_deref());
-    run.progress = &progress;
-    run.explain = arguments.explain.wishes(scenario, &arguments.scenario)?;
-    run.explain.timelines = journal.is_some();
-    run.journal = journal.as_deref_mut();
-    run.console = console;
-    let suspended = bar.clone();
-    run.console
-        .around_output(move |write| suspended.suspend(write));
-    run.run()
+    let timelines = journal.is_some();
+
+    let mut options = options(arguments, console);
+    if let Some(debugger) = debugger {
+        options.debugger = Some(Box::new(debugger.clone()));
+        options.observe(debugger.clone());
+    } else if io::stderr().is_terminal() && !rows_on_screen {
+        let progress = Progress::new(scenario, &mut options.console);
+        options.observe(progress);
+    }
+    options.observe(arguments.measures.wanted());
+    if let Some(journal) = journal.as_deref_mut() {
+        options.observe(journal);
+    }
+    if let Some((csv, name)) = csv.zip(arguments.csv.as_deref()) {
+        options.observe(StepWriter::new(csv, name));
+    }
+    if let Some(mut explain) = explain {
+        explain.timelines = timelines;
+        options.observe(Explainer::new(scenario, explain));
+    }
+    Simulation::new(scenario.clone(), options)?.finish()
 }

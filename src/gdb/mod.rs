@@ -9,6 +9,7 @@ mod debuggee;
 mod link;
 mod locking;
 mod monitor;
+mod observer;
 mod port;
 mod search;
 mod server;
@@ -27,7 +28,7 @@ use vpil_base::error::{Error, ErrorKind, FailureKind, Result};
 use vpil_base::input::describe_io;
 use vpil_platform::{Cycle, Machine, Stop};
 use vpil_results::Report;
-use vpil_simulation::emulator::{self, Status};
+use vpil_simulation::emulator;
 
 pub(crate) use self::steps::{LoopName, parse_step};
 
@@ -135,16 +136,6 @@ impl Debugger {
 }
 
 impl emulator::Debugger for Debugger {
-    fn name_signals(&self, signals: Vec<String>) {
-        self.0.borrow_mut().names.signals = signals;
-    }
-
-    fn observe(&self, machine: &mut Machine, status: Status) {
-        let state = &mut *self.0.borrow_mut();
-        let instant = machine.instant();
-        state.server(machine).0.target.steps.record(instant, status);
-    }
-
     fn run_until(&self, machine: &mut Machine, cycle: Cycle) -> Result<Stop> {
         let state = &mut *self.0.borrow_mut();
         let (server, port) = state.server(machine);

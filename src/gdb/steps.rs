@@ -6,7 +6,6 @@ use vpil_base::error::printable;
 use vpil_base::words::{count, suggest};
 use vpil_platform::{Cycle, Instant};
 use vpil_results::{LoopReport, Report};
-use vpil_simulation::emulator::{LoopStatus, Status};
 
 /// The most memory that past [`Status`]es may take.
 const MOST_BYTES: usize = 64 << 20;
@@ -16,6 +15,22 @@ const FORGOTTEN: &str = "this is too far in the past to be known";
 
 /// A loop's name and its number of steps.
 pub(crate) type LoopName = (String, u64);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct LoopStatus {
+    /// How many steps have ended, which is also the number of the next or running one.
+    pub done: u64,
+    /// The running step's release, and the last cycle at which it would end on time.
+    pub running: Option<(Cycle, Cycle)>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Status {
+    pub loops: Vec<LoopStatus>,
+    /// How far the plant has been solved.
+    pub plant_seconds: f64,
+    pub signals: Vec<f64>,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Target {

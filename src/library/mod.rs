@@ -7,8 +7,10 @@ mod models;
 mod report;
 mod run;
 mod scenario;
+mod simulation;
 
 pub use models::{Controller, Plant, PlantError};
 pub use report::{Cycles, LoopReport, Report, Verdict};
 pub use run::Run;
 pub use scenario::Scenario;
+pub use simulation::{Signals, Simulation, Snapshot};

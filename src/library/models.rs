@@ -1,6 +1,7 @@
 //! Plants and reference controllers that a program supplies.
 
 use std::fmt::{self, Display};
+use std::ops::DerefMut;
 
 use vpil_base::error::{Error, Result};
 use vpil_plant::InvalidParameter;
@@ -130,15 +131,15 @@ impl Display for PlantError {
 
 impl std::error::Error for PlantError {}
 
-/// A program's model, in the form of the built-in ones.
-pub(super) struct Supplied<'a, M: ?Sized> {
+/// A program's model, borrowed or boxed, in the form of the built-in ones.
+pub(super) struct Supplied<M> {
     inputs: Vec<String>,
     outputs: Vec<String>,
-    model: &'a mut M,
+    model: M,
 }
 
-impl<'a> Supplied<'a, dyn Plant + 'a> {
-    pub fn plant(model: &'a mut dyn Plant) -> Result<Self> {
+impl<M: DerefMut<Target: Plant>> Supplied<M> {
+    pub fn plant(model: M) -> Result<Self> {
         Ok(Self {
             inputs: distinct("plant", "inputs", &model.inputs())?,
             outputs: distinct("plant", "outputs", &model.outputs())?,
@@ -147,8 +148,8 @@ impl<'a> Supplied<'a, dyn Plant + 'a> {
     }
 }
 
-impl<'a> Supplied<'a, dyn Controller + 'a> {
-    pub fn controller(model: &'a mut dyn Controller) -> Result<Self> {
+impl<M: DerefMut<Target: Controller>> Supplied<M> {
+    pub fn controller(model: M) -> Result<Self> {
         Ok(Self {
             inputs: distinct("controller", "inputs", &model.inputs())?,
             outputs: distinct("controller", "outputs", &model.outputs())?,
@@ -171,7 +172,7 @@ fn inner(PlantError(cause): PlantError) -> vpil_plant::PlantError {
     vpil_plant::PlantError::new(cause)
 }
 
-impl vpil_plant::Plant for Supplied<'_, dyn Plant + '_> {
+impl<M: DerefMut<Target: Plant>> vpil_plant::Plant for Supplied<M> {
     fn inputs(&self) -> &[String] {
         &self.inputs
     }
@@ -204,7 +205,7 @@ impl vpil_plant::Plant for Supplied<'_, dyn Plant + '_> {
     }
 }
 
-impl vpil_plant::Controller for Supplied<'_, dyn Controller + '_> {
+impl<M: DerefMut<Target: Controller>> vpil_plant::Controller for Supplied<M> {
     fn inputs(&self) -> &[String] {
         &self.inputs
     }

@@ -2,13 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::Path;
 
+use vpil_analysis::explain::Explainer;
 use vpil_base::error::{Error, Result};
 use vpil_platform::Engine;
+use vpil_report::StepWriter;
 use vpil_simulation::emulator::console::Console;
-use vpil_simulation::run;
+use vpil_simulation::{Options, Simulation};
 
 use super::models::Supplied;
 use super::{Controller, Plant, Report, Scenario};
@@ -29,7 +31,11 @@ use super::{Controller, Plant, Report, Scenario};
 #[must_use = "nothing happens before `run` is called"]
 pub struct Run<'a> {
     scenario: &'a Scenario,
-    inner: run::Run<'a>,
+    engine: Engine,
+    max_cycles: u64,
+    console: Console,
+    csv: Option<&'a mut dyn Write>,
+    explains: bool,
     plant: Option<&'a mut dyn Plant>,
     controllers: BTreeMap<&'a str, &'a mut dyn Controller>,
 }
@@ -39,7 +45,11 @@ impl<'a> Run<'a> {
     pub fn new(scenario: &'a Scenario) -> Self {
         Self {
             scenario,
-            inner: run::Run::new(&scenario.0),
+            engine: Engine::default(),
+            max_cycles: u64::MAX,
+            console: Console::new(io::sink()),
+            csv: None,
+            explains: true,
             plant: None,
             controllers: BTreeMap::new(),
         }
@@ -60,31 +70,31 @@ impl<'a> Run<'a> {
 
     /// Takes the plain reference engine, as `--engine lockstep` does: the same results, slower.
     pub fn lockstep(mut self) -> Self {
-        self.inner = self.inner.engine(Engine::Lockstep);
+        self.engine = Engine::Lockstep;
         self
     }
 
     /// Stops the run with an error after this many cycles from reset.
     pub fn max_cycles(mut self, cycles: u64) -> Self {
-        self.inner = self.inner.max_cycles(cycles);
+        self.max_cycles = cycles;
         self
     }
 
     /// Streams a row for each step to `out`, as `--csv` does.
     pub fn csv(mut self, out: &'a mut dyn Write) -> Self {
-        self.inner.csv = Some((out, Path::new("the CSV output")));
+        self.csv = Some(out);
         self
     }
 
     /// Sends what the firmware prints to `out`. By default it is discarded.
     pub fn console(mut self, out: impl Write + 'static) -> Self {
-        self.inner.console = Console::new(out);
+        self.console = Console::new(out);
         self
     }
 
     /// Leaves out the explanation of steps, and with it `worst_breakdown`, as `--no-explain` does.
     pub fn without_explanation(mut self) -> Self {
-        self.inner = self.inner.without_explanation();
+        self.explains = false;
         self
     }
 
@@ -97,16 +107,28 @@ impl<'a> Run<'a> {
     ///
     /// Bad input, such as a signal that the plant lacks, or an output that cannot be written.
     pub fn run(self) -> Result<Report, Error> {
-        let mut plant = self.plant.map(Supplied::plant).transpose()?;
-        let mut controllers = Vec::new();
-        for (name, controller) in self.controllers {
-            controllers.push((name, Supplied::controller(controller)?));
+        let scenario = &self.scenario.0;
+        let mut options = Options {
+            engine: self.engine,
+            max_cycles: self.max_cycles,
+            console: self.console,
+            ..Options::default()
+        };
+        if let Some(plant) = self.plant {
+            options.plant = Some(Box::new(Supplied::plant(plant)?));
         }
-        let whole = self.inner.run_with(
-            plant.as_mut().map(|plant| plant as _),
-            (controllers.iter_mut().map(|(name, it)| (*name, it as _))).collect(),
-        )?;
-        Ok(Report::new(whole, &self.scenario.0.platform.name))
+        for (name, controller) in self.controllers {
+            let controller = Box::new(Supplied::controller(controller)?);
+            options.controllers.insert(name.to_owned(), controller);
+        }
+        if let Some(out) = self.csv {
+            options.observe(StepWriter::new(out, Path::new("the CSV output")));
+        }
+        if self.explains {
+            options.observe(Explainer::new(scenario, Default::default()));
+        }
+        let whole = Simulation::new(scenario.clone(), options)?.finish()?;
+        Ok(Report::new(whole, &scenario.platform.name))
     }
 }
 

@@ -11,7 +11,7 @@ use vpil_base::input::{describe_io, open};
 use vpil_base::random::Stream;
 use vpil_scenario::Scenario;
 use vpil_scenario::models::{fmu_files, has_fmu};
-use vpil_simulation::run::Run;
+use vpil_simulation::{Options, Simulation};
 
 use super::distribution::Distribution;
 use super::outcome::Ending;
@@ -172,10 +172,12 @@ fn try_to_start(
     let scenario = Scenario::load_with(&plan.request.scenario, plan.request.settings(point))?;
     (scenario.files().into_iter()).try_for_each(|path| inputs.add(path))?;
     if !has_fmu(&scenario.document) {
-        let error = Run::new(&scenario)
-            .without_explanation()
-            .max_cycles(0)
-            .run()
+        let options = Options {
+            max_cycles: 0,
+            ..Options::default()
+        };
+        let error = Simulation::new(scenario.into(), options)
+            .and_then(Simulation::finish)
             .err();
         return error
             .filter(|it| it.kind() == ErrorKind::BadInput)

@@ -13,5 +13,6 @@ mod outputs;
 mod rates;
 mod references;
 mod signals;
+mod stepping;
 mod stops;
 mod timing;

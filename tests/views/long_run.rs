@@ -2,7 +2,7 @@
 
 use vpil_results::Step;
 use vpil_scenario::Scenario;
-use vpil_simulation::run::Run;
+use vpil_simulation::{Options, Simulation};
 
 use vpil_report::views::{Journal, Material, page};
 
@@ -13,9 +13,10 @@ fn one_miss_in_a_million_steps_shows() {
     let path = "examples/ignition/scenario.toml";
     let mut scenario = Scenario::load_with(path, ["loop.main.steps=1"]).unwrap();
     let mut journal = Journal::default();
-    let mut run = Run::new(&scenario).without_explanation();
-    run.journal = Some(&mut journal);
-    let report = run.run().unwrap();
+    let mut options = Options::default();
+    options.observe(&mut journal);
+    let simulation = Simulation::new(scenario.clone().into(), options);
+    let report = simulation.unwrap().finish().unwrap();
 
     // The report points at no step but the first, so only the buckets can keep the miss.
     scenario.loops[0].sensors.clear();

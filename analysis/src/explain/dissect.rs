@@ -21,7 +21,7 @@ use super::picks::Extent;
 use super::polling::{Devices, Polling};
 use super::record::{Ending, Record};
 use super::tally::Tally;
-use super::{Wishes, timeline};
+use super::{Options, timeline};
 
 /// A replay looks for Ctrl-C after this many cycles, and then goes on for no longer than this.
 const STRETCH: Cycle = 1 << 16;
@@ -40,17 +40,17 @@ pub(super) struct Subject<'a> {
 pub(super) struct Dissector<'a> {
     reader: Reader,
     scenario: &'a Scenario,
-    wishes: &'a Wishes,
+    options: &'a Options,
     names: Names<'a>,
     began: Instant,
 }
 
 impl<'a> Dissector<'a> {
-    pub fn new(reader: Reader, scenario: &'a Scenario, wishes: &'a Wishes) -> Self {
+    pub fn new(reader: Reader, scenario: &'a Scenario, options: &'a Options) -> Self {
         Self {
             reader,
             scenario,
-            wishes,
+            options,
             names: Names::new(scenario),
             began: Instant::now(),
         }
@@ -66,7 +66,7 @@ impl<'a> Dissector<'a> {
             extent.release..extent.end(),
             (subject.exception, self.ending(subject.control)),
             Polling::new(machine.cores(), Devices::of(&scenario.platform.description)),
-            self.wishes.timelines,
+            self.options.timelines,
         );
         let record = self.replay(record, extent.end())?;
         debug_assert!(
@@ -85,9 +85,9 @@ impl<'a> Dissector<'a> {
         };
         let mut anatomy = self.sum_up(extent, &tally, &path);
         let (machine, description) = (&self.reader.machine, &scenario.platform.description);
-        anatomy.timeline = (self.wishes.timelines)
+        anatomy.timeline = (self.options.timelines)
             .then(|| timeline::build(&record, &path, &mut self.names, machine, description));
-        anatomy.gdb_command = self.wishes.command.as_ref().map(|command| {
+        anatomy.gdb_command = self.options.command.as_ref().map(|command| {
             let place = match scenario.loops.len() {
                 1 => extent.step.to_string(),
                 _ => format!("{}:{}", subject.control.name, extent.step),

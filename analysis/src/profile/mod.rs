@@ -3,6 +3,7 @@
 mod code;
 mod coverage;
 mod functions;
+mod observer;
 mod stacks;
 mod traffic;
 

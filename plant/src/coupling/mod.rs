@@ -7,6 +7,8 @@ mod network;
 mod options;
 mod richardson;
 
+use std::any::Any;
+
 use network::{Motion, Network};
 pub use options::CouplingOptions;
 use options::{Method, StepControl};
@@ -14,6 +16,7 @@ use richardson::Richardson;
 
 use crate::error::expect_interval;
 use crate::grid::{has_reached, multiple, next_point};
+use crate::plant::saved;
 use crate::{Fmu, InvalidParameter, Plant, PlantError, SolverStatistics};
 
 /// One of several coupled plants.
@@ -164,6 +167,16 @@ fn common_quantum(network: &Network) -> Result<Option<f64>, InvalidParameter> {
     }
 }
 
+/// All that changes in a [`Coupled`] as it runs.
+struct Snapshot {
+    parts: Vec<Box<dyn Any>>,
+    richardson: Option<Richardson>,
+    started: bool,
+    outputs: Vec<f64>,
+    inputs: Option<Vec<f64>>,
+    lags: Vec<(usize, f64)>,
+}
+
 impl Plant for Coupled {
     fn inputs(&self) -> &[String] {
         &self.network.inputs
@@ -227,6 +240,31 @@ impl Plant for Coupled {
         self.inputs = None;
         let changed = part.member.plant_mut().set_parameter(rest, value);
         changed.map_err(|error| error.within(&[owner]))
+    }
+
+    fn snapshot(&mut self) -> Result<Box<dyn Any>, PlantError> {
+        let parts = self.network.parts.iter_mut().map(network::Part::snapshot);
+        Ok(Box::new(Snapshot {
+            parts: parts.collect::<Result<_, _>>()?,
+            richardson: self.richardson.clone(),
+            started: self.started,
+            outputs: self.outputs.clone(),
+            inputs: self.inputs.clone(),
+            lags: self.lags.clone(),
+        }))
+    }
+
+    fn restore_snapshot(&mut self, snapshot: &dyn Any) -> Result<(), PlantError> {
+        let snapshot: &Snapshot = saved(snapshot)?;
+        for (part, saved) in self.network.parts.iter_mut().zip(&snapshot.parts) {
+            part.restore_snapshot(&**saved)?;
+        }
+        self.richardson.clone_from(&snapshot.richardson);
+        self.started = snapshot.started;
+        self.outputs.clone_from(&snapshot.outputs);
+        self.inputs.clone_from(&snapshot.inputs);
+        self.lags.clone_from(&snapshot.lags);
+        Ok(())
     }
 
     fn notes(&self) -> Vec<String> {

@@ -65,6 +65,17 @@ impl Part {
         (self.member.plant_mut().restore(state)).map_err(|it| self.blame(it))
     }
 
+    pub fn snapshot(&mut self) -> Result<Box<dyn Any>, PlantError> {
+        self.member
+            .plant_mut()
+            .snapshot()
+            .map_err(|it| self.blame(it))
+    }
+
+    pub fn restore_snapshot(&mut self, snapshot: &dyn Any) -> Result<(), PlantError> {
+        (self.member.plant_mut().restore_snapshot(snapshot)).map_err(|it| self.blame(it))
+    }
+
     fn take(&mut self, motion: Motion, outside: &[f64], all: &mut [f64]) -> Result<(), PlantError> {
         for (input, wire) in self.inputs.iter_mut().zip(&self.wires) {
             *input = match *wire {

@@ -13,6 +13,7 @@ const SHORTEST: f64 = 1e-6;
 /// A jump in an output spoils a few steps however short they are. More than this is no jump.
 const MOST_SPOILT: u32 = 20;
 
+#[derive(Clone)]
 pub struct Richardson {
     longest: f64,
     /// What every step must be a multiple of.

@@ -134,4 +134,8 @@ impl Controller for Foc {
             *duty = 0.5 + (voltage - middle) / keys.bus_voltage;
         }
     }
+
+    fn duplicate(&self) -> Option<Box<dyn Controller>> {
+        Some(Box::new(self.clone()))
+    }
 }

@@ -44,6 +44,10 @@ impl Controller for DiscreteStateSpace {
         self.equations.evaluate(at, &mut self.next, &mut []);
         std::mem::swap(&mut self.state, &mut self.next);
     }
+
+    fn duplicate(&self) -> Option<Box<dyn Controller>> {
+        Some(Box::new(self.clone()))
+    }
 }
 
 parameters! {
@@ -113,5 +117,9 @@ impl Controller for SixStep {
             outputs[leg] = (1.0 + role * voltage) / 2.0;
             outputs[3 + leg] = f64::from(role == 0.0);
         }
+    }
+
+    fn duplicate(&self) -> Option<Box<dyn Controller>> {
+        Some(Box::new(self.clone()))
     }
 }

@@ -365,8 +365,13 @@ impl<S: System + 'static> Plant for Solved<S> {
     fn restore(&mut self, state: &dyn Any) -> Result<(), PlantError> {
         // Work that is undone was still done.
         let statistics = self.problem.statistics;
-        *self = self.copy.ok_or_else(cannot_restore)?(saved(state)?);
+        self.restore_snapshot(state)?;
         self.problem.statistics = statistics;
+        Ok(())
+    }
+
+    fn restore_snapshot(&mut self, snapshot: &dyn Any) -> Result<(), PlantError> {
+        *self = self.copy.ok_or_else(cannot_restore)?(saved(snapshot)?);
         Ok(())
     }
 }
@@ -377,6 +382,8 @@ impl<S: System + 'static> Continuous for Solved<S> {
             return Err(feedback::too_late());
         }
         let closed = Feedback::new(Box::new(self.problem.system), law)?;
-        Ok(Box::new(Solved::with_checked(closed, self.problem.options)))
+        Ok(Box::new(
+            Solved::with_checked(closed, self.problem.options).restorable(),
+        ))
     }
 }

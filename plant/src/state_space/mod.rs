@@ -152,6 +152,15 @@ impl Plant for StateSpace {
         self.vector.clone_from(saved(state)?);
         Ok(())
     }
+
+    fn snapshot(&mut self) -> Result<Box<dyn Any>, PlantError> {
+        Ok(Box::new(self.clone()))
+    }
+
+    fn restore_snapshot(&mut self, snapshot: &dyn Any) -> Result<(), PlantError> {
+        self.clone_from(saved(snapshot)?);
+        Ok(())
+    }
 }
 
 /// As a continuous controller, or under one, it is integrated like any other system.

@@ -114,9 +114,10 @@ pub fn time_in(message: &str) -> f64 {
 }
 
 /// Inputs as functions of time.
+#[derive(Clone)]
 pub struct Stimulus<F>(Layout, F);
 
-pub fn stimulus<F: Fn(f64, usize) -> f64>(inputs: &[&str], value: F) -> Stimulus<F> {
+pub fn stimulus<F: Fn(f64, usize) -> f64 + Clone>(inputs: &[&str], value: F) -> Stimulus<F> {
     let outputs = inputs.iter().map(|&name| name.into()).collect();
     Stimulus(
         Layout {
@@ -127,7 +128,7 @@ pub fn stimulus<F: Fn(f64, usize) -> f64>(inputs: &[&str], value: F) -> Stimulus
     )
 }
 
-impl<F: Fn(f64, usize) -> f64> System for Stimulus<F> {
+impl<F: Fn(f64, usize) -> f64 + Clone> System for Stimulus<F> {
     fn layout(&self) -> &Layout {
         &self.0
     }

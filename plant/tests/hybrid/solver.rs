@@ -5,6 +5,7 @@ use vpil_plant::{Event, Layout, PlantError, Point, Solved, StateSpace, System};
 use crate::rig::{Rig, near, stimulus, time_in, train};
 
 /// x' = `rate`(t, x, u), with a guard whose first crossing is recorded.
+#[derive(Clone)]
 struct Scalar {
     layout: Layout,
     rate: fn(f64, f64, f64) -> f64,

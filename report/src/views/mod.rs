@@ -4,6 +4,7 @@
 
 mod journal;
 mod lanes;
+mod observer;
 pub mod page;
 mod spool;
 pub mod trace;

@@ -2,7 +2,7 @@
 
 use vpil_base::error::Result;
 
-use super::tree::{DEEPEST, Entry, Node, Origin, Value, too_deep};
+use super::tree::{Entry, MAX_DEPTH, Node, Origin, Value, too_deep};
 
 /// Applies `setting` to the document `root`, making any table that is missing on the way.
 pub(super) fn apply(root: &mut Node, setting: &str) -> Result<()> {
@@ -11,7 +11,7 @@ pub(super) fn apply(root: &mut Node, setting: &str) -> Result<()> {
         return Err(origin.error("expected KEY=VALUE, such as platform.cores=2"));
     };
     let key = split_key(key).ok_or_else(|| origin.error("the key is empty or malformed"))?;
-    if key.len() > DEEPEST {
+    if key.len() > MAX_DEPTH {
         return Err(origin.error(too_deep()));
     }
     let text = text.trim();

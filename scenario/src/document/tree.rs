@@ -9,13 +9,13 @@ use toml::de::{DeTable, DeValue};
 use vpil_base::error::{Error, Result};
 
 /// How deep tables and lists may nest. Everything that walks a tree is recursive.
-pub(crate) const DEEPEST: usize = 32;
+pub(crate) const MAX_DEPTH: usize = 32;
 
 /// The most keys in a table. They are looked up one by one.
-const MOST_KEYS: usize = 10_000;
+const MAX_KEYS: usize = 10_000;
 
 /// The most punctuation marks and line ends. The parser takes up to 300 bytes for each.
-const MOST_MARKS: usize = 500_000;
+const MAX_MARKS: usize = 500_000;
 
 /// The content of a file or a preset.
 #[derive(Debug)]
@@ -79,8 +79,8 @@ impl Node {
     /// Parses a whole document.
     pub fn parse(source: Source) -> Result<Self> {
         let is_mark = |byte: &u8| byte.is_ascii_punctuation() || *byte == b'\n';
-        if source.text.bytes().filter(is_mark).count() > MOST_MARKS {
-            let cause = format!("has more than {MOST_MARKS} punctuation marks and line ends");
+        if source.text.bytes().filter(is_mark).count() > MAX_MARKS {
+            let cause = format!("has more than {MAX_MARKS} punctuation marks and line ends");
             let error = Error::in_file(source.name.as_ref(), cause);
             return Err(error.with_help("a long series belongs in a CSV file"));
         }
@@ -111,7 +111,7 @@ impl Node {
         depth: usize,
     ) -> Result<Self> {
         let origin = origin_of(parsed.span());
-        if depth > DEEPEST {
+        if depth > MAX_DEPTH {
             return Err(origin.error(too_deep()));
         }
         let child = |parsed| Self::convert(parsed, origin_of, depth + 1);
@@ -130,8 +130,8 @@ impl Node {
                 .map(Value::Float)
                 .ok_or_else(too_large)?,
             DeValue::Array(items) => Value::List(items.iter().map(child).collect::<Result<_>>()?),
-            DeValue::Table(table) if table.len() > MOST_KEYS => {
-                return Err(origin.error(format!("a table may have at most {MOST_KEYS} keys")));
+            DeValue::Table(table) if table.len() > MAX_KEYS => {
+                return Err(origin.error(format!("a table may have at most {MAX_KEYS} keys")));
             }
             DeValue::Table(table) => {
                 let entries = table.iter().map(|(key, value)| {
@@ -199,7 +199,7 @@ impl Node {
 }
 
 pub(crate) fn too_deep() -> String {
-    format!("tables and lists nest more than {DEEPEST} deep")
+    format!("tables and lists nest more than {MAX_DEPTH} deep")
 }
 
 /// Drops a parsed value without recursion: dotted keys in nested tables can go thousands deep.

@@ -15,7 +15,7 @@ const DELIMITERS: [u8; 3] = [b';', b',', b'\t'];
 /// The heading is among this many rows that are not blank.
 const SEARCHED_ROWS: usize = 30;
 
-const MOST_COLUMNS: usize = 100_000;
+const MAX_COLUMNS: usize = 100_000;
 
 #[derive(Clone)]
 pub(super) struct Heading {
@@ -52,8 +52,8 @@ impl Heading {
                 if !rows.advance()? {
                     break;
                 }
-                if rows.width() > MOST_COLUMNS {
-                    return Err(rows.error(format!("there are more than {MOST_COLUMNS} columns")));
+                if rows.width() > MAX_COLUMNS {
+                    return Err(rows.error(format!("there are more than {MAX_COLUMNS} columns")));
                 }
                 let cells = (0..rows.width()).map(|column| name(&rows.cell(column)));
                 let candidate = Self {

@@ -15,7 +15,7 @@ use heading::Heading;
 use numbers::Numbers;
 use rows::Rows;
 
-pub use series::{MOST_POINTS, read_series};
+pub use series::{MAX_POINTS, read_series};
 
 pub struct Recording {
     rows: Rows,
@@ -93,6 +93,18 @@ impl Recording {
             *value = (self.numbers).read(&self.rows, column, &self.heading.cells[column])?;
         }
         self.next_step += 1;
+        Ok(())
+    }
+
+    /// Makes `step` the next that is read. Going back means reading the file from its start.
+    pub fn seek(&mut self, step: u64) -> Result<()> {
+        if step < self.next_step {
+            self.rows = self.heading.open(self.rows.path())?;
+            (self.numbers, self.next_step) = (self.heading.numbers(), 0);
+        }
+        while self.next_step < step {
+            self.read_step(&mut [])?;
+        }
         Ok(())
     }
 

@@ -9,12 +9,12 @@ use super::numbers::Numbers;
 use super::rows::Rows;
 
 /// The most points in all stimuli together. They are held in memory.
-pub const MOST_POINTS: usize = 10_000_000;
+pub const MAX_POINTS: usize = 10_000_000;
 
 /// Points of time and value: at least one, all finite, and in order of time.
 ///
 /// A row without a value is left out, as another loop's row in a file from `--csv` is.
-/// `room` is what earlier series have left of [`MOST_POINTS`].
+/// `room` is what earlier series have left of [`MAX_POINTS`].
 pub fn read_series(
     path: &Path,
     time: &str,
@@ -42,7 +42,7 @@ pub fn read_series(
         }
         let full = || {
             rows.error(format!(
-                "all stimuli together have at most {MOST_POINTS} rows"
+                "all stimuli together have at most {MAX_POINTS} rows"
             ))
         };
         *room = room.checked_sub(1).ok_or_else(full)?;

@@ -1,4 +1,4 @@
-//! The `[assert.NAME]` tables, and their judgement as the signals go by.
+//! The `[assert.NAME]` tables.
 
 use std::fmt;
 
@@ -7,17 +7,16 @@ use serde::Deserialize;
 use serde::de::{self, Deserializer, Visitor};
 use vpil_base::described;
 use vpil_base::error::Result;
-use vpil_results::{AssertionReport, Check};
 
 use super::Command;
 use crate::document::Document;
-use crate::time::{Time, Window, has_come, next_of};
+use crate::time::{Time, Window};
 
-const DEFAULT_BAND: Amount = Amount::Percent(2.0);
+pub const DEFAULT_BAND: Amount = Amount::Percent(2.0);
 
 /// A distance from the target.
 #[derive(Clone, Copy, Debug)]
-enum Amount {
+pub enum Amount {
     /// In the signal's unit.
     Absolute(f64),
     /// Of the step from the initial value to the target.
@@ -35,50 +34,32 @@ pub struct AssertionTable {
     pub only: Option<Command>,
     /// The start of the window. By default 0.
     #[serde(default)]
-    from: Time,
+    pub from: Time,
     /// Its end. By default that of the run.
-    to: Option<Time>,
+    pub to: Option<Time>,
     /// The lowest value allowed.
-    min: Option<f64>,
+    pub min: Option<f64>,
     /// The highest value allowed.
-    max: Option<f64>,
+    pub max: Option<f64>,
     /// The value that the signal should reach.
-    target: Option<f64>,
+    pub target: Option<f64>,
     /// Where its step starts. By default its value at `from`.
-    initial: Option<f64>,
+    pub initial: Option<f64>,
     /// How far it may pass the target, such as "5 %" of the step.
-    overshoot: Option<Amount>,
+    pub overshoot: Option<Amount>,
     /// This long after `from` it must be within `band` of the target, and stay there.
-    settling_time: Option<Time>,
+    pub settling_time: Option<Time>,
     /// A share of the step, by default "2 %", or a number in the signal's unit.
-    band: Option<Amount>,
-}
-
-/// A value of the signal, and when it first had it.
-#[derive(Clone, Copy)]
-struct Sample {
-    time: f64,
-    value: f64,
-}
-
-/// What has been seen of the signal within the window.
-#[derive(Clone, Copy)]
-struct Seen {
-    initial: f64,
-    lowest: Sample,
-    highest: Sample,
-    /// Since when it has stayed within the band.
-    settled: Option<f64>,
+    pub band: Option<Amount>,
 }
 
 #[derive(Clone)]
 pub struct Assertion {
     pub name: String,
     pub keys: AssertionTable,
-    /// For errors.
+    /// The table that errors point at.
     pub table: Document,
-    window: Window,
-    seen: Option<Seen>,
+    pub window: Window,
 }
 
 impl Assertion {
@@ -91,104 +72,12 @@ impl Assertion {
             window: window.map_err(|cause| table.error_at(&["to"], cause))?,
             keys,
             table,
-            seen: None,
         })
-    }
-
-    /// The instant by which the signal must have settled.
-    fn due(&self) -> Option<f64> {
-        let limit = self.keys.settling_time?;
-        Some(Time(self.keys.from.0 + limit.0).seconds())
-    }
-
-    /// The next instant at which it must see the signal.
-    pub fn next_stop(&self, now: f64) -> f64 {
-        next_of([self.window.from].into_iter().chain(self.due()), now)
-    }
-
-    pub fn observe(&mut self, time: f64, value: f64) {
-        if !self.window.contains(time) {
-            return;
-        }
-        let sample = Sample { time, value };
-        let seen = self.seen.get_or_insert(Seen {
-            initial: self.keys.initial.unwrap_or(value),
-            lowest: sample,
-            highest: sample,
-            settled: None,
-        });
-        if value < seen.lowest.value {
-            seen.lowest = sample;
-        }
-        if value > seen.highest.value {
-            seen.highest = sample;
-        }
-        if let Some(target) = self.keys.target {
-            let band = match self.keys.band.unwrap_or(DEFAULT_BAND) {
-                Amount::Absolute(band) => band,
-                Amount::Percent(percent) => (target - seen.initial).abs() * percent / 100.0,
-            };
-            let within = (value - target).abs() <= band;
-            seen.settled = within.then(|| seen.settled.unwrap_or(time));
-        }
-    }
-
-    /// Whether the run that ended at `end` left out a part of a window that has an end.
-    pub fn is_cut_short(&self, end: f64) -> bool {
-        self.seen.is_some() && self.keys.to.is_some() && !has_come(self.window.to, end)
-    }
-
-    /// The judgement, once the run has ended at `end`.
-    pub fn report(&self, end: f64) -> AssertionReport {
-        let keys = &self.keys;
-        let mut report = AssertionReport::new(match &keys.minus {
-            Some(other) => format!("{} - {other}", keys.signal),
-            None => keys.signal.clone(),
-        });
-        let Some(seen) = self.seen else {
-            return report.unjudged(format!("the run ended at {end} s, before `from`"));
-        };
-        let bound = |limit, Sample { time, value }, passed| Check {
-            passed,
-            limit,
-            value: Some(value),
-            time: Some(time),
-        };
-        report.min = (keys.min).map(|min| bound(min, seen.lowest, seen.lowest.value >= min));
-        report.max = (keys.max).map(|max| bound(max, seen.highest, seen.highest.value <= max));
-
-        let step = keys.target.map(|target| (target, target - seen.initial));
-        if keys.needs_step() && step.is_some_and(|(_, step)| step == 0.0) {
-            let cause = "the signal starts at its `target`, so there is no step to take a share of";
-            return report.unjudged(cause.into());
-        }
-        if let Some(((target, step), Amount::Percent(limit))) = step.zip(keys.overshoot) {
-            let peak = if step > 0.0 {
-                seen.highest
-            } else {
-                seen.lowest
-            };
-            let value = (100.0 * (peak.value - target) / step).max(0.0);
-            report.overshoot = Some(bound(limit, Sample { value, ..peak }, value <= limit));
-        }
-        if let Some((limit, due)) = keys.settling_time.zip(self.due()) {
-            if !has_come(due, end) {
-                return report
-                    .unjudged(format!("the run ended at {end} s, within `settling_time`"));
-            }
-            report.settling_time = Some(Check {
-                passed: seen.settled.is_some_and(|time| has_come(time, due)),
-                limit: limit.seconds(),
-                value: seen.settled.map(|time| (time - self.window.from).max(0.0)),
-                time: seen.settled,
-            });
-        }
-        report.judged()
     }
 }
 
 impl AssertionTable {
-    fn needs_step(&self) -> bool {
+    pub fn needs_step(&self) -> bool {
         let is_share = matches!(self.band.unwrap_or(DEFAULT_BAND), Amount::Percent(_));
         self.overshoot.is_some() || self.settling_time.is_some() && is_share
     }

@@ -2,8 +2,8 @@
 //! and assertions. `docs/signals.md` has every key.
 
 mod assertion;
+mod fault;
 mod sampling;
-mod sensor;
 mod signal;
 mod stimulus;
 mod wave;
@@ -18,12 +18,12 @@ use vpil_base::error::Result;
 
 use crate::document::Document;
 use crate::models::{Built, LawTable, build_law, build_plant};
-use crate::recording::MOST_POINTS;
+use crate::recording::MAX_POINTS;
 use crate::time::Time;
 
-pub use assertion::{Assertion, AssertionTable};
+pub use assertion::{Amount, Assertion, AssertionTable, DEFAULT_BAND};
+pub use fault::{FaultKind, FaultTable};
 pub use sampling::{Sampling, WIRING};
-pub use sensor::Sensor;
 pub use signal::Signal;
 pub use stimulus::{Stimulus, StimulusTable};
 pub use wave::Wave;
@@ -32,7 +32,7 @@ pub use wave::Wave;
 const NANOSECOND: Time = Time(1_000_000_000);
 
 /// The most points of a grid in one period, or in a sensor's delay, where they wait in memory.
-const MOST_POINTS_IN_SPAN: u128 = 1_000_000;
+const MAX_POINTS_IN_SPAN: u128 = 1_000_000;
 
 /// What the plant is run by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -97,7 +97,7 @@ pub struct ChangeTable {
 #[derive(Clone)]
 pub struct Change {
     pub keys: ChangeTable,
-    /// For errors.
+    /// The table that errors point at.
     pub table: Document,
 }
 
@@ -134,7 +134,7 @@ impl Experiment {
                 return Err(document.error_at(&key, "must be at least 1 ns"));
             }
         }
-        let mut room = MOST_POINTS;
+        let mut room = MAX_POINTS;
         let stimuli = items("stimulus", tables.stimulus.len());
         let stimuli = stimuli.map(|table| Stimulus::read(table, &mut room));
         let stimuli: Vec<_> = stimuli.collect::<Result<_>>()?;
@@ -182,13 +182,13 @@ impl Experiment {
         Ok(found)
     }
 
-    /// Refuses what would take more than [`MOST_POINTS_IN_SPAN`] points of time.
+    /// Refuses what would take more than [`MAX_POINTS_IN_SPAN`] points of time.
     fn check_grids(&self) -> Result<()> {
         let periods = || self.loops.iter().filter_map(|it| it.period);
-        let is_too_long = |span: Time, step: Time| span.0 / step.0 > MOST_POINTS_IN_SPAN;
+        let is_too_long = |span: Time, step: Time| span.0 / step.0 > MAX_POINTS_IN_SPAN;
         let grid = self.interval.filter(|_| self.command == Command::Run);
         if grid.is_some_and(|grid| periods().any(|period| is_too_long(period, grid))) {
-            let cause = format!("a loop's period has more than {MOST_POINTS_IN_SPAN} of these");
+            let cause = format!("a loop's period has more than {MAX_POINTS_IN_SPAN} of these");
             return Err(self.document.error_at(&["run", "interval"], cause));
         }
         let Some(step) = periods().chain(self.interval).min() else {
@@ -201,7 +201,7 @@ impl Experiment {
                 .map(|it| it.delay.unwrap_or_default());
             if let Some(slot) = delays.position(|delay| is_too_long(delay, step)) {
                 let cause = format!(
-                    "must be at most {MOST_POINTS_IN_SPAN} times the shortest period or interval"
+                    "must be at most {MAX_POINTS_IN_SPAN} times the shortest period or interval"
                 );
                 let key = ["sensors", &slot.to_string(), "delay"];
                 return Err(sampling.table.error_at(&key, cause));

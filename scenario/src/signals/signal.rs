@@ -9,7 +9,7 @@ use serde::de::{self, Deserializer, MapAccess, Visitor};
 use vpil_devices::environment::Format;
 use vpil_firmware::image::{Encoding, Variable};
 
-use super::sensor::FaultTable;
+use super::FaultTable;
 use crate::time::Time;
 
 /// The plant's value is `scale` times the register's, plus `offset`.

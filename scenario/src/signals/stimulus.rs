@@ -13,7 +13,7 @@ use crate::recording::read_series;
 use crate::time::{Time, Window};
 
 /// In hertz. The limit keeps a slip of units from making a run endless.
-const HIGHEST_FREQUENCY: f64 = 1e7;
+const MAX_FREQUENCY: f64 = 1e7;
 
 const SHAPES: [&str; 6] = ["constant", "step", "ramp", "sines", "points", "csv"];
 
@@ -101,7 +101,7 @@ pub struct Stimulus {
     pub only: Option<Command>,
     pub wave: Wave,
     pub file: Option<PathBuf>,
-    /// For errors.
+    /// The table that errors point at.
     pub table: Document,
 }
 
@@ -153,7 +153,7 @@ fn sines(tones: &[Tone], keys: &StimulusTable, table: &Document) -> Result<Wave>
     }
     for (index, tone) in tones.iter().enumerate() {
         let refuse = |key, cause| Err(table.error_at(&["sines", &index.to_string(), key], cause));
-        if !(tone.frequency > 0.0 && tone.frequency <= HIGHEST_FREQUENCY) {
+        if !(tone.frequency > 0.0 && tone.frequency <= MAX_FREQUENCY) {
             return refuse("frequency", "must be above 0, and at most 1e7 Hz");
         }
         for (key, value) in [("amplitude", tone.amplitude), ("phase", tone.phase)] {

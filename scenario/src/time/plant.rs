@@ -17,6 +17,12 @@ const LATEST: Time = Time(10u128.pow(27));
 pub struct Time(pub u128);
 
 impl Time {
+    /// `None` unless `seconds` lies between zero and some thirty years.
+    pub fn from_seconds(seconds: f64) -> Option<Self> {
+        let is_valid = (0.0..=LATEST.seconds()).contains(&seconds);
+        is_valid.then(|| Self((seconds * PER_SECOND).round() as u128))
+    }
+
     pub fn seconds(self) -> f64 {
         self.0 as f64 / PER_SECOND
     }

@@ -243,6 +243,11 @@ impl Timebase {
         }
     }
 
+    /// The first tick at or after `seconds`, give or take the rounding of that number.
+    pub fn ticks_at(self, seconds: f64) -> Ticks {
+        (seconds * self.per_second as f64 * (1.0 - 8.0 * f64::EPSILON)).ceil() as Ticks
+    }
+
     pub fn seconds(self, time: Ticks) -> f64 {
         match (i64::try_from(time), i64::try_from(self.per_second)) {
             // The host converts these in one instruction.

@@ -10,7 +10,7 @@ use vpil_platform::{CoreActivity, Cycle};
 use super::Emulator;
 
 /// The most lines in one core's backtrace.
-const LONGEST_BACKTRACE: usize = 12;
+const MAX_BACKTRACE: usize = 12;
 
 impl Emulator {
     /// The error for a [`Pause::Deadlock`](super::Pause::Deadlock) that nothing will end.
@@ -147,7 +147,7 @@ impl Emulator {
         Some(u32::from_le_bytes(bytes))
     }
 
-    /// Never empty.
+    /// The core's backtrace, which is never empty.
     pub(super) fn frames(&self, core: usize) -> Vec<Frame> {
         let cpu = self.machine.cpu(core);
         let mut registers = cpu.regs.r;
@@ -186,8 +186,8 @@ impl Emulator {
                 lines.push(format!("{relation}{place}"));
             }
         }
-        if lines.len() > LONGEST_BACKTRACE {
-            lines.truncate(LONGEST_BACKTRACE);
+        if lines.len() > MAX_BACKTRACE {
+            lines.truncate(MAX_BACKTRACE);
             lines.push("...".to_owned());
         }
         (lines.remove(0), lines)

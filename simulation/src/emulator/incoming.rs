@@ -11,7 +11,7 @@ use rustix::process;
 use rustix::termios::{self, InputModes, LocalModes, OptionalActions, SpecialCodeIndex, Termios};
 use vpil_base::cancel;
 
-/// How long the first look at a pipe waits, so that `echo text | vpil` does not race with `echo`.
+/// How long the first poll of a pipe waits, so that `echo text | vpil` does not race with `echo`.
 const FIRST_WAIT: Duration = Duration::from_millis(200);
 
 const CTRL_C: u8 = 3;
@@ -140,7 +140,7 @@ impl Drop for Incoming {
     }
 }
 
-/// Empty at the end of the stream.
+/// The chunk is empty at the end of the stream.
 fn read_chunk(reader: &mut Reader) -> io::Result<Vec<u8>> {
     let mut chunk = [0; 4096];
     loop {

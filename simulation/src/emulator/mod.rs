@@ -6,12 +6,12 @@ mod diagnosis;
 mod incoming;
 mod rtt;
 mod semihosting;
+mod snapshot;
 mod stubs;
 mod uarts;
 
 use std::sync::Arc;
 
-use vpil_analysis::profile;
 use vpil_base::cancel;
 use vpil_base::error::{Error, FailureKind, Result};
 use vpil_firmware::image::{Image, Layout};
@@ -20,14 +20,15 @@ use vpil_platform::{Cycle, DeviceId, Engine, Machine, Sighting, Stop};
 use vpil_results::{CoreReport, Report, Timing};
 use vpil_scenario::platform::{Platform, Stubs};
 
-pub use self::debugger::{Debugger, LoopStatus, Status};
+pub use self::debugger::Debugger;
+pub(crate) use self::snapshot::EmulatorSnapshot;
 
 use self::console::{Console, Stream};
 use self::semihosting::{Answer, Files, Host};
 use self::uarts::Uarts;
 
-/// The most cycles, of all cores together, between two looks for Ctrl-C.
-const LONGEST_STRETCH: Cycle = 1 << 21;
+/// The most cycles, of all cores together, between two checks for cancellation.
+const MAX_SLICE: Cycle = 1 << 21;
 
 /// Why [`Emulator::run_until`] came back, when nothing went wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,6 +63,8 @@ pub struct Emulator {
     /// Warnings that have been shown, for the result.
     notes: Vec<String>,
     host: Host,
+    /// While a slice of the run is suspended, the cycle at which it will end.
+    suspended: Option<Cycle>,
 }
 
 impl Emulator {
@@ -75,7 +78,7 @@ impl Emulator {
         Self::starting_at(None, platform, images, engine, console)
     }
 
-    /// The same, but with an `entry` the cores start there, and need no vector table.
+    /// Like [`new`](Self::new), but with an `entry` the cores start there, and need no vector table.
     pub fn starting_at(
         entry: Option<u32>,
         platform: &Platform,
@@ -122,6 +125,7 @@ impl Emulator {
             machine,
             console,
             debugger: None,
+            suspended: None,
             images,
             platform_name: platform.name.clone(),
             timing: Timing::new(description.core, |name| platform.is_timed_as(name)),
@@ -149,16 +153,30 @@ impl Emulator {
 
     /// Simulates up to `cycle`, serving semihosting and the UARTs on the way.
     pub fn run_until(&mut self, cycle: Cycle) -> Result<Pause> {
+        let pause = self.run_or_suspend(cycle, Cycle::MAX)?;
+        Ok(pause.expect("no cycle comes after the last"))
+    }
+
+    /// Like [`run_until`](Self::run_until), but returns `None` if cycle `suspend_at` comes first.
+    /// The next call must name the same `cycle`, and continues as if nothing had happened.
+    pub fn run_or_suspend(&mut self, cycle: Cycle, suspend_at: Cycle) -> Result<Option<Pause>> {
         loop {
-            let end = self.prepare_stretch()?.min(cycle);
-            let stop = match &self.debugger {
-                Some(debugger) => debugger.run_until(&mut self.machine, end)?,
-                None => self.machine.run_until(end),
+            let end = match self.suspended.take() {
+                Some(end) => end,
+                None => self.prepare_slice()?.min(cycle),
             };
+            let stop = match &self.debugger {
+                Some(debugger) => debugger.run_until(&mut self.machine, end.min(suspend_at))?,
+                None => self.machine.run_until(end.min(suspend_at)),
+            };
+            if stop == Stop::Reached && suspend_at < end {
+                self.suspended = Some(end);
+                return Ok(None);
+            }
             self.uarts.drain(&mut self.machine, &mut self.console)?;
             let is_due = self.machine.now().is_multiple_of(rtt::PERIOD) || stop == Stop::Deadlock;
             let has_made_room = is_due && self.drain_rtt()?;
-            return match stop {
+            let pause = match stop {
                 Stop::Reached if end < cycle => continue,
                 Stop::Deadlock if has_made_room || self.wait_for_input()? => continue,
                 Stop::Device(device) if self.stub_sites.iter().any(|site| site.id == device) => {
@@ -206,18 +224,19 @@ impl Emulator {
                     what,
                 } => Err(self.gap(core, pc, address, &what)),
             };
+            return pause.map(Some);
         }
     }
 
-    /// Delivers input, and returns the cycle by which the host must look at the machine again.
-    fn prepare_stretch(&mut self) -> Result<Cycle> {
+    /// Delivers input, and returns the cycle by which the host must serve the machine again.
+    fn prepare_slice(&mut self) -> Result<Cycle> {
         cancel::check().map_err(|error| self.stopped(FailureKind::Interrupted, error))?;
         let listens = self.uarts.deliver(&mut self.machine, &mut self.console)?;
         let next = |period| (self.machine.now() + 1).next_multiple_of(period);
         Ok(match (self.rtt_blocks.is_empty(), listens) {
             (false, _) => next(rtt::PERIOD),
             (true, true) => next(uarts::LISTENING_PERIOD),
-            (true, false) => self.machine.now() + LONGEST_STRETCH / self.machine.cores() as Cycle,
+            (true, false) => self.machine.now() + MAX_SLICE / self.machine.cores() as Cycle,
         })
     }
 
@@ -242,16 +261,6 @@ impl Emulator {
         }
     }
 
-    /// Takes a profile or coverage for the [report](Self::report). Call it before the first cycle.
-    pub fn measure(&mut self, wanted: profile::Wanted, platform: &Platform) -> Result<()> {
-        profile::begin(
-            wanted,
-            &mut self.machine,
-            &platform.description,
-            &self.images,
-        )
-    }
-
     /// Tells the user something now, and in the result.
     pub fn warn(&mut self, note: String) -> Result<()> {
         self.console.note(&note)?;
@@ -270,8 +279,8 @@ impl Emulator {
         self.drain_rtt().map(drop)
     }
 
-    /// A passing result with the machine's figures so far.
-    pub fn report(&mut self, host_seconds: f64) -> Report {
+    /// Makes a passing result with the machine's figures so far.
+    pub fn report(&self, host_seconds: f64) -> Report {
         let cores = (0..self.machine.cores()).map(|core| CoreReport::of(&self.machine, core));
         let mut report = Report::new(
             self.machine.clock_hz(),
@@ -290,7 +299,6 @@ impl Emulator {
         report
             .notes
             .extend(self.debugger.iter().flat_map(|it| it.notes()));
-        profile::finish(&mut self.machine, &mut report);
         report
     }
 

@@ -10,11 +10,11 @@ use vpil_scenario::platform::Platform;
 use super::Emulator;
 
 /// A core polls a register if it has read it this often since the last write, and this recently.
-const LEAST_POLLS: u64 = 16;
+const MIN_POLLS: u64 = 16;
 const RECENT: Cycle = 1 << 14;
 
 /// The most registers that the note on stubs names, and the most notes on polling.
-const MOST_NAMED: usize = 8;
+const MAX_NAMED: usize = 8;
 
 /// A stub device.
 pub(super) struct Site {
@@ -73,9 +73,9 @@ impl Emulator {
     /// A line that says which stubs were touched, if any were.
     pub fn stub_note(&self) -> Option<String> {
         let name = |(site, address, _)| self.stub_name(site, address);
-        let names: Vec<_> = self.stub_uses().take(MOST_NAMED).map(name).collect();
+        let names: Vec<_> = self.stub_uses().take(MAX_NAMED).map(name).collect();
         let total = self.stub_uses().count();
-        let more = if total > MOST_NAMED { ", ..." } else { "" };
+        let more = if total > MAX_NAMED { ", ..." } else { "" };
         let (registers, names) = (count(total as u64, "stubbed register"), names.join(", "));
         (total > 0).then(|| {
             format!("the firmware used {registers}, with no hardware behind: {names}{more}")
@@ -100,8 +100,8 @@ impl Emulator {
     pub(super) fn blame_stubs(&self, error: Error) -> Error {
         let now = self.machine.now();
         let is_polled =
-            |(_, _, used): &(_, _, &Use)| used.polls >= LEAST_POLLS && now - used.read_at < RECENT;
-        let polled = self.stub_uses().filter(is_polled).take(MOST_NAMED);
+            |(_, _, used): &(_, _, &Use)| used.polls >= MIN_POLLS && now - used.read_at < RECENT;
+        let polled = self.stub_uses().filter(is_polled).take(MAX_NAMED);
         polled.fold(error, |error, (site, address, used)| {
             let (wait, help) = self.describe_poll(site, address, used);
             error
@@ -124,7 +124,7 @@ impl Emulator {
             })
             .collect();
         for note in notes {
-            if self.notes.len() < MOST_NAMED && !self.notes.contains(&note) {
+            if self.notes.len() < MAX_NAMED && !self.notes.contains(&note) {
                 self.warn(note)?;
             }
         }

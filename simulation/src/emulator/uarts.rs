@@ -19,10 +19,10 @@ use vpil_scenario::platform::Platform;
 use crate::emulator::console::{Console, Stream, UartEnd, UartOption};
 use crate::emulator::incoming::Incoming;
 
-/// Cycles between two looks for input that may come at any time.
+/// Cycles between two polls for input that may come at any time.
 pub(super) const LISTENING_PERIOD: Cycle = 1 << 16;
 
-/// The host's time between two such looks, when the machine has nothing else to do.
+/// The host's time between two such polls, when the machine has nothing else to do.
 const IDLE_PERIOD: Duration = Duration::from_millis(5);
 
 enum Output {

@@ -1,6 +1,10 @@
-//! Joins a plant with its continuous law and its stimuli.
+//! Joins a plant with its continuous controller (its law) and its stimuli.
+//!
+//! A drive is a signal that stimuli can be added to: an input of the plant, or a signal such as a
+//! setpoint, which exists only as stimuli.
 
-use std::ops::{Deref, DerefMut};
+use std::cell::RefCell;
+use std::rc::Rc;
 
 use vpil_base::error::Result;
 use vpil_base::words::suggest;
@@ -13,37 +17,16 @@ use vpil_scenario::signals::Wave;
 /// A solver's step spans no more than this share of a sine's period, so that none is stepped over.
 const STEPS_PER_PERIOD: f64 = 4.0;
 
-pub(super) fn position(names: &[String], name: &str) -> Option<usize> {
+pub(crate) fn position(names: &[String], name: &str) -> Option<usize> {
     names.iter().position(|other| other == name)
 }
 
-pub(super) enum Held<'a> {
-    Owned(Box<dyn Plant>),
-    Borrowed(&'a mut dyn Plant),
-}
-
-impl<'a> Deref for Held<'a> {
-    type Target = dyn Plant + 'a;
-
-    fn deref(&self) -> &Self::Target {
-        match self {
-            Self::Owned(plant) => plant.as_ref(),
-            Self::Borrowed(plant) => *plant,
-        }
-    }
-}
-
-impl DerefMut for Held<'_> {
-    fn deref_mut(&mut self) -> &mut Self::Target {
-        match self {
-            Self::Owned(plant) => plant.as_mut(),
-            Self::Borrowed(plant) => *plant,
-        }
-    }
-}
+/// A plant's model. Copies of a simulation's state share it, and snapshots save it on its own.
+pub(crate) type Model<'a> = Rc<RefCell<Box<dyn Plant + 'a>>>;
 
 /// A stimulus on one of the drives.
-pub(super) struct Source {
+#[derive(Clone)]
+pub(crate) struct Source {
     pub wave: Wave,
     pub drive: usize,
     /// Whether the plant takes it from outside, as a value that is held over each interval.
@@ -51,8 +34,9 @@ pub(super) struct Source {
 }
 
 /// A plant and what is solved along with it.
-pub(super) struct Assembly<'a> {
-    pub plant: Held<'a>,
+#[derive(Clone)]
+pub(crate) struct Assembly<'a> {
+    pub plant: Model<'a>,
     /// Whether the plant's equations are open.
     pub is_open: bool,
     /// The outputs of the plant alone, which are the first outputs of the whole.
@@ -66,12 +50,12 @@ pub(super) struct Assembly<'a> {
 }
 
 impl<'a> Assembly<'a> {
-    /// With the scenario's own plant, unless one is `supplied`.
-    pub fn new(experiment: &Experiment, supplied: Option<&'a mut dyn Plant>) -> Result<Self> {
+    /// Assembles the scenario's own plant, unless one is `supplied`.
+    pub fn new(experiment: &Experiment, supplied: Option<Box<dyn Plant + 'a>>) -> Result<Self> {
         let plant = match supplied {
-            Some(plant) => Held::Borrowed(plant),
+            Some(plant) => plant,
             None => match experiment.build_plant()? {
-                Built::Opaque(plant) => Held::Owned(plant),
+                Built::Opaque(plant) => plant,
                 Built::Open(plant) => return Self::open(experiment, plant),
             },
         };
@@ -88,7 +72,7 @@ impl<'a> Assembly<'a> {
             sources: sources(experiment, &drives, |_| true),
             controlled: Vec::new(),
             drives,
-            plant,
+            plant: Rc::new(RefCell::new(plant)),
         })
     }
 
@@ -125,7 +109,7 @@ impl<'a> Assembly<'a> {
         let controlled = of_law.outputs.iter().zip(first..);
         let controlled = controlled.filter_map(|(name, at)| Some((position(&drives, name)?, at)));
         Ok(Self {
-            plant: Held::Owned(plant),
+            plant: Rc::new(RefCell::new(plant)),
             is_open: true,
             inputs: inputs.len(),
             sources: sources(experiment, &drives, |it| !is_inner(it) && !is_outer(it)),
@@ -180,6 +164,7 @@ fn sources(
 }
 
 /// Stimuli as a part of the plant's equations: each output is the input of its name plus waves.
+#[derive(Clone)]
 struct Waves {
     layout: Layout,
     waves: Vec<(usize, Wave)>,

@@ -1,22 +1,27 @@
 //! The plant within its experiment. To control loops, the whole is just another plant.
 
+use std::any::Any;
+use std::rc::Rc;
+use std::sync::Arc;
+
 use vpil_base::error::{Error, Result};
 use vpil_base::words::{count, suggest};
 use vpil_plant::{InvalidParameter, Plant, PlantError};
 use vpil_results::{Report, Verdict};
-use vpil_scenario::signals::Assertion;
-use vpil_scenario::signals::Sensor;
 use vpil_scenario::signals::{Change, Command, Experiment};
 use vpil_scenario::time::has_come;
 
 use super::assembly::{Assembly, position};
+use super::assertion::Judge;
+use super::sensor::Sensor;
 
 /// A plant that takes only held inputs gets a ramp, or a sine's period, in at least so many stairs.
 const STAIRS: f64 = 64.0;
 
 /// Its outputs are the plant's, then the stimulated signals, then the sensors that have a model.
+#[derive(Clone)]
 pub struct Harness<'a> {
-    experiment: &'a Experiment,
+    experiment: Arc<Experiment>,
     assembly: Assembly<'a>,
     /// The plant's outputs and then the drives, and their true values when last observed.
     signals: Vec<String>,
@@ -24,12 +29,12 @@ pub struct Harness<'a> {
     outputs: Vec<String>,
     /// The signal behind each output that is not a sensor's.
     shown: Vec<usize>,
-    /// With the signal that each measures, and its latest reading.
+    /// Each sensor model, with the signal that it measures, and its latest reading.
     sensors: Vec<(Sensor, usize, f64)>,
-    /// With the signal that each judges, and any that it subtracts.
-    assertions: Vec<(Assertion, usize, Option<usize>)>,
-    /// The changes that lie ahead.
-    changes: &'a [Change],
+    /// Each assertion, with the signal that it judges, and any that it subtracts.
+    assertions: Vec<(Judge, usize, Option<usize>)>,
+    /// How many of the experiment's parameter changes have been made.
+    changes_made: usize,
     /// Whether signals are observed at the start of every interval, and not only when read.
     is_watched: bool,
     /// The time and the inputs of the latest observation.
@@ -37,9 +42,9 @@ pub struct Harness<'a> {
     now: f64,
     /// The next instant at which a stimulus, a change or an assertion needs a stop, until it comes.
     planned_stop: f64,
-    /// The drive behind each input of the wired plant.
+    /// The drive behind each input of the assembled plant.
     routes: Vec<usize>,
-    /// Room for the drives, and for the wired plant's inputs and outputs.
+    /// Buffers for the drives, and for the assembled plant's inputs and outputs.
     drives: Vec<f64>,
     applied: Vec<f64>,
     raw: Vec<f64>,
@@ -48,13 +53,17 @@ pub struct Harness<'a> {
 }
 
 impl<'a> Harness<'a> {
-    /// Around the scenario's own plant, unless one is `supplied`.
-    pub fn new(experiment: &'a Experiment, supplied: Option<&'a mut dyn Plant>) -> Result<Self> {
+    /// Wraps the scenario's own plant, unless one is `supplied`.
+    pub fn new(
+        experiment: &Arc<Experiment>,
+        supplied: Option<Box<dyn Plant + 'a>>,
+    ) -> Result<Self> {
         let assembly = Assembly::new(experiment, supplied)?;
         if assembly.is_open && !experiment.changes.is_empty() {
             // Such a plant is cheap to build, so a mistake is found before the run.
-            let mut trial = Assembly::new(experiment, None)?;
-            (experiment.changes.iter()).try_for_each(|change| make(change, &mut *trial.plant))?;
+            let trial = Assembly::new(experiment, None)?;
+            (experiment.changes.iter())
+                .try_for_each(|change| make(change, &mut **trial.plant.borrow_mut()))?;
         }
         let signals = [&assembly.outputs[..], &assembly.drives].concat();
         let first_drive = assembly.outputs.len();
@@ -64,25 +73,26 @@ impl<'a> Harness<'a> {
         shown.dedup();
         let route = |name: &String| position(&assembly.drives, name).expect("all were checked");
         let routes: Vec<_> = match assembly.is_open {
-            true => assembly.plant.inputs().iter().map(route).collect(),
+            true => assembly.plant.borrow().inputs().iter().map(route).collect(),
             false => (0..assembly.inputs).collect(),
         };
+        let raw_outputs = assembly.plant.borrow().outputs().len();
         let mut harness = Self {
-            experiment,
+            experiment: experiment.clone(),
             values: vec![0.0; signals.len()],
             outputs: shown.iter().map(|&at| signals[at].clone()).collect(),
             signals,
             shown,
             sensors: Vec::new(),
             assertions: Vec::new(),
-            changes: &experiment.changes,
+            changes_made: 0,
             is_watched: !experiment.assertions.is_empty(),
             observed: (f64::NAN, vec![0.0; assembly.inputs]),
             now: 0.0,
             planned_stop: 0.0,
             drives: vec![0.0; assembly.drives.len()],
             applied: vec![0.0; routes.len()],
-            raw: vec![0.0; assembly.plant.outputs().len()],
+            raw: vec![0.0; raw_outputs],
             routes,
             assembly,
             refusal: None,
@@ -125,7 +135,7 @@ impl<'a> Harness<'a> {
             };
             let signal = find("signal", &assertion.keys.signal)?;
             let minus = assertion.keys.minus.as_ref().map(|it| find("minus", it));
-            (self.assertions).push((assertion.clone(), signal, minus.transpose()?));
+            (self.assertions).push((Judge::new(assertion), signal, minus.transpose()?));
         }
         Ok(())
     }
@@ -152,18 +162,18 @@ impl<'a> Harness<'a> {
     /// # Errors
     ///
     /// If the plant turned down a change, which ended the run.
-    pub fn finish(self, report: &mut Report) -> Result<()> {
-        if let Some(error) = self.refusal {
+    pub fn finish(&mut self, report: &mut Report) -> Result<()> {
+        if let Some(error) = self.refusal.take() {
             return Err(error);
         }
-        report.solver = self.assembly.plant.statistics().map(Into::into);
-        report.notes.extend(self.assembly.plant.notes());
+        report.solver = self.assembly.plant.borrow().statistics().map(Into::into);
+        report.notes.extend(self.assembly.plant.borrow().notes());
         let end = self.observed.0.max(0.0);
         // A run ends with its last step, which stands for the period that it begins.
         let periods = self.experiment.loops.iter().filter_map(|it| it.period);
         let reach = end + periods.max().unwrap_or_default().seconds();
         for (assertion, ..) in &self.assertions {
-            let (name, found) = (&assertion.name, assertion.report(end));
+            let (name, found) = (assertion.name(), assertion.report(end));
             if !found.passed && report.verdict == Verdict::Pass {
                 report.verdict = Verdict::Fail;
             }
@@ -171,22 +181,45 @@ impl<'a> Harness<'a> {
                 let note = format!("assertion `{name}` was judged only up to the end, at {end} s");
                 report.notes.push(note);
             }
-            report.assertions.insert(name.clone(), found);
+            report.assertions.insert(name.to_owned(), found);
         }
-        if !self.changes.is_empty() && report.verdict != Verdict::Error {
-            let changes = count(self.changes.len() as u64, "parameter change");
+        if !self.changes_ahead().is_empty() && report.verdict != Verdict::Error {
+            let changes = count(self.changes_ahead().len() as u64, "parameter change");
             let note = format!("the run ended at {end} s, before {changes}");
             report.notes.push(note);
         }
         Ok(())
     }
 
+    /// The time of the [`values`](Self::values), unless the plant has never been read.
+    pub fn observed_at(&self) -> Option<f64> {
+        Some(self.observed.0).filter(|time| !time.is_nan())
+    }
+
+    /// Whether `other` is a copy of this harness, and so has the same model.
+    pub fn shares_model(&self, other: &Self) -> bool {
+        Rc::ptr_eq(&self.assembly.plant, &other.assembly.plant)
+    }
+
+    /// Saves the model's state, which a clone of the harness does not copy.
+    pub fn save_model(&self) -> Result<Box<dyn Any>, PlantError> {
+        self.assembly.plant.borrow_mut().snapshot()
+    }
+
+    pub fn restore_model(&self, saved: &dyn Any) -> Result<(), PlantError> {
+        self.assembly.plant.borrow_mut().restore_snapshot(saved)
+    }
+
+    fn changes_ahead(&self) -> &[Change] {
+        &self.experiment.changes[self.changes_made..]
+    }
+
     fn make_changes(&mut self) -> Result<(), PlantError> {
-        while let [change, later @ ..] = self.changes
+        while let Some(change) = self.experiment.changes.get(self.changes_made)
             && has_come(change.keys.at.seconds(), self.now)
         {
-            self.changes = later;
-            if let Err(error) = make(change, &mut *self.assembly.plant) {
+            self.changes_made += 1;
+            if let Err(error) = make(change, &mut **self.assembly.plant.borrow_mut()) {
                 return Err(PlantError::new(self.refusal.insert(error).to_string()));
             }
         }
@@ -210,12 +243,16 @@ impl<'a> Harness<'a> {
         let held = assembly.sources.iter().filter(|source| source.is_held);
         let stairs = held.filter(|it| it.wave.is_stepped() || it.drive < assembly.inputs);
         let stops = (stairs.map(|source| source.wave.next_cut(now, STAIRS)))
-            .chain(self.changes.first().map(|change| change.keys.at.seconds()))
+            .chain(
+                self.changes_ahead()
+                    .first()
+                    .map(|change| change.keys.at.seconds()),
+            )
             .chain(self.assertions.iter().map(|(it, ..)| it.next_stop(now)));
         vpil_scenario::time::next_of(stops, now)
     }
 
-    /// Sets the wired plant's inputs, with the held stimuli as they are at `time`.
+    /// Sets the assembled plant's inputs, with the held stimuli as they are at `time`.
     fn apply(&mut self, inputs: &[f64], time: f64) {
         self.drives[..inputs.len()].copy_from_slice(inputs);
         self.drives[inputs.len()..].fill(0.0);
@@ -233,6 +270,7 @@ impl<'a> Harness<'a> {
         self.apply(inputs, now);
         self.assembly
             .plant
+            .borrow_mut()
             .read(now, &self.applied, &mut self.raw)?;
         let (outputs, drives) = self.values.split_at_mut(self.assembly.outputs.len());
         outputs.copy_from_slice(&self.raw[..outputs.len()]);
@@ -288,7 +326,11 @@ impl Plant for Harness<'_> {
         let actuators = || acting.clone().flat_map(|it| &it.actuators);
         let is_actuated = |name: &String| actuators().any(|signal| signal.name == *name);
         let mut inputs = vec![0.0; self.assembly.inputs];
-        for (&drive, start) in self.routes.iter().zip(self.assembly.plant.start_inputs()) {
+        for (&drive, start) in self
+            .routes
+            .iter()
+            .zip(self.assembly.plant.borrow().start_inputs())
+        {
             let name = &self.assembly.drives[drive];
             if !self.is_driven(name) && !is_actuated(name) {
                 inputs[drive] = start;
@@ -311,7 +353,10 @@ impl Plant for Harness<'_> {
                 // The value in the middle of a stair has the same integral as a slope.
                 self.apply(inputs, self.now.midpoint(end));
             }
-            self.assembly.plant.advance(self.now, end, &self.applied)?;
+            self.assembly
+                .plant
+                .borrow_mut()
+                .advance(self.now, end, &self.applied)?;
             self.now = end;
         }
         Ok(())

@@ -5,6 +5,7 @@ mod rows;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Instant;
 
 use vpil_base::cancel;
@@ -22,12 +23,12 @@ use reference::Reference;
 use rows::RowWriter;
 
 /// The limit keeps a slip of units from filling a disk.
-const MOST_ROWS: u128 = 1_000_000_000;
+const MAX_ROWS: u128 = 1_000_000_000;
 
 /// A scenario, as far as `vpil simulate` reads it.
 pub struct PlantOnly {
     path: PathBuf,
-    pub experiment: Experiment,
+    pub experiment: Arc<Experiment>,
     duration: Time,
     interval: Time,
 }
@@ -55,21 +56,21 @@ impl PlantOnly {
         let duration = duration.ok_or_else(|| missing("duration", "1 s"))?;
         let interval = experiment.default_step();
         let interval = interval.ok_or_else(|| missing("interval", "1 ms"))?;
-        let too_many = || format!("the duration has more than {MOST_ROWS} of these");
-        if duration.0 / interval.0 > MOST_ROWS {
+        let too_many = || format!("the duration has more than {MAX_ROWS} of these");
+        if duration.0 / interval.0 > MAX_ROWS {
             return Err(document.error_at(&["simulate", "interval"], too_many()));
         }
         for sampling in experiment.loops.iter().filter(|it| it.controller.is_some()) {
             if sampling
                 .period
-                .is_some_and(|it| duration.0 / it.0 > MOST_ROWS)
+                .is_some_and(|it| duration.0 / it.0 > MAX_ROWS)
             {
                 return Err(sampling.table.error_at(&["period"], too_many()));
             }
         }
         Ok(Self {
             path: path.to_owned(),
-            experiment,
+            experiment: Arc::new(experiment),
             duration,
             interval,
         })

@@ -1,193 +1,223 @@
-//! The closed loop: firmware on its platform, the plant, and the judgement of each step.
+//! The [`Simulation`] and its main loop.
+//!
+//! One iteration of the main loop has three parts:
+//!
+//! 1. `plan` finds the next cycle at which something is due, such as a release or a limit.
+//! 2. The machine runs to that cycle, or stops sooner for something that the firmware does.
+//! 3. `resume` handles the firmware's events in order of time, checks that the run can go on, and
+//!    does what is due.
+//!
+//! A new source of timed events gives its next cycle to `State::next_due`, and acts in
+//! `State::act`. What it remembers goes into `State`, and is then a part of every snapshot.
+//!
+//! The invariant is that no result depends on where a caller pauses. A pause only suspends part 2,
+//! and the next call continues it towards the same cycle. So the plant, the devices and the
+//! observers get the same calls as in a run with no pause.
 
-mod bound;
-mod comparison;
-mod controllers;
-mod disturber;
-mod driver;
-mod lateness;
-mod loops;
-mod pace;
-mod process;
-mod rate;
-mod rows;
-mod sides;
-mod tally;
-mod variables;
-mod wires;
+mod access;
+mod awaited;
+mod limits;
+mod setup;
+mod snapshot;
+mod state;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::io::{self, Write};
-use std::path::Path;
+use std::sync::Arc;
 use std::time::Instant;
 
-use crate::emulator::Debugger;
-use vpil_analysis::explain::{Chronicle, Wishes};
-use vpil_analysis::profile;
-use vpil_base::error::{ErrorKind, Result};
-use vpil_plant::{Controller, Plant};
-use vpil_platform::{Cycle, Engine};
-use vpil_report::views::Journal;
+use vpil_base::error::{Error, ErrorKind, FailureKind, Result};
+use vpil_firmware::image::Variable;
+use vpil_platform::{Cycle, Watcher};
 use vpil_results::Report;
-use vpil_scenario::recording::Recording;
-use vpil_scenario::{Scenario, Source};
+use vpil_scenario::Scenario;
+use vpil_scenario::time::Time;
 
-use crate::emulator::Emulator;
-use crate::emulator::console::Console;
-use crate::plant::Harness;
-use comparison::{Comparison, Model, Oracle};
-use controllers::Controllers;
-use driver::Driver;
-use loops::Loops;
-use process::Process;
-use rate::Rate;
-use rows::StepWriter;
-use wires::Wires;
+pub use self::access::Signals;
+pub use self::setup::Options;
+pub use self::snapshot::Snapshot;
 
-/// One run of a [`Scenario`], and the choices for it.
-#[must_use = "nothing happens before `run` is called"]
-pub struct Run<'a> {
-    scenario: &'a Scenario,
-    engine: Engine,
+use self::state::State;
+use crate::emulator::{Emulator, Pause};
+
+/// Observers see the machine this often before the first release, so that replaying the first step
+/// does not mean replaying all of a long start-up.
+const START_UP_INTERVAL: Cycle = 1 << 20;
+
+/// Firmware on its platform, in closed loop with a plant.
+///
+/// `'a` is the lifetime of the plant, controllers and observers that the caller supplies. Without
+/// borrowed ones it is `'static`.
+pub struct Simulation<'a> {
+    scenario: Arc<Scenario>,
+    emulator: Emulator,
+    state: State<'a>,
     max_cycles: Cycle,
-    /// With the name that errors give it.
-    pub csv: Option<(&'a mut dyn Write, &'a Path)>,
-    pub journal: Option<&'a mut Journal>,
-    pub console: Console,
-    pub explain: Wishes,
-    pub debugger: Option<Box<dyn Debugger>>,
-    pub measures: profile::Wanted,
-    /// Is told now and then how many steps all loops together have done.
-    pub progress: &'a dyn Fn(u64),
+    /// The variables that have been looked up by name, each with the core that sees it.
+    variables: BTreeMap<String, (Variable, usize)>,
+    created: Instant,
 }
 
-impl<'a> Run<'a> {
-    /// A run with the scenario's own plant and references, on the default engine.
-    pub fn new(scenario: &'a Scenario) -> Self {
-        Self {
+impl Simulation<'_> {
+    pub fn scenario(&self) -> &Arc<Scenario> {
+        &self.scenario
+    }
+
+    /// The cycles since reset.
+    pub fn cycles(&self) -> Cycle {
+        self.emulator.machine.now()
+    }
+
+    /// The plant time in seconds. It is zero until the firmware has started the loops.
+    pub fn time(&self) -> f64 {
+        let loops = &self.state.loops;
+        loops.timebase().seconds(loops.present(self.cycles()))
+    }
+
+    /// Whether every loop has done its steps, or something has stopped the run.
+    pub fn has_ended(&self) -> bool {
+        self.state.end.is_some()
+    }
+
+    /// Runs to the first cycle at or after the plant time `seconds`, and makes the releases that are
+    /// due there. It returns sooner if the run ends, and at once if that time has passed.
+    ///
+    /// # Errors
+    ///
+    /// Whatever has stopped the run. [`finish`](Self::finish) still reports the steps so far.
+    pub fn run_until(&mut self, seconds: f64) -> Result<()> {
+        self.run_to(time_of(seconds)?)
+    }
+
+    /// Runs until `seconds` after the time of the previous call, so that rounding does not add up.
+    pub fn run_for(&mut self, seconds: f64) -> Result<()> {
+        self.run_to(Time(self.state.requested.0 + time_of(seconds)?.0))
+    }
+
+    fn run_to(&mut self, time: Time) -> Result<()> {
+        self.state.requested = self.state.requested.max(time);
+        while !self.has_ended() {
+            // The firmware may change the clock, and with it the ticks and the cycle of `time`.
+            let (loops, now) = (&self.state.loops, self.cycles());
+            let ticks = loops.timebase().ticks_at(time.seconds());
+            if loops.have_begun() && loops.present(now) >= ticks && loops.cycle_at(0) <= Some(now) {
+                break;
+            }
+            let pause_at = loops.cycle_at(ticks).filter(|&cycle| cycle > now);
+            self.iterate(pause_at.unwrap_or(Cycle::MAX));
+        }
+        self.state.end.clone().unwrap_or(Ok(()))
+    }
+
+    /// Runs to the end, and returns the result.
+    ///
+    /// # Errors
+    ///
+    /// Only bad input is an error. Whatever else stops the run is in the result.
+    pub fn finish(mut self) -> Result<Report> {
+        while !self.has_ended() {
+            self.iterate(Cycle::MAX);
+        }
+        self.report()
+    }
+
+    /// Makes one iteration of the main loop, or the part of it that lies before cycle `pause_at`.
+    fn iterate(&mut self, pause_at: Cycle) {
+        let goal = self.state.suspended.take().unwrap_or_else(|| self.plan());
+        let Some(pause) = self.emulator.run_or_suspend(goal, pause_at).transpose() else {
+            self.state.suspended = Some(goal);
+            return;
+        };
+        if let Err(error) = self.resume(pause) {
+            self.state.end = Some(Err(error));
+        }
+    }
+
+    /// Shows the simulation to its observers, and returns the cycle that the machine is to run to.
+    fn plan(&mut self) -> Cycle {
+        let due = self.state.next_due();
+        let mut limit = self.next_limit().min(self.max_cycles);
+        let (machine, loops) = (&mut self.emulator.machine, &self.state.loops);
+        machine.expect_host(due.is_some());
+        for observer in loops.observers.borrow_mut().iter_mut() {
+            observer.before_run(machine, loops);
+        }
+        if !loops.have_begun() {
+            limit = limit.min(machine.now() + START_UP_INTERVAL);
+        }
+        due.map_or(limit, |due| due.min(limit))
+    }
+
+    /// Does all that follows a pause of the machine. Events before a failure are still handled.
+    fn resume(&mut self, pause: Result<Pause>) -> Result<()> {
+        let hit = match pause {
+            Ok(Pause::Seen(hit)) if hit.watcher == Watcher::Loops => Some(hit),
+            _ => None,
+        };
+        let was_starting = !self.state.loops.have_begun();
+        let handled = self.state.handle_events(hit, &mut self.emulator);
+        handled.map_err(|error| self.locate(error))?;
+        if was_starting && self.state.loops.have_begun() {
+            self.emulator.end_startup();
+        }
+        let pause = pause?;
+        if self.state.is_complete() {
+            self.state.end = Some(Ok(()));
+            return Ok(());
+        }
+        self.check(pause)?;
+        let acted = self.state.act(&mut self.emulator.machine);
+        acted.map_err(|error| self.locate(error))
+    }
+
+    /// Adds where the cores stand to a failure of the plant.
+    fn locate(&self, error: Error) -> Error {
+        match error.kind() {
+            ErrorKind::PlantFailure => self.emulator.stopped(FailureKind::Plant, error),
+            _ => error,
+        }
+    }
+
+    /// Gathers the result of a run that has ended.
+    fn report(self) -> Result<Report> {
+        let Self {
             scenario,
-            engine: Engine::default(),
-            max_cycles: Cycle::MAX,
-            csv: None,
-            journal: None,
-            console: Console::new(io::sink()),
-            explain: Wishes::default(),
-            debugger: None,
-            measures: profile::Wanted::default(),
-            progress: &|_| {},
-        }
-    }
-
-    /// Chooses the engine. All give the same results.
-    pub fn engine(mut self, engine: Engine) -> Self {
-        self.engine = engine;
-        self
-    }
-
-    /// Stops the run with an error after this many cycles from reset.
-    pub fn max_cycles(mut self, cycles: u64) -> Self {
-        self.max_cycles = cycles;
-        self
-    }
-
-    /// Leaves out the explanation of steps, and with it `worst_breakdown`, as `--no-explain` does.
-    pub fn without_explanation(mut self) -> Self {
-        self.explain.nothing = true;
-        self
-    }
-
-    /// Runs until every loop has done its steps, or something stops it.
-    /// Only bad input is an error; whatever else stops it is in the report.
-    pub fn run(self) -> Result<Report> {
-        self.run_with(None, BTreeMap::new())
-    }
-
-    /// Likewise, with a plant and named reference controllers in place of the scenario's.
-    pub fn run_with<'b>(
-        self,
-        supplied: Option<&'b mut dyn Plant>,
-        controllers: BTreeMap<&'b str, &'b mut dyn Controller>,
-    ) -> Result<Report> {
-        let (started, scenario) = (Instant::now(), self.scenario);
-        let supplied = supplied.map(|plant| plant as &mut dyn Plant);
-        let mut harness = Harness::new(&scenario.experiment, supplied)?;
-        let plant = &mut harness;
-        let signals = [plant.inputs(), plant.outputs()].concat();
-        let mut built_in: Vec<_> = scenario.loops.iter().map(|_| None).collect();
-        let mut controllers = Controllers::new(controllers);
-        let mut rates = Vec::new();
-        for (control, built_in) in scenario.loops.iter().zip(&mut built_in) {
-            let mut rate = Rate::new(control, plant, scenario.timebase())?;
-            if let Some(reference) = &control.reference {
-                let oracle = match &reference.source {
-                    Source::Controller(name) => {
-                        let controller = controllers.take(control, name, built_in)?;
-                        Oracle::Model(Model::new(control, controller)?)
-                    }
-                    Source::Csv(path) => {
-                        let names: Vec<_> = control.actuators.iter().map(|it| &*it.name).collect();
-                        let recording =
-                            Recording::open(path, &control.name, &names, &signals, control.steps);
-                        Oracle::Recording(Box::new(recording?))
-                    }
-                };
-                rate.comparison = Some(Comparison::new(control, reference, oracle));
-            }
-            rates.push(rate);
-        }
-        controllers.check_all_taken(scenario)?;
-        let mut journal = self.journal;
-        if let Some(journal) = &mut journal {
-            for (rate, part) in rates
-                .iter_mut()
-                .zip(journal.begin(scenario, plant.outputs())?)
-            {
-                rate.journal = Some(part);
-            }
-        }
-        let wires = scenario.wiring.as_ref();
-        let wires = wires
-            .map(|wiring| Wires::new(scenario, wiring, plant))
-            .transpose()?;
-
-        let images = scenario.images.clone();
-        let mut emulator = Emulator::new(&scenario.platform, images, self.engine, self.console)?;
-        emulator.measure(self.measures, &scenario.platform)?;
-        emulator.debugger = self.debugger;
-        (emulator.debugger.iter()).for_each(|it| it.name_signals(signals.clone()));
-        let csv = (self.csv).map(|(out, name)| StepWriter::new(out, name, &scenario.loops));
-        let process = Process::new(plant, scenario.timebase());
-        let mut loops = Loops::new(scenario, process, rates, csv.transpose()?);
-        loops.chronicle = Chronicle::new(scenario, self.explain);
-        let mut driver = Driver::new(scenario, emulator, loops, wires, self.max_cycles)?;
-
-        let failure = driver.run(self.progress).err();
-        let (chronicle, medians) = (
-            driver.loops.chronicle.take(),
-            driver.medians_and_exceptions(),
-        );
-        // Moved whole, so that no part of it holds on to the harness.
-        let Driver {
             mut emulator,
-            loops,
+            state,
+            created,
             ..
-        } = { driver };
+        } = self;
+        let (mut observers, mut loops) = (state.loops.observers.take(), state.loops);
         emulator.finish()?;
         emulator.console.end_line()?;
-        let mut report = emulator.report(started.elapsed().as_secs_f64());
-        loops.finish(&mut report)?;
+        let mut report = emulator.report(0.0);
+        for observer in &mut observers {
+            observer.measure(&mut emulator.machine, &mut report);
+        }
+        loops.finish(&mut report);
         (report.notes).extend(scenario.disturbance.notes(&scenario.platform.description));
-        match failure {
-            Some(error) if error.kind() == ErrorKind::BadInput => return Err(error),
-            Some(error) => report.set_error((&error).into()),
-            None => {}
+        match state.end {
+            Some(Err(error)) if error.kind() == ErrorKind::BadInput => return Err(error),
+            Some(Err(error)) => report.set_error((&error).into()),
+            _ => {}
         }
-        harness.finish(&mut report)?;
-        journal.map_or(Ok(()), |journal| journal.end(&emulator.machine))?;
-        if let Some(chronicle) = chronicle {
-            chronicle.explain(emulator.machine, scenario, &medians, &mut report);
-            report.host.seconds = started.elapsed().as_secs_f64();
+        loops.plant.harness.finish(&mut report)?;
+        let last = observers.pop();
+        for observer in observers {
+            observer.finish(Cow::Borrowed(&emulator.machine), &loops, &mut report)?;
         }
+        if let Some(observer) = last {
+            observer.finish(Cow::Owned(emulator.machine), &loops, &mut report)?;
+        }
+        report.host.seconds = created.elapsed().as_secs_f64();
         Ok(report)
     }
+}
+
+fn time_of(seconds: f64) -> Result<Time> {
+    Time::from_seconds(seconds).ok_or_else(|| {
+        Error::bad_input(format_args!(
+            "a time must be from 0 to 1e9 s, and this is {seconds:?}"
+        ))
+    })
 }

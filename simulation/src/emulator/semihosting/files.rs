@@ -13,7 +13,7 @@ use rustix::io::Errno;
 use vpil_base::error::{Error, Result};
 use vpil_base::input::describe_io;
 
-/// The lower ones are the console's.
+/// The handles of files. Lower numbers are the console's.
 pub(super) const HANDLES: Range<u32> = 4..68;
 
 const FEATURES_NAME: &str = ":semihosting-features";
@@ -44,6 +44,15 @@ impl Files {
             folder: folder.map(enter).transpose()?,
             open: BTreeMap::new(),
         })
+    }
+
+    /// Whether there is neither a folder nor an open file.
+    pub fn is_unused(&self) -> bool {
+        self.folder.is_none() && self.open.is_empty()
+    }
+
+    pub fn close_all(&mut self) {
+        self.open.clear();
     }
 
     /// Why a call failed, if it was refused here and not by the operating system.
@@ -110,7 +119,7 @@ impl Files {
         Ok(self.open.remove(&handle).map(drop).ok_or(Errno::BADF)?)
     }
 
-    /// Fewer than `most` bytes only at the end of the file.
+    /// Reads fewer than `most` bytes only at the end of the file.
     pub fn read(&mut self, handle: u32, most: u32) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         self.get(handle)?

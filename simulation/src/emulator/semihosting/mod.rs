@@ -19,7 +19,7 @@ use self::numbers::*;
 use self::streams::write_string;
 use crate::emulator::console::{Console, Stream};
 
-const MOST_NOTICES: usize = 16;
+const MAX_NOTICES: usize = 16;
 
 /// How a call ends.
 pub(super) enum Answer {
@@ -32,11 +32,17 @@ pub(super) enum Answer {
 
 pub(super) struct Host {
     clock_hz: u64,
-    /// For each core.
+    /// The RAM that each core may use for its heap and its stack.
     free_ram: Vec<Range<u32>>,
     command_line: String,
     errno: u32,
     files: Files,
+    notices: Vec<String>,
+}
+
+/// What changes in a [`Host`] that has no files.
+pub(super) struct HostSnapshot {
+    errno: u32,
     notices: Vec<String>,
 }
 
@@ -64,6 +70,20 @@ impl Host {
             }
         };
         self.command_line = words.map(quoted).collect::<Vec<_>>().join(" ");
+    }
+
+    /// Saves the host, unless the firmware has a folder or an open file.
+    pub fn snapshot(&self) -> Option<HostSnapshot> {
+        self.files.is_unused().then(|| HostSnapshot {
+            errno: self.errno,
+            notices: self.notices.clone(),
+        })
+    }
+
+    pub fn restore(&mut self, saved: &HostSnapshot) {
+        self.errno = saved.errno;
+        self.notices.clone_from(&saved.notices);
+        self.files.close_all();
     }
 
     /// What the firmware asked for and did not get.
@@ -188,7 +208,7 @@ impl Host {
 
     fn notice(&mut self, text: String) {
         let text = printable(&text).into_owned();
-        if self.notices.len() < MOST_NOTICES && !self.notices.contains(&text) {
+        if self.notices.len() < MAX_NOTICES && !self.notices.contains(&text) {
             self.notices.push(text);
         }
     }

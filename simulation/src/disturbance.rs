@@ -6,31 +6,32 @@ use vpil_devices::aggressor::Aggressor;
 use vpil_platform::{Cycle, Eviction, Machine};
 use vpil_scenario::Disturbance;
 
-use super::rate::Rate;
+use crate::loops::Rate;
 
 /// The aggressor goes on for at most about this long after a step, and costs nothing from then on.
 const TURN: Cycle = 1024;
 
-pub(super) struct Disturber<'a> {
-    disturbance: &'a Disturbance,
+#[derive(Clone)]
+pub(crate) struct Disturber {
+    disturbance: Disturbance,
     latest_release: Option<Cycle>,
 }
 
-impl<'a> Disturber<'a> {
-    pub fn new(disturbance: &'a Disturbance) -> Option<Self> {
-        (disturbance.evict > 0.0 || disturbance.aggressor.is_some()).then_some(Self {
-            disturbance,
+impl Disturber {
+    pub fn new(disturbance: &Disturbance) -> Option<Self> {
+        (disturbance.evict > 0.0 || disturbance.aggressor.is_some()).then(|| Self {
+            disturbance: disturbance.clone(),
             latest_release: None,
         })
     }
 
-    /// Call it once the releases that are due have been made.
+    /// Evicts cache lines and starts the aggressor. Call it once the releases that are due have been made.
     pub fn act(&mut self, rates: &[Rate], machine: &mut Machine) {
         let running = rates.iter().filter_map(Rate::running);
         let Some(release) = running.map(|step| step.cycle).max() else {
             return;
         };
-        let Disturbance { evict, dirty, .. } = *self.disturbance;
+        let Disturbance { evict, dirty, .. } = self.disturbance;
         let random = Stream(0).with(self.disturbance.seed).with(machine.now());
         if self.latest_release < Some(release) && evict > 0.0 {
             self.latest_release = Some(release);

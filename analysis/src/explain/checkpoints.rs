@@ -1,4 +1,5 @@
-//! Keeps only the past that the chosen steps need, and explains them at the end.
+//! The checkpoint policy. A run is cut into intervals, each of which begins with a checkpoint and can
+//! be replayed. Only those that hold a step that may have to be explained are kept.
 
 use std::collections::BTreeMap;
 
@@ -6,16 +7,16 @@ use vpil_platform::{Cycle, Journal, Machine};
 use vpil_results::{Explanation, Histogram, Report, Step};
 use vpil_scenario::Scenario;
 
-use super::Wishes;
+use super::Options;
 use super::dissect::{Dissector, Subject, compare};
 use super::picks::{Extent, LEAD_IN, Picks};
 
-/// A chapter ends when it holds this much. The few that are kept are then small beside the rest of
+/// An interval ends when it holds this much. The few that are kept are then small beside the rest of
 /// the process, and a snapshot for every thousand steps or so is cheap beside those steps.
-const CHAPTER_BYTES: usize = 128 << 10;
+const INTERVAL_BYTES: usize = 128 << 10;
 
 /// A snapshot compares all memory, so on a platform with several times this much, it costs and
-/// chapters hold as many times more.
+/// intervals hold as many times more.
 const USUAL_MEMORY: usize = 8 << 20;
 
 /// About what a snapshot costs, in instructions of one core and of several that meet; and what a
@@ -24,39 +25,38 @@ const SNAPSHOT_WORK: [u64; 2] = [1 << 19, 1 << 17];
 const STEP_WORK: u64 = 512;
 
 /// What is kept of a run. It depends on nothing but the run, so the result does not either.
-pub struct Chronicle {
-    wishes: Wishes,
+pub(super) struct Checkpoints {
+    options: Options,
     /// `None` until the run has begun.
     journal: Option<Journal>,
     loops: Vec<Picks>,
     steps: u64,
-    open: Chapter,
+    open: Interval,
 }
 
 #[derive(Default)]
-struct Chapter {
+struct Interval {
     start: Cycle,
     steps: usize,
     /// It is full when the run has done this much work, or when it holds this much.
     last_work: u64,
-    most_bytes: usize,
+    max_bytes: usize,
 }
 
-impl Chronicle {
-    /// `None` if nothing is to be explained.
-    pub fn new(scenario: &Scenario, wishes: Wishes) -> Option<Self> {
+impl Checkpoints {
+    pub fn new(scenario: &Scenario, options: Options) -> Self {
         let picks = |(index, steps): (usize, u64)| {
-            let wanted = wishes.steps.iter().filter(|(of, _)| *of == index);
+            let wanted = options.steps.iter().filter(|(of, _)| *of == index);
             Picks::new(steps, wanted.map(|&(_, step)| step))
         };
         let steps = scenario.loops.iter().map(|control| control.steps);
-        (!wishes.nothing).then(|| Self {
+        Self {
             loops: steps.enumerate().map(picks).collect(),
-            wishes: wishes.clone(),
+            options: options.clone(),
             journal: None,
             steps: 0,
-            open: Chapter::default(),
-        })
+            open: Interval::default(),
+        }
     }
 
     /// Takes a step of the loop at `index` that has ended at the start of cycle `end`.
@@ -76,15 +76,15 @@ impl Chronicle {
         instructions.sum::<u64>() + STEP_WORK * self.steps
     }
 
-    /// Whether it is time for [`Self::turn_page`].
+    /// Whether it is time for [`Self::open_interval`].
     #[inline]
-    pub fn is_full(&self, machine: &Machine) -> bool {
+    pub fn is_due(&self, machine: &Machine) -> bool {
         let bytes = machine.journal_bytes() + self.open.steps * size_of::<Extent>();
-        bytes >= self.open.most_bytes || self.work(machine) >= self.open.last_work
+        bytes >= self.open.max_bytes || self.work(machine) >= self.open.last_work
     }
 
-    /// Opens a chapter. `loops` gives each one's durations so far, and its running step's release.
-    pub fn turn_page<'a>(
+    /// Takes a checkpoint. `loops` gives each one's durations so far, and its running step's release.
+    pub fn open_interval<'a>(
         &mut self,
         machine: &mut Machine,
         loops: impl Iterator<Item = (&'a Histogram, Option<Cycle>)>,
@@ -106,11 +106,11 @@ impl Chronicle {
             (machine.memory_bytes() / USUAL_MEMORY).max(1),
         );
         let snapshot = scale as u64 * SNAPSHOT_WORK[usize::from(machine.cores() > 1)];
-        self.open = Chapter {
+        self.open = Interval {
             start: now,
             steps: 0,
             last_work: work + work.max(snapshot).saturating_mul(snapshot).isqrt(),
-            most_bytes: scale * CHAPTER_BYTES,
+            max_bytes: scale * INTERVAL_BYTES,
         };
         match &mut self.journal {
             None => self.journal = Some(Journal::new(machine)),
@@ -133,10 +133,10 @@ impl Chronicle {
         let Some(journal) = self.journal else { return };
         let medians = self.loops.iter().zip(loops);
         let medians: Vec<_> = medians.map(|(picks, it)| picks.nearest(it.0)).collect();
-        // In order of time, so that one pass through a chapter serves all of its steps.
+        // In order of time, so that one pass through an interval serves all of its steps.
         let mut chosen = BTreeMap::new();
         for (index, picks) in self.loops.iter().enumerate() {
-            let single = match self.wishes.only_breakdown {
+            let single = match self.options.only_breakdown {
                 true => [picks.worst, None, None],
                 false => [picks.worst, picks.first_miss, medians[index]],
             };
@@ -144,7 +144,7 @@ impl Chronicle {
                 chosen.insert((extent.release, index, extent.step), *extent);
             }
         }
-        let mut dissector = Dissector::new(journal.close(machine), scenario, &self.wishes);
+        let mut dissector = Dissector::new(journal.close(machine), scenario, &self.options);
         let mut found = BTreeMap::new();
         for ((_, index, step), extent) in chosen {
             let subject = Subject {
@@ -179,7 +179,7 @@ impl Chronicle {
                     .map(|(cause, &cycles)| (cause.key().into(), cycles))
                     .collect(),
             );
-            if self.wishes.only_breakdown {
+            if self.options.only_breakdown {
                 continue;
             }
             let typical = &found[&(index, median.step)];

@@ -1,21 +1,20 @@
 //! One control loop as it runs: when it is released, and when its outputs act.
 
+use std::rc::Rc;
+
 use vpil_base::error::{Error, FailureKind, Result};
 use vpil_plant::Plant;
 use vpil_platform::Cycle;
-use vpil_report::views::LoopJournal;
 use vpil_results::Step;
 use vpil_scenario::time::{Ticks, Timebase};
-use vpil_scenario::{Actuation, ControlLoop};
+use vpil_scenario::{Actuation, ControlLoop, FIRST_IRQ};
 
-use super::comparison::Comparison;
-use super::process::Process;
-use super::sides::{Sides, connect};
-use super::tally::Tally;
+use super::statistics::Statistics;
+use crate::plant::{Ports, ScheduledPlant, connect};
 
 /// When a step began.
 #[derive(Clone, Copy)]
-pub(super) struct Release {
+pub(crate) struct Release {
     pub time: Ticks,
     pub cycle: Cycle,
     /// How long the step had run at the latest change of clock, and the cycle of that.
@@ -30,11 +29,13 @@ impl Release {
     }
 }
 
-pub(super) struct Rate<'a> {
-    pub control: &'a ControlLoop,
-    pub tally: Tally,
-    pub comparison: Option<Comparison<'a>>,
-    pub journal: Option<&'a mut LoopJournal>,
+/// The state of one control loop.
+#[derive(Clone)]
+pub(crate) struct Rate {
+    pub control: Rc<ControlLoop>,
+    /// The exception that releases it, if one does.
+    pub exception: Option<u16>,
+    pub statistics: Statistics,
     /// The plant time of the next release.
     pub next_time: Ticks,
     /// Whether the loop has done its steps and is no longer released.
@@ -53,22 +54,21 @@ pub(super) struct Rate<'a> {
     inputs: Vec<Option<usize>>,
     /// For each actuator, whether the running step has yet to write its register.
     unwritten: Vec<bool>,
-    /// The sensor registers.
+    /// The bits of the sensors at the latest release.
     latched: Vec<u64>,
     /// What the firmware saw and wrote, in the plant's units.
     sensors: Vec<f64>,
     actuators: Vec<f64>,
 }
 
-impl<'a> Rate<'a> {
-    pub fn new(control: &'a ControlLoop, plant: &dyn Plant, timebase: Timebase) -> Result<Self> {
-        let Sides { inputs, outputs } = Sides::of(plant);
+impl Rate {
+    pub fn new(control: &ControlLoop, plant: &dyn Plant, timebase: Timebase) -> Result<Self> {
+        let Ports { inputs, outputs } = Ports::of(plant);
         let owner = (&*control.name, &control.table);
         Ok(Self {
-            control,
-            tally: Tally::new(control, timebase),
-            comparison: None,
-            journal: None,
+            control: Rc::new(control.clone()),
+            exception: control.binding.is_none().then(|| FIRST_IRQ + control.irq),
+            statistics: Statistics::new(control, timebase),
             next_time: 0,
             retired: false,
             idle_since: 0,
@@ -87,7 +87,7 @@ impl<'a> Rate<'a> {
         })
     }
 
-    /// Goes over to another clock at `cycle`. A tick of the old timebase has `factor` of the new.
+    /// Switches to another clock at `cycle`. A tick of the old timebase has `factor` of the new.
     pub fn change_clock(&mut self, cycle: Cycle, timebase: Timebase, factor: Ticks) {
         if let Some(release) = &mut self.latest {
             release.before = (release.elapsed(cycle, self.timebase) * factor, cycle);
@@ -97,7 +97,7 @@ impl<'a> Rate<'a> {
         self.step_limit = timebase.whole_cycles(self.control.step_limit);
         self.period = timebase.ticks(self.control.period);
         self.deadline = timebase.ticks(self.control.deadline);
-        self.tally
+        self.statistics
             .change_clock(timebase, self.has_been_released() && !self.is_done());
     }
 
@@ -146,11 +146,11 @@ impl<'a> Rate<'a> {
 
     /// Whether it has done its steps. Further ones only keep the plant and the cores' load real.
     pub fn is_done(&self) -> bool {
-        self.tally.steps() == self.control.steps
+        self.statistics.steps() == self.control.steps
     }
 
     /// Whether it has done its steps and is still released, though it need not be.
-    pub fn is_spare(&self) -> bool {
+    pub fn can_retire(&self) -> bool {
         self.is_done() && !self.retired && !self.is_bound()
     }
 
@@ -169,42 +169,48 @@ impl<'a> Rate<'a> {
     }
 
     /// Takes a release that the firmware made at `cycle`, and says whether it begins a step.
-    pub fn fire(&mut self, cycle: Cycle, origin: Cycle, process: &mut Process) -> Result<bool> {
+    pub fn take_release(
+        &mut self,
+        cycle: Cycle,
+        origin: Cycle,
+        plant: &mut ScheduledPlant,
+    ) -> Result<bool> {
         if !self.is_done() {
             let time = self.timebase.ticks_in(cycle - origin);
-            self.tally.pace.record(self.timebase.seconds(time));
-            self.tally.skipped += u64::from(self.running);
+            self.statistics.releases.record(self.timebase.seconds(time));
+            self.statistics.skipped += u64::from(self.running);
         }
         if self.running {
             return Ok(false);
         }
-        // Under `ideal`, a stated period keeps the firmware's jitter out of the signals.
-        let has_period = self
-            .control
-            .binding
-            .as_ref()
-            .is_some_and(|it| it.has_period);
-        if !(has_period && self.control.actuation == Actuation::Ideal) {
+        if !self.ignores_jitter() {
             self.next_time = self.timebase.ticks_in(cycle - origin);
         }
-        self.release(cycle, process).map(|_| true)
+        self.release(cycle, plant).map(|_| true)
     }
 
     /// Counts a call of a bound function that served no release. Says whether the plant feels it.
     pub fn admit_stray_call(&mut self) -> bool {
-        self.tally.pace.stray_calls += u64::from(!self.is_done());
+        self.statistics.releases.stray_calls += u64::from(!self.is_done());
         self.control.actuation != Actuation::Ideal
     }
 
-    /// The step under way.
+    /// Whether its releases are at multiples of its stated period in plant time, whenever the
+    /// firmware makes them. Under `ideal`, that keeps the firmware's jitter out of the signals.
+    pub fn ignores_jitter(&self) -> bool {
+        let binding = self.control.binding.as_ref();
+        binding.is_some_and(|it| it.has_period) && self.control.actuation == Actuation::Ideal
+    }
+
+    /// The release of the step under way.
     pub fn running(&self) -> Option<Release> {
         self.latest.filter(|_| self.running)
     }
 
     /// Begins the next step at `cycle`, and gives the bits of its sensors.
-    pub fn release(&mut self, cycle: Cycle, process: &mut Process) -> Result<&[u64]> {
+    pub fn release(&mut self, cycle: Cycle, plant: &mut ScheduledPlant) -> Result<&[u64]> {
         let time = self.next_time;
-        let outputs = process.sample(time)?;
+        let outputs = plant.sample(time)?;
         let judged = !self.is_done();
         for (slot, signal) in self.control.sensors.iter().enumerate() {
             let Some(output) = self.outputs[slot] else {
@@ -213,10 +219,7 @@ impl<'a> Rate<'a> {
             let (bits, saturated) = signal.encode(outputs[output]);
             self.latched[slot] = bits;
             self.sensors[slot] = signal.decode(signal.encoding().value(bits));
-            self.tally.saturations[slot] += u64::from(saturated && judged);
-        }
-        if let Some(journal) = self.journal.as_mut().filter(|_| judged) {
-            journal.release(cycle, outputs);
+            self.statistics.saturations[slot] += u64::from(saturated && judged);
         }
         let before = (0, cycle);
         self.latest = Some(Release {
@@ -235,7 +238,7 @@ impl<'a> Rate<'a> {
         slot: usize,
         number: f64,
         written: Ticks,
-        process: &mut Process,
+        plant: &mut ScheduledPlant,
     ) -> Result<()> {
         let signal = &self.control.actuators[slot];
         let value = signal.decode(number);
@@ -246,9 +249,9 @@ impl<'a> Rate<'a> {
         }
         self.actuators[slot] = value;
         let stray = self.latest.is_some() && !self.running && !self.is_done();
-        self.tally.stray_writes += u64::from(stray && !self.is_bound());
+        self.statistics.stray_writes += u64::from(stray && !self.is_bound());
         let time = match (self.control.actuation, self.latest) {
-            (Actuation::Ideal, _) => process.time(),
+            (Actuation::Ideal, _) => plant.time(),
             (Actuation::Let, Some(release)) if written <= self.last_on_time(release) => {
                 release.time + self.deadline
             }
@@ -256,7 +259,7 @@ impl<'a> Rate<'a> {
             (Actuation::Timed | Actuation::Let, _) => written,
         };
         if let Some(input) = self.inputs[slot] {
-            process.schedule(time, input, value);
+            plant.schedule(time, input, value);
         }
         Ok(())
     }
@@ -288,19 +291,18 @@ impl<'a> Rate<'a> {
             let releases = (last - self.next_time) / self.period + 1;
             self.next_time += releases * self.period;
             if !self.is_done() {
-                self.tally.skipped += releases as u64;
+                self.statistics.skipped += releases as u64;
             }
         }
     }
 
-    /// Ends the running step at the start of cycle `now`, and gives it if it is judged.
-    pub fn end_step(&mut self, now: Cycle, origin: Cycle) -> Result<Option<Step<'_>>> {
+    /// Ends the running step at the start of cycle `now`. If the step is judged, this returns it and
+    /// the number of releases that have been skipped so far.
+    pub fn end_step(&mut self, now: Cycle, origin: Cycle) -> Option<(Step<'_>, u64)> {
         self.skip_releases(now, origin);
         let judged = self.running().filter(|_| !self.is_done());
         (self.running, self.idle_since) = (false, now);
-        let Some(release) = judged else {
-            return Ok(None);
-        };
+        let release = judged?;
         let (cycles, elapsed) = (now - release.cycle, release.elapsed(now, self.timebase));
         let slack = match self.control.deadline.is_in_cycles() {
             true => i128::from(self.control.deadline.whole_cycles()) - i128::from(cycles),
@@ -308,26 +310,19 @@ impl<'a> Rate<'a> {
                 .div_euclid(self.timebase.per_cycle() as i128),
         };
         let step = Step {
-            number: self.tally.steps(),
+            number: self.statistics.steps(),
             time: self.timebase.seconds(release.time),
             cycles,
             missed: slack < 0,
             sensors: &self.sensors,
             actuators: &self.actuators,
         };
-        self.tally
+        self.statistics
             .record(&step, self.timebase.seconds(elapsed), slack as i64);
-        if let Some(comparison) = &mut self.comparison {
-            comparison.compare(&step)?;
-        }
-        if let Some(journal) = &mut self.journal {
-            let compared = self.comparison.as_ref().map(Comparison::latest);
-            journal.record(&step, self.tally.skipped, compared)?;
-        }
-        Ok(Some(step))
+        Some((step, self.statistics.skipped))
     }
 
-    /// Gives up a loop that has done its steps, along with any step under way.
+    /// Stops releasing a loop that has done its steps, along with any step under way.
     pub fn retire(&mut self) {
         (self.retired, self.running) = (true, false);
     }

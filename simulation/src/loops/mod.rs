@@ -1,29 +1,56 @@
-//! All control loops around the plant. Nothing here knows of processors: the firmware is a log.
+//! The control loops around the plant.
+//!
+//! A loop is *released* once in each period: its sensors are sampled, and a *step* of the firmware
+//! begins. The step ends when it has written every actuator, and is judged against the deadline.
+//! The simulation releases a loop of the environment interface. Firmware releases a *bound* loop
+//! itself, with an interrupt or a call.
+//!
+//! Plant time begins at the *origin*, the cycle of the first release. The plant is never ahead of
+//! the machine, and advances only when an input changes or an output is wanted. So events must be
+//! handed to [`Loops`] in order of time.
 
-use vpil_analysis::explain::Chronicle;
+mod bound;
+mod comparison;
+mod controllers;
+mod misses;
+mod rate;
+mod releases;
+mod statistics;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 use vpil_base::error::{Error, FailureKind, Result};
 use vpil_base::words::count;
 use vpil_devices::environment::{Action, Entry};
 use vpil_devices::stm32f4::Written;
-use vpil_platform::{Cycle, Machine};
+use vpil_plant::{Controller, Plant};
+use vpil_platform::Cycle;
 use vpil_results::{Report, Verdict};
+use vpil_scenario::recording::Recording;
 use vpil_scenario::time::{Ticks, Timebase};
-use vpil_scenario::{Actuation, Scenario};
+use vpil_scenario::{Actuation, Scenario, Source};
 
-use super::process::Process;
-use super::rate::Rate;
-use super::rows::StepWriter;
-use crate::emulator::{LoopStatus, Status};
+pub(crate) use self::bound::Monitor;
+pub(crate) use self::rate::Rate;
 
-pub(super) struct Loops<'a> {
-    scenario: &'a Scenario,
+use self::comparison::{Comparison, Model, Oracle};
+use self::controllers::Controllers;
+use crate::observer::{EndedStep, LoopStatus, Observers, Status};
+use crate::plant::{Harness, ScheduledPlant};
+
+#[derive(Clone)]
+pub(crate) struct Loops<'a> {
+    scenario: Arc<Scenario>,
     timebase: Timebase,
-    pub process: Process<'a>,
-    /// That of the `[wiring]`.
+    pub plant: ScheduledPlant<'a>,
+    /// The interval at which the `[wiring]` polls the plant.
     pub interval: Ticks,
-    pub rates: Vec<Rate<'a>>,
-    pub chronicle: Option<Chronicle>,
-    csv: Option<StepWriter<'a>>,
+    /// The state of each loop, in the scenario's order.
+    pub rates: Vec<Rate>,
+    /// For each loop, the comparison with its reference, if it has one.
+    pub comparisons: Vec<Option<Comparison<'a>>>,
+    pub observers: Observers<'a>,
     /// Whether the plant waits for every step.
     ideal: bool,
     /// The cycle of plant time zero, once a loop has begun. It moves on while the plant waits.
@@ -36,26 +63,51 @@ pub(super) struct Loops<'a> {
 }
 
 impl<'a> Loops<'a> {
+    /// Connects the scenario's loops to the plant and to their references. A controller in `supplied`
+    /// takes precedence over the built-in one of its name.
     pub fn new(
-        scenario: &'a Scenario,
-        process: Process<'a>,
-        rates: Vec<Rate<'a>>,
-        csv: Option<StepWriter<'a>>,
-    ) -> Self {
-        Self {
-            scenario,
-            timebase: scenario.timebase(),
-            interval: interval(scenario, scenario.timebase()),
-            process,
+        scenario: &Arc<Scenario>,
+        harness: Harness<'a>,
+        supplied: BTreeMap<String, Box<dyn Controller + 'a>>,
+        observers: Observers<'a>,
+    ) -> Result<Self> {
+        let timebase = scenario.timebase();
+        let signals = [harness.inputs(), harness.outputs()].concat();
+        let mut controllers = Controllers::new(supplied);
+        let (mut rates, mut comparisons) = (Vec::new(), Vec::new());
+        for control in &scenario.loops {
+            let rate = Rate::new(control, &harness, timebase)?;
+            let oracle = match control.reference.as_ref().map(|it| &it.source) {
+                None => None,
+                Some(Source::Controller(name)) => {
+                    let controller = controllers.take(control, name)?;
+                    Some(Oracle::Model(Model::new(control, controller)?))
+                }
+                Some(Source::Csv(path)) => {
+                    let names: Vec<_> = control.actuators.iter().map(|it| &*it.name).collect();
+                    let recording =
+                        Recording::open(path, &control.name, &names, &signals, control.steps)?;
+                    Some(Oracle::Recording(Box::new(recording)))
+                }
+            };
+            comparisons.push(oracle.map(|oracle| Comparison::new(rate.control.clone(), oracle)));
+            rates.push(rate);
+        }
+        controllers.check_all_taken(scenario)?;
+        Ok(Self {
+            scenario: scenario.clone(),
+            timebase,
+            interval: interval(scenario, timebase),
+            plant: ScheduledPlant::new(harness, timebase),
             ideal: (rates.iter()).any(|rate| rate.control.actuation == Actuation::Ideal),
             rates,
-            chronicle: None,
-            csv,
+            comparisons,
+            observers,
             origin: None,
             started: false,
             waits: 0,
             notes: Vec::new(),
-        }
+        })
     }
 
     /// Whether a loop can go on only when the firmware releases it, or writes START.
@@ -82,12 +134,23 @@ impl<'a> Loops<'a> {
         self.timebase.ticks_in(cycles.unwrap_or(0))
     }
 
+    /// The plant time that has been reached at the start of cycle `now`. Unlike
+    /// [`time_at`](Self::time_at), it stands still while the plant waits for the firmware.
+    pub fn present(&self, now: Cycle) -> Ticks {
+        if self.ideal && self.rates.iter().any(|rate| rate.running().is_some()) {
+            return self.plant.time();
+        }
+        let awaited = self.rates.iter().filter(|rate| rate.ignores_jitter());
+        let time = awaited.fold(self.time_at(now), |time, rate| time.min(rate.next_time));
+        time.max(self.plant.time())
+    }
+
     /// The first cycle that starts at or after a plant time, once that time has begun.
     pub fn cycle_at(&self, time: Ticks) -> Option<Cycle> {
         Some(self.origin? + self.timebase.cycle_at(time))
     }
 
-    /// Gives the cores another clock from `cycle` on, once all before it has been absorbed.
+    /// Gives the cores another clock from `cycle` on, once every earlier event has been handled.
     pub fn change_clock(&mut self, cycle: Cycle, core_hz: u64) -> Result<()> {
         let cycles = self.origin.map_or(0, |origin| cycle.saturating_sub(origin));
         let timer_hz = self
@@ -100,15 +163,15 @@ impl<'a> Loops<'a> {
             let cause = format!("with {core_hz} Hz, the run's clocks have no common unit of time");
             return Err(Error::new(FailureKind::Gap, cause));
         };
-        (self.timebase, self.interval) = (timebase, interval(self.scenario, timebase));
-        self.process.refine(timebase, factor);
+        (self.timebase, self.interval) = (timebase, interval(&self.scenario, timebase));
+        self.plant.refine(timebase, factor);
         for rate in &mut self.rates {
             rate.change_clock(cycle, timebase, factor);
         }
         Ok(())
     }
 
-    /// Takes in a write to a chip's register that is an actuator.
+    /// Handles a write to a chip's register that is an actuator.
     pub fn take_write(&mut self, Written { at, address, value }: Written) -> Result<()> {
         for index in 0..self.rates.len() {
             if self.rates[index].take_write(address, value) {
@@ -118,42 +181,12 @@ impl<'a> Loops<'a> {
         Ok(())
     }
 
-    /// Lets the chronicle take a snapshot, if one is due.
-    pub fn keep_chronicle(&mut self, machine: &mut Machine) {
-        if let Some(chronicle) = self.chronicle.as_mut().filter(|it| it.is_full(machine)) {
-            let release = |rate: &Rate| {
-                rate.running()
-                    .filter(|_| !rate.is_done())
-                    .map(|it| it.cycle)
-            };
-            chronicle.turn_page(
-                machine,
-                self.rates
-                    .iter()
-                    .map(|it| (&it.tally.durations, release(it))),
-            );
-        }
-    }
-
     pub fn are_done(&self) -> bool {
         self.rates.iter().all(Rate::is_done)
     }
 
-    /// What a debugger shows of the loops and the plant.
-    pub fn status(&self) -> Status {
-        let status = |rate: &Rate| LoopStatus {
-            done: rate.tally.steps(),
-            running: (rate.running()).map(|it| (it.cycle, rate.last_cycle_on_time(it))),
-        };
-        Status {
-            loops: self.rates.iter().map(status).collect(),
-            plant_seconds: self.timebase.seconds(self.process.time()),
-            signals: self.process.signals(),
-        }
-    }
-
-    /// Takes in something that the firmware did.
-    pub fn absorb(&mut self, Entry { at, action }: Entry) -> Result<()> {
+    /// Handles an access of the firmware to the environment interface.
+    pub fn handle(&mut self, Entry { at, action }: Entry) -> Result<()> {
         let index = |channel| {
             let on_channel = |rate: &Rate| rate.control.own_channel() == Some(channel);
             let index = self.rates.iter().position(on_channel);
@@ -189,27 +222,47 @@ impl<'a> Loops<'a> {
     }
 
     /// Takes a release that the firmware made at `cycle`. Says whether it begins a step.
-    pub fn fire(&mut self, index: usize, cycle: Cycle) -> Result<bool> {
+    pub fn take_release(&mut self, index: usize, cycle: Cycle) -> Result<bool> {
         let origin = self.begin(cycle);
-        self.rates[index].fire(cycle, origin, &mut self.process)
+        let begins = self.rates[index].take_release(cycle, origin, &mut self.plant)?;
+        if begins {
+            self.announce_release(index, cycle);
+        }
+        Ok(begins)
+    }
+
+    fn announce_release(&self, index: usize, cycle: Cycle) {
+        if !self.rates[index].is_done() {
+            for observer in self.observers.borrow_mut().iter_mut() {
+                observer.release(index, cycle, self.plant.outputs());
+            }
+        }
     }
 
     /// Takes the number that an actuator has from the start of cycle `at`.
     pub fn actuate(&mut self, index: usize, slot: usize, number: f64, at: Cycle) -> Result<()> {
         let written = self.time_at(at);
-        self.rates[index].actuate(slot, number, written, &mut self.process)
+        self.rates[index].actuate(slot, number, written, &mut self.plant)
     }
 
     /// Ends a loop's running step at the start of cycle `at`.
     pub fn end_step(&mut self, index: usize, at: Cycle) -> Result<()> {
-        let step = self.rates[index].end_step(at, self.origin.unwrap_or(at))?;
-        if let Some((step, chronicle)) = step.as_ref().zip(self.chronicle.as_mut()) {
-            chronicle.record(index, step, at);
+        let origin = self.origin.unwrap_or(at);
+        let Some((step, skipped)) = self.rates[index].end_step(at, origin) else {
+            return Ok(());
+        };
+        if let Some(comparison) = &mut self.comparisons[index] {
+            comparison.compare(&step)?;
         }
-        match step.zip(self.csv.as_mut()) {
-            Some((step, csv)) => csv.write(index, &step),
-            None => Ok(()),
-        }
+        let ended = EndedStep {
+            index,
+            step,
+            end: at,
+            skipped,
+            compared: self.comparisons[index].as_ref().map(Comparison::latest),
+        };
+        let mut observers = self.observers.borrow_mut();
+        observers.iter_mut().try_for_each(|it| it.step(&ended))
     }
 
     /// The loop that is released next and the cycle at which that is due, unless a step ends
@@ -227,23 +280,24 @@ impl<'a> Loops<'a> {
     }
 
     /// Makes the releases that are due at the start of cycle `now`, once every write before it has
-    /// been absorbed. `latch` gets each one's channel and sensors.
+    /// been handled. `latch` gets each one's channel and sensors.
     pub fn release_due(&mut self, now: Cycle, mut latch: impl FnMut(usize, &[u64])) -> Result<()> {
         while let Some((index, due)) = self.next_release().filter(|&(_, due)| due <= now) {
             debug_assert!(self.ideal || due == now, "only a plant that waits is late");
             self.origin = self.origin.map(|origin| origin + (now - due));
             self.waits += u64::from(due < now);
             let rate = &mut self.rates[index];
-            latch(rate.control.channel, rate.release(now, &mut self.process)?);
+            latch(rate.control.channel, rate.release(now, &mut self.plant)?);
+            self.announce_release(index, now);
         }
         // Without this, the writes of a step that never ends would pile up.
-        self.process.apply_changes(self.time_at(now))
+        self.plant.apply_changes(self.time_at(now))
     }
 
     /// Stops releasing the loops that have done their steps, and says whether there were any.
     pub fn retire_done(&mut self, now: Cycle) -> bool {
         let before = self.notes.len();
-        for rate in self.rates.iter_mut().filter(|rate| rate.is_spare()) {
+        for rate in self.rates.iter_mut().filter(|rate| rate.can_retire()) {
             rate.retire();
             self.notes.push(format!(
                 "loop `{}` had done its steps, and was not released after cycle {now}, \
@@ -254,24 +308,22 @@ impl<'a> Loops<'a> {
         self.notes.len() > before
     }
 
-    /// Completes the CSV file, and adds the loops' figures, notes and verdict to `report`.
-    pub fn finish(mut self, report: &mut Report) -> Result<()> {
-        self.csv.as_mut().map_or(Ok(()), StepWriter::flush)?;
+    /// Adds the loops' figures, notes and verdict to `report`.
+    pub fn finish(&mut self, report: &mut Report) {
         report.notes.extend(self.note_on_ideal());
-        for mut rate in self.rates {
+        for (rate, comparison) in self.rates.iter_mut().zip(&self.comparisons) {
             if let Some(origin) = self.origin {
                 rate.skip_releases(report.cycles, origin);
             }
-            let reference = rate.comparison.map(|comparison| comparison.finish());
-            let figures = rate.tally.report(rate.control, reference);
+            let reference = comparison.as_ref().map(Comparison::report);
+            let figures = rate.statistics.report(&rate.control, reference);
             if !figures.passed() {
                 report.verdict = Verdict::Fail;
             }
             report.loops.insert(rate.control.name.clone(), figures);
-            report.notes.extend(rate.tally.notes(rate.control));
+            report.notes.extend(rate.statistics.notes(&rate.control));
         }
         report.notes.append(&mut self.notes);
-        Ok(())
     }
 
     fn note_on_ideal(&self) -> Option<String> {
@@ -294,6 +346,30 @@ impl<'a> Loops<'a> {
         } else {
             None
         }
+    }
+}
+
+impl Status for Loops<'_> {
+    fn loops(&self) -> Vec<LoopStatus<'_>> {
+        let statuses = self.rates.iter().map(|rate| LoopStatus {
+            durations: &rate.statistics.durations,
+            is_done: rate.is_done(),
+            running: (rate.running()).map(|it| (it.cycle, rate.last_cycle_on_time(it))),
+            exception: rate.exception,
+        });
+        statuses.collect()
+    }
+
+    fn plant_seconds(&self) -> f64 {
+        self.timebase.seconds(self.plant.time())
+    }
+
+    fn signal_names(&self) -> [&[String]; 2] {
+        [self.plant.harness.inputs(), self.plant.harness.outputs()]
+    }
+
+    fn signals(&self) -> Vec<f64> {
+        self.plant.signals()
     }
 }
 

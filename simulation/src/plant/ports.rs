@@ -7,12 +7,12 @@ use vpil_scenario::document::Document;
 use vpil_scenario::signals::Signal;
 
 /// The names of a plant's signals, and what errors call them.
-pub(super) struct Sides<'a> {
+pub(crate) struct Ports<'a> {
     pub inputs: (&'static str, &'a [String]),
     pub outputs: (&'static str, &'a [String]),
 }
 
-impl<'a> Sides<'a> {
+impl<'a> Ports<'a> {
     pub fn of(plant: &'a dyn Plant) -> Self {
         Self {
             inputs: ("input", plant.inputs()),
@@ -23,7 +23,7 @@ impl<'a> Sides<'a> {
 
 /// Finds each of `signals` that is no register on one side of the plant. They are the `list` of the
 /// loop or the wiring that has this name and table.
-pub(super) fn connect(
+pub(crate) fn connect(
     (owner, table): (&str, &Document),
     list: &str,
     signals: &[Signal],

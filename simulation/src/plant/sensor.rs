@@ -2,37 +2,10 @@
 
 use std::collections::VecDeque;
 
-use schemars::JsonSchema;
-use serde::Deserialize;
 use vpil_base::error::Result;
 use vpil_base::random::Stream;
-
-use super::Sampling;
-use crate::time::{Time, Window, has_come, next_of};
-
-/// An item of a sensor's `faults`.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct FaultTable {
-    /// `stuck` holds the reading, and `dropout` loses it.
-    kind: FaultKind,
-    /// When it begins. By default 0.
-    #[serde(default)]
-    from: Time,
-    /// When it ends. By default never.
-    to: Option<Time>,
-    /// What the sensor shows meanwhile.
-    value: Option<f64>,
-    /// For a dropout, the share of the readings that is lost.
-    probability: Option<f64>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-enum FaultKind {
-    Stuck,
-    Dropout,
-}
+use vpil_scenario::signals::{FaultKind, FaultTable, Sampling};
+use vpil_scenario::time::{Time, Window, has_come, next_of};
 
 #[derive(Clone)]
 struct Fault {
@@ -44,7 +17,7 @@ struct Fault {
 }
 
 #[derive(Clone)]
-pub struct Sensor {
+pub(super) struct Sensor {
     /// The period of its loop, if that is known ahead.
     period: Option<Time>,
     phase: f64,
@@ -58,7 +31,7 @@ pub struct Sensor {
 }
 
 impl Sensor {
-    /// The model of one of a loop's sensors.
+    /// Makes the model of one of a loop's sensors.
     pub fn new(sampling: &Sampling, slot: usize) -> Result<Self> {
         let (keys, slot) = (&sampling.sensors[slot], slot.to_string());
         let refusal = |key: &[&str], cause: &str| {

@@ -1,4 +1,11 @@
-//! Follows the firmware of a loop that is bound by name: its interrupt, and calls of its function.
+//! Monitors the firmware of a loop that is bound by name.
+//!
+//! Such firmware knows nothing of the loop. The machine stops where the loop's interrupt is raised,
+//! where its function is entered, and where that returns. The first is the release. At the second,
+//! the sensors are stored in the firmware's variables, and at the third the actuators are loaded from
+//! them, which ends the step. None of this takes a cycle.
+
+use std::rc::Rc;
 
 use vpil_base::error::{Error, FailureKind, Result};
 use vpil_base::words::nearest;
@@ -7,18 +14,19 @@ use vpil_platform::{Machine, Point, Sighting, Watcher};
 use vpil_scenario::signals::Signal;
 use vpil_scenario::{Binding, ControlLoop, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
 
-use super::loops::Loops;
-use super::variables;
+use super::Loops;
 use crate::emulator::Emulator;
+use crate::variables;
 
 /// The lowest value that returns from an exception when a handler writes it to PC.
 const EXC_RETURN: u32 = 0xF000_0000;
 
-pub(super) struct Follower<'a> {
+#[derive(Clone)]
+pub(crate) struct Monitor {
     /// The loop's position among all.
     index: usize,
-    control: &'a ControlLoop,
-    binding: &'a Binding,
+    control: Rc<ControlLoop>,
+    binding: Rc<Binding>,
     pub exception: Option<u16>,
     /// How often the exception has been raised.
     raises: u64,
@@ -32,18 +40,18 @@ pub(super) struct Follower<'a> {
 /// An activation of the function.
 #[derive(Clone, Copy)]
 struct Call {
-    /// What its return will be: whatever else happens, only that leaves SP as it was at entry.
+    /// The point at which it returns. Only the true return meets it with SP as it was at entry.
     exit: Point,
     sp: u32,
     /// Whether it serves a release.
     is_step: bool,
 }
 
-impl<'a> Follower<'a> {
+impl Monitor {
     pub fn new(
         index: usize,
-        control: &'a ControlLoop,
-        binding: &'a Binding,
+        control: &Rc<ControlLoop>,
+        binding: &Binding,
         machine: &mut Machine,
         images: &[Image],
     ) -> Result<Self> {
@@ -63,8 +71,8 @@ impl<'a> Follower<'a> {
         }
         Ok(Self {
             index,
-            control,
-            binding,
+            control: control.clone(),
+            binding: Rc::new(binding.clone()),
             exception,
             raises: 0,
             entry,
@@ -108,7 +116,7 @@ impl<'a> Follower<'a> {
         let counted = self.raises.checked_sub(self.binding.after);
         self.raises += 1;
         if counted.is_some_and(|count| count.is_multiple_of(self.binding.every)) {
-            self.awaited |= loops.fire(self.index, seen.at)?;
+            self.awaited |= loops.take_release(self.index, seen.at)?;
         }
         if self.binding.function.is_none() {
             self.entry = handler_of(exception, machine, seen.core);
@@ -140,14 +148,14 @@ impl<'a> Follower<'a> {
             return Ok(());
         }
         if self.exception.is_none() {
-            self.awaited = loops.fire(self.index, seen.at)?;
+            self.awaited = loops.take_release(self.index, seen.at)?;
         }
         let is_step = std::mem::take(&mut self.awaited);
         let rate = &mut loops.rates[self.index];
         if is_step {
             let sensors = self.control.sensors.iter().zip(rate.latched());
             for (signal, &bits) in sensors.filter(|(signal, _)| signal.register.is_none()) {
-                variables::store(signal, bits, &mut emulator.machine, seen.core)
+                variables::store_sensor(signal, bits, &mut emulator.machine, seen.core)
                     .map_err(|cause| self.misuse(signal, cause, emulator))?;
             }
         }
@@ -176,7 +184,7 @@ impl<'a> Follower<'a> {
             return Ok(());
         }
         for (slot, signal) in self.control.actuators.iter().enumerate() {
-            let number = variables::load(signal, &emulator.machine, seen.core)
+            let number = variables::load_actuator(signal, &emulator.machine, seen.core)
                 .map_err(|cause| self.misuse(signal, cause, emulator))?;
             loops.actuate(self.index, slot, number, seen.at)?;
         }
@@ -194,7 +202,7 @@ impl<'a> Follower<'a> {
 
     /// What the loop at `index` is waiting for, if it is this one.
     pub fn awaits(&self, index: usize) -> Option<String> {
-        let (binding, core) = (self.binding, self.control.io_core);
+        let (binding, core) = (&self.binding, self.control.io_core);
         let function =
             (binding.function.as_ref()).map_or("its handler".into(), |it| format!("`{}`", it.name));
         let inlining = binding

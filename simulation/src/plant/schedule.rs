@@ -1,4 +1,4 @@
-//! The plant as it runs: its time, its inputs, and the changes to them that lie ahead.
+//! The plant's time, its inputs, and the changes to them that lie ahead.
 
 use std::collections::VecDeque;
 use std::fmt::Display;
@@ -7,14 +7,17 @@ use vpil_base::error::{Error, FailureKind, Result};
 use vpil_plant::Plant;
 use vpil_scenario::time::{Ticks, Timebase};
 
+use super::Harness;
+
 /// A plant that moves on only when an input changes or its outputs are wanted.
-pub(super) struct Process<'a> {
-    plant: &'a mut dyn Plant,
+#[derive(Clone)]
+pub(crate) struct ScheduledPlant<'a> {
+    pub harness: Harness<'a>,
     timebase: Timebase,
     time: Ticks,
     inputs: Vec<f64>,
     outputs: Vec<f64>,
-    /// In order of time, with at most one for each input and time.
+    /// The changes that lie ahead, in order of time. There is at most one for each input and time.
     changes: VecDeque<Change>,
 }
 
@@ -25,12 +28,12 @@ struct Change {
     value: f64,
 }
 
-impl<'a> Process<'a> {
-    pub fn new(plant: &'a mut dyn Plant, timebase: Timebase) -> Self {
+impl<'a> ScheduledPlant<'a> {
+    pub fn new(harness: Harness<'a>, timebase: Timebase) -> Self {
         Self {
-            inputs: plant.start_inputs(),
-            outputs: vec![0.0; plant.outputs().len()],
-            plant,
+            inputs: harness.start_inputs(),
+            outputs: vec![0.0; harness.outputs().len()],
+            harness,
             timebase,
             time: 0,
             changes: VecDeque::new(),
@@ -54,7 +57,12 @@ impl<'a> Process<'a> {
         [&self.inputs[..], &self.outputs].concat()
     }
 
-    /// Has an input take a value from `time` on, which must not be in the plant's past.
+    /// The outputs as last sampled.
+    pub fn outputs(&self) -> &[f64] {
+        &self.outputs
+    }
+
+    /// Gives an input a value from `time` on, which must not be in the plant's past.
     pub fn schedule(&mut self, time: Ticks, input: usize, value: f64) {
         let end = self.changes.partition_point(|other| other.time <= time);
         let earlier = self.changes.range_mut(..end).rev();
@@ -74,14 +82,14 @@ impl<'a> Process<'a> {
         Ok(())
     }
 
-    /// The outputs at `time`, after any change at that very instant. All are finite.
+    /// Reads the outputs at `time`, after any change at that very instant. All are finite.
     pub fn sample(&mut self, time: Ticks) -> Result<&[f64]> {
         self.apply_changes(time)?;
         self.advance(time)?;
         let seconds = self.timebase.seconds(time);
-        let read = self.plant.read(seconds, &self.inputs, &mut self.outputs);
+        let read = self.harness.read(seconds, &self.inputs, &mut self.outputs);
         read.map_err(|error| failure(seconds, error))?;
-        let mut outputs = self.plant.outputs().iter().zip(&self.outputs);
+        let mut outputs = self.harness.outputs().iter().zip(&self.outputs);
         match outputs.find(|(_, value)| !value.is_finite()) {
             Some((name, value)) => Err(failure(seconds, format!("its output `{name}` is {value}"))),
             None => Ok(&self.outputs),
@@ -93,7 +101,7 @@ impl<'a> Process<'a> {
         if time > self.time {
             let [from, to] = [self.time, time].map(|time| self.timebase.seconds(time));
             self.time = time;
-            let advanced = self.plant.advance(from, to, &self.inputs);
+            let advanced = self.harness.advance(from, to, &self.inputs);
             advanced.map_err(|error| failure(to, error))?;
         }
         Ok(())

@@ -1,7 +1,9 @@
 //! The wires between a chip and the plant, as they run.
 //!
 //! Edges reach the plant at their tick, and an ADC gets the voltage of its sampling instant. The
-//! plant cannot run ahead to find the edges of its own outputs, so those are looked at regularly.
+//! plant cannot run ahead to find the edges of its own outputs, so those are polled regularly.
+
+use std::rc::Rc;
 
 use vpil_base::error::{Error, FailureKind, Result};
 use vpil_devices::Stm32f4;
@@ -10,35 +12,36 @@ use vpil_plant::Plant;
 use vpil_platform::{Context, CoreSpeed, Cycle, DeviceId, Machine, Tick};
 use vpil_scenario::signals::WIRING;
 use vpil_scenario::time::Ticks;
-use vpil_scenario::{Inlet, Scenario, Wiring};
+use vpil_scenario::{PinInput, Scenario, Wiring};
 
-use super::loops::Loops;
-use super::sides::{Sides, connect};
+use crate::loops::Loops;
+use crate::plant::{Ports, connect};
 
-/// The most counts by which an encoder may move between two looks.
-const LONGEST_MOVE: f64 = 65536.0;
+/// The most counts by which an encoder may move between two polls.
+const MAX_MOVE: f64 = 65536.0;
 
-pub(super) struct Wires<'a> {
-    wiring: &'a Wiring,
+#[derive(Clone)]
+pub(crate) struct Wires {
+    wiring: Rc<Wiring>,
     speed: CoreSpeed,
     /// The plant's output behind each sensor, and its input behind each actuator.
     outputs: Vec<usize>,
     inputs: Vec<usize>,
     /// The level or the count that each sensor has last given the chip.
     given: Vec<Option<i64>>,
-    /// The looks at the plant's levels and encoders that were due so far.
-    looks: u64,
+    /// The polls at the plant's levels and encoders that were due so far.
+    polls: u64,
     edges: Vec<Edge>,
     writes: Vec<Written>,
 }
 
-impl<'a> Wires<'a> {
-    pub fn new(scenario: &Scenario, wiring: &'a Wiring, plant: &dyn Plant) -> Result<Self> {
-        let Sides { inputs, outputs } = Sides::of(plant);
+impl Wires {
+    pub fn new(scenario: &Scenario, wiring: &Wiring, plant: &dyn Plant) -> Result<Self> {
+        let Ports { inputs, outputs } = Ports::of(plant);
         let owner = (WIRING, &wiring.table);
         let all = |found: Vec<Option<usize>>| found.into_iter().flatten().collect();
         Ok(Self {
-            wiring,
+            wiring: Rc::new(wiring.clone()),
             speed: scenario.platform.description.core_speed,
             outputs: all(connect(owner, "sensors", &wiring.sensors, outputs, inputs)?),
             inputs: all(connect(
@@ -49,7 +52,7 @@ impl<'a> Wires<'a> {
                 outputs,
             )?),
             given: vec![None; wiring.sensors.len()],
-            looks: 0,
+            polls: 0,
             edges: Vec::new(),
             writes: Vec::new(),
         })
@@ -66,9 +69,9 @@ impl<'a> Wires<'a> {
     /// Attaches them at reset. Until its time begins, the plant stays as it is at time zero.
     pub fn attach(&mut self, machine: &mut Machine, loops: &mut Loops) -> Result<()> {
         with_chip(machine, self.wiring.device, |chip, _| {
-            self.wiring.outlets.iter().for_each(|&it| chip.watch(it));
-            for inlet in &self.wiring.inlets {
-                if let Inlet::Analog(pin) = *inlet {
+            self.wiring.outputs.iter().for_each(|&it| chip.watch(it));
+            for input in &self.wiring.inputs {
+                if let PinInput::Analog(pin) = *input {
                     chip.wire_analog(pin);
                 }
             }
@@ -80,31 +83,31 @@ impl<'a> Wires<'a> {
         for wire in 0..self.inputs.len() {
             self.drive(wire, None, 0, loops);
         }
-        match self.has_digital_inlets() {
-            true => self.give_levels(machine, loops.process.sample(0)?),
+        match self.has_digital_inputs() {
+            true => self.give_levels(machine, loops.plant.sample(0)?),
             false => Ok(()),
         }
     }
 
-    fn has_digital_inlets(&self) -> bool {
-        (self.wiring.inlets.iter()).any(|inlet| !matches!(inlet, Inlet::Analog(_)))
+    fn has_digital_inputs(&self) -> bool {
+        (self.wiring.inputs.iter()).any(|input| !matches!(input, PinInput::Analog(_)))
     }
 
-    /// The cycle of the next look at the plant's levels and encoders.
-    pub fn next_look(&self, loops: &Loops) -> Option<Cycle> {
-        let time = Ticks::from(self.looks + 1) * loops.interval;
-        loops.cycle_at(time).filter(|_| self.has_digital_inlets())
+    /// The cycle of the next poll at the plant's levels and encoders.
+    pub fn next_poll(&self, loops: &Loops) -> Option<Cycle> {
+        let time = Ticks::from(self.polls + 1) * loops.interval;
+        loops.cycle_at(time).filter(|_| self.has_digital_inputs())
     }
 
-    /// Takes the look that is due at the machine's current cycle, once all before it is absorbed.
-    pub fn look(&mut self, machine: &mut Machine, loops: &mut Loops) -> Result<()> {
+    /// Takes the poll that is due at the machine's current cycle, once all before it is handled.
+    pub fn poll(&mut self, machine: &mut Machine, loops: &mut Loops) -> Result<()> {
         let now = machine.now();
-        if self.next_look(loops).is_none_or(|due| due > now) {
+        if self.next_poll(loops).is_none_or(|due| due > now) {
             return Ok(());
         }
         let time = loops.time_at(now);
-        self.looks = (time / loops.interval) as u64;
-        self.give_levels(machine, loops.process.sample(time)?)
+        self.polls = (time / loops.interval) as u64;
+        self.give_levels(machine, loops.plant.sample(time)?)
     }
 
     /// Fetches what the chip has done.
@@ -123,7 +126,12 @@ impl<'a> Wires<'a> {
     }
 
     /// Takes in the edges, samples and writes up to the start of cycle `until`.
-    pub fn absorb(&mut self, until: Cycle, machine: &mut Machine, loops: &mut Loops) -> Result<()> {
+    pub fn handle_events(
+        &mut self,
+        until: Cycle,
+        machine: &mut Machine,
+        loops: &mut Loops,
+    ) -> Result<()> {
         let is_due = |speed: CoreSpeed, tick| speed.cycle_at(tick) <= until;
         let due = self
             .edges
@@ -137,9 +145,10 @@ impl<'a> Wires<'a> {
             .and_then(Stm32f4::wanted_sample)
             && is_due(self.speed, at)
         {
-            let outputs = loops.process.sample(self.time_of(at, loops))?;
-            let is_it = |inlet: &Inlet| matches!(*inlet, Inlet::Analog(wired) if wired == pin);
-            let slot = self.wiring.inlets.iter().position(is_it);
+            let outputs = loops.plant.sample(self.time_of(at, loops))?;
+            let is_it =
+                |input: &PinInput| matches!(*input, PinInput::Analog(wired) if wired == pin);
+            let slot = self.wiring.inputs.iter().position(is_it);
             let volts = self.number(slot.expect("only wired pins are asked for"), outputs);
             self.feed(machine, Input::Sample(volts));
             self.give_levels(machine, outputs)?;
@@ -156,13 +165,13 @@ impl<'a> Wires<'a> {
         let (cycle, millionths) = self.speed.lead_of(tick);
         let lead = loops.timebase().per_cycle() * Ticks::from(millionths) / 1_000_000;
         let time = loops.time_at(cycle).saturating_sub(lead);
-        time.max(loops.process.time())
+        time.max(loops.plant.time())
     }
 
     fn drive(&self, wire: usize, level: Option<bool>, time: Ticks, loops: &mut Loops) {
         let signal = &self.wiring.actuators[wire];
         let value = signal.decode(level.unwrap_or(signal.pull_up).into());
-        loops.process.schedule(time, self.inputs[wire], value);
+        loops.plant.schedule(time, self.inputs[wire], value);
     }
 
     /// A sensor's signal in the chip's terms: volts, a level or a count.
@@ -172,17 +181,19 @@ impl<'a> Wires<'a> {
     }
 
     fn give_levels(&mut self, machine: &mut Machine, outputs: &[f64]) -> Result<()> {
-        for (slot, inlet) in self.wiring.inlets.iter().enumerate() {
+        for (slot, input) in self.wiring.clone().inputs.iter().enumerate() {
             let number = self.number(slot, outputs);
-            match *inlet {
-                Inlet::Analog(_) => {}
-                Inlet::Level(terminal) => {
+            match *input {
+                PinInput::Analog(_) => {}
+                PinInput::Level(terminal) => {
                     let high = number >= 0.5;
                     if self.given[slot].replace(high.into()) != Some(high.into()) {
                         self.feed(machine, Input::Level(terminal, high));
                     }
                 }
-                Inlet::Encoder(pins) => self.turn_encoder(slot, pins, number.round(), machine)?,
+                PinInput::Encoder(pins) => {
+                    self.turn_encoder(slot, pins, number.round(), machine)?
+                }
             }
         }
         Ok(())
@@ -203,10 +214,10 @@ impl<'a> Wires<'a> {
             }
             return Ok(());
         };
-        if (count - position as f64).abs() > LONGEST_MOVE {
+        if (count - position as f64).abs() > MAX_MOVE {
             let name = &self.wiring.sensors[slot].name;
             let message = format!(
-                "`{name}` has moved its encoder by over {LONGEST_MOVE} counts within one \
+                "`{name}` has moved its encoder by over {MAX_MOVE} counts within one \
                  `wiring.interval`; check its `scale`, and that the signal does not wrap"
             );
             return Err(Error::new(FailureKind::Plant, message));

@@ -1,4 +1,4 @@
-//! How a loop's misses bunch together.
+//! Runs of consecutive misses, and the check of a loop's allowance of m misses in k releases.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -7,7 +7,7 @@ use vpil_results::{AllowanceReport, MissRun};
 use vpil_scenario::Allowance;
 
 #[derive(Clone)]
-pub(super) struct Lateness {
+pub(crate) struct MissHistory {
     current: Option<MissRun>,
     pub longest: Option<MissRun>,
     window: Option<Window>,
@@ -23,7 +23,7 @@ struct Window {
     failures: u64,
 }
 
-impl Lateness {
+impl MissHistory {
     pub fn new(allowance: Option<Allowance>) -> Self {
         let window = |Allowance { misses, steps }| Window {
             found: AllowanceReport {
@@ -105,14 +105,14 @@ mod tests {
         for _ in 0..300 {
             let steps = random.u64(1..12);
             let misses = random.u64(0..steps);
-            let mut lateness = Lateness::new(Some(Allowance { misses, steps }));
+            let mut miss_history = MissHistory::new(Some(Allowance { misses, steps }));
             let mut releases = Vec::new();
             for step in 0..30 {
                 let missed = random.u32(..8) == 0;
                 let skipped = random
                     .usize(..100)
                     .saturating_sub(if missed { 90 } else { 97 });
-                lateness.record(step, missed, skipped as u64);
+                miss_history.record(step, missed, skipped as u64);
                 releases.push((step, missed));
                 releases.extend(vec![(step, true); skipped]);
             }
@@ -121,7 +121,7 @@ mod tests {
                 window.filter(|(_, failed)| *failed).count() as u64
             };
             let violation = (0..releases.len()).find(|&last| failures(last) > misses);
-            let found = lateness.allowance().unwrap();
+            let found = miss_history.allowance().unwrap();
             assert_eq!(Some(found.worst), (0..releases.len()).map(failures).max());
             assert_eq!(found.first_violation, violation.map(|at| releases[at].0));
             assert_eq!(found.passed, violation.is_none());

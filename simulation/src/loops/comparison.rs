@@ -1,30 +1,34 @@
 //! Compares a loop's outputs with its reference, step by step.
 
-use vpil_base::error::Result;
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use vpil_base::error::{Error, Result};
 use vpil_base::words::suggest;
 use vpil_plant::Controller;
 use vpil_results::{Mismatch, ReferenceReport, Step};
+use vpil_scenario::ControlLoop;
 use vpil_scenario::recording::Recording;
-use vpil_scenario::{ControlLoop, Reference};
 
-pub(super) struct Comparison<'a> {
-    control: &'a ControlLoop,
-    reference: &'a Reference,
-    oracle: Oracle<'a>,
+#[derive(Clone)]
+pub(crate) struct Comparison<'a> {
+    control: Rc<ControlLoop>,
+    /// Copies of a simulation's state share it, and snapshots save a controller on its own.
+    oracle: Rc<RefCell<Oracle<'a>>>,
     /// The reference's value for each actuator.
     expected: Vec<f64>,
     found: ReferenceReport,
 }
 
 /// Where expected values come from.
-pub(super) enum Oracle<'a> {
+pub(crate) enum Oracle<'a> {
     Model(Model<'a>),
     Recording(Box<Recording>),
 }
 
 /// A reference controller, wired to a loop.
-pub(super) struct Model<'a> {
-    controller: &'a mut dyn Controller,
+pub(crate) struct Model<'a> {
+    controller: Box<dyn Controller + 'a>,
     /// The sensor behind each of its inputs.
     sensors: Vec<usize>,
     /// Its output behind each actuator.
@@ -34,7 +38,7 @@ pub(super) struct Model<'a> {
 }
 
 impl<'a> Model<'a> {
-    pub fn new(control: &ControlLoop, controller: &'a mut dyn Controller) -> Result<Self> {
+    pub fn new(control: &ControlLoop, controller: Box<dyn Controller + 'a>) -> Result<Self> {
         let (inputs, outputs) = (controller.inputs(), controller.outputs());
         let sensed = || control.sensors.iter().map(|signal| &signal.name);
         let sensor = |input: &String| {
@@ -81,12 +85,11 @@ fn gather(target: &mut [f64], source: &[f64], positions: &[usize]) {
 }
 
 impl<'a> Comparison<'a> {
-    pub fn new(control: &'a ControlLoop, reference: &'a Reference, oracle: Oracle<'a>) -> Self {
+    pub fn new(control: Rc<ControlLoop>, oracle: Oracle<'a>) -> Self {
         Self {
-            control,
-            reference,
-            oracle,
             expected: vec![0.0; control.actuators.len()],
+            control,
+            oracle: Rc::new(RefCell::new(oracle)),
             found: ReferenceReport {
                 steps: 0,
                 mismatches: 0,
@@ -97,11 +100,19 @@ impl<'a> Comparison<'a> {
     }
 
     pub fn compare(&mut self, step: &Step) -> Result<()> {
-        match &mut self.oracle {
+        match &mut *self.oracle.borrow_mut() {
             Oracle::Model(model) => model.step(step, &mut self.expected),
-            Oracle::Recording(recording) => recording.read_step(&mut self.expected)?,
+            Oracle::Recording(recording) => {
+                recording.seek(step.number)?;
+                recording.read_step(&mut self.expected)?;
+            }
         }
-        let (found, reference) = (&mut self.found, self.reference);
+        let found = &mut self.found;
+        let reference = self
+            .control
+            .reference
+            .as_ref()
+            .expect("the loop is compared");
         let mut all_match = true;
         for (slot, (&expected, &actual)) in self.expected.iter().zip(step.actuators).enumerate() {
             let error = (actual - expected).abs();
@@ -137,7 +148,26 @@ impl<'a> Comparison<'a> {
         (&self.expected, self.found.mismatches)
     }
 
-    pub fn finish(self) -> ReferenceReport {
-        self.found
+    pub fn report(&self) -> ReferenceReport {
+        self.found.clone()
+    }
+
+    /// Copies the reference controller, if there is one. A recording needs no copy, since it seeks.
+    pub fn save_controller(&self) -> Result<Option<Box<dyn Controller>>> {
+        let Oracle::Model(model) = &*self.oracle.borrow() else {
+            return Ok(None);
+        };
+        model.controller.duplicate().map(Some).ok_or_else(|| {
+            Error::bad_input(format_args!(
+                "cannot take a snapshot: the reference controller of loop `{}` cannot be copied",
+                self.control.name
+            ))
+        })
+    }
+
+    pub fn restore_controller(&self, saved: &dyn Controller) {
+        if let Oracle::Model(model) = &mut *self.oracle.borrow_mut() {
+            model.controller = saved.duplicate().expect("it has been copied before");
+        }
     }
 }

@@ -8,31 +8,22 @@ use vpil_scenario::models::build_controller;
 use vpil_scenario::{ControlLoop, Scenario};
 
 /// The controllers that the caller supplied. Each has a state, so it can serve only one loop.
-pub(super) struct Controllers<'a> {
-    names: Vec<&'a str>,
-    free: BTreeMap<&'a str, &'a mut dyn Controller>,
+pub(crate) struct Controllers<'a> {
+    names: Vec<String>,
+    free: BTreeMap<String, Box<dyn Controller + 'a>>,
 }
 
 impl<'a> Controllers<'a> {
-    pub fn new(free: BTreeMap<&'a str, &'a mut dyn Controller>) -> Self {
-        let names = free.keys().copied().collect();
+    pub fn new(free: BTreeMap<String, Box<dyn Controller + 'a>>) -> Self {
+        let names = free.keys().cloned().collect();
         Self { names, free }
     }
 
-    /// The supplied controller of that name, or else the built-in one, which `storage` then holds.
-    pub fn take<'b>(
-        &mut self,
-        control: &ControlLoop,
-        name: &str,
-        storage: &'b mut Option<Box<dyn Controller>>,
-    ) -> Result<&'b mut dyn Controller>
-    where
-        'a: 'b,
-    {
-        if !self.names.contains(&name) {
-            return Ok(storage
-                .insert(build_controller(&control.table, name, &self.names)?)
-                .as_mut());
+    /// Takes the supplied controller of that name, or else builds the built-in one.
+    pub fn take(&mut self, control: &ControlLoop, name: &str) -> Result<Box<dyn Controller + 'a>> {
+        let names: Vec<_> = self.names.iter().map(String::as_str).collect();
+        if !names.contains(&name) {
+            return build_controller(&control.table, name, &names);
         }
         let refuse = |key, cause| Err(control.table.error_at(&["reference", key], cause));
         if control.table.contains(&["reference", "parameters"]) {

@@ -1,5 +1,6 @@
 //! The CSV file with a row for each step, written as the run goes.
 
+use std::borrow::Cow;
 use std::fmt::{Display, Write as _};
 use std::io::{self, Write};
 use std::path::Path;
@@ -7,10 +8,13 @@ use std::path::Path;
 use vpil_base::csv::{FIXED_COLUMNS, csv_failure, signal_column, text_cell};
 use vpil_base::error::{Error, Result};
 use vpil_base::words::Number;
-use vpil_results::Step;
-use vpil_scenario::ControlLoop;
+use vpil_platform::Machine;
+use vpil_results::{Report, Step};
+use vpil_scenario::{ControlLoop, Scenario};
+use vpil_simulation::{EndedStep, Observer, Status};
 
-pub(super) struct StepWriter<'a> {
+/// Writes a row for each step of the simulation that it observes.
+pub struct StepWriter<'a> {
     out: csv::Writer<&'a mut dyn Write>,
     name: &'a Path,
     layouts: Vec<Layout>,
@@ -25,9 +29,18 @@ struct Layout {
 }
 
 impl<'a> StepWriter<'a> {
-    /// Writes the heading: every loop's sensors, then every loop's actuators, each signal once.
     /// Errors call the sink `name`.
-    pub fn new(sink: &'a mut dyn Write, name: &'a Path, loops: &[ControlLoop]) -> Result<Self> {
+    pub fn new(sink: &'a mut dyn Write, name: &'a Path) -> Self {
+        Self {
+            out: csv::Writer::from_writer(sink),
+            name,
+            layouts: Vec::new(),
+            cell: String::new(),
+        }
+    }
+
+    /// Writes the heading: every loop's sensors, then every loop's actuators, each signal once.
+    fn write_heading(&mut self, loops: &[ControlLoop]) -> Result<()> {
         let sensors = loops.iter().flat_map(|control| &control.sensors);
         let actuators = loops.iter().flat_map(|control| &control.actuators);
         let mut names = Vec::new();
@@ -44,27 +57,12 @@ impl<'a> StepWriter<'a> {
                 columns: names.iter().map(position).collect(),
             }
         };
-        let mut writer = Self {
-            out: csv::Writer::from_writer(sink),
-            name,
-            layouts: loops.iter().map(layout).collect(),
-            cell: String::new(),
-        };
+        self.layouts = loops.iter().map(layout).collect();
         let signals = names.iter().map(|name| signal_column(name).into_owned());
         let heading = FIXED_COLUMNS.map(String::from).into_iter().chain(signals);
-        let written = writer.out.write_record(heading);
-        written.map_err(|error| writer.failure(error))?;
-        Ok(writer)
-    }
-
-    /// Writes a step of the loop at `index`.
-    pub fn write(&mut self, index: usize, step: &Step) -> Result<()> {
-        self.write_row(index, step)
+        self.out
+            .write_record(heading)
             .map_err(|error| self.failure(error))
-    }
-
-    pub fn flush(&mut self) -> Result<()> {
-        self.out.flush().map_err(|error| self.failure(error.into()))
     }
 
     fn write_row(&mut self, index: usize, step: &Step) -> csv::Result<()> {
@@ -90,5 +88,20 @@ impl<'a> StepWriter<'a> {
 
     fn failure(&self, error: csv::Error) -> Error {
         csv_failure(self.name, error)
+    }
+}
+
+impl Observer for StepWriter<'_> {
+    fn start(&mut self, scenario: &Scenario, _: &mut Machine, _: &dyn Status) -> Result<()> {
+        self.write_heading(&scenario.loops)
+    }
+
+    fn step(&mut self, ended: &EndedStep) -> Result<()> {
+        self.write_row(ended.index, &ended.step)
+            .map_err(|error| self.failure(error))
+    }
+
+    fn finish(mut self: Box<Self>, _: Cow<Machine>, _: &dyn Status, _: &mut Report) -> Result<()> {
+        self.out.flush().map_err(|error| self.failure(error.into()))
     }
 }

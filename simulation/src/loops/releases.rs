@@ -1,4 +1,4 @@
-//! The rhythm in which firmware has released its own loop, and what was amiss with it.
+//! The times at which firmware has released its own loop: their period, their jitter, and notes on them.
 
 use vpil_base::words::count;
 use vpil_scenario::time::Timebase;
@@ -7,18 +7,18 @@ use vpil_scenario::{Binding, ControlLoop};
 /// The share by which the firmware's period may differ from a stated one without a note.
 const PERIOD_TOLERANCE: f64 = 0.01;
 
-#[derive(Default)]
-pub(super) struct Pace {
+#[derive(Clone, Default)]
+pub(crate) struct ReleaseTimes {
     /// The times of the first and the last release, skipped or not, in seconds.
     span: Option<(f64, f64)>,
     intervals: u64,
-    /// The shortest and the longest of them.
+    /// The shortest and the longest interval.
     extremes: Option<(f64, f64)>,
     /// Calls of the function that served no release.
     pub stray_calls: u64,
 }
 
-impl Pace {
+impl ReleaseTimes {
     pub fn record(&mut self, release: f64) {
         if let Some((_, last)) = self.span {
             let interval = release - last;

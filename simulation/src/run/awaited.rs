@@ -6,29 +6,31 @@ use vpil_devices::environment::{Environment, Format};
 use vpil_scenario::ControlLoop;
 use vpil_scenario::signals::Signal;
 
-use super::Driver;
-use crate::run::rate::Rate;
+use super::Simulation;
+use crate::loops::Rate;
 
+/// The NVIC's first Interrupt Set-Enable Register.
 const NVIC_ISER: u32 = 0xE000_E100;
 
-impl Driver<'_> {
+impl Simulation<'_> {
     /// Adds what the loops were waiting for.
-    pub(super) fn explain(&self, mut error: Error) -> Error {
-        let lacks_start = |rate: &Rate| !rate.is_bound() && self.loops.awaits_firmware(rate);
-        if self.loops.rates.iter().any(lacks_start) {
+    pub(super) fn add_awaited(&self, mut error: Error) -> Error {
+        let lacks_start = |rate: &Rate| !rate.is_bound() && self.state.loops.awaits_firmware(rate);
+        if self.state.loops.rates.iter().any(lacks_start) {
             error = error.with_note("START was never written: `vpil_start()` begins the loops");
         }
-        let rates = self.loops.rates.iter().enumerate();
+        let rates = self.state.loops.rates.iter().enumerate();
         for (index, rate) in rates.filter(|(_, rate)| !rate.is_done() && !lacks_start(rate)) {
-            let control = rate.control;
-            let (done, steps) = (rate.tally.steps(), count(control.steps, "step"));
+            let control = &*rate.control;
+            let (done, steps) = (rate.statistics.steps(), count(control.steps, "step"));
             let mut note = format!("loop `{}` has done {done} of {steps}", control.name);
             if !rate.unwritten().is_empty() {
                 note += &format!(
                     "; step {done} has not written {}",
                     rate.unwritten().join(", ")
                 );
-            } else if let Some(awaited) = self.followers.iter().find_map(|it| it.awaits(index)) {
+            } else if let Some(awaited) = self.state.monitors.iter().find_map(|it| it.awaits(index))
+            {
                 note += &format!("; {awaited}");
             } else if let Some(release) = rate.running() {
                 let (cycle, awaited) = (release.cycle, self.awaited(control));
@@ -45,7 +47,7 @@ impl Driver<'_> {
     }
 
     fn device(&self) -> &Environment {
-        let device = self.emulator.machine.device(self.environment);
+        let device = self.emulator.machine.device(self.state.environment);
         device.expect("the device was found by its kind")
     }
 

@@ -1,4 +1,4 @@
-//! What has been counted of one loop's steps.
+//! The statistics of one loop's steps, in bounded memory.
 
 use vpil_base::words::count;
 use vpil_platform::units::Frequency;
@@ -6,39 +6,40 @@ use vpil_results::{Figures, Histogram, LoopReport, Miss, ReferenceReport, Step};
 use vpil_scenario::ControlLoop;
 use vpil_scenario::time::Timebase;
 
-use super::lateness::Lateness;
-use super::pace::Pace;
+use super::misses::MissHistory;
+use super::releases::ReleaseTimes;
 
 const PICOSECONDS: f64 = 1e12;
 
-pub(super) struct Tally {
+#[derive(Clone)]
+pub(crate) struct Statistics {
     /// The clock now, and that of the worst step.
     timebase: Timebase,
     worst_timebase: Timebase,
     /// Whether the clock has changed between its first step and its last.
     has_two_clocks: bool,
     pub durations: Histogram,
-    /// The same in picoseconds, for a run with two clocks.
+    /// The durations in picoseconds, for a run with two clocks.
     times: Histogram,
-    /// The least of any step, in its own cycles and as a time.
+    /// The least slack of any step, in its own cycles and as a time.
     slack: Option<(i64, f64)>,
     worst_step: Option<u64>,
     misses: u64,
     first_miss: Option<Miss>,
     /// The sum of the squares of the steps' cycles, and of the cycles themselves.
     moments: (u128, u128),
-    lateness: Lateness,
+    miss_history: MissHistory,
     pub skipped: u64,
-    /// The same when the last step ended.
+    /// The value of `skipped` when the last step ended.
     skipped_before: u64,
     /// Actuator writes that came between steps.
     pub stray_writes: u64,
     /// For each sensor, the releases at which it was out of its type's range.
     pub saturations: Vec<u64>,
-    pub pace: Pace,
+    pub releases: ReleaseTimes,
 }
 
-impl Tally {
+impl Statistics {
     pub fn new(control: &ControlLoop, timebase: Timebase) -> Self {
         Self {
             saturations: vec![0; control.sensors.len()],
@@ -52,11 +53,11 @@ impl Tally {
             misses: 0,
             first_miss: None,
             moments: (0, 0),
-            lateness: Lateness::new(control.allowance),
+            miss_history: MissHistory::new(control.allowance),
             skipped: 0,
             skipped_before: 0,
             stray_writes: 0,
-            pace: Pace::default(),
+            releases: ReleaseTimes::default(),
         }
     }
 
@@ -86,7 +87,7 @@ impl Tally {
         let cycles = u128::from(step.cycles);
         self.moments = (self.moments.0 + cycles * cycles, self.moments.1 + cycles);
         let skipped = self.skipped - std::mem::replace(&mut self.skipped_before, self.skipped);
-        self.lateness.record(step.number, step.missed, skipped);
+        self.miss_history.record(step.number, step.missed, skipped);
         if step.missed {
             self.misses += 1;
             self.first_miss.get_or_insert(Miss {
@@ -115,11 +116,11 @@ impl Tally {
         };
         let is_stated = control.binding.as_ref().is_none_or(|it| it.has_period);
         let stated = is_stated.then(|| timebase.seconds(timebase.ticks(control.period)));
-        let measured = self.pace.period();
+        let measured = self.releases.period();
         let jitter_cycles = cycles.map(|cycles| cycles.max - cycles.min);
         // A run that stops early may leave a step that has only skipped releases.
-        let mut lateness = self.lateness.clone();
-        lateness.record(self.steps(), false, self.skipped - self.skipped_before);
+        let mut miss_history = self.miss_history.clone();
+        miss_history.record(self.steps(), false, self.skipped - self.skipped_before);
         LoopReport {
             steps: self.steps(),
             misses: self.misses,
@@ -138,12 +139,12 @@ impl Tally {
             slack_cycles: self.slack.map(|(cycles, _)| cycles),
             slack_seconds: self.slack.map(|(_, seconds)| seconds),
             first_miss: self.first_miss,
-            longest_miss_run: lateness.longest,
-            allowance: lateness.allowance(),
+            longest_miss_run: miss_history.longest,
+            allowance: miss_history.allowance(),
             jitter_cycles,
             jitter_seconds: times.map(|times| (times.max - times.min) as f64 / per_second),
             deviation_cycles: self.deviation(),
-            release_jitter_seconds: self.pace.jitter(),
+            release_jitter_seconds: self.releases.jitter(),
             reference,
             worst_breakdown: None,
             anatomy: None,
@@ -172,7 +173,7 @@ impl Tally {
         }
         if let Some(binding) = &control.binding {
             notes.extend(
-                self.pace
+                self.releases
                     .notes(control, binding, self.skipped, self.worst_timebase),
             );
         }

@@ -1,4 +1,6 @@
-//! Moves the signals of a bound loop into and out of the firmware's variables, in no time.
+//! Reads and writes the firmware's variables, in no simulated time.
+//!
+//! An error that is a string continues a sentence whose subject is the variable.
 
 use vpil_base::error::Result;
 use vpil_firmware::image::Variable;
@@ -7,7 +9,7 @@ use vpil_scenario::ControlLoop;
 use vpil_scenario::signals::Signal;
 
 /// Checks that the loop's variables, or the pointers to them, lie in memory.
-pub(super) fn check(control: &ControlLoop, machine: &Machine) -> Result<()> {
+pub(crate) fn check(control: &ControlLoop, machine: &Machine) -> Result<()> {
     for (list, signals) in [
         ("sensors", &control.sensors),
         ("actuators", &control.actuators),
@@ -34,16 +36,22 @@ pub(super) fn check(control: &ControlLoop, machine: &Machine) -> Result<()> {
     Ok(())
 }
 
-/// An error, here and below, continues a sentence whose subject is the variable.
-pub(super) fn store(
+/// Stores a sensor's bits in its variable, if it has one.
+pub(crate) fn store_sensor(
     signal: &Signal,
     bits: u64,
     machine: &mut Machine,
     core: usize,
 ) -> Result<(), String> {
-    let Some(variable) = &signal.variable else {
-        return Ok(());
-    };
+    (signal.variable.iter()).try_for_each(|variable| store(variable, bits, machine, core))
+}
+
+pub(crate) fn store(
+    variable: &Variable,
+    bits: u64,
+    machine: &mut Machine,
+    core: usize,
+) -> Result<(), String> {
     let (address, bytes) = (locate(variable, machine, core)?, variable.bytes());
     let around = read(address, bytes, machine, core).map_err(outside)?;
     let mask = u128::from(variable.encoding.mask()) << variable.bit;
@@ -51,15 +59,23 @@ pub(super) fn store(
     (machine.write_variable(core, address, &merged.to_le_bytes()[..bytes])).map_err(outside)
 }
 
-/// The variable's number, which must be finite.
-pub(super) fn load(signal: &Signal, machine: &Machine, core: usize) -> Result<f64, String> {
+/// Loads an actuator's number from its variable. The number must be finite.
+pub(crate) fn load_actuator(
+    signal: &Signal,
+    machine: &Machine,
+    core: usize,
+) -> Result<f64, String> {
     let variable = signal.variable.as_ref().ok_or("has no variable")?;
-    let address = locate(variable, machine, core)?;
-    let around = read(address, variable.bytes(), machine, core).map_err(outside)?;
-    match variable.encoding.value((around >> variable.bit) as u64) {
+    match load(variable, machine, core)? {
         number if number.is_finite() => Ok(number),
         number => Err(format!("is {number} as the function returns")),
     }
+}
+
+pub(crate) fn load(variable: &Variable, machine: &Machine, core: usize) -> Result<f64, String> {
+    let address = locate(variable, machine, core)?;
+    let around = read(address, variable.bytes(), machine, core).map_err(outside)?;
+    Ok(variable.encoding.value((around >> variable.bit) as u64))
 }
 
 fn locate(variable: &Variable, machine: &Machine, core: usize) -> Result<u32, String> {

@@ -1,0 +1,35 @@
+//! Fills the journal of steps while a simulation runs.
+
+use std::borrow::Cow;
+
+use vpil_base::error::Result;
+use vpil_platform::{Cycle, Machine};
+use vpil_results::Report;
+use vpil_scenario::Scenario;
+use vpil_simulation::{EndedStep, Observer, Status};
+
+use super::Journal;
+
+impl Observer for &mut Journal {
+    fn start(&mut self, scenario: &Scenario, _: &mut Machine, status: &dyn Status) -> Result<()> {
+        let [_, outputs] = status.signal_names();
+        self.begin(scenario, outputs).map(drop)
+    }
+
+    fn release(&mut self, index: usize, cycle: Cycle, outputs: &[f64]) {
+        self.loops[index].release(cycle, outputs);
+    }
+
+    fn step(&mut self, ended: &EndedStep) -> Result<()> {
+        self.loops[ended.index].record(&ended.step, ended.skipped, ended.compared)
+    }
+
+    fn finish(
+        self: Box<Self>,
+        machine: Cow<Machine>,
+        _: &dyn Status,
+        _: &mut Report,
+    ) -> Result<()> {
+        self.end(&machine)
+    }
+}

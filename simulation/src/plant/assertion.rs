@@ -1,0 +1,141 @@
+//! Judges an assertion as the signal goes by, without storing the signal.
+
+use std::sync::Arc;
+
+use vpil_results::{AssertionReport, Check};
+use vpil_scenario::signals::{Amount, Assertion, DEFAULT_BAND};
+use vpil_scenario::time::{Time, has_come, next_of};
+
+/// A value of the signal, and when it first had it.
+#[derive(Clone, Copy)]
+struct Sample {
+    time: f64,
+    value: f64,
+}
+
+/// What has been seen of the signal within the window.
+#[derive(Clone, Copy)]
+struct Seen {
+    initial: f64,
+    lowest: Sample,
+    highest: Sample,
+    /// Since when it has stayed within the band.
+    settled: Option<f64>,
+}
+
+#[derive(Clone)]
+pub(super) struct Judge {
+    assertion: Arc<Assertion>,
+    seen: Option<Seen>,
+}
+
+impl Judge {
+    pub fn new(assertion: &Assertion) -> Self {
+        Self {
+            assertion: Arc::new(assertion.clone()),
+            seen: None,
+        }
+    }
+
+    pub fn name(&self) -> &str {
+        &self.assertion.name
+    }
+
+    /// The instant by which the signal must have settled.
+    fn due(&self) -> Option<f64> {
+        let limit = self.assertion.keys.settling_time?;
+        Some(Time(self.assertion.keys.from.0 + limit.0).seconds())
+    }
+
+    /// The next instant at which it must see the signal.
+    pub fn next_stop(&self, now: f64) -> f64 {
+        next_of(
+            [self.assertion.window.from].into_iter().chain(self.due()),
+            now,
+        )
+    }
+
+    pub fn observe(&mut self, time: f64, value: f64) {
+        if !self.assertion.window.contains(time) {
+            return;
+        }
+        let sample = Sample { time, value };
+        let seen = self.seen.get_or_insert(Seen {
+            initial: self.assertion.keys.initial.unwrap_or(value),
+            lowest: sample,
+            highest: sample,
+            settled: None,
+        });
+        if value < seen.lowest.value {
+            seen.lowest = sample;
+        }
+        if value > seen.highest.value {
+            seen.highest = sample;
+        }
+        if let Some(target) = self.assertion.keys.target {
+            let band = match self.assertion.keys.band.unwrap_or(DEFAULT_BAND) {
+                Amount::Absolute(band) => band,
+                Amount::Percent(percent) => (target - seen.initial).abs() * percent / 100.0,
+            };
+            let within = (value - target).abs() <= band;
+            seen.settled = within.then(|| seen.settled.unwrap_or(time));
+        }
+    }
+
+    /// Whether the run that ended at `end` left out a part of a window that has an end.
+    pub fn is_cut_short(&self, end: f64) -> bool {
+        self.seen.is_some()
+            && self.assertion.keys.to.is_some()
+            && !has_come(self.assertion.window.to, end)
+    }
+
+    /// The judgement, once the run has ended at `end`.
+    pub fn report(&self, end: f64) -> AssertionReport {
+        let keys = &self.assertion.keys;
+        let mut report = AssertionReport::new(match &keys.minus {
+            Some(other) => format!("{} - {other}", keys.signal),
+            None => keys.signal.clone(),
+        });
+        let Some(seen) = self.seen else {
+            return report.unjudged(format!("the run ended at {end} s, before `from`"));
+        };
+        let bound = |limit, Sample { time, value }, passed| Check {
+            passed,
+            limit,
+            value: Some(value),
+            time: Some(time),
+        };
+        report.min = (keys.min).map(|min| bound(min, seen.lowest, seen.lowest.value >= min));
+        report.max = (keys.max).map(|max| bound(max, seen.highest, seen.highest.value <= max));
+
+        let step = keys.target.map(|target| (target, target - seen.initial));
+        if keys.needs_step() && step.is_some_and(|(_, step)| step == 0.0) {
+            let cause = "the signal starts at its `target`, so there is no step to take a share of";
+            return report.unjudged(cause.into());
+        }
+        if let Some(((target, step), Amount::Percent(limit))) = step.zip(keys.overshoot) {
+            let peak = if step > 0.0 {
+                seen.highest
+            } else {
+                seen.lowest
+            };
+            let value = (100.0 * (peak.value - target) / step).max(0.0);
+            report.overshoot = Some(bound(limit, Sample { value, ..peak }, value <= limit));
+        }
+        if let Some((limit, due)) = keys.settling_time.zip(self.due()) {
+            if !has_come(due, end) {
+                return report
+                    .unjudged(format!("the run ended at {end} s, within `settling_time`"));
+            }
+            report.settling_time = Some(Check {
+                passed: seen.settled.is_some_and(|time| has_come(time, due)),
+                limit: limit.seconds(),
+                value: seen
+                    .settled
+                    .map(|time| (time - self.assertion.window.from).max(0.0)),
+                time: seen.settled,
+            });
+        }
+        report.judged()
+    }
+}

@@ -1,0 +1,135 @@
+//! The state of a simulation outside the machine, and the events that pass between the two.
+
+use vpil_base::error::Result;
+use vpil_devices::environment::{Entry, Environment};
+use vpil_platform::{Context, Cycle, DeviceId, Machine, Sighting, Watcher};
+use vpil_scenario::time::Time;
+
+use crate::disturbance::Disturber;
+use crate::emulator::Emulator;
+use crate::loops::{Loops, Monitor};
+use crate::wires::Wires;
+
+/// All that changes during a run, apart from the emulator. A snapshot holds a clone of it.
+#[derive(Clone)]
+pub(super) struct State<'a> {
+    pub loops: Loops<'a>,
+    /// The device of the environment interface, and its accesses that have yet to be handled.
+    pub environment: DeviceId,
+    pub accesses: Vec<Entry>,
+    pub monitors: Vec<Monitor>,
+    pub wires: Option<Wires>,
+    pub disturber: Option<Disturber>,
+    /// Whether a bound loop has hit one of its points since the machine last seemed to be stuck.
+    pub has_hit_point: bool,
+    /// While the caller has paused the machine, the cycle that it was running to.
+    pub suspended: Option<Cycle>,
+    /// The latest time that the caller has asked to run to.
+    pub requested: Time,
+    /// How the run has ended, once it has.
+    pub end: Option<Result<()>>,
+}
+
+impl State<'_> {
+    /// Whether the run has done all that the scenario asks for.
+    pub fn is_complete(&self) -> bool {
+        self.loops.are_done()
+    }
+
+    /// The next cycle at which [`act`](Self::act) has something to do. While there is one, firmware
+    /// that only waits is not deadlocked.
+    pub fn next_due(&self) -> Option<Cycle> {
+        let poll = self.wires.as_ref().and_then(|it| it.next_poll(&self.loops));
+        let release = self.loops.next_release().map(|(_, cycle)| cycle);
+        [poll, release].into_iter().flatten().min()
+    }
+
+    /// Does what is due at the machine's present cycle, once every earlier event has been handled.
+    pub fn act(&mut self, machine: &mut Machine) -> Result<()> {
+        if let Some(wires) = &mut self.wires {
+            wires.poll(machine, &mut self.loops)?;
+        }
+        self.loops.release_due(machine.now(), |channel, sensors| {
+            let place = [self.environment.0 as u64, channel as u64];
+            machine.journal_call(&[&place, sensors], |machine, words| {
+                with_environment(machine, DeviceId(words[0] as usize), |device, context| {
+                    device.release(words[1] as usize, &words[2..], context);
+                });
+            });
+        })?;
+        if let Some(disturber) = &mut self.disturber {
+            disturber.act(&self.loops.rates, machine);
+        }
+        Ok(())
+    }
+
+    /// Handles what the firmware has done, in order of time. `first` is the hit that stopped it.
+    pub fn handle_events(
+        &mut self,
+        mut first: Option<Sighting>,
+        emulator: &mut Emulator,
+    ) -> Result<()> {
+        self.collect_events(&mut emulator.machine)?;
+        while let Some(hit) =
+            (first.take()).or_else(|| emulator.machine.take_sighting(Watcher::Loops))
+        {
+            self.handle_until(hit.at, &mut emulator.machine)?;
+            self.has_hit_point = true;
+            for monitor in &mut self.monitors {
+                monitor.see(hit, emulator, &mut self.loops)?;
+            }
+            for rate in &mut self.loops.rates {
+                rate.latch_registers(hit.at, |address| {
+                    let mut word = [0; 4];
+                    let read = emulator.machine.peek(hit.core, address, &mut word);
+                    read.map_or(0, |()| u32::from_le_bytes(word))
+                });
+            }
+        }
+        // A hit stops the machine within a cycle, whose writes are complete only at its end.
+        self.handle_until(emulator.machine.now(), &mut emulator.machine)
+    }
+
+    /// Fetches the events that the devices have logged.
+    pub fn collect_events(&mut self, machine: &mut Machine) -> Result<()> {
+        machine.unjournalled(|machine| {
+            with_environment(machine, self.environment, |device, _| {
+                device.drain_log(&mut self.accesses)
+            });
+        });
+        if let Some(wires) = &mut self.wires {
+            wires.drain(machine);
+            self.follow_clock(machine)?;
+        }
+        Ok(())
+    }
+
+    /// Handles the collected events up to the start of cycle `until`.
+    pub fn handle_until(&mut self, until: Cycle, machine: &mut Machine) -> Result<()> {
+        let due = self.accesses.partition_point(|entry| entry.at <= until);
+        (self.accesses.drain(..due)).try_for_each(|entry| self.loops.handle(entry))?;
+        match &mut self.wires {
+            Some(wires) => wires.handle_events(until, machine, &mut self.loops),
+            None => Ok(()),
+        }
+    }
+
+    /// Gives the loops the machine's clock. A change stops the machine, so it was in the last cycle.
+    pub fn follow_clock(&mut self, machine: &mut Machine) -> Result<()> {
+        let (since, clock_hz) = (machine.clock_since(), machine.clock_hz());
+        if clock_hz == self.loops.timebase().clock_hz() {
+            return Ok(());
+        }
+        self.handle_until(since, machine)?;
+        self.loops.change_clock(since, clock_hz)
+    }
+}
+
+pub(super) fn with_environment(
+    machine: &mut Machine,
+    id: DeviceId,
+    act: impl FnOnce(&mut Environment, &mut Context),
+) {
+    let done = machine.with_device(id, act);
+    done.expect("the device was found by its kind");
+}
