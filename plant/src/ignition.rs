@@ -20,7 +20,7 @@ const FIRING_ORDER: [usize; 4] = [1, 3, 4, 2];
 /// Speed is measured over this many teeth.
 const WINDOW: usize = 6;
 /// Steps since a tooth are counted no further.
-const LONGEST_GAP: u64 = 65_535;
+const MAX_GAP: u64 = 65_535;
 const PULSE_STEPS: u64 = 20;
 
 /// The keys of the reference controller `ignition`.
@@ -108,7 +108,7 @@ impl Ignition {
     fn cylinder_due(&self) -> Option<usize> {
         let tooth_angle = self.tooth_angle?;
         let latest_tooth = *self.teeth.get(WINDOW)?;
-        let gap = |from: u64, to: u64| (to - from).min(LONGEST_GAP);
+        let gap = |from: u64, to: u64| (to - from).min(MAX_GAP);
         let window_steps: u64 = (0..WINDOW)
             .map(|tooth| gap(self.teeth[tooth], self.teeth[tooth + 1]))
             .sum();

@@ -23,7 +23,7 @@ pub const NOT_ZERO: Rule = Rule::new(|x| x != 0.0, "a number other than 0");
 pub const FRACTION: Rule = Rule::new(|x| (0.0..=1.0).contains(&x), "a number from 0 to 1");
 pub const EFFICIENCY: Rule = Rule::new(|x| x > 0.0 && x <= 1.0, "a number above 0, up to 1");
 pub const COUNT: Rule = Rule::new(|x| x >= 1.0 && x.fract() == 0.0, "a whole number above 0");
-/// In hertz. The limit keeps a slip of units from making a run endless.
+/// A carrier's frequency in hertz. The limit keeps a mistake in units from making a run endless.
 pub const CARRIER: Rule = Rule::new(|x| (0.0..=1e7).contains(&x), "at most 1e7 Hz");
 
 impl Rule {
@@ -35,7 +35,7 @@ impl Rule {
         }
     }
 
-    /// For initial values and geometry.
+    /// Forbids changes during a run, as for initial values and geometry.
     pub const fn fixed(mut self) -> Self {
         self.changeable = false;
         self
@@ -53,7 +53,7 @@ impl Rule {
     }
 }
 
-/// What `parameters!` gives a table.
+/// Access by name to the numbers of a table. `parameters!` implements it.
 pub trait Numbers {
     /// Every number that has a value, with its key.
     fn numbers(&mut self) -> Vec<(&'static str, Rule, &mut dyn Number)>;

@@ -1,7 +1,7 @@
 //! What a misspelt name was meant to be.
 
 /// The most names that a message lists.
-const LONGEST_LIST: usize = 24;
+const MAX_LISTED: usize = 24;
 
 /// The name in `known` that `wrong` most resembles, if any is close.
 pub fn nearest<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item = S>) -> Option<S> {
@@ -39,10 +39,10 @@ pub fn suggest(wrong: &str, known: impl IntoIterator<Item: AsRef<str>>) -> Strin
     if let Some(name) = nearest(wrong, &known) {
         return format!("did you mean `{}`?", name.as_ref());
     }
-    let mut names: Vec<_> = (known.iter().take(LONGEST_LIST))
+    let mut names: Vec<_> = (known.iter().take(MAX_LISTED))
         .map(|name| format!("`{}`", name.as_ref()))
         .collect();
-    if known.len() > LONGEST_LIST {
+    if known.len() > MAX_LISTED {
         names.push("...".to_owned());
     }
     match &names[..] {

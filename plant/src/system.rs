@@ -22,22 +22,22 @@ pub struct Layout {
 /// Where a [`System`] is evaluated.
 #[derive(Clone, Copy, Debug)]
 pub struct Point<'a> {
-    /// In seconds.
+    /// The time in seconds.
     pub time: f64,
-    /// In the order of [`Layout::states`].
+    /// The states, in the order of [`Layout::states`].
     pub state: &'a [f64],
-    /// In the order of [`Layout::inputs`].
+    /// The inputs, in the order of [`Layout::inputs`].
     pub inputs: &'a [f64],
 }
 
 /// An instant at which a [`System`] may change its mode and its state.
 #[derive(Debug)]
 pub struct Event<'a> {
-    /// In seconds.
+    /// The time in seconds.
     pub time: f64,
-    /// In the order of [`Layout::states`].
+    /// The states, in the order of [`Layout::states`].
     pub state: &'a mut [f64],
-    /// In the order of [`Layout::inputs`].
+    /// The inputs, in the order of [`Layout::inputs`].
     pub inputs: &'a [f64],
 }
 
@@ -81,7 +81,7 @@ pub trait System: DynClone {
         Ok(())
     }
 
-    /// As [`Plant::set_parameter`].
+    /// Changes a parameter, as [`Plant::set_parameter`] does.
     fn retune(
         &mut self,
         name: &str,

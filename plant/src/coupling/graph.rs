@@ -1,4 +1,6 @@
 //! The order in which coupled plants step.
+//!
+//! A graph library would not promise the order within a cycle, on which the results depend.
 
 /// The strongly connected parts of a graph, each after all that feed it.
 ///

@@ -1,14 +1,17 @@
-//! Finding the values that a cycle of plants gives back unchanged.
+//! Solves a cycle of plants for its torn outputs, by fixed-point iteration or damped Newton steps.
+//!
+//! Each evaluation steps real plants, so the last one must be at the solution. A library's solver
+//! would not promise that.
 
 use super::options::{CouplingOptions, Method};
 use crate::PlantError;
 
 /// Values beyond this have diverged.
-const HUGE: f64 = 1e100;
+const MAX_VALUE: f64 = 1e100;
 /// The change that finds a derivative, relative to the value. An FMU's solver is too noisy for less.
-const NUDGE: f64 = 1e-5;
+const PERTURBATION: f64 = 1e-5;
 /// How often a Newton step that makes matters worse is halved.
-const HALVINGS: u32 = 8;
+const MAX_HALVINGS: u32 = 8;
 
 /// One pass through a cycle: from the values that go backwards to their new values.
 type Pass<'a> = dyn FnMut(&[f64]) -> Result<Vec<f64>, PlantError> + 'a;
@@ -26,7 +29,7 @@ pub fn solve(
         let settled = options.mismatch(&guess, &found).ratio <= 1.0;
         if settled {
             return Ok(None);
-        } else if found.iter().any(|value| value.abs() > HUGE) {
+        } else if found.iter().any(|value| value.abs() > MAX_VALUE) {
             break;
         }
         let change = match method {
@@ -40,7 +43,7 @@ pub fn solve(
             continue;
         };
         let (origin, before) = (guess.clone(), distance(&guess, &found));
-        for halvings in 0..=HALVINGS {
+        for halvings in 0..=MAX_HALVINGS {
             let moved = |(value, change)| value + change / f64::from(1 << halvings);
             guess = origin.iter().zip(&change).map(moved).collect();
             found = pass(&guess)?;
@@ -49,8 +52,8 @@ pub fn solve(
             }
         }
     }
-    let gap = options.mismatch(&guess, &found);
-    Ok((gap.ratio > 1.0).then_some(gap.position))
+    let norm = options.mismatch(&guess, &found);
+    Ok((norm.ratio > 1.0).then_some(norm.position))
 }
 
 fn distance(a: &[f64], b: &[f64]) -> f64 {
@@ -65,11 +68,11 @@ fn newton_change(
 ) -> Result<Option<Vec<f64>>, PlantError> {
     let mut rows = vec![Vec::new(); guess.len()];
     for column in 0..guess.len() {
-        let nudge = NUDGE * guess[column].abs().max(found[column].abs()).max(1e-3);
+        let perturbation = PERTURBATION * guess[column].abs().max(found[column].abs()).max(1e-3);
         let mut nudged = guess.to_vec();
-        nudged[column] += nudge;
+        nudged[column] += perturbation;
         for (row, moved) in pass(&nudged)?.into_iter().enumerate() {
-            rows[row].push(f64::from(row == column) - (moved - found[row]) / nudge);
+            rows[row].push(f64::from(row == column) - (moved - found[row]) / perturbation);
         }
     }
     for (row, (found, guess)) in rows.iter_mut().zip(found.iter().zip(guess)) {
@@ -99,6 +102,6 @@ fn eliminate(mut rows: Vec<Vec<f64>>) -> Option<Vec<f64>> {
     }
     let solution = rows
         .iter()
-        .map(|row| Some(row[size]).filter(|x| x.abs() < HUGE));
+        .map(|row| Some(row[size]).filter(|x| x.abs() < MAX_VALUE));
     solution.collect()
 }

@@ -1,5 +1,15 @@
 //! Several plants wired together as one, after Clauß, Arnold, Schierz and Bastian, "Master zur
 //! Simulatorkopplung via FMI" (2012).
+//!
+//! Each plant has its own solver, so plants can exchange values only at *communication points*, and
+//! hold their inputs in between. A *pass* takes every plant through one step in the order of the
+//! wires, as in the Gauss-Seidel method. In a *cycle* no such order exists: some outputs are needed
+//! before they are computed, and these are *torn*. The plain method uses their old values. The others
+//! roll the cycle's plants back and repeat the pass until the torn outputs reproduce themselves.
+//!
+//! Between calls, all plants have been advanced to the same time, and `outputs` holds their values at
+//! that time. `graph` finds the order, `network` makes a pass, `iterate` solves a cycle, and
+//! `richardson` chooses the step.
 
 mod graph;
 mod iterate;
@@ -9,7 +19,7 @@ mod richardson;
 
 use std::any::Any;
 
-use network::{Motion, Network};
+use network::{Action, Network};
 pub use options::CouplingOptions;
 use options::{Method, StepControl};
 use richardson::Richardson;
@@ -121,8 +131,8 @@ impl Coupled {
                 Method::Plain => Method::Newton,
                 method => method,
             };
-            for motion in [Motion::Probe, Motion::Rest(0.0)] {
-                (self.network).pass(motion, method, inputs, &mut self.outputs)?;
+            for action in [Action::Probe, Action::Rest(0.0)] {
+                (self.network).pass(action, method, inputs, &mut self.outputs)?;
             }
             self.inputs = Some(inputs.to_vec());
         }
@@ -198,7 +208,7 @@ impl Plant for Coupled {
         } = self;
         let method = network.options.method;
         if self.inputs.as_deref() != Some(inputs) {
-            network.pass(Motion::Rest(from), method, inputs, outputs)?;
+            network.pass(Action::Rest(from), method, inputs, outputs)?;
             inputs.clone_into(self.inputs.get_or_insert_default());
         }
         let (mut time, mut before) = (from, Vec::new());
@@ -209,7 +219,7 @@ impl Plant for Coupled {
                     let point = next_point(time, self.step, to);
                     let end = if has_reached(point, to) { to } else { point };
                     before.clone_from(outputs);
-                    network.pass(Motion::Step(time, end), method, inputs, outputs)?;
+                    network.pass(Action::Step(time, end), method, inputs, outputs)?;
                     for (output, most) in &mut self.lags {
                         *most = most.max((outputs[*output] - before[*output]).abs());
                     }
@@ -227,7 +237,7 @@ impl Plant for Coupled {
             return Ok(());
         }
         let method = self.network.options.method;
-        (self.network).pass(Motion::Rest(time), method, inputs, outputs)
+        (self.network).pass(Action::Rest(time), method, inputs, outputs)
     }
 
     fn set_parameter(&mut self, name: &str, value: f64) -> Result<(), InvalidParameter> {

@@ -34,10 +34,12 @@ pub struct Group {
 
 /// What a pass has each part do before it gives its outputs.
 #[derive(Clone, Copy)]
-pub enum Motion {
-    /// Nothing, at time zero, with FMUs in cycles still open to other inputs.
+pub enum Action {
+    /// The part stays at time zero. An FMU in a cycle stays in initialisation mode, to take other inputs.
     Probe,
+    /// The part stays at this time.
     Rest(f64),
+    /// The part advances from the first time to the second.
     Step(f64, f64),
 }
 
@@ -53,30 +55,33 @@ pub struct Network {
 }
 
 impl Part {
-    fn blame(&self, error: PlantError) -> PlantError {
+    fn with_name(&self, error: PlantError) -> PlantError {
         PlantError::new(format!("in `{}`: {error}", self.name))
     }
 
     pub fn save(&mut self) -> Result<Box<dyn Any>, PlantError> {
-        self.member.plant_mut().save().map_err(|it| self.blame(it))
+        self.member
+            .plant_mut()
+            .save()
+            .map_err(|it| self.with_name(it))
     }
 
     pub fn restore(&mut self, state: &dyn Any) -> Result<(), PlantError> {
-        (self.member.plant_mut().restore(state)).map_err(|it| self.blame(it))
+        (self.member.plant_mut().restore(state)).map_err(|it| self.with_name(it))
     }
 
     pub fn snapshot(&mut self) -> Result<Box<dyn Any>, PlantError> {
         self.member
             .plant_mut()
             .snapshot()
-            .map_err(|it| self.blame(it))
+            .map_err(|it| self.with_name(it))
     }
 
     pub fn restore_snapshot(&mut self, snapshot: &dyn Any) -> Result<(), PlantError> {
-        (self.member.plant_mut().restore_snapshot(snapshot)).map_err(|it| self.blame(it))
+        (self.member.plant_mut().restore_snapshot(snapshot)).map_err(|it| self.with_name(it))
     }
 
-    fn take(&mut self, motion: Motion, outside: &[f64], all: &mut [f64]) -> Result<(), PlantError> {
+    fn take(&mut self, action: Action, outside: &[f64], all: &mut [f64]) -> Result<(), PlantError> {
         for (input, wire) in self.inputs.iter_mut().zip(&self.wires) {
             *input = match *wire {
                 Wire::Outside(index) => outside[index],
@@ -84,16 +89,16 @@ impl Part {
             };
         }
         let (inputs, outputs) = (&self.inputs, &mut all[self.outputs.clone()]);
-        let result = match (motion, &mut self.member) {
-            (Motion::Probe, Member::Fmu(fmu)) => fmu.probe(inputs, outputs),
-            (Motion::Probe, member) => member.plant_mut().read(0.0, inputs, outputs),
-            (Motion::Rest(time), member) => member.plant_mut().read(time, inputs, outputs),
-            (Motion::Step(from, to), member) => {
+        let result = match (action, &mut self.member) {
+            (Action::Probe, Member::Fmu(fmu)) => fmu.probe(inputs, outputs),
+            (Action::Probe, member) => member.plant_mut().read(0.0, inputs, outputs),
+            (Action::Rest(time), member) => member.plant_mut().read(time, inputs, outputs),
+            (Action::Step(from, to), member) => {
                 let plant = member.plant_mut();
                 (plant.advance(from, to, inputs)).and_then(|()| plant.read(to, inputs, outputs))
             }
         };
-        result.map_err(|error| self.blame(error))
+        result.map_err(|error| self.with_name(error))
     }
 }
 
@@ -185,56 +190,56 @@ impl Network {
     /// `all` has the outputs from before, and gets those from after.
     pub fn pass(
         &mut self,
-        motion: Motion,
+        action: Action,
         method: Method,
         outside: &[f64],
         all: &mut [f64],
     ) -> Result<(), PlantError> {
         for Group { parts: group, torn } in &self.groups {
             if torn.is_empty() || method == Method::Plain {
-                let motion = match motion {
-                    Motion::Probe => Motion::Rest(0.0),
-                    motion => motion,
+                let action = match action {
+                    Action::Probe => Action::Rest(0.0),
+                    action => action,
                 };
-                (group.iter()).try_for_each(|&it| self.parts[it].take(motion, outside, all))?;
+                (group.iter()).try_for_each(|&it| self.parts[it].take(action, outside, all))?;
                 continue;
             }
-            let states: Vec<_> = match motion {
-                Motion::Step(..) => {
+            let states: Vec<_> = match action {
+                Action::Step(..) => {
                     (group.iter().map(|&it| self.parts[it].save())).collect::<Result<_, _>>()?
                 }
                 _ => Vec::new(),
             };
             let (guess, mut moved) = (torn.iter().map(|&it| all[it]).collect(), false);
-            let unsettled = iterate::solve(method, &self.options, guess, &mut |guess| {
+            let not_converged = iterate::solve(method, &self.options, guess, &mut |guess| {
                 if std::mem::replace(&mut moved, true) {
                     for (&part, state) in group.iter().zip(&states) {
                         self.parts[part].restore(state.as_ref())?;
                     }
                 }
                 (torn.iter().zip(guess)).for_each(|(&it, &value)| all[it] = value);
-                (group.iter()).try_for_each(|&it| self.parts[it].take(motion, outside, all))?;
+                (group.iter()).try_for_each(|&it| self.parts[it].take(action, outside, all))?;
                 Ok(torn.iter().map(|&it| all[it]).collect())
             })?;
-            if let Some(position) = unsettled {
-                return Err(self.unsettled(group, torn[position], motion, method));
+            if let Some(position) = not_converged {
+                return Err(self.not_converged(group, torn[position], action, method));
             }
         }
         Ok(())
     }
 
     #[cold]
-    fn unsettled(
+    fn not_converged(
         &self,
         group: &[usize],
         output: usize,
-        motion: Motion,
+        action: Action,
         method: Method,
     ) -> PlantError {
         let names: Vec<_> = group.iter().map(|&it| &*self.parts[it].name).collect();
-        let time = match motion {
-            Motion::Probe => 0.0,
-            Motion::Rest(time) | Motion::Step(_, time) => time,
+        let time = match action {
+            Action::Probe => 0.0,
+            Action::Rest(time) | Action::Step(_, time) => time,
         };
         let advice = match method {
             Method::Newton => "it may have no solution, or need a shorter step or wider tolerances",

@@ -70,9 +70,9 @@ impl CouplingOptions {
         POSITIVE.check("step_absolute_tolerance", &[], self.step_absolute_tolerance)
     }
 
-    /// Between what went into a cycle and what came out.
-    pub(super) fn mismatch(&self, guess: &[f64], found: &[f64]) -> Gap {
-        Gap::widest(
+    /// Returns the difference between what went into a cycle and what came out.
+    pub(super) fn mismatch(&self, guess: &[f64], found: &[f64]) -> ErrorNorm {
+        ErrorNorm::between(
             guess,
             found,
             self.relative_tolerance,
@@ -80,9 +80,9 @@ impl CouplingOptions {
         )
     }
 
-    /// Between the outputs after one step and after its two halves.
-    pub(super) fn step_error(&self, whole: &[f64], halves: &[f64]) -> Gap {
-        Gap::widest(
+    /// Returns the difference between the outputs after one step and after its two halves.
+    pub(super) fn step_error(&self, whole: &[f64], halves: &[f64]) -> ErrorNorm {
+        ErrorNorm::between(
             whole,
             halves,
             self.step_relative_tolerance,
@@ -93,19 +93,19 @@ impl CouplingOptions {
 
 /// The largest difference between two rows of values.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Gap {
-    /// In units of the tolerance.
+pub(super) struct ErrorNorm {
+    /// The difference in units of the tolerance.
     pub ratio: f64,
     pub position: usize,
 }
 
-impl Gap {
-    fn widest(rough: &[f64], better: &[f64], relative: f64, absolute: f64) -> Self {
-        let gap = |(position, (rough, better)): (usize, (&f64, &f64))| Self {
+impl ErrorNorm {
+    fn between(rough: &[f64], better: &[f64], relative: f64, absolute: f64) -> Self {
+        let norm = |(position, (rough, better)): (usize, (&f64, &f64))| Self {
             ratio: (rough - better).abs() / (absolute + relative * better.abs()),
             position,
         };
-        let gaps = rough.iter().zip(better).enumerate().map(gap);
-        (gaps.max_by(|a, b| a.ratio.total_cmp(&b.ratio))).unwrap_or_default()
+        let norms = rough.iter().zip(better).enumerate().map(norm);
+        (norms.max_by(|a, b| a.ratio.total_cmp(&b.ratio))).unwrap_or_default()
     }
 }

@@ -4,14 +4,15 @@
 //! Two half steps then differ from the whole one by about their own error.
 
 use super::Member;
-use super::network::{Motion, Network};
+use super::network::{Action, Network};
 use crate::PlantError;
 use crate::grid::{has_reached, steps_by};
 
 /// The shortest step, as a part of the longest.
-const SHORTEST: f64 = 1e-6;
-/// A jump in an output spoils a few steps however short they are. More than this is no jump.
-const MOST_SPOILT: u32 = 20;
+const MIN_STEP_RATIO: f64 = 1e-6;
+/// A jump in an output makes a few steps miss the tolerance however short they are. More than this
+/// many in a row have another cause.
+const MAX_FORCED_STEPS: u32 = 20;
 
 #[derive(Clone)]
 pub struct Richardson {
@@ -21,7 +22,7 @@ pub struct Richardson {
     /// The length to try next.
     length: f64,
     /// Steps in a row that were kept only because they could not be shorter.
-    spoilt: u32,
+    forced_steps: u32,
     /// The outputs that are not judged: a counter or a flag has no error that falls with the step.
     discrete: Vec<usize>,
 }
@@ -37,7 +38,7 @@ impl Richardson {
             longest,
             quantum,
             length: longest,
-            spoilt: 0,
+            forced_steps: 0,
         }
     }
 
@@ -53,12 +54,12 @@ impl Richardson {
         inputs: &[f64],
         outputs: &mut [f64],
     ) -> Result<f64, PlantError> {
-        let shortest = 2.0 * self.quantum.unwrap_or(SHORTEST * self.longest);
+        let shortest = 2.0 * self.quantum.unwrap_or(MIN_STEP_RATIO * self.longest);
         let method = network.options.method;
         let before = outputs.to_vec();
         let states = network.parts.iter_mut().map(|part| part.save());
         let states: Vec<_> = states.collect::<Result<_, _>>()?;
-        let go_back = |network: &mut Network, outputs: &mut [f64]| {
+        let roll_back = |network: &mut Network, outputs: &mut [f64]| {
             outputs.copy_from_slice(&before);
             let mut parts = network.parts.iter_mut().zip(&states);
             parts.try_for_each(|(part, state)| part.restore(state.as_ref()))
@@ -70,28 +71,28 @@ impl Richardson {
                 end = to;
             }
             let middle = self.round_down(time.midpoint(end));
-            network.pass(Motion::Step(time, end), method, inputs, outputs)?;
+            network.pass(Action::Step(time, end), method, inputs, outputs)?;
             if has_reached(time, middle) {
                 return Ok(end);
             }
             let mut whole = outputs.to_vec();
-            go_back(network, outputs)?;
-            network.pass(Motion::Step(time, middle), method, inputs, outputs)?;
-            network.pass(Motion::Step(middle, end), method, inputs, outputs)?;
+            roll_back(network, outputs)?;
+            network.pass(Action::Step(time, middle), method, inputs, outputs)?;
+            network.pass(Action::Step(middle, end), method, inputs, outputs)?;
 
             self.discrete.iter().for_each(|&at| whole[at] = outputs[at]);
             let error = network.options.step_error(&whole, outputs);
             let fitting = (end - time) * (0.9 / error.ratio.sqrt()).max(0.2);
             self.length = fitting.min(2.0 * length).min(self.longest);
             if error.ratio <= 1.0 {
-                self.spoilt = 0;
+                self.forced_steps = 0;
                 return Ok(end);
             } else if length > shortest {
-                go_back(network, outputs)?;
+                roll_back(network, outputs)?;
                 continue;
             }
-            self.spoilt += 1;
-            if self.spoilt <= MOST_SPOILT {
+            self.forced_steps += 1;
+            if self.forced_steps <= MAX_FORCED_STEPS {
                 return Ok(end);
             }
             return Err(PlantError::new(format!(

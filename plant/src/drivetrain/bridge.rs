@@ -12,7 +12,7 @@ enum Switch {
     Neither,
     High,
     Low,
-    /// Each for its share of the time.
+    /// Each switch conducts for its share of the time.
     Averaged,
     /// A short circuit.
     Both,
@@ -26,9 +26,9 @@ struct Leg {
     closed: Switch,
 }
 
-/// What a leg offers its phase. The voltage depends on the current's sign while a diode may carry it.
+/// The voltage that a leg applies to its phase. It depends on the current's sign while a diode may carry it.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Offer {
+pub struct LegOutput {
     /// The share of time on the upper rail for a current out of the leg, and for one into it.
     pub outward: f64,
     pub inward: f64,
@@ -37,7 +37,7 @@ pub struct Offer {
     pub resistance: f64,
 }
 
-/// What survives a change of parameters.
+/// The state of the carrier and the gates, which survives a change of parameters.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Timing {
     legs: [Leg; 3],
@@ -144,7 +144,7 @@ impl Bridge {
         (switch, f64::INFINITY)
     }
 
-    /// Negative once inputs that vary continuously ask for other switches.
+    /// Returns a guard that is negative once inputs that vary continuously ask for other switches.
     pub fn guard(&self, inputs: &[f64], halls: [bool; 3]) -> f64 {
         let obeyed = |leg| self.wanted(leg, inputs, halls).0 == self.timing.legs[leg].wanted;
         if (0..self.legs).all(obeyed) {
@@ -196,7 +196,7 @@ impl Bridge {
     }
 
     /// Whether a leg conducts both ways alike.
-    pub fn is_firm(&self, leg: usize) -> bool {
+    pub fn is_bidirectional(&self, leg: usize) -> bool {
         match self.timing.legs[leg].closed {
             Switch::Neither => false,
             Switch::Averaged => self.table.dead_time == 0.0,
@@ -204,12 +204,12 @@ impl Bridge {
         }
     }
 
-    /// Whether a leg's offer follows the inputs, and not only its switches.
+    /// Whether a leg's output follows the inputs, and not only its switches.
     pub fn averages(&self, leg: usize) -> bool {
         self.timing.legs[leg].closed == Switch::Averaged
     }
 
-    pub fn offer(&self, leg: usize, inputs: &[f64], halls: [bool; 3]) -> Offer {
+    pub fn leg_output(&self, leg: usize, inputs: &[f64], halls: [bool; 3]) -> LegOutput {
         let (outward, inward) = match self.timing.legs[leg].closed {
             Switch::High => (1.0, 1.0),
             Switch::Low => (0.0, 0.0),
@@ -225,7 +225,7 @@ impl Bridge {
             _ => (0.0, 1.0),
         };
         let in_diodes = inward - outward;
-        Offer {
+        LegOutput {
             outward,
             inward,
             drop: self.table.diode_drop * in_diodes,

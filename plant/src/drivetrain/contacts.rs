@@ -1,4 +1,15 @@
 //! The modes of moving parts: sticking and sliding, and the flanks of backlash.
+//!
+//! Dry friction is not a function of speed: at rest it takes whatever value balances the other
+//! torques, up to a limit. Smoothing it would make the equations stiff and let a held load creep, so
+//! each *contact* has modes instead, and a guard that turns negative when its mode ends. A body is
+//! *held* while it sticks to the ground, and a joint is *locked* while its two sides stick together.
+//! A sliding contact's guard is its relative speed in the direction of the slip. A sticking contact's
+//! guard is the torque that its friction has in reserve. `mechanics` defines bodies and clusters.
+//!
+//! Every change of mode keeps two invariants: a held body's speed is exactly zero, and both sides of
+//! a joint that locks get exactly the same speed. Small margins keep rounding from undoing a change
+//! at once, which would make the contact chatter.
 
 use super::mechanics::{Link, Mode, Part, Shape, Spring};
 use crate::PlantError;
@@ -77,8 +88,8 @@ pub fn adopt(parts: &mut [Part], state: &[f64]) {
         let part = &parts[index];
         let speed = part.now.speed;
         let lead = parts[part.parent].now.speed - speed;
-        let rubs = joint_friction(part) > 0.0;
-        let locked = rubs && lead.abs() <= SPEED_MARGIN * speed.abs();
+        let has_friction = joint_friction(part) > 0.0;
+        let locked = has_friction && lead.abs() <= SPEED_MARGIN * speed.abs();
         parts[index].mode = Mode {
             held: speed == 0.0 && may_be_held(parts, part),
             direction: sign(speed),
@@ -110,10 +121,13 @@ impl Contact {
         format!("the {what} {name:?}")
     }
 
+    /// Returns a value that is negative once the contact's present mode has ended.
     pub fn guard(self, parts: &[Part], index: usize, state: &[f64]) -> f64 {
         let part = &parts[index];
         let (mode, now, upstream) = (&part.mode, &part.now, &parts[part.parent].now);
-        let reserve = || (-now.least).min(now.most) + HOLD_MARGIN * (now.most - now.least);
+        let reserve = || {
+            (-now.min_torque).min(now.max_torque) + HOLD_MARGIN * (now.max_torque - now.min_torque)
+        };
         match self {
             Self::Ground if mode.held && !mode.locked => reserve(),
             Self::Ground if !mode.held && part.dry => mode.direction * now.speed,
@@ -129,6 +143,7 @@ impl Contact {
         }
     }
 
+    /// Changes the mode after its guard has turned negative.
     pub fn cross(
         self,
         parts: &mut [Part],
@@ -139,7 +154,7 @@ impl Contact {
         let Part {
             mode, now, parent, ..
         } = parts[index];
-        let pushed = if now.least > 0.0 { 1.0 } else { -1.0 };
+        let pushed = if now.min_torque > 0.0 { 1.0 } else { -1.0 };
         match self {
             Self::Ground if mode.held => release(parts, index, pushed),
             Self::Ground => hold(parts, index, state),
@@ -200,7 +215,7 @@ fn hold(parts: &mut [Part], member: usize, state: &mut [f64]) {
     }
 }
 
-/// Sets a held cluster moving, but for the bodies that their joints cannot drag along.
+/// Sets a held cluster moving, except for the bodies that their joints cannot drag along.
 fn release(parts: &mut [Part], head: usize, direction: f64) {
     (parts[head].mode.held, parts[head].mode.direction) = (false, direction);
     for index in head + 1..parts.len() {
@@ -212,7 +227,7 @@ fn release(parts: &mut [Part], head: usize, direction: f64) {
         let mut direction = upstream.direction;
         if let Link::Gear(gear) = part.link {
             direction *= gear.ratio.signum();
-        } else if (direction * part.now.least).min(direction * part.now.most)
+        } else if (direction * part.now.min_torque).min(direction * part.now.max_torque)
             < -joint_friction(part)
         {
             set_slip(part, direction);

@@ -1,6 +1,6 @@
-//! What pushes on the moving parts: electric drives, ideal motors and brakes.
+//! The sources of torque: electric drives, ideal motors and brakes.
 
-use super::bridge::{Bridge, Offer};
+use super::bridge::{Bridge, LegOutput};
 use super::machine::{Machine, Path};
 use super::mechanics::Part;
 use super::source::Source;
@@ -62,8 +62,8 @@ pub struct Drive {
     pub machine: Machine,
     pub feed: Feed,
     pub part: usize,
-    pub offers: [Offer; 3],
-    /// Whether the switches may have moved since the offers were made.
+    pub leg_outputs: [LegOutput; 3],
+    /// Whether the switches may have moved since `leg_outputs` was computed.
     pub has_switched: bool,
     /// The current that its bridge takes from the source.
     pub drawn: f64,
@@ -80,13 +80,13 @@ impl Drive {
         self.drawn = 0.0;
         for leg in 0..machine.phases {
             if bridge.averages(leg) || self.has_switched {
-                self.offers[leg] = bridge.offer(leg, at.inputs, machine.halls);
+                self.leg_outputs[leg] = bridge.leg_output(leg, at.inputs, machine.halls);
             }
-            let offer = &self.offers[leg];
+            let leg_output = &self.leg_outputs[leg];
             let share = match machine.paths[leg] {
                 Path::Floating => 0.0,
-                Path::OneWay(direction) if direction < 0.0 => offer.inward,
-                _ => offer.outward,
+                Path::OneWay(direction) if direction < 0.0 => leg_output.inward,
+                _ => leg_output.outward,
             };
             self.drawn += share * machine.now.currents[leg];
         }
@@ -96,16 +96,16 @@ impl Drive {
 
     pub fn apply(&mut self, at: Point, sources: &[Source], parts: &mut [Part], rates: &mut [f64]) {
         let machine = &mut self.machine;
-        for (leg, offer) in self.offers[..machine.phases].iter().enumerate() {
+        for (leg, leg_output) in self.leg_outputs[..machine.phases].iter().enumerate() {
             machine.now.bands[leg] = match &self.feed {
                 Feed::Voltages(_) if machine.phases == 2 && leg == 1 => [0.0; 2],
                 Feed::Voltages(first) => [at.inputs[first + leg]; 2],
                 Feed::Bridge(bridge) => {
                     let rail = sources[bridge.source].voltage;
-                    let lost = offer.resistance * machine.now.currents[leg];
+                    let lost = leg_output.resistance * machine.now.currents[leg];
                     [
-                        offer.outward * rail - offer.drop - lost,
-                        offer.inward * rail + offer.drop - lost,
+                        leg_output.outward * rail - leg_output.drop - lost,
+                        leg_output.inward * rail + leg_output.drop - lost,
                     ]
                 }
             };
@@ -125,7 +125,8 @@ impl Drive {
             self.has_switched = true;
             bridge.settle(time, inputs, self.machine.halls)?;
             for leg in 0..bridge.legs {
-                self.machine.connect(leg, bridge.is_firm(leg), state);
+                self.machine
+                    .connect(leg, bridge.is_bidirectional(leg), state);
             }
         }
         Ok(())
@@ -138,8 +139,8 @@ impl Drive {
         }
     }
 
-    /// Carries on where the same drive with other parameters left off.
-    pub fn succeed(&mut self, old: &Self) {
+    /// Takes over the state of the same drive from before a change of parameters.
+    pub fn take_state_from(&mut self, old: &Self) {
         self.machine.paths = old.machine.paths;
         if let (Feed::Bridge(new), Some(old)) = (&mut self.feed, old.bridge()) {
             (new.timing, self.has_switched) = (old.timing, true);

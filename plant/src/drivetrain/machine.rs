@@ -6,13 +6,13 @@
 use std::f64::consts::{FRAC_PI_3, FRAC_PI_6, PI, TAU};
 
 use super::contacts::sign;
-use super::dial::Dial;
 use super::parameters::Emf;
+use super::sin_cos::SinCosCache;
 
 const HALF_ROOT_3: f64 = 0.866_025_403_784_438_6;
 /// The axis of each phase in the stator's α-β plane.
 const AXES: [[f64; 2]; 3] = [[1.0, 0.0], [-0.5, HALF_ROOT_3], [-0.5, -HALF_ROOT_3]];
-/// In volts. A diode waits for this much more, so that rounding cannot undo its start.
+/// A diode needs this many volts more to conduct, so that rounding cannot undo its start.
 const VOLTAGE_MARGIN: f64 = 1e-9;
 /// A current of this fraction of the others is zero.
 const CURRENT_MARGIN: f64 = 1e-13;
@@ -30,7 +30,7 @@ fn to_plane([a, b, c]: [f64; 3]) -> [f64; 2] {
     ]
 }
 
-/// Like the sine, with flat tops 120° wide.
+/// A wave like the sine, with flat tops 120° wide.
 fn trapezoid(angle: f64) -> f64 {
     let from_peak = (angle + PI / 2.0).rem_euclid(TAU) - PI;
     ((PI / 2.0 - from_peak.abs()) / FRAC_PI_6).clamp(-1.0, 1.0)
@@ -40,7 +40,7 @@ fn trapezoid(angle: f64) -> f64 {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Path {
     /// Through a switch or a source, in both directions.
-    Firm,
+    TwoWay,
     /// Only while its current has this sign.
     OneWay(f64),
     Floating,
@@ -78,7 +78,7 @@ pub struct Windings {
     pub rotor_currents: [f64; 2],
     pub torque: f64,
     emfs: [f64; 3],
-    dial: Dial,
+    trigonometry: SinCosCache,
 }
 
 impl Machine {
@@ -141,7 +141,7 @@ impl Machine {
     /// Takes electrical angle and speed. Returns the rates of the currents in phases a and b.
     fn three_phase(&mut self, angle: f64, speed: f64) -> [f64; 2] {
         let now = &mut self.now;
-        let (sin, cos) = now.dial.sin_cos(angle);
+        let (sin, cos) = now.trigonometry.sin_cos(angle);
         let (d, q) = ([cos, sin], [-sin, cos]);
         let shapes = match self.emf {
             Emf::Sinusoidal => AXES.map(|axis| dot(axis, q)),
@@ -200,7 +200,7 @@ impl Machine {
     pub fn path_guard(&self, phase: usize) -> f64 {
         let now = &self.now;
         match self.paths[phase] {
-            Path::Firm => 1.0,
+            Path::TwoWay => 1.0,
             Path::OneWay(direction) => {
                 let others = now.currents[0].abs() + now.currents[1].abs();
                 direction * now.currents[phase] + CURRENT_MARGIN * others
@@ -222,7 +222,7 @@ impl Machine {
             self.float(phase, state);
         } else if self.is_open() {
             for ((phase, _), direction) in self.star_range().into_iter().zip([1.0, -1.0]) {
-                if self.paths[phase] != Path::Firm {
+                if self.paths[phase] != Path::TwoWay {
                     self.paths[phase] = Path::OneWay(direction);
                 }
             }
@@ -236,8 +236,8 @@ impl Machine {
     /// Follows a leg's switches. When they open, a diode takes the current over.
     pub fn connect(&mut self, phase: usize, firm: bool, state: &mut [f64]) {
         if firm {
-            self.paths[phase] = Path::Firm;
-        } else if self.paths[phase] == Path::Firm {
+            self.paths[phase] = Path::TwoWay;
+        } else if self.paths[phase] == Path::TwoWay {
             match sign(self.currents(state)[phase]) {
                 0.0 => self.float(phase, state),
                 direction => self.paths[phase] = Path::OneWay(direction),
@@ -252,7 +252,7 @@ impl Machine {
             return without_phase(currents, phase);
         }
         currents.fill(0.0);
-        for path in self.paths.iter_mut().filter(|path| **path != Path::Firm) {
+        for path in self.paths.iter_mut().filter(|path| **path != Path::TwoWay) {
             *path = Path::Floating;
         }
     }

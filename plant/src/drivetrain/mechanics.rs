@@ -121,8 +121,8 @@ pub struct Motion {
     pub net: f64,
     pub inertia: f64,
     /// While it is held, the same torque with all friction against forward, and backward, motion.
-    pub least: f64,
-    pub most: f64,
+    pub min_torque: f64,
+    pub max_torque: f64,
     /// Whether power flows backwards through its gear.
     overhauling: bool,
 }
@@ -209,33 +209,43 @@ fn gather(parts: &mut [Part]) {
         });
         now.net = now.torque - part.mode.direction * (friction + part.coulomb);
         now.inertia = part.inertia;
-        now.least = now.torque - (friction + part.breakaway);
-        now.most = now.torque + (friction + part.breakaway);
+        now.min_torque = now.torque - (friction + part.breakaway);
+        now.max_torque = now.torque + (friction + part.breakaway);
     }
     for index in (1..parts.len()).rev() {
         let (upstream, [part, ..]) = parts.split_at_mut(index) else {
             continue;
         };
         let now = &part.now;
-        let (net, inertia, least, most) = match &part.link {
+        let (net, inertia, min_torque, max_torque) = match &part.link {
             Link::Gear(gear) => {
                 let scale = gear.ratio * gear.factor(!now.overhauling);
-                let least = gear.ratio * gear.factor(now.least < 0.0) * now.least;
-                let most = gear.ratio * gear.factor(now.most > 0.0) * now.most;
+                let min_torque = gear.ratio * gear.factor(now.min_torque < 0.0) * now.min_torque;
+                let max_torque = gear.ratio * gear.factor(now.max_torque > 0.0) * now.max_torque;
                 let inertia = scale * gear.ratio * now.inertia;
-                (scale * now.net, inertia, least.min(most), least.max(most))
+                (
+                    scale * now.net,
+                    inertia,
+                    min_torque.min(max_torque),
+                    min_torque.max(max_torque),
+                )
             }
             Link::Spring(link) if part.mode.locked => {
                 let limit = |torque: f64| torque.clamp(-link.friction, link.friction);
-                (now.net, now.inertia, limit(now.least), limit(now.most))
+                (
+                    now.net,
+                    now.inertia,
+                    limit(now.min_torque),
+                    limit(now.max_torque),
+                )
             }
             _ => continue,
         };
         let sum = &mut upstream[part.parent].now;
         sum.net += net;
         sum.inertia += inertia;
-        sum.least += least;
-        sum.most += most;
+        sum.min_torque += min_torque;
+        sum.max_torque += max_torque;
     }
 }
 

@@ -3,11 +3,11 @@
 mod assemble;
 mod bridge;
 mod contacts;
-mod dial;
 mod drive;
 mod machine;
 mod mechanics;
 mod parameters;
+mod sin_cos;
 mod source;
 
 use std::f64::consts::TAU;
@@ -44,7 +44,7 @@ enum Probe {
 
 /// What a guard watches. The first number picks the part, drive or state.
 #[derive(Clone, Copy, Debug)]
-enum Watch {
+enum GuardKind {
     Contact(usize, Contact),
     /// The start or the end of the Hall sector.
     Sector(usize, usize),
@@ -63,8 +63,8 @@ pub struct Drivetrain {
     sources: Vec<Source>,
     drives: Vec<Drive>,
     probes: Vec<Probe>,
-    watches: Vec<Watch>,
-    /// Takes the rates that finding the outputs yields on the way.
+    guard_kinds: Vec<GuardKind>,
+    /// Scratch space for the rates that are computed along with the outputs.
     spare: Vec<f64>,
 }
 
@@ -137,20 +137,20 @@ impl Drivetrain {
         }
     }
 
-    fn guard(&self, watch: Watch, at: Point) -> f64 {
-        match watch {
-            Watch::Contact(part, contact) => contact.guard(&self.parts, part, at.state),
-            Watch::Sector(drive, side) => {
+    fn guard(&self, kind: GuardKind, at: Point) -> f64 {
+        match kind {
+            GuardKind::Contact(part, contact) => contact.guard(&self.parts, part, at.state),
+            GuardKind::Sector(drive, side) => {
                 let Drive { machine, part, .. } = &self.drives[drive];
                 machine.sector_guard(self.parts[*part].now.angle)[side]
             }
-            Watch::Switches(drive) => {
+            GuardKind::Switches(drive) => {
                 let drive = &self.drives[drive];
                 let guard = |bridge: &bridge::Bridge| bridge.guard(at.inputs, drive.machine.halls);
                 drive.bridge().map_or(1.0, guard)
             }
-            Watch::Diodes(drive, phase) => self.drives[drive].machine.path_guard(phase),
-            Watch::Charge(state) => at.state[state],
+            GuardKind::Diodes(drive, phase) => self.drives[drive].machine.path_guard(phase),
+            GuardKind::Charge(state) => at.state[state],
         }
     }
 
@@ -197,14 +197,14 @@ impl System for Drivetrain {
         }
         self.evaluate_drives(at, rates);
         mechanics::accelerate(&mut self.parts, rates);
-        for (guard, &watch) in guards.iter_mut().zip(&self.watches) {
-            *guard = self.guard(watch, at);
+        for (guard, &kind) in guards.iter_mut().zip(&self.guard_kinds) {
+            *guard = self.guard(kind, at);
         }
     }
 
     fn is_linear(&self) -> bool {
-        // Each nonlinear component has something to watch.
-        self.watches.is_empty()
+        // Each nonlinear component has a guard.
+        self.guard_kinds.is_empty()
     }
 
     fn next_stop(&self) -> f64 {
@@ -219,16 +219,18 @@ impl System for Drivetrain {
 
     fn cross(&mut self, guard: usize, event: Event) -> Result<(), PlantError> {
         let Event { time, state, .. } = event;
-        match self.watches[guard] {
-            Watch::Contact(part, contact) => contact.cross(&mut self.parts, part, state, time)?,
-            Watch::Sector(drive, _) => {
+        match self.guard_kinds[guard] {
+            GuardKind::Contact(part, contact) => {
+                contact.cross(&mut self.parts, part, state, time)?
+            }
+            GuardKind::Sector(drive, _) => {
                 let Drive { machine, part, .. } = &mut self.drives[drive];
                 machine.find_sector(self.parts[*part].now.angle);
             }
             // Settling, which follows, moves the switches.
-            Watch::Switches(_) => {}
-            Watch::Diodes(drive, phase) => self.drives[drive].machine.cross(phase, state),
-            Watch::Charge(_) => {
+            GuardKind::Switches(_) => {}
+            GuardKind::Diodes(drive, phase) => self.drives[drive].machine.cross(phase, state),
+            GuardKind::Charge(_) => {
                 let what = &self.layout.guards[guard];
                 return Err(PlantError::new(format!("{what} is empty at {time} s")));
             }
@@ -249,7 +251,7 @@ impl System for Drivetrain {
             }
         }
         for (new, old) in revised.drives.iter_mut().zip(&self.drives) {
-            new.succeed(old);
+            new.take_state_from(old);
         }
         for (new, &value) in revised.layout.states.iter_mut().zip(&*state) {
             new.1 = value;

@@ -62,7 +62,7 @@ macro_rules! moving {
                 coulomb: f64 = 0.0, NOT_NEGATIVE;
                 /// The most that friction holds at rest. By default `coulomb`.
                 breakaway: Option<f64> = None, NOT_NEGATIVE;
-                /// Of a spring to the ground, relaxed at zero.
+                /// The stiffness of a spring to the ground, relaxed at zero.
                 ground_stiffness: f64 = 0.0, ANY;
                 /// A torque or force against positive motion.
                 load: f64 = 0.0, ANY;
@@ -90,11 +90,11 @@ macro_rules! rotor {
         moving! {
             $name {
                 $($numbers)*
-                /// Of the rotor.
+                /// The rotor's inertia.
                 inertia: f64 = REQUIRED, POSITIVE;
-                /// At time zero.
+                /// The angle at time zero.
                 angle: f64 = 0.0, ANY.fixed();
-                /// At time zero.
+                /// The speed at time zero.
                 speed: f64 = 0.0, ANY.fixed();
             }
             $($others)*
@@ -129,9 +129,9 @@ rotor! { Motor {
 }}
 
 rotor! { DcMachine {
-    /// Of the armature.
+    /// The armature's resistance.
     resistance: f64 = REQUIRED, NOT_NEGATIVE;
-    /// Of the armature.
+    /// The armature's inductance.
     inductance: f64 = REQUIRED, POSITIVE;
     /// The torque for each ampere.
     torque_constant: f64 = REQUIRED, NOT_NEGATIVE;
@@ -139,11 +139,11 @@ rotor! { DcMachine {
 
 rotor! {
     ThreePhaseMachine {
-        /// Of one phase.
+        /// The resistance of one phase.
         resistance: f64 = REQUIRED, NOT_NEGATIVE;
-        /// Of one phase, on the d axis.
+        /// The inductance of one phase, on the d axis.
         inductance: f64 = REQUIRED, POSITIVE;
-        /// On the q axis. By default `inductance`.
+        /// The inductance on the q axis. By default `inductance`.
         inductance_q: Option<f64> = None, POSITIVE;
         /// The peak EMF of one phase over the electrical speed.
         flux: f64 = REQUIRED, NOT_NEGATIVE;
@@ -164,51 +164,51 @@ pub enum Emf {
 }
 
 moving! { Inertia {
-    /// Rigidly joined to the part that it is on.
+    /// The inertia, rigidly joined to the part that it is on.
     inertia: f64 = REQUIRED, NOT_NEGATIVE;
 }}
 
 moving! { Joint {
-    /// Behind the spring.
+    /// The inertia behind the spring.
     inertia: f64 = 0.0, NOT_NEGATIVE;
-    /// Of the spring.
+    /// The spring's stiffness.
     stiffness: f64 = REQUIRED, NOT_NEGATIVE;
-    /// Of the damper beside it.
+    /// The damping beside the spring.
     damping: f64 = 0.0, NOT_NEGATIVE;
-    /// Between the two sides. It sticks.
+    /// The dry friction between the two sides. It sticks.
     friction: f64 = 0.0, NOT_NEGATIVE;
-    /// At time zero.
+    /// The twist at time zero.
     twist: f64 = 0.0, ANY.fixed();
-    /// At time zero. By default that of the part that it is on.
+    /// The speed at time zero. By default that of the part that it is on.
     speed: Option<f64> = None, ANY.fixed();
 }}
 
 moving! { Backlash {
     /// The whole play.
     gap: f64 = REQUIRED, NOT_NEGATIVE;
-    /// Of the contact.
+    /// The contact's stiffness.
     stiffness: f64 = REQUIRED, POSITIVE;
-    /// Of the contact.
+    /// The contact's damping.
     damping: f64 = 0.0, NOT_NEGATIVE;
-    /// Behind the gap.
+    /// The inertia behind the gap.
     inertia: f64 = 0.0, NOT_NEGATIVE;
-    /// At time zero, from the middle of the gap.
+    /// The twist at time zero, from the middle of the gap.
     twist: f64 = 0.0, ANY.fixed();
 }}
 
 moving! {
     Rope {
-        /// What hangs on it.
+        /// The mass that hangs on it.
         mass: f64 = REQUIRED, POSITIVE;
         /// The free length at time zero.
         length: f64 = REQUIRED, POSITIVE.fixed();
-        /// At which `stiffness` and `damping` hold. By default `length`.
+        /// The length at which `stiffness` and `damping` hold. By default `length`.
         reference_length: Option<f64> = None, POSITIVE.fixed();
-        /// At the reference length.
+        /// The stiffness at the reference length.
         stiffness: f64 = REQUIRED, POSITIVE;
-        /// At the reference length.
+        /// The damping at the reference length.
         damping: f64 = 0.0, NOT_NEGATIVE;
-        /// In m/s².
+        /// The acceleration of gravity, in m/s².
         gravity: f64 = 9.81, NOT_NEGATIVE;
     }
     /// Whether it goes slack, where otherwise it would push.
@@ -218,37 +218,37 @@ moving! {
 moving! { Transmission {
     /// The input's speed over the output's.
     ratio: f64 = REQUIRED, NOT_ZERO.fixed();
-    /// While the input drives.
+    /// The efficiency while the input drives.
     efficiency: f64 = 1.0, EFFICIENCY;
-    /// While the output drives. By default `efficiency`; 0 is self-locking.
+    /// The efficiency while the output drives. By default `efficiency`; 0 is self-locking.
     reverse_efficiency: Option<f64> = None, FRACTION;
-    /// On the input shaft.
+    /// The inertia on the input shaft.
     inertia: f64 = 0.0, NOT_NEGATIVE;
 }}
 
 moving! { BallScrew {
     /// The rod's travel in one turn.
     lead: f64 = REQUIRED, NOT_ZERO.fixed();
-    /// While the input drives.
+    /// The efficiency while the input drives.
     efficiency: f64 = 1.0, EFFICIENCY;
-    /// While the output drives. By default `efficiency`; 0 is self-locking.
+    /// The efficiency while the output drives. By default `efficiency`; 0 is self-locking.
     reverse_efficiency: Option<f64> = None, FRACTION;
-    /// On the input shaft.
+    /// The inertia on the input shaft.
     inertia: f64 = 0.0, NOT_NEGATIVE;
-    /// Of the rod.
+    /// The rod's mass.
     mass: f64 = 0.0, NOT_NEGATIVE;
 }}
 
 moving! { Pulley {
-    /// At which the rope runs.
+    /// The radius at which the rope runs.
     radius: f64 = REQUIRED, POSITIVE.fixed();
-    /// On the shaft.
+    /// The inertia on the shaft.
     inertia: f64 = 0.0, NOT_NEGATIVE;
 }}
 
 component! {
     Brake {
-        /// When fully applied.
+        /// The torque when it is fully applied.
         torque: f64 = REQUIRED, NOT_NEGATIVE;
         /// The time constant of its response.
         lag: f64 = 0.0, NOT_NEGATIVE;
@@ -267,23 +267,23 @@ component! {
 }
 
 component! { Supply {
-    /// With no load.
+    /// The voltage with no load.
     voltage: f64 = REQUIRED, NOT_NEGATIVE;
-    /// In series.
+    /// The series resistance.
     resistance: f64 = 0.0, NOT_NEGATIVE;
-    /// Of the link capacitor, which needs a resistance.
+    /// The capacitance of the link, which needs a resistance.
     capacitance: f64 = 0.0, NOT_NEGATIVE;
 }}
 
 component! {
     Battery {
-        /// In ampere-hours.
+        /// The capacity in ampere-hours.
         capacity: f64 = REQUIRED, POSITIVE;
-        /// At time zero, from 0 to 1.
+        /// The state of charge at time zero, from 0 to 1.
         charge: f64 = 1.0, FRACTION.fixed();
-        /// In series.
+        /// The series resistance.
         resistance: f64 = 0.0, NOT_NEGATIVE;
-        /// Of the link capacitor, which needs a resistance.
+        /// The capacitance of the link, which needs a resistance.
         capacitance: f64 = 0.0, NOT_NEGATIVE;
     }
     /// Pairs of `[charge, volts]`.
@@ -294,13 +294,13 @@ component! {
 
 component! {
     Bridge {
-        /// Of the carrier, in hertz.
+        /// The carrier's frequency, in hertz.
         frequency: f64 = 0.0, CARRIER.fixed();
         /// Delays each closing of a switch.
         dead_time: f64 = 0.0, NOT_NEGATIVE;
         /// The voltage across a diode that conducts.
         diode_drop: f64 = 0.0, NOT_NEGATIVE;
-        /// Of a closed switch.
+        /// The resistance of a closed switch.
         switch_resistance: f64 = 0.0, NOT_NEGATIVE;
     }
     /// What the switches follow. By default `pwm`.

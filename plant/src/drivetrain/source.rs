@@ -4,7 +4,7 @@ use crate::numbers::Curve;
 
 #[derive(Clone, Debug)]
 pub struct Source {
-    /// By state of charge.
+    /// The open-circuit voltage, by state of charge.
     pub open_circuit: Curve,
     pub resistance: f64,
     /// The state of charge, and the capacity in coulombs.
@@ -13,9 +13,9 @@ pub struct Source {
     pub pairs: Vec<(usize, f64, f64)>,
     /// The state for the link's voltage, and its capacitance.
     pub link: Option<(usize, f64)>,
-    /// What the bridges take.
+    /// The current that the bridges draw.
     pub drawn: f64,
-    /// At its terminals.
+    /// The voltage and the current at its terminals.
     pub voltage: f64,
     pub current: f64,
 }

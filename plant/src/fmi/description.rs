@@ -7,7 +7,7 @@ use roxmltree::{Document, Node};
 
 use super::variable::{Causality, Dimension, Kind, Variable};
 
-/// The parser keeps some 100 bytes for each.
+/// The most tags in a description. The parser keeps some 100 bytes for each.
 const MAX_TAGS: usize = 4_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

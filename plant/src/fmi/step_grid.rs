@@ -1,4 +1,4 @@
-//! Where an FMU's communication steps may end.
+//! Decides where an FMU's communication steps may end.
 
 use super::description::Description;
 use crate::grid::{has_reached, multiple, next_point, slack, steps_by};
@@ -25,7 +25,7 @@ pub struct StepGrid {
 }
 
 impl StepGrid {
-    /// A `chosen` step must suit the FMU. The `usual` one gives way to its internal step.
+    /// Makes the grid. A `chosen` step must suit the FMU. The `usual` one gives way to its internal step.
     pub fn new(
         about: &Description,
         chosen: Option<f64>,

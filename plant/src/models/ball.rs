@@ -7,11 +7,11 @@ use crate::{Event, InvalidParameter, Layout, PlantError, Point, Solved, SolverOp
 parameters! {
     /// The keys of the model `bouncing-ball`.
     pub struct BouncingBallParameters {
-        /// At time zero, in m.
+        /// The height at time zero, in m.
         height: f64 = 10.0, NOT_NEGATIVE.fixed();
-        /// At time zero, in m/s upwards.
+        /// The speed at time zero, in m/s upwards.
         speed: f64 = 0.0, ANY.fixed();
-        /// In m/s².
+        /// The acceleration of gravity, in m/s².
         gravity: f64 = 9.81, NOT_NEGATIVE;
         /// The deceleration over the square of the speed.
         drag: f64 = 0.1, NOT_NEGATIVE;

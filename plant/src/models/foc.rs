@@ -10,7 +10,7 @@ parameters! {
     pub struct FocParameters {
         /// The time between steps, in seconds.
         period: f64 = REQUIRED, POSITIVE;
-        /// Of the machine.
+        /// The machine's pole pairs.
         pole_pairs: f64 = REQUIRED, POSITIVE;
         /// The inverter's supply, in V.
         bus_voltage: f64 = REQUIRED, POSITIVE;

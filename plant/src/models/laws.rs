@@ -36,11 +36,11 @@ parameters! {
     /// The drive for which the law `motor_demand` = k_p (`setpoint` − `motor_speed`) +
     /// k_DD (`motor_speed` − `load_speed`) is designed, by the rule of Schütte, Bunte and Grotstollen.
     pub struct TwoMassLaw {
-        /// In kg m².
+        /// The motor's inertia, in kg m².
         motor_inertia: f64 = 0.0184, POSITIVE;
-        /// In kg m².
+        /// The load's inertia, in kg m².
         load_inertia: f64 = 0.0184, POSITIVE;
-        /// Of the shaft, in Nm/rad.
+        /// The shaft's stiffness, in Nm/rad.
         stiffness: f64 = 255.0, POSITIVE;
         /// The time constant of the torque loop, in seconds.
         lag: f64 = 1.4e-3, NOT_NEGATIVE;

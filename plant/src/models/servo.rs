@@ -9,15 +9,15 @@ const PERIOD: Rule = Rule::new(|x| x >= 1e-7, "at least 1e-7 s");
 parameters! {
     /// The keys of the model `pwm-servo`.
     pub struct PwmServoParameters {
-        /// During a pulse, in rad/s².
+        /// The acceleration during a pulse, in rad/s².
         acceleration: f64 = 100.0, ANY;
         /// Seconds of pulse for a command of 1.
         pulse_gain: f64 = 0.1, POSITIVE;
-        /// Of the sawtooth, in seconds.
+        /// The sawtooth's period, in seconds.
         period: f64 = 0.1, PERIOD.fixed();
-        /// At time zero.
+        /// The angle at time zero.
         angle: f64 = 0.0, ANY.fixed();
-        /// At time zero.
+        /// The speed at time zero.
         speed: f64 = 0.0, ANY.fixed();
     }
     and {

@@ -2,7 +2,7 @@
 //!
 //! Both are in Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I.
 
-use super::step::{Excess, Problem, Step, weigh};
+use super::step::{ErrorNorm, Problem, Step, weigh};
 use crate::System;
 
 /// Evaluates at `node` of the step, from the first `N` stages. The last of those is still in `rates`.
@@ -26,13 +26,13 @@ fn stage<const N: usize>(
 
 /// Kutta's 3/8 rule with an estimate of third order, for intervals far shorter than accuracy asks.
 #[inline]
-pub fn three_eighths(problem: &mut Problem<impl System>, step: &mut Step) -> Excess {
+pub fn three_eighths(problem: &mut Problem<impl System>, step: &mut Step) -> ErrorNorm {
     stage(problem, step, 1.0 / 3.0, [1.0 / 3.0], 1);
     stage(problem, step, 2.0 / 3.0, [-1.0 / 3.0, 1.0], 2);
     stage(problem, step, 1.0, [1.0, -1.0, 1.0], 3);
     stage(problem, step, 1.0, [0.125, 0.375, 0.375, 0.125], 3);
     let scale = step.length / 24.0;
-    step.excess(&problem.options, |stages, rate| {
+    step.error_norm(&problem.options, |stages, rate| {
         scale * (weigh(&[1.0, -3.0, 3.0, 3.0], stages) - 4.0 * rate)
     })
 }
@@ -71,7 +71,7 @@ const QUARTIC: [f64; 7] = [
 ];
 
 /// The pair of orders 5 and 4 by Dormand and Prince.
-pub fn dormand_prince(problem: &mut Problem<impl System>, step: &mut Step) -> Excess {
+pub fn dormand_prince(problem: &mut Problem<impl System>, step: &mut Step) -> ErrorNorm {
     let fifth = [
         19372.0 / 6561.0,
         -25360.0 / 2187.0,
@@ -84,7 +84,7 @@ pub fn dormand_prince(problem: &mut Problem<impl System>, step: &mut Step) -> Ex
     stage(problem, step, 8.0 / 9.0, fifth, 3);
     stage(problem, step, 1.0, SIXTH_STAGE, 3);
     stage(problem, step, 1.0, SOLUTION, 3);
-    step.excess(&problem.options, |stages, rate| {
+    step.error_norm(&problem.options, |stages, rate| {
         step.length * (weigh(&ERROR, stages) - rate / 40.0)
     })
 }

@@ -1,32 +1,44 @@
-//! Finds where within a step a guard first turns negative.
+//! Event location: finds where within a step a guard first turns negative.
+//!
+//! Comparing a guard's signs at the two ends would miss one that crosses zero and comes back. So each
+//! guard is sampled at four points, which an explicit step's stages give at no cost, and [`trend`]
+//! classifies the step. An ambiguous step is scanned in equal parts, and the minimum of each parabola
+//! through three samples is tried too. Once a crossing is bracketed, the Illinois variant of regula
+//! falsi narrows the bracket. All trial states come from the step's dense output.
+//!
+//! The invariant of the bracket is that no guard is negative at `before`, and one is at `after`. The
+//! step is cut at `after`, so the system sees the negative guard when it changes its mode. A dip that
+//! is too narrow to bend the samples can still be missed; `max_step` bounds its width.
 
 use std::mem::swap;
 
 use super::step::{Problem, Step};
 use crate::System;
 
-/// The parts into which a doubtful step is cut.
+/// The parts into which an ambiguous step is cut.
 const PARTS: u32 = 8;
 
-/// What the guards that came with a step's stages suggest.
+/// What the four samples of the guards say about a step.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Outlook {
+pub enum GuardTrend {
+    /// No guard comes near zero, or one approaches it steadily and stays above.
     Clear,
     /// A guard falls steadily through zero.
     Crossing,
     /// A guard turns round near zero, so it may have crossed and come back.
-    Doubtful,
+    Ambiguous,
 }
 
-pub fn outlook(step: &Step) -> Outlook {
+/// Classifies a step by its worst guard.
+pub fn trend(step: &Step) -> GuardTrend {
     let [start, early, late, end] = &step.guards;
     let samples = start.iter().zip(early).zip(late.iter().zip(end));
     let each = samples.map(|((&a, &b), (&c, &d))| {
-        let (least, most) = (a.min(b).min(c.min(d)), a.max(b).max(c.max(d)));
-        if least >= most - least {
-            return Outlook::Clear;
+        let (min, max) = (a.min(b).min(c.min(d)), a.max(b).max(c.max(d)));
+        if min >= max - min {
+            return GuardTrend::Clear;
         }
-        // The slopes between the samples, and at both ends by parabolas through three of them.
+        // These are the slopes between the samples, and at both ends by parabolas through three of them.
         let (first, middle, last) = ((b - a) / 0.3, (c - b) / 0.5, (d - c) / 0.2);
         let (initial, terminal) = (
             first + (first - middle) * 0.375,
@@ -35,12 +47,12 @@ pub fn outlook(step: &Step) -> Outlook {
         let slopes = [initial, first, middle, last, terminal];
         let steady = slopes.iter().all(|&s| s >= 0.0) || slopes.iter().all(|&s| s <= 0.0);
         match (steady, d < 0.0) {
-            (true, false) => Outlook::Clear,
-            (true, true) => Outlook::Crossing,
-            (false, _) => Outlook::Doubtful,
+            (true, false) => GuardTrend::Clear,
+            (true, true) => GuardTrend::Crossing,
+            (false, _) => GuardTrend::Ambiguous,
         }
     });
-    each.max().unwrap_or(Outlook::Clear)
+    each.max().unwrap_or(GuardTrend::Clear)
 }
 
 /// The guards at one time.
@@ -101,12 +113,12 @@ impl Locator {
         &mut self,
         problem: &mut Problem<impl System>,
         step: &mut Step,
-        outlook: Outlook,
+        trend: GuardTrend,
     ) -> Option<f64> {
         let end = step.time + step.length;
         self.before.set(step.time, &step.guards[0]);
         self.after.set(end, &step.guards[3]);
-        if outlook == Outlook::Doubtful {
+        if trend == GuardTrend::Ambiguous {
             self.scan(problem, step);
         }
         if !self.after.crossed() {
@@ -126,7 +138,7 @@ impl Locator {
         problem.evaluate(time, &self.state, &mut self.rates, &mut self.trial.guards);
     }
 
-    /// Walks through the step until `after` has crossed, looking into each dip on the way.
+    /// Samples the step in order until `after` has crossed, and also tries each minimum on the way.
     fn scan(&mut self, problem: &mut Problem<impl System>, step: &Step) {
         let part = step.length / f64::from(PARTS);
         for index in 1..=PARTS {
@@ -153,7 +165,7 @@ impl Locator {
         }
     }
 
-    /// The first low point of a parabola through three samples, in parts from the middle one.
+    /// Returns the first minimum of a parabola through three samples, in parts from the middle one.
     fn dip(&self) -> Option<f64> {
         let samples = self.earlier.guards.iter().zip(&self.before.guards);
         let dips = samples.zip(&self.after.guards).filter_map(|((a, b), c)| {
@@ -165,7 +177,7 @@ impl Locator {
         dips.reduce(f64::min)
     }
 
-    /// The Illinois method on whichever guard crosses first, with bisection when that stalls.
+    /// Narrows the bracket by the Illinois method on whichever guard crosses first, with bisection when that stalls.
     fn narrow(&mut self, problem: &mut Problem<impl System>, step: &Step) {
         let resolution = (4.0 * f64::EPSILON * self.after.time).max(1e-13 * step.length);
         let (mut weight, mut crossed_last) = (1.0_f64, None);

@@ -1,4 +1,19 @@
 //! The hybrid solver, which makes a [`Plant`] of a [`System`].
+//!
+//! A system is a set of differential equations that change at events: a shaft sticks, a diode starts
+//! to conduct, a carrier reaches its duty. The equations in force are its *mode*. A mode ends at a
+//! *state event*, when a function of the state called a *guard* turns negative, or at a *time event*
+//! that is known beforehand, here called a *stop*. To *settle* is to iterate events at one instant
+//! until the mode is consistent.
+//!
+//! The solver alternates between settling and taking one adaptive step. `stepper` chooses the method
+//! and the length, and `locate` cuts the step at its first event. Its invariant is that no step spans
+//! a stop, a change of inputs or a crossing that was found, and that no guard is negative where a
+//! step starts. Every step thus sees smooth equations, which the error estimates assume.
+//!
+//! The solver is our own because firmware changes the inputs every few microseconds. Starting anew
+//! must therefore cost no allocation and few evaluations, which rules out multistep libraries such as
+//! CVODE. Snapshots must also be able to copy it, and give the same numbers afterwards.
 
 mod explicit;
 mod locate;
@@ -10,7 +25,7 @@ mod stepper;
 use std::any::Any;
 use std::mem::swap;
 
-use locate::{Locator, Outlook};
+use locate::{GuardTrend, Locator};
 pub use options::{SolverOptions, SolverStatistics};
 use step::{Problem, Step};
 use stepper::Stepper;
@@ -19,20 +34,20 @@ use crate::error::{expect_finite, expect_interval};
 use crate::feedback::{self, Feedback};
 use crate::numbers::Numbers;
 use crate::plant::{cannot_restore, saved};
-use crate::state_space::Strides;
+use crate::state_space::Discretisations;
 use crate::{Continuous, Event, InvalidParameter, Plant, PlantError, Point, System};
 
 /// A state beyond this has diverged. Its square must still be finite.
-const HUGE: f64 = 1e100;
+const MAX_STATE: f64 = 1e100;
 /// A state below this is zero, or it would decay into the subnormals, which hosts handle slowly.
-const TINY: f64 = 1e-200;
+const MIN_STATE: f64 = 1e-200;
 
 /// Times closer than this are one instant, told apart only by rounding.
 fn slack(time: f64) -> f64 {
     8.0 * f64::EPSILON * time + 1e-30
 }
 
-/// Notices when something happens so often that time has all but stopped.
+/// Detects Zeno behaviour: so many events or steps that time has all but stopped.
 #[derive(Clone, Debug)]
 struct Watchdog {
     limit: u32,
@@ -52,7 +67,7 @@ impl Watchdog {
         }
     }
 
-    fn barks(&mut self, time: f64) -> bool {
+    fn expires(&mut self, time: f64) -> bool {
         self.count += 1;
         if self.count < self.limit {
             return false;
@@ -74,9 +89,9 @@ pub struct Solved<S> {
     step: Step,
     stepper: Stepper,
     locator: Locator,
-    strides: Option<Strides>,
+    discretisations: Option<Discretisations>,
     /// The time of `step.end`, which may lie ahead.
-    reach: f64,
+    step_end: f64,
     /// Whether the mode must be reviewed there.
     unsettled: bool,
     next_stop: f64,
@@ -88,12 +103,12 @@ pub struct Solved<S> {
     steady_since: f64,
     events: Watchdog,
     steps: Watchdog,
-    /// Set if the system can be cloned.
+    /// The function that copies the solver, if the system can be cloned.
     copy: Option<fn(&Self) -> Self>,
 }
 
 impl<S: System + Clone> Solved<S> {
-    /// The same plant, able to save and restore its state.
+    /// Returns the same plant, able to save and restore its state.
     pub fn restorable(mut self) -> Self {
         self.copy = Some(Self::clone);
         self
@@ -101,7 +116,7 @@ impl<S: System + Clone> Solved<S> {
 }
 
 impl<S: System> Solved<S> {
-    /// The system at time zero. An error's key starts with `solver`.
+    /// Makes the plant at time zero. An error's key starts with `solver`.
     pub fn new(system: S, mut options: SolverOptions) -> Result<Self, InvalidParameter> {
         options.check().map_err(|error| error.within(&["solver"]))?;
         Ok(Self::with_checked(system, options))
@@ -111,12 +126,12 @@ impl<S: System> Solved<S> {
         let layout = system.layout();
         let state: Vec<f64> = layout.states.iter().map(|(_, value)| *value).collect();
         let mut solved = Self {
-            strides: None,
+            discretisations: None,
             copy: None,
             step: Step::new(state.clone(), layout.guards.len()),
             stepper: Stepper::new(state.len(), options.method),
             locator: Locator::new(state.len(), layout.guards.len()),
-            reach: 0.0,
+            step_end: 0.0,
             unsettled: true,
             next_stop: f64::INFINITY,
             now: 0.0,
@@ -132,32 +147,34 @@ impl<S: System> Solved<S> {
                 statistics: SolverStatistics::default(),
             },
         };
-        solved.strides = solved.problem.strides();
+        solved.discretisations = solved.problem.discretisations();
         solved
     }
 
     /// Drops whatever has been computed beyond the present.
-    fn interrupt(&mut self) {
+    fn restart_at_present(&mut self) {
         if std::mem::take(&mut self.within) {
             swap(&mut self.step.end, &mut self.present);
         }
-        (self.reach, self.steady_since, self.unsettled) = (self.now, self.now, true);
+        (self.step_end, self.steady_since, self.unsettled) = (self.now, self.now, true);
     }
 
     /// Goes from the present to `to` in one exact step, if the system and the interval allow it.
-    fn stride(&mut self, to: f64) -> bool {
-        let strides = self.strides.as_mut();
-        let Some(stride) = strides.and_then(|strides| strides.find(to - self.now, to)) else {
+    fn take_exact_step(&mut self, to: f64) -> bool {
+        let discretisations = self.discretisations.as_mut();
+        let Some(exact_step) =
+            discretisations.and_then(|discretisations| discretisations.find(to - self.now, to))
+        else {
             return false;
         };
         let Self { problem, step, .. } = self;
         problem.evaluate(self.now, &step.end, &mut step.rates, &mut []);
-        if !stride.take(&step.end, &step.rates, &mut step.start) {
+        if !exact_step.take(&step.end, &step.rates, &mut step.start) {
             return false;
         }
         swap(&mut step.start, &mut step.end);
         problem.statistics.steps += 1;
-        (self.now, self.reach) = (to, to);
+        (self.now, self.step_end) = (to, to);
         true
     }
 
@@ -166,10 +183,10 @@ impl<S: System> Solved<S> {
         let Self { problem, step, .. } = self;
         let mut crossed = None;
         loop {
-            if self.next_stop <= self.reach + slack(self.reach) {
-                self.reach = self.reach.max(self.next_stop);
+            if self.next_stop <= self.step_end + slack(self.step_end) {
+                self.step_end = self.step_end.max(self.next_stop);
             }
-            let time = self.reach;
+            let time = self.step_end;
             problem.system.settle(Event {
                 time,
                 state: &mut step.end,
@@ -191,7 +208,7 @@ impl<S: System> Solved<S> {
                 };
                 problem.system.cross(guard, event)?;
             }
-            if self.events.barks(time) {
+            if self.events.expires(time) {
                 let guards = &problem.system.layout().guards;
                 let what = crossed.map_or("its timing", |guard| &guards[guard]);
                 return Err(PlantError::new(format!(
@@ -204,12 +221,13 @@ impl<S: System> Solved<S> {
     /// Takes the next step towards `to`, and ends it at the first crossing.
     fn take_step(&mut self, to: f64) -> Result<(), PlantError> {
         let Self { problem, step, .. } = self;
-        let time = self.reach;
+        let time = self.step_end;
         step.time = time;
         swap(&mut step.start, &mut step.end);
         step.guards.swap(0, 3);
 
-        // Inputs that have long been steady are likely to stay so. Others are not worth a guess.
+        // Inputs that have long been steady are likely to stay so. With others, a step past
+        // `to` would probably be wasted.
         let steady = self.now - self.steady_since;
         let ahead = if steady > 2.0 * (to - self.now) {
             to + 4.0 * steady
@@ -220,15 +238,15 @@ impl<S: System> Solved<S> {
             .min(self.next_stop)
             .min(time + problem.options.max_step);
         let room = limit - time;
-        if let Err(excess) = self.stepper.take(problem, step, room, 2.0 * slack(time)) {
-            let how = match excess.ratio.is_finite() {
+        if let Err(error_norm) = self.stepper.take(problem, step, room, 2.0 * slack(time)) {
+            let how = match error_norm.ratio.is_finite() {
                 true => "changes faster than any step can follow",
                 false => "is no longer finite",
             };
-            return Err(self.divergence(excess.state, how, time));
+            return Err(self.divergence(error_norm.state, how, time));
         }
         problem.statistics.steps += 1;
-        self.reach = if step.length == room {
+        self.step_end = if step.length == room {
             limit
         } else {
             time + step.length
@@ -238,17 +256,17 @@ impl<S: System> Solved<S> {
             if self.stepper.lacks_samples() {
                 self.locator.sample(problem, step);
             }
-            let outlook = locate::outlook(step);
-            if outlook != Outlook::Clear {
+            let trend = locate::trend(step);
+            if trend != GuardTrend::Clear {
                 self.stepper.fit(step);
-                if let Some(crossing) = self.locator.cut(problem, step, outlook) {
-                    (self.reach, self.unsettled) = (crossing, true);
+                if let Some(crossing) = self.locator.cut(problem, step, trend) {
+                    (self.step_end, self.unsettled) = (crossing, true);
                     // A guard that leaves zero gently may seem to cross at once, by the mere error
-                    // of a long step's polynomial. A shorter step tells.
+                    // of a long step's polynomial. A shorter step shows whether it does.
                     if (1e3 * (crossing - time)).max(1e4 * slack(time)) < step.length {
                         self.stepper.shorten(step.length / 20.0);
                         step.end.copy_from_slice(&step.start);
-                        self.reach = time;
+                        self.step_end = time;
                     }
                 }
             }
@@ -258,18 +276,23 @@ impl<S: System> Solved<S> {
 
     fn check_progress(&mut self, to: f64) -> Result<(), PlantError> {
         for (state, value) in self.step.end.iter_mut().enumerate() {
-            if value.abs() < TINY {
+            if value.abs() < MIN_STATE {
                 *value = 0.0;
-            } else if value.abs() > HUGE && self.reach <= to {
-                return Err(self.divergence(state, "has grown beyond 1e100", self.reach));
+            } else if value.abs() > MAX_STATE && self.step_end <= to {
+                return Err(self.divergence(state, "has grown beyond 1e100", self.step_end));
             }
         }
-        if self.reach < to && self.steps.barks(self.reach) {
+        if self.step_end < to && self.steps.expires(self.step_end) {
             let Step { end, rates, .. } = &self.step;
-            let pace = |&state: &usize| (rates[state] / (end[state].abs() + 1e-9)).abs();
-            let fastest = (0..end.len()).max_by(|a, b| pace(a).total_cmp(&pace(b)));
+            let relative_rate = |&state: &usize| (rates[state] / (end[state].abs() + 1e-9)).abs();
+            let fastest =
+                (0..end.len()).max_by(|a, b| relative_rate(a).total_cmp(&relative_rate(b)));
             if let Some(state) = fastest {
-                return Err(self.divergence(state, "needs steps below a nanosecond", self.reach));
+                return Err(self.divergence(
+                    state,
+                    "needs steps below a nanosecond",
+                    self.step_end,
+                ));
             }
         }
         Ok(())
@@ -301,20 +324,20 @@ impl<S: System + 'static> Plant for Solved<S> {
         if inputs != self.problem.inputs {
             expect_finite("input", self.inputs(), inputs, from)?;
             self.problem.inputs.copy_from_slice(inputs);
-            self.interrupt();
-            if self.stride(to) {
+            self.restart_at_present();
+            if self.take_exact_step(to) {
                 return Ok(());
             }
         }
-        while self.reach < nearly {
-            if self.unsettled || self.next_stop <= self.reach + slack(self.reach) {
+        while self.step_end < nearly {
+            if self.unsettled || self.next_stop <= self.step_end + slack(self.step_end) {
                 self.settle()?;
             } else {
                 self.take_step(to)?;
             }
         }
         self.now = to;
-        self.within = self.reach > to + slack(to);
+        self.within = self.step_end > to + slack(to);
         if self.within {
             self.stepper.fit(&mut self.step);
             self.step.interpolate(to, &mut self.present);
@@ -338,10 +361,10 @@ impl<S: System + 'static> Plant for Solved<S> {
     }
 
     fn set_parameter(&mut self, name: &str, value: f64) -> Result<(), InvalidParameter> {
-        self.interrupt();
+        self.restart_at_present();
         let Self { problem, step, .. } = self;
         problem.system.retune(name, value, &mut step.end)?;
-        self.strides = problem.strides();
+        self.discretisations = problem.discretisations();
         let guards = problem.system.layout().guards.len();
         if guards != step.guards[0].len() {
             self.locator = Locator::new(step.end.len(), guards);

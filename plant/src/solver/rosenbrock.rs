@@ -2,8 +2,11 @@
 //!
 //! It is in Hairer and Wanner, Solving Ordinary Differential Equations II. Its stages are changes
 //! of the state, not rates.
+//!
+//! The LU factorisation is a few lines of our own, which work in place: the matrices are small, and
+//! a step must not allocate.
 
-use super::step::{Excess, Problem, Step, weigh};
+use super::step::{ErrorNorm, Problem, Step, weigh};
 use crate::System;
 
 const GAMMA: f64 = 0.25;
@@ -35,8 +38,8 @@ const DENSE: [[f64; 5]; 2] = [
     [-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872],
 ];
 
-/// For finite differences: about the square root of the precision.
-const NUDGE: f64 = 1.5e-8;
+/// The relative change for finite differences: about the square root of the precision.
+const PERTURBATION: f64 = 1.5e-8;
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
@@ -75,15 +78,15 @@ impl Rosenbrock {
         self.rates.copy_from_slice(&step.rates);
         step.end.copy_from_slice(&step.start);
         for (column, &value) in step.start.iter().enumerate() {
-            step.end[column] = value + NUDGE * value.abs().max(1e-3);
-            let nudge = step.end[column] - value;
+            step.end[column] = value + PERTURBATION * value.abs().max(1e-3);
+            let perturbation = step.end[column] - value;
             problem.evaluate(step.time, &step.end, &mut step.rates, &mut step.guards[3]);
             step.end[column] = value;
             for (row, entries) in self.jacobian.iter_mut().enumerate() {
-                entries[column] = (step.rates[row] - self.rates[row]) / nudge;
+                entries[column] = (step.rates[row] - self.rates[row]) / perturbation;
             }
         }
-        let later = step.time + NUDGE * (step.length * step.time.max(step.length)).sqrt();
+        let later = step.time + PERTURBATION * (step.length * step.time.max(step.length)).sqrt();
         let later = later.max(step.time.next_up());
         problem.evaluate(later, &step.end, &mut step.rates, &mut step.guards[3]);
         for (row, entries) in self.jacobian.iter().enumerate() {
@@ -93,7 +96,7 @@ impl Rosenbrock {
     }
 
     /// Tries a step, and fits its polynomial.
-    pub fn attempt(&mut self, problem: &mut Problem<impl System>, step: &mut Step) -> Excess {
+    pub fn attempt(&mut self, problem: &mut Problem<impl System>, step: &mut Step) -> ErrorNorm {
         let length = step.length;
         self.factorise(1.0 / (GAMMA * length));
         step.stages.fill([0.0; 7]);
@@ -120,7 +123,7 @@ impl Rosenbrock {
             let [bow, skew] = DENSE.map(|weights| weigh(&weights, stages));
             step.polynomial[index] = [change, bow, skew, 0.0];
         }
-        step.excess(&problem.options, |stages, _| stages[5])
+        step.error_norm(&problem.options, |stages, _| stages[5])
     }
 
     /// Roughly the size of the Jacobian's largest eigenvalue, by the power method.

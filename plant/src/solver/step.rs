@@ -2,7 +2,7 @@
 
 use super::options::Method;
 use super::{SolverOptions, SolverStatistics};
-use crate::state_space::Strides;
+use crate::state_space::Discretisations;
 use crate::{Point, System};
 
 /// A system under constant inputs.
@@ -27,8 +27,9 @@ impl<S: System> Problem<S> {
         self.system.evaluate(at, rates, guards);
     }
 
-    /// The shortcut for a linear system, whose matrix is found by trying each state in turn.
-    pub fn strides(&mut self) -> Option<Strides> {
+    /// Returns the cache of exact steps if the system is linear. Its matrix is found by trying
+    /// each state in turn.
+    pub fn discretisations(&mut self) -> Option<Discretisations> {
         // So large a trial leaves no trace of the constant terms' rounding.
         const TRIAL: f64 = (1u64 << 60) as f64;
         if !self.system.is_linear() || self.options.method != Method::Auto {
@@ -47,7 +48,7 @@ impl<S: System> Problem<S> {
             }
         }
         let finite = matrix.iter().flatten().all(|entry| entry.is_finite());
-        finite.then(|| Strides::new(&matrix))
+        finite.then(|| Discretisations::new(&matrix))
     }
 }
 
@@ -61,17 +62,18 @@ pub struct Step {
     pub start: Vec<f64>,
     pub end: Vec<f64>,
     pub stages: Vec<Stages>,
-    /// From the latest evaluation: at the end, once a step is complete.
+    /// The rates of the latest evaluation: at the end, once a step is complete.
     pub rates: Vec<f64>,
     /// The guards at the start, roughly at two points within, and at the end.
     pub guards: [Vec<f64>; 4],
-    /// Of each state, c in start + θ(c₀ + (1 − θ)(c₁ + θ(c₂ + (1 − θ)c₃))).
+    /// The dense output: for each state, the coefficients c in
+    /// start + θ(c₀ + (1 − θ)(c₁ + θ(c₂ + (1 − θ)c₃))).
     pub polynomial: Vec<[f64; 4]>,
 }
 
 /// The largest error of a step, in tolerances, and the state that has it.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Excess {
+pub struct ErrorNorm {
     pub ratio: f64,
     pub state: usize,
 }
@@ -93,8 +95,12 @@ impl Step {
 
     /// `error` estimates that of one state from its stages and its final rate.
     #[inline(always)]
-    pub fn excess(&self, options: &SolverOptions, error: impl Fn(&Stages, f64) -> f64) -> Excess {
-        let mut worst = Excess::default();
+    pub fn error_norm(
+        &self,
+        options: &SolverOptions,
+        error: impl Fn(&Stages, f64) -> f64,
+    ) -> ErrorNorm {
+        let mut worst = ErrorNorm::default();
         let ends = self.start.iter().zip(&self.end);
         let rates = self.stages.iter().zip(&self.rates);
         for (state, ((start, end), (stages, &rate))) in ends.zip(rates).enumerate() {
@@ -103,10 +109,10 @@ impl Step {
             let ratio = error(stages, rate).abs() / tolerance;
             if !(ratio + end + rate).is_finite() {
                 let ratio = f64::INFINITY;
-                return Excess { ratio, state };
+                return ErrorNorm { ratio, state };
             }
             if ratio > worst.ratio {
-                worst = Excess { ratio, state };
+                worst = ErrorNorm { ratio, state };
             }
         }
         worst

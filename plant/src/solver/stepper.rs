@@ -1,13 +1,17 @@
 //! Chooses the method and the length of each step.
+//!
+//! Dormand-Prince is the default. An interval far shorter than accuracy allows is tried with the
+//! cheaper 3/8 rule. When stability and not accuracy keeps limiting the step, the problem is stiff and
+//! the Rosenbrock method takes over, until its own steps are short enough for an explicit method.
 
 use super::explicit;
 use super::options::Method;
 use super::rosenbrock::Rosenbrock;
-use super::step::{Excess, Problem, Step};
+use super::step::{ErrorNorm, Problem, Step};
 use crate::System;
 
 /// How many steps must agree before the method changes.
-const PATIENCE: u32 = 15;
+const SWITCH_THRESHOLD: u32 = 15;
 
 /// The method of the latest step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,10 +28,10 @@ pub struct Stepper {
     used: Used,
     fitted: bool,
     /// The cheaper method has failed on longer steps than this.
-    brief: f64,
+    max_cheap_step: f64,
     stiff: bool,
-    /// Grows with steps that favour the other method.
-    doubt: u32,
+    /// This count rises with each step that favours the other method, and falls with any other.
+    switch_votes: u32,
     rosenbrock: Rosenbrock,
 }
 
@@ -37,9 +41,9 @@ impl Stepper {
             proposal: f64::INFINITY,
             used: Used::DormandPrince,
             fitted: false,
-            brief: f64::INFINITY,
+            max_cheap_step: f64::INFINITY,
             stiff: method == Method::Stiff,
-            doubt: 0,
+            switch_votes: 0,
             rosenbrock: Rosenbrock::new(states),
         }
     }
@@ -54,19 +58,19 @@ impl Stepper {
         step: &mut Step,
         room: f64,
         shortest: f64,
-    ) -> Result<(), Excess> {
-        if room <= self.brief && !self.stiff && 4.0 * room <= self.proposal {
+    ) -> Result<(), ErrorNorm> {
+        if room <= self.max_cheap_step && !self.stiff && 4.0 * room <= self.proposal {
             step.length = room;
             if explicit::three_eighths(problem, step).ratio <= 1.0 {
                 (self.used, self.fitted) = (Used::ThreeEighths, false);
                 return Ok(());
             }
-            self.brief = 0.7 * room;
+            self.max_cheap_step = 0.7 * room;
             problem.statistics.rejected_steps += 1;
             restore_rates(step);
         }
-        // So it is tried again after some twenty such steps.
-        self.brief *= 1.02;
+        // The limit grows, so that the cheaper method is tried again after some twenty such steps.
+        self.max_cheap_step *= 1.02;
         self.adapt(problem, step, room, shortest)
     }
 
@@ -76,7 +80,7 @@ impl Stepper {
         step: &mut Step,
         room: f64,
         shortest: f64,
-    ) -> Result<(), Excess> {
+    ) -> Result<(), ErrorNorm> {
         step.length = self.proposal.max(shortest).min(room);
         (self.used, self.fitted) = match self.stiff {
             true => (Used::Rosenbrock, true),
@@ -88,12 +92,12 @@ impl Stepper {
         }
         let mut growth = 6.0;
         loop {
-            let (excess, exponent) = match self.stiff {
+            let (error_norm, exponent) = match self.stiff {
                 true => (self.rosenbrock.attempt(problem, step), -0.25),
                 false => (explicit::dormand_prince(problem, step), -0.2),
             };
-            let fitting = step.length * (0.9 * excess.ratio.powf(exponent)).clamp(0.1, growth);
-            if excess.ratio <= 1.0 {
+            let fitting = step.length * (0.9 * error_norm.ratio.powf(exponent)).clamp(0.1, growth);
+            if error_norm.ratio <= 1.0 {
                 // A step that was cut short says little about longer ones.
                 if step.length < room || fitting < step.length || fitting > self.proposal {
                     self.proposal = fitting;
@@ -104,7 +108,7 @@ impl Stepper {
                 return Ok(());
             }
             if step.length <= shortest {
-                return Err(excess);
+                return Err(error_norm);
             }
             problem.statistics.rejected_steps += 1;
             (step.length, self.proposal, growth) = (fitting.max(shortest), fitting, 1.0);
@@ -119,12 +123,12 @@ impl Stepper {
         } else {
             explicit::stiffness(step) > 2.5
         };
-        self.doubt = match other_is_better {
-            true => self.doubt + 1,
-            false => self.doubt.saturating_sub(1),
+        self.switch_votes = match other_is_better {
+            true => self.switch_votes + 1,
+            false => self.switch_votes.saturating_sub(1),
         };
-        if self.doubt >= PATIENCE {
-            (self.stiff, self.doubt) = (!self.stiff, 0);
+        if self.switch_votes >= SWITCH_THRESHOLD {
+            (self.stiff, self.switch_votes) = (!self.stiff, 0);
         }
     }
 

@@ -7,6 +7,8 @@
 //!
 //! The matrices hold exp(Mh) − I. Added to the identity, the slow part of a stiff or badly scaled
 //! plant would be rounded away before the squaring began.
+//!
+//! A library's matrix exponential would have that loss, and would square anew for every interval.
 
 use super::matrix::Matrix;
 
@@ -30,7 +32,7 @@ pub struct Exponential {
 }
 
 impl Exponential {
-    /// From [A B], whose entries must be finite.
+    /// Starts from [A B], whose entries must be finite.
     pub fn new(rates: Matrix) -> Self {
         let states = rates.rows().len();
         let mut shortest = 1.0;
@@ -85,7 +87,7 @@ impl Exponential {
         }
     }
 
-    /// (I + E)² − I = 2E + E².
+    /// Squares an exponential, by (I + E)² − I = 2E + E².
     fn double(&mut self) {
         let last = &self.doublings[self.doublings.len() - 1];
         let next = last.map_columns(|column| {

@@ -1,4 +1,6 @@
 //! A dense matrix that acts on the states followed by the inputs.
+//!
+//! It is not a library's, because its product must keep an overflow from spreading through zeros.
 
 #[derive(Clone, Debug)]
 pub struct Matrix {
@@ -6,7 +8,7 @@ pub struct Matrix {
 }
 
 impl Matrix {
-    /// `[left right]`. Either may be an empty list, which adds no columns.
+    /// Makes `[left right]`. Either may be an empty list, which adds no columns.
     pub fn side_by_side(left: &[Vec<f64>], right: &[Vec<f64>], height: usize) -> Self {
         let row = |index: usize| {
             let parts = left.get(index).into_iter().chain(right.get(index));
@@ -50,7 +52,7 @@ impl Matrix {
             let pairs = row.iter().zip(vector);
             *result = pairs.clone().fold(0.0, |sum, (a, x)| sum + a * x);
             if result.is_nan() {
-                // An overflow must not spread through a zero, or the wrong signal gets the blame.
+                // An overflow must not spread through a zero, or the error would name the wrong signal.
                 let coupled = pairs.filter(|&(&a, &x)| a != 0.0 && x != 0.0);
                 *result = coupled.fold(0.0, |sum, (a, x)| sum + a * x);
             }

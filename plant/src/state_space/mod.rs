@@ -1,16 +1,16 @@
 //! The `state-space` model: a linear, time-invariant plant.
 
+mod discretisation;
 mod exponential;
 mod matrix;
 mod parameters;
-mod stride;
 
 use std::any::Any;
 
+pub(crate) use discretisation::Discretisations;
 use exponential::Exponential;
 use matrix::Matrix;
 pub use parameters::StateSpaceParameters;
-pub(crate) use stride::Strides;
 
 use crate::error::{expect_finite, expect_interval, first_not_finite};
 use crate::plant::saved;
@@ -29,7 +29,7 @@ pub struct StateSpace {
     /// [A B].
     rates: Matrix,
     exponential: Exponential,
-    strides: Strides,
+    discretisations: Discretisations,
     /// Room for x' and the next x.
     spare: [Vec<f64>; 2],
     /// [C D].
@@ -61,7 +61,7 @@ impl StateSpace {
         let rates = Matrix::side_by_side(&parameters.a, &parameters.b, states);
         Ok(Self {
             exponential: Exponential::new(rates.clone()),
-            strides: Strides::new(&parameters.a),
+            discretisations: Discretisations::new(&parameters.a),
             spare: [vec![0.0; states], vec![0.0; states]],
             observation: Matrix::side_by_side(&parameters.c, d, layout.outputs.len()),
             parameters,
@@ -101,10 +101,10 @@ impl Plant for StateSpace {
         self.advanced |= to > from;
         expect_finite("input", &self.layout.inputs, inputs, from)?;
         self.vector[self.states..].copy_from_slice(inputs);
-        if let Some(stride) = self.strides.find(to - from, to) {
+        if let Some(exact_step) = self.discretisations.find(to - from, to) {
             let [rates, next] = &mut self.spare;
             self.rates.multiply(&self.vector, rates);
-            if stride.take(&self.vector, rates, next) {
+            if exact_step.take(&self.vector, rates, next) {
                 self.vector[..self.states].copy_from_slice(next);
                 return Ok(());
             }

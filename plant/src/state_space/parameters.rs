@@ -6,7 +6,7 @@ use serde::Deserialize;
 use crate::InvalidParameter;
 
 /// The most states, the most inputs and the most outputs.
-const SIZE_LIMIT: usize = 128;
+const MAX_SIZE: usize = 128;
 
 /// The plant x' = Ax + Bu, y = Cx + Du, with at most 128 each of states, inputs and outputs.
 ///
@@ -39,8 +39,8 @@ struct Dimension {
 
 impl Dimension {
     fn new(key: &str, size: usize, of: &'static str) -> Result<Self, InvalidParameter> {
-        if size > SIZE_LIMIT {
-            let cause = format!("a state-space plant has at most {SIZE_LIMIT} {of}s, not {size}");
+        if size > MAX_SIZE {
+            let cause = format!("a state-space plant has at most {MAX_SIZE} {of}s, not {size}");
             return Err(InvalidParameter::new(key, &[], cause));
         }
         Ok(Self { size, of })

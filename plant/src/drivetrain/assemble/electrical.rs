@@ -8,11 +8,11 @@ use crate::drivetrain::parameters::{
     self, Battery, DcMachine, Emf, Modulation, Rotor, Supply, Switching, ThreePhaseMachine,
 };
 use crate::drivetrain::source::Source;
-use crate::drivetrain::{Probe, Watch};
+use crate::drivetrain::{GuardKind, Probe};
 use crate::numbers::{Curve, FRACTION, NOT_NEGATIVE, POSITIVE};
 
 const SECONDS_PER_HOUR: f64 = 3600.0;
-const PAIR_LIMIT: usize = 8;
+const MAX_RC_PAIRS: usize = 8;
 
 fn unloaded(open_circuit: Curve, resistance: f64) -> Source {
     Source {
@@ -37,7 +37,7 @@ fn armature(resistance: f64, inductance: f64, flux: f64) -> Machine {
         emf: Emf::Sinusoidal,
         hall_offset: 0.0,
         state: 0,
-        paths: [Path::Firm; 3],
+        paths: [Path::TwoWay; 3],
         sector: 0.0,
         halls: [false; 3],
         now: Windings::default(),
@@ -77,8 +77,8 @@ impl Assembly {
             [FRACTION, NOT_NEGATIVE],
         )?;
         let mut source = unloaded(curve, table.resistance);
-        if table.rc.len() > PAIR_LIMIT {
-            return invalid("rc", format!("a battery has at most {PAIR_LIMIT} pairs"));
+        if table.rc.len() > MAX_RC_PAIRS {
+            return invalid("rc", format!("a battery has at most {MAX_RC_PAIRS} pairs"));
         }
         for (index, &[resistance, capacitance]) in table.rc.iter().enumerate() {
             POSITIVE.check("rc", &[index, 0], resistance)?;
@@ -89,9 +89,9 @@ impl Assembly {
         let charge = self.state("charge", table.charge);
         source.charge = Some((charge, table.capacity * SECONDS_PER_HOUR));
         self.output("charge", Probe::State(charge));
-        self.watch(
+        self.add_guard(
             format!("the battery {:?}", self.name),
-            Watch::Charge(charge),
+            GuardKind::Charge(charge),
         );
         self.source(source, table.capacitance, table.charge)
     }
@@ -176,17 +176,17 @@ impl Assembly {
             let name = &bridge.name;
             machine.paths = [Path::Floating; 3];
             self.named_output(format!("{name}_current"), Probe::BridgeCurrent(index));
-            self.watch(format!("a gate of {name:?}"), Watch::Switches(index));
+            self.add_guard(format!("a gate of {name:?}"), GuardKind::Switches(index));
             for (leg, phase) in PHASES[..bridge.legs].iter().enumerate() {
                 let diode = format!("a diode in leg {phase} of {name:?}");
-                self.watch(diode, Watch::Diodes(index, leg));
+                self.add_guard(diode, GuardKind::Diodes(index, leg));
             }
         }
         self.train.drives.push(Drive {
             machine,
             feed,
             part,
-            offers: Default::default(),
+            leg_outputs: Default::default(),
             has_switched: true,
             drawn: 0.0,
         });
@@ -228,7 +228,7 @@ impl Assembly {
         self.output("hall", Probe::HallCode(drive));
         for side in 0..2 {
             let sensor = format!("a Hall sensor of {:?}", self.name);
-            self.watch(sensor, Watch::Sector(drive, side));
+            self.add_guard(sensor, GuardKind::Sector(drive, side));
         }
         Ok(())
     }

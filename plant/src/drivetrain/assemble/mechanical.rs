@@ -10,7 +10,7 @@ use crate::drivetrain::parameters::{
     Backlash, BallScrew, Brake, FrictionTable, Ground, Inertia, Joint, Motor, Pulley, Rope, Rotor,
     Transmission,
 };
-use crate::drivetrain::{Probe, Watch, contacts};
+use crate::drivetrain::{GuardKind, Probe, contacts};
 use crate::numbers::{Curve, NOT_NEGATIVE};
 
 /// The names of a part's position, its link's deflection and its link's effort.
@@ -260,7 +260,7 @@ impl Assembly {
         Ok(())
     }
 
-    /// Checks that every body has inertia, and watches its contacts. An error has a position.
+    /// Checks that every body has inertia, and adds guards for its contacts. An error has a position.
     pub fn finish_bodies(&mut self) -> Result<(), (usize, InvalidParameter)> {
         let parts = &mut self.train.parts;
         let mut massive: Vec<bool> = parts.iter().map(|part| part.inertia > 0.0).collect();
@@ -278,7 +278,7 @@ impl Assembly {
         }
         for (part, contact) in contacts::find(parts) {
             let description = contact.describe(&self.train.parts[part].name);
-            self.watch(description, Watch::Contact(part, contact));
+            self.add_guard(description, GuardKind::Contact(part, contact));
         }
         Ok(())
     }

@@ -5,10 +5,10 @@ mod mechanical;
 
 use super::bridge::Bridge;
 use super::parameters::{Component, Emf};
-use super::{Drivetrain, Probe, Watch};
+use super::{Drivetrain, GuardKind, Probe};
 use crate::InvalidParameter;
 
-const COMPONENT_LIMIT: usize = 64;
+const MAX_COMPONENTS: usize = 64;
 
 type Outcome<T = ()> = Result<T, InvalidParameter>;
 
@@ -44,7 +44,7 @@ impl Ports {
 #[derive(Default)]
 struct Assembly {
     train: Drivetrain,
-    /// Of the component in hand.
+    /// The position of the component that is being added.
     position: usize,
     name: String,
     on: Option<String>,
@@ -52,13 +52,13 @@ struct Assembly {
     sources: Ports,
     /// The position of the component that made each part.
     makers: Vec<usize>,
-    /// Those without a machine so far, with their positions.
+    /// The bridges without a machine so far, with their positions.
     bridges: Vec<(usize, Bridge)>,
 }
 
 pub fn assemble(mut components: Vec<Component>) -> Outcome<Drivetrain> {
-    if !(1..=COMPONENT_LIMIT).contains(&components.len()) {
-        let cause = format!("a drivetrain has from 1 to {COMPONENT_LIMIT} components");
+    if !(1..=MAX_COMPONENTS).contains(&components.len()) {
+        let cause = format!("a drivetrain has from 1 to {MAX_COMPONENTS} components");
         return invalid("component", cause);
     }
     let at = |position: usize, error: InvalidParameter| {
@@ -171,8 +171,8 @@ impl Assembly {
         train.probes.push(probe);
     }
 
-    fn watch(&mut self, description: String, watch: Watch) {
+    fn add_guard(&mut self, description: String, add_guard: GuardKind) {
         self.train.layout.guards.push(description);
-        self.train.watches.push(watch);
+        self.train.guard_kinds.push(add_guard);
     }
 }

@@ -104,7 +104,7 @@ macro_rules! call {
     };
 }
 
-/// The same for a function that takes the handle first, and whose status must be good.
+/// Does the same for a function that takes the handle first, and whose status must be good.
 macro_rules! ask {
     ($instance:expr, $name:expr $(, $argument:expr => $type:ty)*) => {
         call!($instance, $name, Status, $instance.handle => Handle $(, $argument => $type)*)

@@ -1,4 +1,4 @@
-//! A shortcut across intervals whose length keeps recurring, for rates that are linear in the state.
+//! Exact zero-order-hold discretisation of a linear system, cached for intervals that recur.
 //!
 //! With x' = Ax + f for constant f, an interval h adds Φ(h) x'(0), where Φ(h) is the integral of
 //! exp(As) up to h. That is exact, and one product once Φ is known. A control period wavers in its
@@ -8,12 +8,12 @@ use super::exponential::Exponential;
 use super::matrix::Matrix;
 
 /// A period may be cut at each actuator's write, so several lengths can recur.
-const LENGTHS: usize = 4;
+const MAX_LENGTHS: usize = 4;
 
 #[derive(Clone, Debug)]
 struct Length {
     interval: f64,
-    /// Rises when it recurs, and falls when it is in the way of another.
+    /// This count rises when the length recurs, and falls when another length needs its place.
     uses: usize,
     known: bool,
     /// Φ and its derivative, row by row.
@@ -21,15 +21,15 @@ struct Length {
 }
 
 #[derive(Clone, Debug)]
-pub struct Strides {
-    /// Of [A I].
+pub struct Discretisations {
+    /// The exponential of [A I].
     exponential: Exponential,
-    lengths: [Length; LENGTHS],
+    lengths: [Length; MAX_LENGTHS],
     column: Vec<f64>,
 }
 
-impl Strides {
-    /// From the rows of A, whose entries must be finite.
+impl Discretisations {
+    /// Makes an empty cache from the rows of A, whose entries must be finite.
     pub fn new(a: &[Vec<f64>]) -> Self {
         let states = a.len();
         let unit = |row| (0..states).map(|at| f64::from(at == row)).collect();
@@ -46,9 +46,9 @@ impl Strides {
         }
     }
 
-    /// Notes an interval that ends at `to`, and returns the stride for it if it has earned one.
+    /// Notes an interval that ends at `to`, and returns its exact step if it recurs often enough.
     #[inline]
-    pub fn find(&mut self, interval: f64, to: f64) -> Option<Stride<'_>> {
+    pub fn find(&mut self, interval: f64, to: f64) -> Option<ExactStep<'_>> {
         let rounding = (8.0 * f64::EPSILON * to).min(1e-8 * interval);
         let recurs = |length: &Length| (length.interval - interval).abs() <= rounding;
         let Some(index) = self.lengths.iter().position(recurs) else {
@@ -66,9 +66,9 @@ impl Strides {
             if length.uses < 16 + 4 * self.column.len() {
                 return None;
             }
-            length.learn(&mut self.exponential, &mut self.column);
+            length.discretise(&mut self.exponential, &mut self.column);
         }
-        Some(Stride {
+        Some(ExactStep {
             excess: interval - length.interval,
             entries: &length.entries,
         })
@@ -77,7 +77,7 @@ impl Strides {
 
 impl Length {
     #[cold]
-    fn learn(&mut self, exponential: &mut Exponential, column: &mut [f64]) {
+    fn discretise(&mut self, exponential: &mut Exponential, column: &mut [f64]) {
         let states = column.len() / 2;
         for source in 0..column.len() {
             column.fill(0.0);
@@ -91,18 +91,19 @@ impl Length {
     }
 }
 
-pub struct Stride<'a> {
+/// The discretisation of one interval, which is `excess` longer than the cached one.
+pub struct ExactStep<'a> {
     excess: f64,
     entries: &'a [[f64; 2]],
 }
 
-impl Stride<'_> {
+impl ExactStep<'_> {
     /// Writes the state at the end from the state and the rates at the start.
     ///
-    /// Returns false if the plant is diverging, which the long way diagnoses better.
+    /// Returns false if the plant is diverging, which the general method diagnoses better.
     #[inline]
     pub fn take(&self, start: &[f64], rates: &[f64], end: &mut [f64]) -> bool {
-        let (mut rows, mut sound) = (self.entries, true);
+        let (mut rows, mut is_bounded) = (self.entries, true);
         for (end, start) in end.iter_mut().zip(start) {
             let row;
             (row, rows) = rows.split_at(rates.len());
@@ -111,9 +112,9 @@ impl Stride<'_> {
                 [sum[0] + entry[0] * rate, sum[1] + entry[1] * rate]
             });
             let value = start + (change + self.excess * slope);
-            sound &= value.abs() < 1e100;
+            is_bounded &= value.abs() < 1e100;
             *end = if value.is_subnormal() { 0.0 } else { value };
         }
-        sound
+        is_bounded
     }
 }
