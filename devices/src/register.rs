@@ -25,7 +25,7 @@ pub(crate) fn read_steady(
     offset: u32,
     context: &mut Context,
 ) -> Result<u32, DeviceError> {
-    let value = device.peek(offset, context.core(), context.now());
+    let value = device.peek(offset, &context.view());
     context.declare_steady();
     value.ok_or(DeviceError::Bus)
 }

@@ -2,7 +2,9 @@
 
 use vpil_platform::{Context, Description, Device, DeviceId, Machine};
 
-use crate::{Stm32f4, Uart, cmsdk};
+use crate::stm32::OnBus;
+use crate::stm32::usart::Usart;
+use crate::{Model, Uart, arm};
 
 /// The host is woken when this many bytes wait for it, or a line is complete.
 const OUTPUT_BATCH: usize = 256;
@@ -26,8 +28,8 @@ type Access = fn(&mut Machine, DeviceId, Action);
 /// The kinds of device that are UARTs.
 const PORTS: &[(&str, Access)] = &[
     (Uart::KIND, access::<Uart>),
-    (cmsdk::Uart::KIND, access::<cmsdk::Uart>),
-    (Stm32f4::KIND, access::<Stm32f4>),
+    (arm::Uart::KIND, access::<arm::Uart>),
+    (OnBus::<Usart>::KIND, access::<OnBus<Usart>>),
 ];
 
 fn access<D: Device + Serial>(machine: &mut Machine, id: DeviceId, act: Action) {
@@ -36,13 +38,13 @@ fn access<D: Device + Serial>(machine: &mut Machine, id: DeviceId, act: Action) 
 
 /// One UART of a platform.
 #[derive(Clone, Copy, Debug)]
-pub struct Port {
+pub struct SerialPort {
     /// The device.
     pub id: DeviceId,
     access: Access,
 }
 
-impl Port {
+impl SerialPort {
     /// A platform's UARTs, with their names.
     pub fn all(description: &Description) -> impl Iterator<Item = (&str, Self)> {
         let devices = description.device.iter().enumerate();

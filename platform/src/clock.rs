@@ -21,6 +21,7 @@ impl CoreSpeed {
     pub const FULL: Self = Self(MILLION);
 
     /// The latest tick at or before the start of `cycle`.
+    #[inline]
     pub fn tick_at(self, cycle: Cycle) -> Tick {
         if self == Self::FULL {
             return cycle;
@@ -30,6 +31,7 @@ impl CoreSpeed {
     }
 
     /// The first cycle that starts at or after `tick`.
+    #[inline]
     pub fn cycle_at(self, tick: Tick) -> Cycle {
         if self == Self::FULL {
             return tick;
@@ -95,6 +97,11 @@ impl Clock {
             speed,
             epochs: vec![first],
         }
+    }
+
+    #[inline]
+    pub fn speed(&self) -> CoreSpeed {
+        self.speed
     }
 
     pub fn change(&mut self, from: Cycle, clock_hz: u64) {

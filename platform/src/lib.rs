@@ -8,7 +8,8 @@
 //! | --- | --- |
 //! | `units`, `clock` | Quantities, and the conversion of cycles to time |
 //! | `description` | A platform file, parsed and validated |
-//! | `device` | The [`Device`] trait and the event queue |
+//! | `net` | The wires and clocks between devices |
+//! | `device` | The [`Device`] trait, and the events that devices schedule |
 //! | `tracepoint`, `stop` | The reasons why a run returns to the host |
 //! | `memory` | The address map, storage, caches, arbiters and the flash accelerator |
 //! | `timing` | The pipeline of one core, as a state machine without data |
@@ -28,6 +29,7 @@ mod device;
 mod engine;
 mod machine;
 mod memory;
+mod net;
 pub mod observe;
 mod replay;
 mod stop;
@@ -39,11 +41,13 @@ pub use self::core::{Arrival, CoreState, Latency};
 pub use clock::{CoreSpeed, Tick};
 pub use description::Description;
 pub use device::{
-    Context, Device, DeviceError, DeviceId, Effects, Event, EventQueue, FlashMode, Signal, Transfer,
+    Context, Device, DeviceError, Devices, Effects, Event, EventQueue, FlashMode, Signal, Transfer,
+    View,
 };
 pub use engine::{Engine, Savings};
-pub use machine::{Area, CoreUsage, Machine, Unmapped};
+pub use machine::{Area, CoreUsage, Machine, NetChange, RegisterWrite, Unmapped};
 pub use memory::Eviction;
+pub use net::{Change, DeviceId, Interest, NamedRegister, NetId, Netlist, Nets, Port, Rate, Value};
 pub use replay::{CheckpointLog, CheckpointReader, History, Instant, Replay};
 pub use stop::{CoreActivity, ItmWrite, Stop};
 pub use tracepoint::{AccessSpan, Tracepoint, TracepointHit, Watcher};

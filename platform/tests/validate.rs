@@ -1,7 +1,7 @@
 //! `Description::validate` accepts each limit, and names the key of whatever lies beyond it.
 
 use toml::{Table, Value};
-use vpil_platform::description::{Invalid, PRESETS};
+use vpil_platform::description::Invalid;
 use vpil_platform::{Description, Engine, Machine};
 
 const BASE: &str = "
@@ -43,14 +43,6 @@ fn refuses(changes: &str, wanted_key: &str, wanted_cause: &str) {
     };
     assert_eq!(key.join("."), wanted_key, "{changes}: {cause}");
     assert!(cause.contains(wanted_cause), "{changes}: {cause}");
-}
-
-#[test]
-fn every_preset_is_valid() {
-    for (name, text) in PRESETS {
-        let description: Description = toml::from_str(text).unwrap();
-        assert_eq!(description.validate(), Ok(()), "{name}");
-    }
 }
 
 #[test]

@@ -6,14 +6,6 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use vpil_platform::description::CoreModel;
 
-/// The presets whose memory system is a real chip's.
-const CHIPS: [(&str, Basis); 4] = [
-    ("stm32f100", Basis::Silicon),
-    ("cc2650", Basis::Silicon),
-    ("cc2652", Basis::Silicon),
-    ("stm32f405", Basis::Manuals),
-];
-
 /// Where a part's timing comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -39,20 +31,15 @@ pub struct Timing {
 }
 
 impl Timing {
-    /// A chip's basis is lost with any change to its timing. `is_timed_as` says whether the
-    /// platform has the timing of the preset with a given name.
-    pub fn new(core: CoreModel, is_timed_as: impl Fn(&str) -> bool) -> Self {
-        let is_chip = |(name, _): &&(&str, Basis)| is_timed_as(name);
+    /// The timing of a platform with this core, whose memories have the basis `memory`.
+    pub fn new(core: CoreModel, memory: Basis) -> Self {
         Self {
             core: match core {
                 CoreModel::M0 | CoreModel::M0Plus => Basis::Manuals,
                 CoreModel::M3R1 | CoreModel::M3 | CoreModel::M4 | CoreModel::M4F => Basis::Silicon,
             },
             fpu: (core == CoreModel::M4F).then_some(Basis::Manuals),
-            memory: CHIPS
-                .iter()
-                .find(is_chip)
-                .map_or(Basis::Generic, |chip| chip.1),
+            memory,
         }
     }
 }

@@ -13,6 +13,7 @@ use vpil_platform::{Cycle, Description};
 use super::binding::{self, Binding, Interrupt};
 use crate::document::Document;
 use crate::models::describe_parameters;
+use crate::platform::Platform;
 use crate::signals::Signal;
 use crate::time::{Duration, Span};
 
@@ -156,10 +157,10 @@ impl ControlLoop {
         name: String,
         keys: LoopTable,
         table: Document,
-        platform: &Description,
+        platform: &Platform,
     ) -> Result<Self> {
         let duration = |key, span: Span| {
-            let duration = span.at(platform.clock.0);
+            let duration = span.at(platform.description.clock.0);
             duration.map_err(|cause| table.error_at(&[key], cause))
         };
         let stated = |key, span: Option<Span>| span.map(|span| duration(key, span)).transpose();
@@ -217,9 +218,9 @@ impl ControlLoop {
         checked.check_timing()?;
         checked.check_allowance()?;
         if let Some(binding) = &checked.binding {
-            binding.check(&checked, platform.interrupts)?;
+            binding.check(&checked, platform.description.interrupts)?;
         }
-        checked.check_wiring(platform)?;
+        checked.check_wiring(&platform.description)?;
         super::wiring::find_registers(&mut checked, platform)?;
         binding::check_signals(&checked)?;
         checked.check_signals("sensors", &checked.sensors)?;

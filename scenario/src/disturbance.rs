@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use vpil_base::error::Result;
 use vpil_base::words::suggest;
+use vpil_devices::Model as _;
 use vpil_devices::aggressor::{Aggressor, Traffic};
 use vpil_platform::description::{MemoryDescription, Path};
 use vpil_platform::{Cycle, Description, DeviceId};

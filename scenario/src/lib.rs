@@ -213,14 +213,14 @@ impl Scenario {
                 true => error,
                 false => error.with_help(format!("or was loop {} meant?", others.join(" or "))),
             };
-            loops.push(ControlLoop::new(name, keys, table, description).map_err(hint)?);
+            loops.push(ControlLoop::new(name, keys, table, &platform).map_err(hint)?);
         }
         control_loop::check_together(&loops)?;
         if disturbance.delay > 0 && loops.iter().all(|it| it.binding.is_some()) {
             let cause = "cannot move the releases of loops that the firmware paces";
             return Err(whole.error_at(&["disturbance", "delay"], cause));
         }
-        let wiring = Wiring::read(document.take("wiring"), description, &loops)?;
+        let wiring = Wiring::read(document.take("wiring"), &platform, &loops)?;
 
         let start_limit = match file
             .run

@@ -3,12 +3,12 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 use vpil_base::error::Result;
-use vpil_devices::Stm32f4;
-use vpil_devices::stm32f4::{Pin, Terminal, register_address};
-use vpil_platform::{Description, DeviceId};
+use vpil_base::words::nearest;
+use vpil_platform::{NetId, Netlist};
 
 use super::{Actuation, ControlLoop};
 use crate::document::Document;
+use crate::platform::Platform;
 use crate::signals::Signal;
 use crate::time::{Duration, Span};
 
@@ -30,54 +30,52 @@ pub(super) struct WiringTable {
 /// Where a signal of the plant enters the chip.
 #[derive(Clone, Copy, Debug)]
 pub enum PinInput {
-    Level(Terminal),
-    Analog(Pin),
+    Level(NetId),
+    Analog(NetId),
     /// A and B.
-    Encoder([Terminal; 2]),
+    Encoder([NetId; 2]),
 }
 
 /// What joins a chip's pins to the plant.
 #[derive(Clone, Debug)]
 pub struct Wiring {
-    pub device: DeviceId,
     /// How often levels and encoders are brought up to date.
     pub interval: Duration,
     pub sensors: Vec<Signal>,
     pub inputs: Vec<PinInput>,
     pub actuators: Vec<Signal>,
-    pub outputs: Vec<Terminal>,
+    pub outputs: Vec<NetId>,
     /// For errors.
     pub table: Document,
 }
 
-/// A platform's peripherals.
-fn peripherals(platform: &Description) -> Option<DeviceId> {
-    vpil_devices::find(platform, Stm32f4::KIND).next()
+/// Whether any device has a port, and so there is something to wire.
+fn has_peripherals(platform: &Platform) -> bool {
+    platform.netlist.has_ports()
 }
 
 impl Wiring {
     /// `None` if the platform has no peripherals, which an empty table does not need.
     pub(super) fn read(
         table: Document,
-        platform: &Description,
+        platform: &Platform,
         loops: &[ControlLoop],
     ) -> Result<Option<Self>> {
         let keys: WiringTable = table.deserialize()?;
         let is_empty = keys.sensors.is_empty() && keys.actuators.is_empty();
-        let device = match peripherals(platform) {
-            Some(device) => device,
-            None if is_empty => return Ok(None),
-            None => return Err(table.error_at(&[""; 0], NO_PERIPHERALS)),
-        };
+        match has_peripherals(platform) {
+            true => {}
+            false if is_empty => return Ok(None),
+            false => return Err(table.error_at(&[""; 0], NO_PERIPHERALS)),
+        }
         let ideal = loops.iter().find(|it| it.actuation == Actuation::Ideal);
         if let Some(control) = ideal.filter(|_| !is_empty) {
             let cause = "cannot be `ideal` with a `[wiring]`: the chip's timers do not wait";
             control.refuse("actuation", cause)?;
         }
         let interval = keys.interval.unwrap_or(Span::MICROSECOND);
-        let interval = interval.at(platform.clock.0);
+        let interval = interval.at(platform.description.clock.0);
         let mut wiring = Self {
-            device,
             interval: interval.map_err(|cause| table.error_at(&["interval"], cause))?,
             sensors: keys.sensors,
             inputs: Vec::new(),
@@ -87,11 +85,25 @@ impl Wiring {
         };
         let mut taken = Vec::new();
         for (slot, signal) in wiring.sensors.iter().enumerate() {
-            let mut wire = Wire::new(&wiring.table, "sensors", slot, signal, &mut taken)?;
+            let mut wire = Wire::new(
+                &wiring.table,
+                "sensors",
+                slot,
+                signal,
+                &platform.netlist,
+                &mut taken,
+            )?;
             wiring.inputs.push(wire.input()?);
         }
         for (slot, signal) in wiring.actuators.iter().enumerate() {
-            let mut wire = Wire::new(&wiring.table, "actuators", slot, signal, &mut taken)?;
+            let mut wire = Wire::new(
+                &wiring.table,
+                "actuators",
+                slot,
+                signal,
+                &platform.netlist,
+                &mut taken,
+            )?;
             wiring.outputs.push(wire.output()?);
             let in_loops = loops.iter().flat_map(|control| &control.actuators);
             let mut drivers = in_loops.chain(&wiring.actuators[..slot]);
@@ -108,7 +120,8 @@ struct Wire<'a> {
     table: &'a Document,
     place: [String; 2],
     signal: &'a Signal,
-    taken: &'a mut Vec<Terminal>,
+    netlist: &'a Netlist,
+    taken: &'a mut Vec<NetId>,
 }
 
 impl<'a> Wire<'a> {
@@ -117,12 +130,14 @@ impl<'a> Wire<'a> {
         list: &str,
         slot: usize,
         signal: &'a Signal,
-        taken: &'a mut Vec<Terminal>,
+        netlist: &'a Netlist,
+        taken: &'a mut Vec<NetId>,
     ) -> Result<Self> {
         let wire = Self {
             table,
             place: [list.into(), slot.to_string()],
             signal,
+            netlist,
             taken,
         };
         wire.forbid(
@@ -148,21 +163,24 @@ impl<'a> Wire<'a> {
         given.map_or(Ok(()), |key| self.refuse(key, cause))
     }
 
-    fn take(&mut self, key: &str, terminal: Terminal) -> Result<Terminal> {
-        if self.taken.contains(&terminal) {
+    fn take(&mut self, key: &str, net: NetId) -> Result<NetId> {
+        if self.taken.contains(&net) {
             return self.refuse(key, "another wire is on this pin already");
         }
-        self.taken.push(terminal);
-        Ok(terminal)
+        self.taken.push(net);
+        Ok(net)
     }
 
-    fn terminal(&mut self, key: &str, name: &str) -> Result<Terminal> {
-        let cause =
-            format!("`{name}` is neither a pin such as `PA8` nor a line such as `TIM1_CH1N`");
-        match Terminal::named(name) {
-            Some(terminal) => self.take(key, terminal),
-            None => self.refuse(key, &cause),
+    fn net(&mut self, key: &str, name: &str) -> Result<NetId> {
+        if let Some(net) = self.netlist.find(name) {
+            return self.take(key, net);
         }
+        let mut cause =
+            format!("`{name}` is neither a pin such as `PA8` nor a line such as `TIM1_CH1N`");
+        if let Some(meant) = nearest(name, self.netlist.names()) {
+            cause += &format!("; did you mean `{meant}`?");
+        }
+        self.refuse(key, &cause)
     }
 
     fn input(&mut self) -> Result<PinInput> {
@@ -172,35 +190,39 @@ impl<'a> Wire<'a> {
         )?;
         let signal = self.signal;
         match (&signal.pin, &signal.analog, &signal.encoder) {
-            (Some(name), None, None) => self.terminal("pin", name).map(PinInput::Level),
+            (Some(name), None, None) => self.net("pin", name).map(PinInput::Level),
             (None, Some(name), None) => {
-                let Some(pin) = Pin::analog(name) else {
+                let Some(pin) = self
+                    .netlist
+                    .find(name)
+                    .filter(|&net| self.netlist.is_analog(net))
+                else {
                     let cause =
                         format!("`{name}` is no input of an ADC, as `PA3` or `ADC1_IN3` is");
                     return self.refuse("analog", &cause);
                 };
-                self.take("analog", Terminal::Pin(pin))?;
+                self.take("analog", pin)?;
                 Ok(PinInput::Analog(pin))
             }
             (None, None, Some([a, b])) => Ok(PinInput::Encoder([
-                self.terminal("encoder", a)?,
-                self.terminal("encoder", b)?,
+                self.net("encoder", a)?,
+                self.net("encoder", b)?,
             ])),
             _ => self.refuse("", "needs exactly one of `pin`, `analog` and `encoder`"),
         }
     }
 
-    fn output(&mut self) -> Result<Terminal> {
+    fn output(&mut self) -> Result<NetId> {
         self.forbid(&["analog", "encoder"], "belongs to a sensor")?;
         match &self.signal.pin {
-            Some(name) => self.terminal("pin", name),
+            Some(name) => self.net("pin", name),
             None => self.refuse("", "needs a `pin`"),
         }
     }
 }
 
 /// Checks a loop's signals for the keys of wires, and finds the registers that they name.
-pub(super) fn find_registers(control: &mut ControlLoop, platform: &Description) -> Result<()> {
+pub(super) fn find_registers(control: &mut ControlLoop, platform: &Platform) -> Result<()> {
     let is_register = |signal: &Signal| signal.register.is_some();
     let mixed =
         control.actuators.iter().any(is_register) && !control.actuators.iter().all(is_register);
@@ -218,9 +240,10 @@ pub(super) fn find_registers(control: &mut ControlLoop, platform: &Description) 
             let Some(name) = &signal.register else {
                 continue;
             };
-            signal.address = register_address(name);
+            let register = platform.netlist.registers.get(name);
+            signal.address = register.map(|it| it.address);
             let is_actuator = list == "actuators";
-            let cause = if peripherals(platform).is_none() {
+            let cause = if !has_peripherals(platform) {
                 NO_PERIPHERALS
             } else if signal.address.is_none() {
                 "must be like `TIM1.CCR1`, `TIM3.CNT`, `TIM1.ARR`, `ADC1.JDR1`, `ADC1.DR` or `GPIOA.IDR`"
@@ -230,7 +253,7 @@ pub(super) fn find_registers(control: &mut ControlLoop, platform: &Description) 
                 "give `register` or `symbol`, not both"
             } else if signal.is_modelled() {
                 "a register shows what the chip measured: put the sensor's model under `[wiring]`"
-            } else if is_actuator && !name.starts_with("TIM") {
+            } else if is_actuator && register.is_some_and(|it| !it.is_actuator) {
                 "an actuator is one of a timer's registers"
             } else if is_actuator && mixed {
                 "a step ends at a write or at a return, so all actuators are registers, or none"

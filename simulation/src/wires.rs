@@ -6,10 +6,8 @@
 use std::rc::Rc;
 
 use vpil_base::error::{Error, FailureKind, Result};
-use vpil_devices::Stm32f4;
-use vpil_devices::stm32f4::{Edge, Input, Terminal, Written};
 use vpil_plant::Plant;
-use vpil_platform::{Context, CoreSpeed, Cycle, DeviceId, Machine, Tick};
+use vpil_platform::{CoreSpeed, Cycle, Machine, NetChange, NetId, RegisterWrite, Tick, Value};
 use vpil_scenario::signals::WIRING;
 use vpil_scenario::time::Ticks;
 use vpil_scenario::{PinInput, Scenario, Wiring};
@@ -31,8 +29,8 @@ pub(crate) struct Wires {
     given: Vec<Option<i64>>,
     /// The polls at the plant's levels and encoders that were due so far.
     polls: u64,
-    edges: Vec<Edge>,
-    writes: Vec<Written>,
+    edges: Vec<NetChange>,
+    writes: Vec<RegisterWrite>,
 }
 
 impl Wires {
@@ -58,28 +56,19 @@ impl Wires {
         })
     }
 
-    fn feed(&self, machine: &mut Machine, input: Input) {
-        let device = self.wiring.device;
-        let feed = move |machine: &mut Machine| {
-            with_chip(machine, device, |chip, context| chip.feed(input, context));
-        };
-        machine.journal_as(feed, feed);
-    }
-
     /// Attaches them at reset. Until its time begins, the plant stays as it is at time zero.
     pub fn attach(&mut self, machine: &mut Machine, loops: &mut Loops) -> Result<()> {
-        with_chip(machine, self.wiring.device, |chip, _| {
-            self.wiring.outputs.iter().for_each(|&it| chip.watch(it));
-            for input in &self.wiring.inputs {
-                if let PinInput::Analog(pin) = *input {
-                    chip.wire_analog(pin);
-                }
-            }
-            let actuators = loops.rates.iter().flat_map(|it| &it.control.actuators);
-            actuators
-                .filter_map(|it| it.address)
-                .for_each(|it| chip.watch_register(it));
-        });
+        self.wiring
+            .outputs
+            .iter()
+            .for_each(|&net| machine.probe_net(net));
+        let actuators = loops.rates.iter().flat_map(|it| &it.control.actuators);
+        (actuators.filter_map(|it| it.address)).for_each(|it| machine.watch_register(it));
+        // An ADC asks for its instant's voltages, so these only say which nets move with the plant.
+        let analog = self
+            .analog_inputs()
+            .map(|(_, net)| (net, Value::Varying(0.0)));
+        machine.drive(&analog.collect::<Vec<_>>(), false);
         for wire in 0..self.inputs.len() {
             self.drive(wire, None, 0, loops);
         }
@@ -87,6 +76,14 @@ impl Wires {
             true => self.give_levels(machine, loops.plant.sample(0)?),
             false => Ok(()),
         }
+    }
+
+    /// Each analog sensor's position and net.
+    fn analog_inputs(&self) -> impl Iterator<Item = (usize, NetId)> {
+        (self.wiring.inputs.iter().enumerate()).filter_map(|(slot, input)| match *input {
+            PinInput::Analog(net) => Some((slot, net)),
+            _ => None,
+        })
     }
 
     fn has_digital_inputs(&self) -> bool {
@@ -112,17 +109,7 @@ impl Wires {
 
     /// Fetches what the chip has done.
     pub fn drain(&mut self, machine: &mut Machine) {
-        let device = self.wiring.device;
-        let drain = move |machine: &mut Machine, edges: &mut _, writes: &mut _| {
-            with_chip(machine, device, |chip, context| {
-                chip.drain_edges(edges, context);
-                chip.drain_writes(writes);
-            });
-        };
-        machine.journal_as(
-            move |machine| drain(machine, &mut Vec::new(), &mut Vec::new()),
-            |machine| drain(machine, &mut self.edges, &mut self.writes),
-        );
+        machine.drain_probes(&mut self.edges, &mut self.writes);
     }
 
     /// Takes in the edges, samples and writes up to the start of cycle `until`.
@@ -136,21 +123,18 @@ impl Wires {
         let due = self
             .edges
             .partition_point(|edge| is_due(self.speed, edge.at));
-        for &Edge { at, wire, level } in &self.edges[..due] {
-            self.drive(wire, level, self.time_of(at, loops), loops);
+        for &NetChange { at, net, value } in &self.edges[..due] {
+            if let Some(wire) = self.wiring.outputs.iter().position(|&it| it == net) {
+                self.drive(wire, value.level(), self.time_of(at, loops), loops);
+            }
         }
         self.edges.drain(..due);
-        while let Some((at, pin)) = machine
-            .device(self.wiring.device)
-            .and_then(Stm32f4::wanted_sample)
+        while let Some(at) = machine.wanted_sample()
             && is_due(self.speed, at)
         {
             let outputs = loops.plant.sample(self.time_of(at, loops))?;
-            let is_it =
-                |input: &PinInput| matches!(*input, PinInput::Analog(wired) if wired == pin);
-            let slot = self.wiring.inputs.iter().position(is_it);
-            let volts = self.number(slot.expect("only wired pins are asked for"), outputs);
-            self.feed(machine, Input::Sample(volts));
+            let voltage = |(slot, net)| (net, Value::Varying(self.number(slot, outputs)));
+            machine.give_sample(&self.analog_inputs().map(voltage).collect::<Vec<_>>());
             self.give_levels(machine, outputs)?;
         }
         let due = self.writes.partition_point(|write| write.at <= until);
@@ -185,10 +169,10 @@ impl Wires {
             let number = self.number(slot, outputs);
             match *input {
                 PinInput::Analog(_) => {}
-                PinInput::Level(terminal) => {
+                PinInput::Level(net) => {
                     let high = number >= 0.5;
                     if self.given[slot].replace(high.into()) != Some(high.into()) {
-                        self.feed(machine, Input::Level(terminal, high));
+                        machine.drive(&[(net, Value::Level(high))], false);
                     }
                 }
                 PinInput::Encoder(pins) => {
@@ -202,16 +186,17 @@ impl Wires {
     fn turn_encoder(
         &mut self,
         slot: usize,
-        pins: [Terminal; 2],
+        pins: [NetId; 2],
         count: f64,
         machine: &mut Machine,
     ) -> Result<()> {
         // Forwards, A leads: it is high for counts 1 and 2 of four, and B for 2 and 3.
-        let level = move |line: usize, count: i64| (count.rem_euclid(4) + 1 - line as i64) & 2 != 0;
+        let level = |line: usize, count: i64| {
+            let high = (count.rem_euclid(4) + 1 - line as i64) & 2 != 0;
+            (pins[line], Value::Level(high))
+        };
         let Some(position) = self.given[slot].replace(count as i64) else {
-            for (line, pin) in pins.into_iter().enumerate() {
-                self.feed(machine, Input::Level(pin, level(line, count as i64)));
-            }
+            machine.drive(&[0, 1].map(|line| level(line, count as i64)), false);
             return Ok(());
         };
         if (count - position as f64).abs() > MAX_MOVE {
@@ -222,32 +207,14 @@ impl Wires {
             );
             return Err(Error::new(FailureKind::Plant, message));
         }
-        if position != count as i64 {
-            let device = self.wiring.device;
-            let turn = move |machine: &mut Machine| {
-                with_chip(machine, device, |chip, context| {
-                    let distance = count as i64 - position;
-                    let edges = (0..distance.abs()).map(|done| {
-                        let [from, to] =
-                            [done, done + 1].map(|it| position + it * distance.signum());
-                        let line = (from.min(to) & 1) as usize;
-                        (pins[line], level(line, to))
-                    });
-                    chip.feed_edges(edges, context);
-                });
-            };
-            machine.journal_as(turn, turn);
+        let distance = count as i64 - position;
+        let edges = (0..distance.abs()).map(|done| {
+            let [from, to] = [done, done + 1].map(|it| position + it * distance.signum());
+            level((from.min(to) & 1) as usize, to)
+        });
+        if distance != 0 {
+            machine.drive(&edges.collect::<Vec<_>>(), true);
         }
         Ok(())
     }
-}
-
-/// The machine can log what comes in this way, so that it replays without the plant.
-fn with_chip(
-    machine: &mut Machine,
-    device: DeviceId,
-    act: impl FnOnce(&mut Stm32f4, &mut Context),
-) {
-    let done = machine.with_device(device, act);
-    done.expect("the device was found by its kind");
 }

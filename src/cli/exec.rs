@@ -7,9 +7,9 @@ use vpil_analysis::profile;
 use vpil_base::cancel;
 use vpil_base::error::{Error, Result};
 use vpil_base::number::parse_word;
+use vpil_devices::PRESETS;
 use vpil_firmware::image::{Image, Owner};
 use vpil_platform::Cycle;
-use vpil_platform::description::PRESETS;
 use vpil_report::summary::write_findings;
 use vpil_results::{MemoryDump, Report, Verdict};
 use vpil_scenario::platform::Platform;
@@ -83,7 +83,7 @@ pub(super) struct Arguments {
 }
 
 fn platform_help() -> String {
-    let names: Vec<_> = PRESETS.iter().map(|(name, _)| *name).collect();
+    let names: Vec<_> = PRESETS.iter().map(|preset| preset.name).collect();
     format!("A platform file, or a preset: {}", names.join(", "))
 }
 

@@ -6,7 +6,7 @@ use vpil_base::error::{Error, Result};
 use vpil_base::output::print;
 use vpil_base::schema;
 use vpil_base::words::suggest;
-use vpil_platform::description::PRESETS;
+use vpil_devices::{PRESETS, Preset};
 use vpil_results::Report;
 use vpil_scenario::models;
 use vpil_scenario::platform::PlatformFile;
@@ -92,7 +92,10 @@ impl Listing {
         let of_model = |(name, about): (_, &str)| (name, about.to_owned());
         match self {
             Self::Examples => super::new::examples().map(of_file).collect(),
-            Self::Presets => PRESETS.iter().copied().map(of_file).collect(),
+            Self::Presets => PRESETS
+                .iter()
+                .map(|it| of_file((it.name, it.text)))
+                .collect(),
             Self::Plants => models::plants().map(of_model).collect(),
             Self::Controllers => models::controllers().map(of_model).collect(),
             Self::Laws => models::laws().map(of_model).collect(),
@@ -141,8 +144,8 @@ fn wrapped(text: &str, indent: usize) -> String {
 }
 
 pub(super) fn preset(PresetArguments { name }: PresetArguments) -> Result<u8> {
-    let Some((_, text)) = PRESETS.iter().find(|(known, _)| *known == name) else {
-        let hint = suggest(&name, PRESETS.iter().map(|(known, _)| known));
+    let Some(Preset { text, .. }) = Preset::named(&name) else {
+        let hint = suggest(&name, PRESETS.iter().map(|preset| preset.name));
         return Err(Error::bad_input(format!("unknown preset `{name}`; {hint}")));
     };
     print(text).map(|()| 0)

@@ -11,7 +11,6 @@ use serde::de::value::{self, StrDeserializer};
 use serde::{Deserialize, Serialize};
 use vpil_base::error::{Error, FailureKind, Result};
 use vpil_base::words::count;
-use vpil_devices::Stm32f4;
 use vpil_platform::units::Frequency;
 use vpil_scenario::Scenario;
 
@@ -91,7 +90,7 @@ impl ClockSearch {
         values: Option<&str>,
     ) -> Result<(Self, Plan)> {
         let platform = &scenario.platform.description;
-        let has_pll = vpil_devices::find(platform, Stm32f4::KIND).next().is_some();
+        let has_pll = platform.crystal.is_some();
         let (key, nominal) = match has_pll {
             true => (CORE_SPEED, 1.0),
             false => ("platform.clock", platform.clock.0 as f64),

@@ -142,7 +142,7 @@ impl Case {
         let place = description.device.keys().position(|name| name == "mover");
         let mover = place.zip(self.platform.mover);
         if let Some((place, mover)) = mover {
-            devices[place] = Box::new(mover);
+            devices.list[place] = Box::new(mover);
         }
         let mut machine = Machine::new(&description, devices, engine).unwrap();
         if let Some((place, Mover { period, .. })) = mover {

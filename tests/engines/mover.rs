@@ -33,7 +33,7 @@ impl Device for Mover {
         Err(DeviceError::Bus)
     }
 
-    fn peek(&self, _: u32, _: usize, _: Cycle) -> Option<u32> {
+    fn peek(&self, _: u32, _: &vpil_platform::View) -> Option<u32> {
         None
     }
 

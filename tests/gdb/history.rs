@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use vpil_devices::Preset;
 use vpil_isa::Size;
-use vpil_platform::description::PRESETS;
 use vpil_platform::{
     Context, Cycle, Device, DeviceError, DeviceId, Engine, History, Instant, Machine, Replay,
 };
@@ -11,10 +11,9 @@ use vpil_platform::{
 use crate::common::{Core, Folder};
 
 fn m4f(change: impl FnOnce(&mut [Box<dyn Device>])) -> Machine {
-    let (_, preset) = PRESETS.iter().find(|it| it.0 == "m4f").unwrap();
-    let description = toml::from_str(preset).unwrap();
+    let description = Preset::named("m4f").unwrap().description();
     let mut devices = vpil_devices::build(&description).unwrap();
-    change(&mut devices);
+    change(&mut devices.list);
     Machine::new(&description, devices, Engine::Blocks).unwrap()
 }
 
@@ -66,10 +65,6 @@ impl Device for Hoarder {
 
     fn write(&mut self, _: u32, _: Size, _: u32, _: &mut Context) -> Result<(), DeviceError> {
         Err(DeviceError::Bus)
-    }
-
-    fn peek(&self, _: u32, _: usize, _: Cycle) -> Option<u32> {
-        None
     }
 
     fn duplicate(&self) -> Box<dyn Device> {

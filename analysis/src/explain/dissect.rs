@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use vpil_base::cancel;
 use vpil_base::shell::shell_word;
 use vpil_devices::Environment;
+use vpil_devices::Model as _;
 use vpil_devices::environment::done_offset;
 use vpil_platform::observed::Observer;
 use vpil_platform::{Cycle, Reader};
@@ -117,9 +118,9 @@ impl<'a> Dissector<'a> {
         let mut devices = self.scenario.platform.description.device.values();
         let environment = devices.rfind(|it| it.kind == Environment::KIND);
         let writes_registers = control.actuators.iter().any(|it| it.register.is_some());
-        match (control.own_channel(), environment) {
-            (Some(channel), Some(device)) if control.actuators.is_empty() => {
-                Ending::Done(device.base + done_offset(channel))
+        match (control.own_channel(), environment.and_then(|it| it.base)) {
+            (Some(channel), Some(base)) if control.actuators.is_empty() => {
+                Ending::Done(base + done_offset(channel))
             }
             (None, _) if !writes_registers => Ending::Return(control.io_core),
             _ => Ending::Write(control.io_core),

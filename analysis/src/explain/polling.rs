@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
+use vpil_devices::Model as _;
 use vpil_devices::{Locks, Mailbox};
 use vpil_platform::observed::{Access, AccessKind};
 use vpil_platform::{Cycle, Description, Machine};
@@ -83,6 +84,7 @@ impl Devices {
         let ranges = |kind| {
             let devices = description.device.values().filter(|it| it.kind == kind);
             devices
+                .filter_map(|it| it.range())
                 .map(|it| it.base..it.base.saturating_add(it.size.0 as u32))
                 .collect()
         };

@@ -2,15 +2,15 @@
 
 use std::any::Any;
 
+use vpil_devices::Preset;
 use vpil_isa::Size;
-use vpil_platform::description::PRESETS;
 use vpil_platform::{
-    Context, Cycle, Description, Device, DeviceError, DeviceId, Effects, EventQueue, Signal,
+    Context, Cycle, Description, Device, DeviceError, DeviceId, Effects, EventQueue, Nets, Signal,
+    View,
 };
 
 fn preset(wanted: &str) -> Description {
-    let (_, text) = PRESETS.iter().find(|(name, _)| *name == wanted).unwrap();
-    toml::from_str(text).unwrap()
+    Preset::named(wanted).unwrap().description()
 }
 
 /// The `m4f` preset with four cores.
@@ -24,6 +24,7 @@ pub fn description() -> Description {
 pub struct Bench {
     device: Box<dyn Device>,
     now: Cycle,
+    nets: Nets,
     pub events: EventQueue,
     /// The core that makes the accesses.
     pub core: usize,
@@ -44,10 +45,12 @@ impl Bench {
 
     fn of(description: &Description, kind: &str) -> Self {
         let id = vpil_devices::find(description, kind).next().unwrap();
+        let mut devices = vpil_devices::build(description).unwrap();
         Self {
-            device: vpil_devices::build(description).unwrap().remove(id.0),
+            device: devices.list.remove(id.0),
+            nets: Nets::new(devices.netlist, description.clock.0),
             now: 0,
-            events: EventQueue::default(),
+            events: EventQueue::new(description.core_speed),
             core: 0,
             effects: Effects::default(),
             high: 0,
@@ -57,7 +60,8 @@ impl Bench {
     fn call<R>(&mut self, act: impl FnOnce(&mut dyn Device, &mut Context) -> R) -> R {
         self.effects = Effects::default();
         let (events, effects) = (&mut self.events, &mut self.effects);
-        let mut context = Context::new(self.now, self.core, DeviceId(0), events, effects);
+        let view = View::new(self.now, self.now, self.core, &self.nets);
+        let mut context = Context::new(view, DeviceId(0), events, effects);
         let result = act(self.device.as_mut(), &mut context);
         for signal in &self.effects.signals {
             if let Signal::Level { cores, high, .. } = *signal {
@@ -95,9 +99,14 @@ impl Bench {
         self.call(|device, context| device.write(offset, size, value, context))
     }
 
+    fn peek(&self, offset: u32) -> Option<u32> {
+        let view = View::new(self.now, self.now, self.core, &self.nets);
+        self.device.peek(offset, &view)
+    }
+
     /// Reads a word, and checks that a debugger would have seen the same.
     pub fn read(&mut self, offset: u32) -> u32 {
-        let seen = self.device.duplicate().peek(offset, self.core, self.now);
+        let seen = self.peek(offset);
         let value = self.try_read(offset, Size::Word).unwrap();
         assert_eq!(seen, Some(value));
         value
@@ -124,7 +133,7 @@ impl Bench {
         for &hole in holes {
             assert_eq!(self.try_read(hole, Size::Word), Err(DeviceError::Bus));
             assert_eq!(self.try_write(hole, Size::Word, 0), Err(DeviceError::Bus));
-            assert_eq!(self.device.peek(hole, 0, 0), None);
+            assert_eq!(self.peek(hole), None);
         }
     }
 }

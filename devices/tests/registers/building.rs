@@ -1,5 +1,5 @@
-use vpil_platform::Description;
-use vpil_platform::description::{DeviceDescription, PRESETS};
+use vpil_devices::{PRESETS, Preset};
+use vpil_platform::description::DeviceDescription;
 use vpil_platform::units::Bytes;
 
 use crate::bench::description;
@@ -7,9 +7,17 @@ use crate::bench::description;
 #[test]
 fn the_generic_presets_have_five_devices() {
     for name in ["m0plus", "m3", "m4f", "shared-bus"] {
-        let (_, text) = PRESETS.iter().find(|preset| preset.0 == name).unwrap();
-        let description: Description = toml::from_str(text).unwrap();
-        assert_eq!(vpil_devices::build(&description).unwrap().len(), 5);
+        let description = Preset::named(name).unwrap().description();
+        assert_eq!(vpil_devices::build(&description).unwrap().list.len(), 5);
+    }
+}
+
+#[test]
+fn every_preset_is_valid() {
+    for preset in PRESETS {
+        let description = preset.description();
+        assert_eq!(description.validate(), Ok(()), "{}", preset.name);
+        assert_eq!(vpil_devices::build(&description).err(), None);
     }
 }
 

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use vpil_base::error::{Error, Result};
+use vpil_devices::{PRESETS, Preset};
 use vpil_platform::Description;
-use vpil_platform::description::PRESETS;
 
 use super::{Image, Owner, Piece};
 
@@ -118,11 +118,11 @@ impl<'a> Layout<'a> {
                 window.memory
             ));
         }
-        let has_room = |(_, text): &&(_, &str)| {
+        let has_room = |preset: &&Preset| {
             let holds = |it: &Window| it.addresses.contains(&address);
-            toml::from_str(text).is_ok_and(|preset| windows(&preset).iter().any(holds))
+            windows(&preset.description()).iter().any(holds)
         };
-        let presets: Vec<_> = PRESETS.iter().filter(has_room).map(|it| it.0).collect();
+        let presets: Vec<_> = PRESETS.iter().filter(has_room).map(|it| it.name).collect();
         let usual = "describe the chip's memories in a platform file, or link the image for these";
         error.with_help(match presets.is_empty() {
             true => usual.to_owned(),

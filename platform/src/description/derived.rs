@@ -3,7 +3,8 @@
 use vpil_isa::{Architecture, CpuConfig, Features};
 
 use super::{
-    CacheDescription, CoreModel, Description, MemoryDescription, Path, Range, WritePolicy,
+    CacheDescription, CoreModel, Description, DeviceDescription, MemoryDescription, Path, Range,
+    WritePolicy,
 };
 
 impl MemoryDescription {
@@ -20,7 +21,51 @@ impl MemoryDescription {
     }
 }
 
+impl Range {
+    /// Whether it holds an address.
+    pub fn contains(&self, address: u32) -> bool {
+        address >= self.base && u64::from(address - self.base) < self.size.0
+    }
+}
+
+impl DeviceDescription {
+    /// A device with registers and no other key.
+    pub fn new(kind: &str, Range { base, size }: Range) -> Self {
+        Self {
+            kind: kind.into(),
+            base: Some(base),
+            size,
+            extra_ranges: Vec::new(),
+            crystal: None,
+            irq: None,
+            wait_states: 0,
+            bus: None,
+            wires: Default::default(),
+            parameters: Default::default(),
+        }
+    }
+
+    /// Its main address range, if it has registers.
+    pub fn range(&self) -> Option<Range> {
+        let size = self.size;
+        self.base.map(|base| Range { base, size })
+    }
+
+    /// All the addresses that it answers.
+    pub fn ranges(&self) -> impl Iterator<Item = Range> {
+        self.range()
+            .into_iter()
+            .chain(self.extra_ranges.iter().copied())
+    }
+}
+
 impl Description {
+    /// What results call the device at this position: its bus if it has one, or else its name.
+    pub(crate) fn device_name(&self, index: usize) -> Option<&String> {
+        let (name, device) = self.device.iter().nth(index)?;
+        Some(device.bus.as_ref().unwrap_or(name))
+    }
+
     /// Whether the two have the same cores, memories, caches and interconnect.
     pub fn same_timing_as(&self, other: &Self) -> bool {
         (self.core, self.cores, self.core_speed) == (other.core, other.cores, other.core_speed)

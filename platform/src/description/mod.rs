@@ -11,20 +11,6 @@ use serde::Deserialize;
 use crate::CoreSpeed;
 use crate::units::{Bytes, Frequency};
 
-/// The built-in platforms: each one's name and file.
-pub const PRESETS: &[(&str, &str)] = &[
-    ("m0plus", include_str!("../../presets/m0plus.toml")),
-    ("m3", include_str!("../../presets/m3.toml")),
-    ("m4f", include_str!("../../presets/m4f.toml")),
-    ("shared-bus", include_str!("../../presets/shared-bus.toml")),
-    ("stm32f100", include_str!("../../presets/stm32f100.toml")),
-    ("stm32f405", include_str!("../../presets/stm32f405.toml")),
-    ("cc2650", include_str!("../../presets/cc2650.toml")),
-    ("cc2652", include_str!("../../presets/cc2652.toml")),
-    ("mps2-an385", include_str!("../../presets/mps2-an385.toml")),
-    ("mps2-an386", include_str!("../../presets/mps2-an386.toml")),
-];
-
 /// A mistake in a description.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{}: {cause}", key.join("."))]
@@ -48,6 +34,8 @@ pub struct Description {
     pub cores: u32,
     /// The clock at reset.
     pub clock: Frequency,
+    /// The external oscillator, for a chip that makes its clocks from one.
+    pub crystal: Option<Frequency>,
     /// Slows the cores and memories while timers keep the clock's rate.
     #[serde(default)]
     pub core_speed: CoreSpeed,
@@ -273,27 +261,41 @@ pub struct Range {
     pub size: Bytes,
 }
 
-/// A device on the bus.
+/// A peripheral, or a part on the board.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct DeviceDescription {
     /// Which device it is.
     pub kind: String,
-    /// The address of its first register.
-    pub base: u32,
+    /// The address of its first register. A part with no registers has none.
+    pub base: Option<u32>,
     /// The addresses that it answers.
     #[serde(default = "one_page")]
     pub size: Bytes,
     /// Further addresses that it answers. Offsets there also count from `base`.
     #[serde(default)]
     pub extra_ranges: Vec<Range>,
-    /// The rate of the crystal on the board, for a device that makes clocks from one.
+    /// For the kind `stm32f4-peripherals` alone: the same as the platform's `crystal`.
     pub crystal: Option<Frequency>,
     /// Its interrupt line.
     pub irq: Option<u16>,
     /// Extra cycles in each access.
     #[serde(default)]
     pub wait_states: u32,
+    /// The chip's bus that it lies on. The devices of one bus take one access at a time, and a
+    /// memory or a device with no `bus` may lie over them.
+    pub bus: Option<String>,
+    /// The net that each of its ports is on. A port that is not named is on `DEVICE_PORT`.
+    #[serde(default)]
+    pub wires: BTreeMap<String, String>,
+    /// The keys of its kind.
+    #[serde(default)]
+    #[schemars(schema_with = "any_table")]
+    pub parameters: toml::Table,
+}
+
+fn any_table(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+    schemars::json_schema!({ "type": "object" })
 }
 
 fn one() -> u32 {

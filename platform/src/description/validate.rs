@@ -11,6 +11,7 @@ const MAX_STORAGE_BYTES: u64 = 1 << 30;
 const MAX_CACHE_BYTES: u64 = 4 << 20;
 const MAX_WAIT_STATES: u32 = 1000;
 const MAX_REGIONS: usize = 200;
+const MAX_DEVICES: usize = 400;
 const BIT_BAND_ALIASES: [u64; 2] = [0x2200_0000, 0x4200_0000];
 const BIT_BAND_BYTES: u64 = 0x0200_0000;
 
@@ -55,6 +56,9 @@ impl Description {
             validate_memory(name, memory)?;
             self.validate_accelerator(name, memory)?;
         }
+        require(self.device.len() <= MAX_DEVICES, &["device"], || {
+            format!("a platform may have at most {MAX_DEVICES} devices")
+        })?;
         for (name, device) in &self.device {
             within(
                 device.wait_states,
@@ -198,11 +202,9 @@ impl Description {
             }
         }
         for (name, device) in &self.device {
-            let range = Range {
-                base: device.base,
-                size: device.size,
-            };
-            claim("device", name, "base", "size", range);
+            if let Some(range) = device.range() {
+                claim("device", name, "base", "size", range);
+            }
             for &range in &device.extra_ranges {
                 claim("device", name, "extra_ranges", "extra_ranges", range);
             }
@@ -234,6 +236,8 @@ impl Description {
             .flatten()
             .map(|cache| cache.line)
             .max();
+        // The peripherals on a chip's buses lie below all else, so they clash only with each other.
+        let mut taken_on_buses = taken.clone();
         let mut storage = 0;
         for Claim {
             key,
@@ -259,7 +263,13 @@ impl Description {
             require(storage <= MAX_STORAGE_BYTES, &size_key, || {
                 "all memories together may hold at most 1 GiB".to_owned()
             })?;
-            for (other, name) in &taken {
+            let is_on_bus = key[0] == "device" && self.device[key[1]].bus.is_some();
+            let taken = if is_on_bus {
+                &mut taken_on_buses
+            } else {
+                &mut taken
+            };
+            for (other, name) in &*taken {
                 require(
                     base + size <= other.start || other.end <= base,
                     &key,

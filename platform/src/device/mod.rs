@@ -1,19 +1,22 @@
-//! The contract between the platform and a memory-mapped device.
+//! The contract between the platform and a device.
 
+mod clock_events;
+mod context;
 mod events;
 
 use std::any::Any;
 use std::fmt::Debug;
+use std::sync::Arc;
 
 use vpil_isa::Size;
 
+pub(crate) use context::NetAction;
+pub use context::{Context, Effects, View};
+pub(crate) use events::SampleRequest;
 pub use events::{Event, EventQueue};
 
 use crate::Cycle;
-
-/// A device's position among the description's devices.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct DeviceId(pub usize);
+use crate::net::{Change, DeviceId, Netlist, Port};
 
 /// Why a device did not carry out an access.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,23 +29,51 @@ pub enum DeviceError {
     Unmodelled(String),
 }
 
-/// A memory-mapped device: plain data that never ticks. Offsets are aligned to the size.
+/// A peripheral or a part on a board: plain data that never ticks.
+///
+/// It acts only when it is called: for an access, an event that it has scheduled, or a change on a
+/// net. Offsets are aligned to the size. A part with no registers keeps the first three defaults.
 pub trait Device: Any + Debug + Send {
     /// Called in the first cycle of a read's data phase.
-    fn read(&mut self, offset: u32, size: Size, context: &mut Context) -> Result<u32, DeviceError>;
+    fn read(&mut self, _offset: u32, _: Size, _: &mut Context) -> Result<u32, DeviceError> {
+        Err(DeviceError::Bus)
+    }
 
     /// Called in the first cycle of a write's data phase.
     fn write(
         &mut self,
-        offset: u32,
-        size: Size,
-        value: u32,
-        context: &mut Context,
-    ) -> Result<(), DeviceError>;
+        _offset: u32,
+        _: Size,
+        _value: u32,
+        _: &mut Context,
+    ) -> Result<(), DeviceError> {
+        Err(DeviceError::Bus)
+    }
 
-    /// The word that `core` would read at cycle `now`, with no side effect; `None` if there is no
-    /// register.
-    fn peek(&self, offset: u32, core: usize, now: Cycle) -> Option<u32>;
+    /// The word that a read would give, with no side effect; `None` if there is no register.
+    fn peek(&self, _offset: u32, _: &View) -> Option<u32> {
+        None
+    }
+
+    /// Called once, before any other call: the place for its first drives and interests.
+    fn power_on(&mut self, _: &mut Context) {}
+
+    /// Called when a net that it [listens](Context::listen) to has changed, even by its own drive.
+    fn input(&mut self, _: Change, _: &mut Context) {}
+
+    /// Called when the [interest](View::interest) of others in the net of a port has changed.
+    fn interest_changed(&mut self, _: Port, _: &mut Context) {}
+
+    /// Takes a word that another device has [sent](Context::send) on a net that it listens to.
+    fn receive(&mut self, _: Port, _message: u32, _: &mut Context) {}
+
+    /// Answers [`Context::call_when_settled`].
+    fn settled(&mut self, _: &mut Context) {}
+
+    /// What a reader of the result must know, such as an input that was used with nothing on it.
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
+    }
 
     /// Called when an event is due, before any access in that cycle. Does nothing by default.
     fn event(&mut self, _token: u32, _context: &mut Context) {}
@@ -72,6 +103,23 @@ impl Clone for Box<dyn Device> {
     }
 }
 
+/// A platform's devices, in the order of its description, and the nets between them.
+#[derive(Debug)]
+pub struct Devices {
+    /// The devices.
+    pub list: Vec<Box<dyn Device>>,
+    /// Their ports, and the nets that those are on.
+    pub netlist: Arc<Netlist>,
+}
+
+impl From<Vec<Box<dyn Device>>> for Devices {
+    /// Devices that have no ports.
+    fn from(list: Vec<Box<dyn Device>>) -> Self {
+        let netlist = Arc::default();
+        Self { list, netlist }
+    }
+}
+
 /// A change on an interrupt line. `cores` has bit n set for core n.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
@@ -82,7 +130,8 @@ pub enum Signal {
         /// The line.
         irq: u16,
     },
-    /// Holds the line high or low. While it is high, the interrupt pends again after each return.
+    /// Holds the line high or low. While any device holds it high, the interrupt pends again
+    /// after each return.
     Level {
         /// The cores that see it.
         cores: u16,
@@ -125,121 +174,4 @@ pub struct FlashMode {
     pub clear_cache: bool,
     /// Empties the data cache.
     pub clear_data_cache: bool,
-}
-
-/// What a device asked for during one call.
-#[derive(Clone, Debug, Default)]
-pub struct Effects {
-    /// Changes on interrupt lines, in order.
-    pub signals: Vec<Signal>,
-    /// Whether the host must look at the device before time moves on.
-    pub wants_host: bool,
-    /// Whether the read was declared steady.
-    pub steady: bool,
-    /// Whether the device counts its reads, so that the engine may not skip this one.
-    pub counted: bool,
-    /// New settings for the flash accelerator.
-    pub flash: Option<FlashMode>,
-    /// A new rate for the clock, in hertz.
-    pub clock_hz: Option<u64>,
-    /// An access to make as a bus master.
-    pub transfer: Option<Transfer>,
-}
-
-/// A device's view of the platform during one call.
-#[derive(Debug)]
-pub struct Context<'a> {
-    now: Cycle,
-    core: usize,
-    device: DeviceId,
-    events: &'a mut EventQueue,
-    effects: &'a mut Effects,
-}
-
-impl<'a> Context<'a> {
-    /// A context for a call to `device` at `now` on behalf of `core`.
-    pub fn new(
-        now: Cycle,
-        core: usize,
-        device: DeviceId,
-        events: &'a mut EventQueue,
-        effects: &'a mut Effects,
-    ) -> Self {
-        Self {
-            now,
-            core,
-            device,
-            events,
-            effects,
-        }
-    }
-
-    /// Copies of all that a call to `device` has changed or asked for.
-    pub(crate) fn outcome(&self, device: &dyn Device) -> (Box<dyn Device>, EventQueue, Effects) {
-        (
-            device.duplicate(),
-            self.events.clone(),
-            self.effects.clone(),
-        )
-    }
-
-    /// The current cycle.
-    pub fn now(&self) -> Cycle {
-        self.now
-    }
-
-    /// The core that makes the access; 0 for an event or a call from the host.
-    pub fn core(&self) -> usize {
-        self.core
-    }
-
-    /// Asks for [`Device::event`] at cycle `at`, or the next cycle if that is later, in place of
-    /// any pending event with this token.
-    pub fn schedule(&mut self, at: Cycle, token: u32) {
-        self.events
-            .schedule(at.max(self.now + 1), self.device, token);
-    }
-
-    /// Withdraws the pending event with this token, if there is one.
-    pub fn cancel(&mut self, token: u32) {
-        self.events.cancel(self.device, token);
-    }
-
-    /// Changes an interrupt line. The cores see it in this cycle.
-    pub fn signal(&mut self, signal: Signal) {
-        self.effects.signals.push(signal);
-    }
-
-    /// Changes the settings of the platform's flash accelerator, if it has one.
-    pub fn configure_flash(&mut self, mode: FlashMode) {
-        self.effects.flash = Some(mode);
-    }
-
-    /// Sets the clock's rate from this cycle on. That changes how long cycles last, and no count.
-    pub fn set_clock(&mut self, hz: u64) {
-        self.effects.clock_hz = Some(hz);
-    }
-
-    /// Makes an access as a bus master once this call has returned: at most one in a call.
-    /// [`Device::transferred`] gets the answer.
-    pub fn transfer(&mut self, transfer: Transfer) {
-        self.effects.transfer = Some(transfer);
-    }
-
-    /// Ends the engine's run after this cycle with [`Stop::Device`](crate::Stop::Device).
-    pub fn wake_host(&mut self) {
-        self.effects.wants_host = true;
-    }
-
-    /// Declares that this read changed nothing, and that repeating it gives the same value until
-    /// a write, an event or the host intervenes. Polling such a register can be proved a deadlock,
-    /// and the default engine leaves out most of the reads.
-    pub fn declare_steady(&mut self) {
-        self.effects.steady = true;
-    }
-
-    /// Like [`Self::declare_steady`] for a device that counts its reads, so none may be left out.
-    pub fn declare_steady_and_counted(&mut self) {
-        (self.effects.steady, self.effects.counted) = (true, true);
-    }
 }

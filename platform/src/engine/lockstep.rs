@@ -51,9 +51,7 @@ impl Machine {
             }
         }
         if reset {
-            self.align_all();
-            // The description's check has made sure that the vector table lies in memory.
-            let _ = self.reset();
+            self.request_system_reset();
         }
         self.look_for_deadlock();
     }

@@ -133,6 +133,7 @@ impl Machine {
             self.end_cycle();
         }
         self.align_all();
+        self.settle_deferred();
         // The host may change anything before the next run.
         self.shortcuts.idle_detector.end_search();
         let seen = self.hits.pop_front().map(Stop::Seen);

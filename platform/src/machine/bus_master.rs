@@ -5,7 +5,7 @@
 //! in between.
 
 use crate::memory::{Action, Beat, Place};
-use crate::{DeviceError, DeviceId, Machine, Stop, Transfer};
+use crate::{DeviceError, DeviceId, Machine, Transfer};
 
 impl Machine {
     /// Carries out a transfer of the device `master`, and tells it the outcome.
@@ -36,24 +36,17 @@ impl Machine {
             *free_at = end;
             self.note_master(master, beat.address, port, cycles, end);
         }
-        let (core, pc, address) = (0, self.cpu(0).regs.pc(), beat.address);
-        self.stops.extend(match &answer {
-            Ok(_) | Err(DeviceError::Bus) => None,
-            Err(DeviceError::Misuse(cause)) => Some(Stop::Misuse {
-                core,
-                pc,
-                address,
-                cause: format!("{cause}, in a DMA transfer"),
-            }),
-            Err(DeviceError::Unmodelled(what)) => Some(Stop::Gap {
-                core,
-                pc,
-                address,
-                what: format!("{what}, reached by DMA"),
-            }),
-        });
+        let value = answer.as_ref().ok().copied();
+        if let Err(mut error) = answer {
+            match &mut error {
+                DeviceError::Bus => {}
+                DeviceError::Misuse(cause) => *cause += ", in a DMA transfer",
+                DeviceError::Unmodelled(what) => *what += ", reached by DMA",
+            }
+            self.stop_for(error, 0, self.cpu(0).regs.pc(), beat.address);
+        }
         self.call_device(master, 0, |device, context| {
-            device.transferred(transfer.token, answer.ok(), end, context);
+            device.transferred(transfer.token, value, end, context);
         });
     }
 }

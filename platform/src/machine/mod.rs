@@ -3,6 +3,7 @@
 mod bus_master;
 mod debug;
 mod devices;
+mod nets;
 mod time;
 mod tracepoints;
 mod usage;
@@ -14,6 +15,7 @@ use std::sync::Arc;
 use vpil_isa::{Cpu, Registers, Size};
 
 pub use debug::Area;
+pub use nets::{NetChange, RegisterWrite};
 pub use usage::CoreUsage;
 
 use crate::clock::Clock;
@@ -25,7 +27,11 @@ use crate::observe::Observers;
 use crate::replay::{HostInput, Instant, IntervalLog};
 use crate::timing::{Decoder, Rules};
 use crate::tracepoint::{TracepointHit, Tracepoints};
-use crate::{CoreActivity, Cycle, Device, Effects, EventQueue, Eviction, PRIVATE_BUS, Stop};
+use crate::{
+    CoreActivity, Cycle, Device, Devices, Effects, EventQueue, Eviction, Nets, PRIVATE_BUS, Stop,
+};
+use devices::HeldInterrupt;
+use nets::Probes;
 
 /// An address at which the host found nothing to read or write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -48,6 +54,11 @@ pub struct Machine {
     pub(crate) fabric: Fabric,
     pub(crate) devices: Vec<Box<dyn Device>>,
     pub(crate) events: EventQueue,
+    pub(crate) nets: Nets,
+    pub(crate) probes: Probes,
+    held_interrupts: Vec<HeldInterrupt>,
+    /// Whether the changes that are being delivered come from a burst of the host's.
+    is_burst: bool,
     /// Accesses whose data phase on a device starts in the next cycle, each with its core.
     pub(crate) device_accesses: Vec<(usize, Request)>,
     pub(crate) stops: VecDeque<Stop>,
@@ -73,10 +84,14 @@ impl Machine {
     /// A machine at cycle 0, with `devices` in the order of `description.device`.
     pub fn new(
         description: &Description,
-        devices: Vec<Box<dyn Device>>,
+        devices: impl Into<Devices>,
         engine: Engine,
     ) -> Result<Self, Invalid> {
         description.validate()?;
+        let Devices {
+            list: devices,
+            netlist,
+        } = devices.into();
         assert_eq!(devices.len(), description.device.len());
         let config = description.cpu_config();
         let mut processors: Vec<_> = (0..description.cores as usize)
@@ -91,7 +106,7 @@ impl Machine {
             bit_banding: description.has_bit_banding(),
             stop_at: None,
         };
-        Ok(Self {
+        let mut machine = Self {
             engine,
             setup,
             now: 0,
@@ -101,7 +116,11 @@ impl Machine {
             processors,
             fabric,
             devices,
-            events: EventQueue::default(),
+            events: EventQueue::new(description.core_speed),
+            nets: Nets::new(netlist, description.clock.0),
+            probes: Probes::default(),
+            held_interrupts: Vec::new(),
+            is_burst: false,
             device_accesses: Vec::new(),
             stops: VecDeque::new(),
             tracepoints: Arc::default(),
@@ -114,7 +133,9 @@ impl Machine {
             inputs: None,
             interval_log: None,
             arguments: Vec::new(),
-        })
+        };
+        machine.power_on();
+        Ok(machine)
     }
 
     /// Puts bytes into memory, read-only or not.
@@ -220,7 +241,7 @@ impl Machine {
         let byte = match self.fabric.map.find(beat.address)? {
             Place::Memory(bank) => self.fabric.storage.read(bank.offset, Size::Byte),
             Place::Device(slot) => {
-                let word = self.devices[slot.id.0].peek(slot.offset & !3, core, self.now)?;
+                let word = self.peek_device(core, slot)?;
                 word >> (8 * (slot.offset & 3)) & 0xFF
             }
             Place::Gap(_) => return None,

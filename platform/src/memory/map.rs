@@ -1,5 +1,7 @@
 //! What lies at each address.
 
+use std::collections::BTreeMap;
+
 use crate::DeviceId;
 use crate::description::{Description, Path, Range, Topology};
 
@@ -60,10 +62,33 @@ pub struct Region {
     pub place: Place,
 }
 
+impl Region {
+    fn new(Range { base, size }: Range, place: Place) -> Self {
+        let size = size.0 as u32;
+        Self { base, size, place }
+    }
+
+    #[inline]
+    fn find(&self, address: u32) -> Option<Place> {
+        let inside = address.wrapping_sub(self.base);
+        (inside < self.size).then(|| match self.place {
+            Place::Memory(bank) => Place::Memory(bank.further(inside)),
+            Place::Device(slot) => Place::Device(DeviceSlot {
+                offset: slot.offset + inside,
+                ..slot
+            }),
+            gap => gap,
+        })
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Map {
-    /// The regions. Memories come first, since they are looked up most.
+    /// The regions. Where two overlap, the earlier one answers. Memories come first, since they are
+    /// looked up most.
     pub regions: Vec<Region>,
+    /// The positions of the peripherals on a chip's buses, which are many and so sorted by address.
+    sorted: std::ops::Range<usize>,
     pub storage_bytes: u32,
     pub ports: usize,
     gaps: Vec<String>,
@@ -86,13 +111,6 @@ impl Map {
             .map(|cache| cache.size.0 as u32 / cache.ways)
             .fold(1 << 16, u32::max);
         let mut regions = Vec::new();
-        let mut add = |base, size: u64, place| {
-            regions.push(Region {
-                base,
-                size: size as u32,
-                place,
-            });
-        };
         let mut storage_bytes = 0;
         for memory in description.memory.values() {
             let port = (memory.path == Path::Bus).then(&mut next_port);
@@ -113,31 +131,48 @@ impl Map {
             };
             let main = store(&memory.range());
             for &base in std::iter::once(&memory.base).chain(&memory.aliases) {
-                add(base, memory.size.0, main);
+                regions.push(Region::new(
+                    Range {
+                        base,
+                        ..memory.range()
+                    },
+                    main,
+                ));
             }
             for range in &memory.extra_ranges {
-                add(range.base, range.size.0, store(range));
+                regions.push(Region::new(*range, store(range)));
             }
         }
+        let (mut on_buses, mut bus_ports) = (Vec::new(), BTreeMap::new());
         for (index, device) in description.device.values().enumerate() {
-            let slot = DeviceSlot {
-                id: DeviceId(index),
-                offset: 0,
-                port: next_port(),
-                cycles: device.wait_states + 1,
+            let Some(base) = device.base else { continue };
+            let port = match &device.bus {
+                Some(bus) => *bus_ports.entry(bus).or_insert_with(&mut next_port),
+                None => next_port(),
             };
-            add(device.base, device.size.0, Place::Device(slot));
-            for range in &device.extra_ranges {
-                let offset = range.base.wrapping_sub(device.base);
-                let slot = DeviceSlot { offset, ..slot };
-                add(range.base, range.size.0, Place::Device(slot));
-            }
+            let list = if device.bus.is_some() {
+                &mut on_buses
+            } else {
+                &mut regions
+            };
+            list.extend(device.ranges().map(|range| {
+                let slot = DeviceSlot {
+                    id: DeviceId(index),
+                    offset: range.base.wrapping_sub(base),
+                    port,
+                    cycles: device.wait_states + 1,
+                };
+                Region::new(range, Place::Device(slot))
+            }));
         }
-        for (index, range) in description.unmodelled.values().enumerate() {
-            add(range.base, range.size.0, Place::Gap(index));
-        }
+        on_buses.sort_by_key(|region| region.base);
+        let sorted = regions.len()..regions.len() + on_buses.len();
+        regions.append(&mut on_buses);
+        let gaps = description.unmodelled.values().enumerate();
+        regions.extend(gaps.map(|(index, &range)| Region::new(range, Place::Gap(index))));
         Self {
             regions,
+            sorted,
             storage_bytes,
             ports: usize::from(ports) + 1,
             gaps: description.unmodelled.keys().cloned().collect(),
@@ -146,16 +181,23 @@ impl Map {
 
     #[inline]
     pub fn find(&self, address: u32) -> Option<Place> {
-        self.regions.iter().find_map(|region| {
-            let inside = address.wrapping_sub(region.base);
-            (inside < region.size).then(|| match region.place {
-                Place::Memory(bank) => Place::Memory(bank.further(inside)),
-                Place::Device(slot) => Place::Device(DeviceSlot {
-                    offset: slot.offset + inside,
-                    ..slot
-                }),
-                gap => gap,
-            })
+        let mut first = self.regions[..self.sorted.start].iter();
+        (first.find_map(|region| region.find(address))).or_else(|| self.find_below(address))
+    }
+
+    /// Looks among the peripherals on a chip's buses, and then among the gaps.
+    fn find_below(&self, address: u32) -> Option<Place> {
+        let sorted = &self.regions[self.sorted.clone()];
+        let nearest = sorted[..sorted.partition_point(|it| it.base <= address)].last();
+        let mut candidates = nearest.into_iter().chain(&self.regions[self.sorted.end..]);
+        candidates.find_map(|region| region.find(address))
+    }
+
+    /// The address of a device's first register, if it has any.
+    pub fn base_of(&self, id: DeviceId) -> Option<u32> {
+        self.regions.iter().find_map(|region| match region.place {
+            Place::Device(slot) if slot.id == id && slot.offset == 0 => Some(region.base),
+            _ => None,
         })
     }
 

@@ -30,13 +30,13 @@ impl Machine {
                 let is_extra = memory.extra_ranges.iter().any(|range| range.base == base);
                 (memory.base == base || memory.aliases.contains(&base) || is_extra).then_some(name)
             }),
-            Place::Device(slot) => description.device.keys().nth(slot.id.0),
+            Place::Device(slot) => description.device_name(slot.id.0),
             Place::Gap(index) => description.unmodelled.keys().nth(index),
         };
         name.map_or("no memory", String::as_str)
     }
 
-    /// The name of a port: that of its memory or device, or `bus` if all share one.
+    /// The name of a port: that of its memory, device or chip's bus, or `bus` if all share one.
     pub fn port_name<'a>(&self, description: &'a Description, port: u8) -> &'a str {
         let leads_there = |place| match place {
             Place::Memory(bank) => bank.port == Some(port),
@@ -58,7 +58,7 @@ impl Master {
     pub fn name(self, description: &Description) -> String {
         match self {
             Self::Core(core) => format!("core {core}"),
-            Self::Device(id) => (description.device.keys().nth(id.0).cloned()).unwrap_or_default(),
+            Self::Device(id) => (description.device_name(id.0).cloned()).unwrap_or_default(),
         }
     }
 }

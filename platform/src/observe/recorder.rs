@@ -107,10 +107,7 @@ impl CycleRecorder {
         let bus = machine.setup.rules.bus(address, true);
         let flight = self.cores[core].flights[bus as usize];
         if let (Some(flight), Destination::Device(slot)) = (flight, request.target) {
-            let device = &machine.devices[slot.id.0];
-            let old = action
-                .reads()
-                .then(|| device.peek(slot.offset & !3, core, machine.now));
+            let old = action.reads().then(|| machine.peek_device(core, slot));
             let old = old.flatten().unwrap_or(0) >> (8 * (slot.offset & 3)) & size.mask();
             let (answer, written) = action.apply(old);
             self.record

@@ -110,7 +110,7 @@ impl Machine {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Interval {
     snapshot: Snapshot,
     /// The inputs. While the interval is open, the machine holds them.
@@ -125,7 +125,7 @@ impl Interval {
 }
 
 /// Intervals of a run, each a snapshot and the host's inputs after it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct CheckpointLog {
     /// The intervals, in order. The last is open until [`Self::close`].
     intervals: Vec<Interval>,

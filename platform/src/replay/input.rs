@@ -3,7 +3,9 @@
 //! Every method of [`Machine`] by which the host changes its state must call [`Machine::log`].
 
 use super::weigh;
-use crate::{CoreState, Cycle, Device, DeviceId, Effects, EventQueue, Eviction, Machine};
+use crate::{
+    CoreState, Cycle, Device, DeviceId, Effects, EventQueue, Eviction, Machine, NetId, Value,
+};
 
 /// A point at which a run can end, and the host can act.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,6 +39,11 @@ pub(crate) enum HostInput {
     FinishSemihosting(usize, u32),
     /// The host's action on a device is code, so its outcome is kept instead.
     Device(DeviceId, Box<(Box<dyn Device>, EventQueue, Effects)>),
+    Drive(Box<[(NetId, Value)]>, bool),
+    Sample(Box<[(NetId, Value)]>),
+    Probe(NetId),
+    WatchRegister(u32),
+    DrainProbes,
     Registers(usize, Box<CoreState>),
     Hold(u16),
     HaltAtBkpt(bool),
@@ -54,7 +61,11 @@ impl HostInput {
                 }
                 Self::Device(_, outcome) => size_of_val(&**outcome) + weigh(&*outcome.0),
                 Self::Registers(..) => size_of::<CoreState>(),
+                Self::Drive(values, _) | Self::Sample(values) => size_of_val(&**values),
                 Self::FinishSemihosting(..)
+                | Self::Probe(_)
+                | Self::WatchRegister(_)
+                | Self::DrainProbes
                 | Self::Hold(_)
                 | Self::HaltAtBkpt(_)
                 | Self::RestartUsage
@@ -73,8 +84,13 @@ impl HostInput {
             Self::FinishSemihosting(core, r0) => machine.finish_semihosting(*core, *r0),
             Self::Device(id, outcome) => {
                 (machine.devices[id.0], machine.events, machine.effects) = (**outcome).clone();
-                machine.call_device(*id, 0, |_, _| ());
+                machine.repeat_effects(*id);
             }
+            Self::Drive(values, burst) => machine.drive(values, *burst),
+            Self::Sample(voltages) => machine.give_sample(voltages),
+            Self::Probe(net) => machine.probe_net(*net),
+            Self::WatchRegister(address) => machine.watch_register(*address),
+            Self::DrainProbes => machine.drain_probes(&mut Vec::new(), &mut Vec::new()),
             Self::Registers(core, state) => machine.set_registers(*core, state),
             Self::Hold(cores) => machine.hold(*cores),
             Self::HaltAtBkpt(halts) => machine.halt_at_bkpt(*halts),

@@ -10,7 +10,7 @@ use crate::{Instant, Machine};
 
 const PAGE_BYTES: usize = 4096;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Snapshot {
     /// The machine without its memory, and without the state that only saves work.
     shell: Machine,
@@ -39,6 +39,7 @@ impl Snapshot {
         let caches = (shell.fabric.private.iter()).flat_map(|it| [&it.icache, &it.dcache]);
         let mut weight = caches.flatten().map(Cache::heap_bytes).sum::<usize>()
             + shell.devices.iter().map(|it| weigh(&**it)).sum::<usize>()
+            + shell.nets.heap_bytes()
             + 2 * size_of_val(&*shell.processors);
         let mut pages = Vec::<Arc<[u8]>>::new();
         for (index, bytes) in machine

@@ -1,5 +1,6 @@
 //! A platform from its layers: a preset, a platform file, then further keys and `--set`.
 
+mod legacy;
 mod schema;
 mod stubs;
 
@@ -11,19 +12,18 @@ use std::sync::Arc;
 
 use vpil_base::error::{Error, Result};
 use vpil_base::words::{nearest, suggest};
-use vpil_platform::description::{DeviceDescription, Invalid, PRESETS};
+use vpil_devices::{Environment, MemoryTiming, Model, PRESETS, Preset, Registry};
+use vpil_platform::description::{DeviceDescription, Invalid, Range};
 use vpil_platform::units::Bytes;
-use vpil_platform::{Description, DeviceId};
+use vpil_platform::{Description, DeviceId, Devices, Netlist};
 
+use self::legacy::Legacy;
 use self::stubs::Keys;
 use crate::document::Document;
 use crate::document::tree::{Entry, Node, Origin, Value};
 
 /// The newest version of the platform format.
 const VERSION: u32 = 1;
-
-/// The kind of the device that joins firmware and plant.
-const ENVIRONMENT: &str = "environment";
 
 /// A checked description, and where its values came from.
 #[derive(Clone, Debug)]
@@ -33,6 +33,9 @@ pub struct Platform {
     pub name: String,
     file: Option<PathBuf>,
     pub stubs: Arc<Stubs>,
+    /// Its nets and registers, by the names that scenarios use.
+    pub netlist: Arc<Netlist>,
+    registry: Registry,
     document: Document,
 }
 
@@ -44,6 +47,7 @@ impl Platform {
         }
         check_choice_keys(&table)?;
         drop_overridden_choice(&mut table.root);
+        let mut legacy = Legacy::new();
         let (name, file, (mut document, mut svd)) =
             match (table.contains(&["preset"]), table.contains(&["file"])) {
                 (true, true) => {
@@ -56,7 +60,11 @@ impl Platform {
                 (false, true) => {
                     let path = table.path_at(&["file"])?;
                     let name = path.file_name().unwrap_or_default().to_string_lossy();
-                    (name.into_owned(), Some(path.clone()), read_file(&path)?)
+                    (
+                        name.into_owned(),
+                        Some(path.clone()),
+                        read_file(&path, &mut legacy)?,
+                    )
                 }
                 (false, false) => {
                     let cause = "needs a `preset`, such as \"m4f\", or a `file`";
@@ -70,7 +78,7 @@ impl Platform {
         table.root.remove("file");
         // A key that is missing belongs in the platform file.
         let home = document.root.origin.clone();
-        document.root.overlay(table.root);
+        legacy.overlay(&mut document.root, table.root)?;
         document.root.origin = home;
         document.check_version(VERSION)?;
 
@@ -80,6 +88,8 @@ impl Platform {
             name,
             file,
             stubs: Arc::default(),
+            netlist: Arc::default(),
+            registry: Registry::default(),
             document,
         };
         add_environment(&mut platform.description);
@@ -90,15 +100,27 @@ impl Platform {
         Ok(platform)
     }
 
-    fn check_devices(&self) -> Result<()> {
+    fn check_devices(&mut self) -> Result<()> {
         for (name, DeviceDescription { kind, .. }) in &self.description.device {
-            let meant = nearest(kind, vpil_devices::kinds());
+            let meant = nearest(kind, self.registry.kinds().iter().map(|it| &*it.name));
             if let Some(meant) = meant.filter(|meant| meant != kind) {
                 let cause = format!("there is no device of kind `{kind}`; did you mean `{meant}`?");
                 return Err(self.document.error_at(&["device", name, "kind"], cause));
             }
         }
-        vpil_devices::check(&self.description).map_err(|invalid| self.invalid(invalid))
+        let devices = self.registry.build(&self.description);
+        self.netlist = devices.map_err(|invalid| self.invalid(invalid))?.netlist;
+        Ok(())
+    }
+
+    /// Makes its devices, as at power-on.
+    pub fn devices(&self) -> Result<Devices> {
+        let devices = self
+            .registry
+            .clone()
+            .with_aggressor()
+            .build(&self.description);
+        devices.map_err(|invalid| self.invalid(invalid))
     }
 
     fn validate(&self) -> Result<()> {
@@ -120,7 +142,7 @@ impl Platform {
     /// Loads `--platform NAME|FILE`, changed by `--set platform.KEY=VALUE`.
     pub fn from_options(choice: &str, settings: &[String]) -> Result<Self> {
         let origin = Origin::Argument(format!("--platform {choice}").into());
-        let is_preset = PRESETS.iter().any(|(name, _)| *name == choice);
+        let is_preset = Preset::named(choice).is_some();
         let is_path = choice.contains(['/', '\\', '.']) || Path::new(choice).is_file();
         let table = |key: &str, value| {
             let node = Node {
@@ -153,16 +175,20 @@ impl Platform {
         }
     }
 
-    /// Whether its timing is that of the preset of this name.
-    pub fn is_timed_as(&self, preset: &str) -> bool {
-        let Some((_, text)) = PRESETS.iter().find(|(name, _)| *name == preset) else {
-            return false;
+    /// What the timing of its memories rests on. A chip's basis is lost with any change to that timing.
+    pub fn memory_timing(&self) -> MemoryTiming {
+        // Parsing is a good part of a short run, so its own preset comes first, and one with other
+        // memories is not parsed at all.
+        let has_memories = |preset: &&Preset| {
+            let mut memories = self.description.memory.keys();
+            memories.all(|name| preset.text.contains(&format!("[memory.{name}]")))
         };
-        // Parsing is a good part of a short run, and a preset with other memories cannot match.
-        let mut memories = self.description.memory.keys();
-        memories.all(|name| text.contains(&format!("[memory.{name}]")))
-            && toml::from_str(text)
-                .is_ok_and(|it: Description| it.same_timing_as(&self.description))
+        let presets = Preset::named(&self.name).into_iter().chain(PRESETS);
+        let mut chips = presets
+            .filter(|it| it.timing != MemoryTiming::Generic)
+            .filter(has_memories);
+        let chip = chips.find(|it| it.description().same_timing_as(&self.description));
+        chip.map_or(MemoryTiming::Generic, |chip| chip.timing)
     }
 
     /// Places a mistake in the description at the line or option that made it.
@@ -197,12 +223,14 @@ fn check_choice_keys(layer: &Document) -> Result<()> {
 
 /// The preset that the key `preset` of `table` names.
 fn read_preset(table: &Document) -> Result<(&'static str, Document)> {
-    let names = || PRESETS.iter().map(|(name, _)| *name);
+    let names = || PRESETS.iter().map(|preset| preset.name);
     let Some(Value::Text(wanted)) = table.root.child("preset").map(|node| &node.value) else {
         return Err(table.error_at(&["preset"], suggest("", names())));
     };
-    match PRESETS.iter().find(|(name, _)| name == wanted) {
-        Some((name, text)) => Ok((name, Document::parse(&format!("<preset {name}>"), text)?)),
+    match Preset::named(wanted) {
+        Some(Preset { name, text, .. }) => {
+            Ok((name, Document::parse(&format!("<preset {name}>"), text)?))
+        }
         None => {
             let cause = format!("unknown preset `{wanted}`; {}", suggest(wanted, names()));
             Err(table.error_at(&["preset"], cause))
@@ -219,7 +247,7 @@ fn svd_path(layer: &Document) -> Result<Option<PathBuf>> {
 }
 
 /// A platform file laid over its preset, and the SVD file that it names.
-fn read_file(path: &Path) -> Result<(Document, Option<PathBuf>)> {
+fn read_file(path: &Path, legacy: &mut Legacy) -> Result<(Document, Option<PathBuf>)> {
     let mut file = Document::read(path)?;
     file.check_version(VERSION)?;
     if file.contains(&["file"]) {
@@ -233,21 +261,24 @@ fn read_file(path: &Path) -> Result<(Document, Option<PathBuf>)> {
     check_choice_keys(&file)?;
     let svd = svd_path(&file)?;
     if !file.contains(&["preset"]) {
+        let origin = file.root.origin.clone();
+        let layer = std::mem::replace(&mut file.root, Node::empty_table(origin));
+        legacy.overlay(&mut file.root, layer)?;
         return Ok((file, svd));
     }
     let (_, mut document) = read_preset(&file)?;
     file.root.remove("preset");
-    document.root.overlay(file.root);
+    legacy.overlay(&mut document.root, file.root)?;
     Ok((document, svd))
 }
 
 /// Every platform has the environment interface, at its standard place unless it says otherwise.
 fn add_environment(description: &mut Description) {
-    if (description.device.values()).all(|device| device.kind != ENVIRONMENT) {
+    if (description.device.values()).all(|device| device.kind != Environment::KIND) {
         add_device(
             description,
-            ENVIRONMENT,
-            ENVIRONMENT,
+            Environment::KIND,
+            Environment::KIND,
             0x5F00_0000,
             Bytes(0x11000),
         );
@@ -266,15 +297,7 @@ fn add_device(
     while description.device.contains_key(&name) {
         name.push('_');
     }
-    let device = DeviceDescription {
-        kind: kind.to_owned(),
-        base,
-        size,
-        extra_ranges: Vec::new(),
-        crystal: None,
-        irq: None,
-        wait_states: 0,
-    };
+    let device = DeviceDescription::new(kind, Range { base, size });
     description.device.insert(name.clone(), device);
     name
 }

@@ -3,8 +3,8 @@
 use schemars::{JsonSchema, Schema};
 use serde_json::json;
 use vpil_base::{described, schema};
+use vpil_devices::{LEGACY_CHIP, PRESETS, Registry};
 use vpil_platform::Description;
-use vpil_platform::description::PRESETS;
 
 /// A platform file, whole or laid over a preset.
 pub struct PlatformFile;
@@ -32,7 +32,7 @@ described!(PlatformTable, |_| {
 fn layer() -> Schema {
     let mut layer = whole();
     schema::make_layer(&mut layer);
-    let names: Vec<_> = PRESETS.iter().map(|(name, _)| name).collect();
+    let names: Vec<_> = PRESETS.iter().map(|preset| preset.name).collect();
     let preset = json!({ "description": "A built-in platform to start from.", "enum": names });
     schema::keys(&mut layer).insert("preset".into(), preset);
     layer
@@ -41,7 +41,9 @@ fn layer() -> Schema {
 fn whole() -> Schema {
     let mut whole = schema::of::<Description>();
     let keys = schema::keys(&mut whole);
-    let kinds: Vec<_> = vpil_devices::kinds().collect();
+    let registry = Registry::default();
+    let kinds = registry.kinds().iter().map(|kind| &*kind.name);
+    let kinds: Vec<_> = kinds.chain([LEGACY_CHIP.0]).collect();
     keys["device"]["additionalProperties"]["properties"]["kind"]["enum"] = json!(kinds);
     keys["version"]["maximum"] = super::VERSION.into();
     schema::add_keys::<StubKeys>(&mut whole);

@@ -14,9 +14,11 @@ use std::sync::Arc;
 
 use vpil_base::cancel;
 use vpil_base::error::{Error, FailureKind, Result};
+use vpil_devices::MemoryTiming;
 use vpil_firmware::image::{Image, Layout};
 use vpil_isa::Registers;
 use vpil_platform::{Cycle, DeviceId, Engine, Machine, Sighting, Stop};
+use vpil_results::Basis;
 use vpil_results::{CoreReport, Report, Timing};
 use vpil_scenario::platform::{Platform, Stubs};
 
@@ -87,8 +89,7 @@ impl Emulator {
         mut console: Console,
     ) -> Result<Self> {
         let description = &platform.description;
-        let mut machine = vpil_devices::build(description)
-            .and_then(|devices| Machine::new(description, devices, engine))
+        let mut machine = Machine::new(description, platform.devices()?, engine)
             .map_err(|invalid| platform.invalid(invalid))?;
         let layout = Layout::new(description, &images)?;
         let own_tables = layout.own_vector_tables()?;
@@ -128,7 +129,14 @@ impl Emulator {
             suspended: None,
             images,
             platform_name: platform.name.clone(),
-            timing: Timing::new(description.core, |name| platform.is_timed_as(name)),
+            timing: Timing::new(
+                description.core,
+                match platform.memory_timing() {
+                    MemoryTiming::Silicon => Basis::Silicon,
+                    MemoryTiming::Manuals => Basis::Manuals,
+                    MemoryTiming::Generic => Basis::Generic,
+                },
+            ),
             host: Host::new(
                 description.core_speed.core_hz(description.clock.0),
                 free_ram,
@@ -292,8 +300,7 @@ impl Emulator {
         report.startup_cycles = self.machine.usage_since();
         report.timing = Some(self.timing);
         report.notes = [self.host.notices(), &self.notes].concat();
-        let chips = self.machine.devices_of::<vpil_devices::Stm32f4>();
-        report.notes.extend(chips.flat_map(|chip| chip.notes()));
+        report.notes.extend(self.machine.device_notes());
         (report.notes).extend(self.uarts.notes().chain(self.stub_note()));
         report.stubs = self.stub_reports();
         report

@@ -2,6 +2,7 @@
 
 use vpil_base::error::{Error, FailureKind, Result};
 use vpil_base::words::count;
+use vpil_devices::Model as _;
 use vpil_devices::stub::{POLLING_READS, Stub, Use};
 use vpil_platform::{Cycle, DeviceId, Machine};
 use vpil_results::StubReport;
@@ -29,7 +30,7 @@ pub(super) fn install(platform: &Platform, machine: &mut Machine) -> Vec<Site> {
     let stubs = devices.filter(|(_, (_, device))| device.kind == Stub::KIND);
     let mut sites = Vec::new();
     for (index, (name, device)) in stubs {
-        let (id, name, base) = (DeviceId(index), name.clone(), device.base);
+        let (id, name, base) = (DeviceId(index), name.clone(), device.base.unwrap_or(0));
         if let Some(plan) = platform.stubs.plans.get(&name) {
             machine.with_device(id, |stub: &mut Stub, _| stub.follow(plan.clone()));
         }

@@ -11,8 +11,9 @@ use vpil_base::error::{Error, Result};
 use vpil_base::input::{self, describe_io};
 use vpil_base::output::{OutputFile, write_failure};
 use vpil_base::words::suggest;
+use vpil_devices::Model as _;
 use vpil_devices::Uart;
-use vpil_devices::serial::Port;
+use vpil_devices::serial::SerialPort;
 use vpil_platform::{Cycle, Machine};
 use vpil_scenario::platform::Platform;
 
@@ -42,7 +43,7 @@ enum Input {
 
 struct Link {
     name: String,
-    port: Port,
+    port: SerialPort,
     output: Output,
     input: Input,
     /// Whether it has had input at a cycle that depended on the host.
@@ -59,7 +60,7 @@ impl Uarts {
     /// Connects the UARTs as the console's options say. A socket waits here for its client.
     pub fn connect(platform: &Platform, console: &mut Console) -> Result<Self> {
         let description = &platform.description;
-        let link = |(name, port): (&str, Port)| Link {
+        let link = |(name, port): (&str, SerialPort)| Link {
             name: name.to_owned(),
             port,
             output: Output::Console,
@@ -71,7 +72,7 @@ impl Uarts {
             was_live: false,
         };
         let mut uarts = Self {
-            links: Port::all(description).map(link).collect(),
+            links: SerialPort::all(description).map(link).collect(),
             has_news: false,
         };
         let options = console.connections.uarts.clone();

@@ -23,9 +23,9 @@ use std::sync::Arc;
 use vpil_base::error::{Error, FailureKind, Result};
 use vpil_base::words::count;
 use vpil_devices::environment::{Action, Entry};
-use vpil_devices::stm32f4::Written;
 use vpil_plant::{Controller, Plant};
 use vpil_platform::Cycle;
+use vpil_platform::RegisterWrite;
 use vpil_results::{Report, Verdict};
 use vpil_scenario::recording::Recording;
 use vpil_scenario::time::{Ticks, Timebase};
@@ -172,7 +172,10 @@ impl<'a> Loops<'a> {
     }
 
     /// Handles a write to a chip's register that is an actuator.
-    pub fn take_write(&mut self, Written { at, address, value }: Written) -> Result<()> {
+    pub fn take_write(
+        &mut self,
+        RegisterWrite { at, address, value }: RegisterWrite,
+    ) -> Result<()> {
         for index in 0..self.rates.len() {
             if self.rates[index].take_write(address, value) {
                 self.end_step(index, at)?;

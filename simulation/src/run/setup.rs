@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use vpil_base::error::Result;
+use vpil_devices::Model as _;
 use vpil_devices::environment::{Environment, Slot, Wiring};
 use vpil_plant::{Controller, Plant};
 use vpil_platform::{Cycle, DeviceId, Engine, Machine};

@@ -1,8 +1,8 @@
 //! Random bytes as firmware, on both engines and every preset.
 
 use fastrand::Rng;
+use vpil_devices::{PRESETS, Preset};
 use vpil_isa::Cpu;
-use vpil_platform::description::PRESETS;
 use vpil_platform::{Cycle, Description, Engine, Machine, Stop};
 
 use super::campaign;
@@ -100,7 +100,7 @@ type View = (Cycle, Stop, Vec<(u64, Cpu)>);
 /// Every stop of a case, and the RAM after each round.
 fn run(mut random: Rng, engine: Engine) -> (Vec<View>, Vec<u8>) {
     let random = &mut random;
-    let (name, text) = pick(random, PRESETS);
+    let Preset { name, text, .. } = pick(random, PRESETS);
     let mut platform: Description = toml::from_str(text).unwrap();
     if ["m0plus", "m3", "m4f", "shared-bus"].contains(&name) {
         platform.cores = pick(random, &[1, 1, 2, 3]);
@@ -159,7 +159,7 @@ fn random_bytes_run_alike_on_both_engines() {
 fn random_images_end_alike_under_exec() {
     let folder = Folder::new();
     campaign("exec", 8, move |random| {
-        let (name, text) = pick(random, PRESETS);
+        let Preset { name, text, .. } = pick(random, PRESETS);
         let platform: Description = toml::from_str(text).unwrap();
         let mut image = image(random, &platform, platform.boot + CODE);
         for _ in 0..pick(random, &[0, 40]) {

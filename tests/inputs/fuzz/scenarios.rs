@@ -3,7 +3,7 @@
 use std::fs;
 
 use fastrand::Rng;
-use vpil_platform::description::PRESETS;
+use vpil_devices::PRESETS;
 
 use super::mutation::{self, pick};
 use super::{attempt, campaign};
@@ -156,7 +156,7 @@ fn platform_files() {
         "platform.pinned={ '0x50000000.3' = 1, '0x50000004.1' = '0x50000000.0' }",
     ];
     campaign("platforms", 100, move |random| {
-        let (sample, extra) = (plain(pick(random, PRESETS).1), pick(random, &further));
+        let (sample, extra) = (plain(pick(random, PRESETS).text), pick(random, &further));
         let (text, extra) = match random.u32(..6) {
             0 => (sample.into_bytes(), mutation::argument(random, extra)),
             1 => (mutation::text(random, sample), extra.to_owned()),

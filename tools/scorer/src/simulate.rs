@@ -2,7 +2,7 @@
 
 use crate::corpus::Case;
 use anyhow::{Context, Result, anyhow};
-use vpil_platform::description::PRESETS;
+use vpil_devices::Preset;
 use vpil_platform::{Cycle, Description, Engine, Machine, Stop};
 
 /// DEMCR and DWT_CTRL as the start-up code, which the cases skip, leaves them.
@@ -44,8 +44,9 @@ impl Outcome {
 }
 
 pub fn preset(name: &str) -> Result<Description> {
-    let found = PRESETS.iter().find(|(preset, _)| *preset == name);
-    Ok(toml::from_str(found.ok_or(anyhow!("no preset {name}"))?.1)?)
+    Ok(Preset::named(name)
+        .ok_or(anyhow!("no preset {name}"))?
+        .description())
 }
 
 fn words(bytes: &[u8]) -> Vec<u32> {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use vpil_devices::Model as _;
 use vpil_devices::stub::{Plan, Stub};
 use vpil_platform::description::CoreModel;
 use vpil_platform::units::Bytes;
@@ -19,13 +20,8 @@ pub(super) fn holds(base: u32, size: Bytes, address: u32) -> bool {
 
 /// Every stretch of addresses in which something is modelled, the core's own registers aside.
 fn modelled(description: &Description) -> Vec<(u32, Bytes)> {
-    let mut ranges: Vec<_> = description
-        .device
-        .values()
-        .map(|it| (it.base, it.size))
-        .collect();
-    let further = description.device.values().flat_map(|it| &it.extra_ranges);
-    ranges.extend(further.map(|it| (it.base, it.size)));
+    let devices = description.device.values().flat_map(|it| it.ranges());
+    let mut ranges: Vec<_> = devices.map(|it| (it.base, it.size)).collect();
     for memory in description.memory.values() {
         let bases = memory.aliases.iter().chain([&memory.base]);
         ranges.extend(bases.map(|&base| (base, memory.size)));

@@ -9,11 +9,12 @@ use std::sync::Arc;
 
 use vpil_base::error::Result;
 use vpil_base::words::suggest;
+use vpil_devices::Model as _;
 use vpil_devices::stub::{Pin, Plan, Stub, Word};
 use vpil_firmware::svd::{self, Register};
 use vpil_platform::Description;
 
-use self::areas::{add_devices, holds};
+use self::areas::add_devices;
 use crate::document::Document;
 
 /// What the SVD file and the pins say about a platform.
@@ -95,8 +96,9 @@ impl Stubs {
                 .device
                 .iter()
                 .filter(|(_, it)| it.kind == Stub::KIND);
-            let found = stubs.find(|(_, it)| holds(it.base, it.size, address));
-            found.map(|(name, device)| (name, device.base))
+            stubs.find_map(|(name, it)| {
+                Some((name, it.range().filter(|it| it.contains(address))?.base))
+            })
         };
         for (&address, &(word, is_storage)) in &words {
             if let Some((name, base)) = stub_at(address).filter(|_| is_storage) {

@@ -1,0 +1,40 @@
+//! The peripherals of ST's STM32. A chip's file in `chips/` says which it has, and how they are wired.
+
+mod peripheral;
+
+// Clocks, resets, power and flash.
+pub(crate) mod flash;
+pub(crate) mod pwr;
+pub(crate) mod rcc;
+
+// Pins, timers, converters and DMA.
+pub(crate) mod adc;
+pub(crate) mod dma;
+pub(crate) mod gpio;
+pub(crate) mod timer;
+
+// Serial ports and CAN.
+pub(crate) mod usart;
+
+// SPI and I2C.
+
+// The others.
+
+use vpil_platform::DeviceError;
+
+pub(crate) use peripheral::OnBus;
+use peripheral::{Peripheral, Read};
+
+type Outcome<T = ()> = Result<T, DeviceError>;
+
+/// The value of a field of `bits` bits.
+fn field(register: u32, first: u32, bits: u32) -> u32 {
+    register >> first & ((1 << bits) - 1)
+}
+
+fn unmodelled_if(used: bool, what: &str) -> Outcome {
+    match used {
+        true => Err(DeviceError::Unmodelled(what.into())),
+        false => Ok(()),
+    }
+}

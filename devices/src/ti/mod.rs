@@ -1,0 +1,5 @@
+//! Peripherals of TI's CC26xx.
+
+mod vims;
+
+pub(crate) use vims::Vims;
