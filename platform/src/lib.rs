@@ -60,16 +60,3 @@ pub const MAX_CORES: usize = 16;
 
 /// The Private Peripheral Bus, on which each core has registers of its own.
 const PRIVATE_BUS: std::ops::Range<u32> = 0xE000_0000..0xE010_0000;
-
-// Former names, which the crates above still use.
-pub use {
-    AccessSpan as Span, CheckpointLog as Journal, CheckpointReader as Reader, ItmWrite as Stimulus,
-    Tracepoint as Point, TracepointHit as Sighting,
-};
-#[doc(hidden)]
-pub mod observed {
-    pub use crate::observe::{
-        CycleEvent as Happening, CycleRecord as Moment, ObservedAccess as Access,
-        ObservedAccessKind as AccessKind, *,
-    };
-}

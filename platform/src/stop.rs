@@ -24,7 +24,7 @@ pub enum Stop {
         core: usize,
     },
     /// A core has hit a tracepoint. The run may be resumed as if it had not stopped.
-    Seen(TracepointHit),
+    Hit(TracepointHit),
     /// The handler of a fault only spins or sleeps.
     UnhandledFault {
         /// The core that faulted.

@@ -1,6 +1,6 @@
 //! Tracepoints, which tell the host of an event in its exact cycle and change no timing.
 //!
-//! A run that hits a tracepoint ends with [`Stop::Seen`](crate::Stop::Seen), and the next run
+//! A run that hits a tracepoint ends with [`Stop::Hit`](crate::Stop::Hit), and the next run
 //! continues as if it had not. No pipeline is flushed and no core is halted.
 
 use vpil_isa::{Cpu, Registers};

@@ -27,5 +27,5 @@ pub use report::{
     VERSION, Verdict,
 };
 pub use step::Step;
-pub use timing::Timing;
+pub use timing::{Basis, Timing};
 pub use usage::{AllowanceReport, CACHES, CoreReport, MissRun, exception_name};

@@ -49,7 +49,7 @@ impl Disturber {
                     aggressor.start(traffic, seed, TURN, context);
                 });
             };
-            machine.journal_as(start, start);
+            machine.log_as(start, start);
         }
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use gdbstub::common::Tid;
 use vpil_isa::{DebugRegister, Registers};
-use vpil_platform::{CoreState, Machine, Span};
+use vpil_platform::{AccessSpan, CoreState, Machine};
 
 use super::arch::{self, Register};
 use super::steps::{Goal, Steps};
@@ -39,7 +39,7 @@ pub(super) struct Debuggee {
     pub actions: (u16, u16, bool),
     pub software_breakpoints: BTreeSet<u32>,
     pub hardware_breakpoints: BTreeSet<u32>,
-    pub watchpoints: Vec<Span>,
+    pub watchpoints: Vec<AccessSpan>,
     /// The core that GDB has last asked about, or been told of.
     pub in_focus: usize,
     /// Whether GDB's last `Hc` packet named a thread, and which.
@@ -157,7 +157,7 @@ impl Debuggee {
 
     /// Brings up to date what the cores have taken from the bytes before.
     fn notice_write(&mut self, writer: usize, address: u32, bytes: u32) {
-        let written = Span {
+        let written = AccessSpan {
             address,
             bytes,
             reads: true,
@@ -167,7 +167,7 @@ impl Debuggee {
             present, cursors, ..
         } = &mut self.timeline;
         for (core, cursor) in cursors.iter_mut().enumerate() {
-            let fetched = Span {
+            let fetched = AccessSpan {
                 address: cursor.state.cpu().regs.pc(),
                 bytes: PREFETCHED_BYTES,
                 ..written

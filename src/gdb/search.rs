@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use vpil_platform::{CoreState, Cycle, Machine, Point, Span, Watcher};
+use vpil_platform::{AccessSpan, CoreState, Cycle, Machine, Tracepoint, Watcher};
 
 /// A place in the order of all that the cores begin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,7 +36,7 @@ pub(super) enum Cause {
     Step,
     Breakpoint,
     /// This watchpoint, at this address.
-    Watch(Span, u32),
+    Watch(AccessSpan, u32),
 }
 
 #[derive(Clone, Debug)]
@@ -54,7 +54,7 @@ pub(super) struct Search {
     /// Those that stop at their next instruction.
     pub stepping: u16,
     pub breakpoints: BTreeSet<u32>,
-    pub watchpoints: Vec<Span>,
+    pub watchpoints: Vec<AccessSpan>,
 }
 
 impl Search {
@@ -65,9 +65,9 @@ impl Search {
     /// Has `machine` end its runs wherever there may be a hit.
     pub fn arm(&self, machine: &mut Machine) {
         let steps = (0..machine.cores()).filter(|core| self.stepping >> core & 1 != 0);
-        let points: BTreeSet<_> = (steps.map(Point::Step))
-            .chain(self.breakpoints.iter().copied().map(Point::Execute))
-            .chain(self.watchpoints.iter().copied().map(Point::Access))
+        let points: BTreeSet<_> = (steps.map(Tracepoint::Step))
+            .chain(self.breakpoints.iter().copied().map(Tracepoint::Execute))
+            .chain(self.watchpoints.iter().copied().map(Tracepoint::Access))
             .collect();
         machine.unwatch(Watcher::Debugger, |point| !points.contains(&point));
         for point in points {
@@ -87,7 +87,8 @@ impl Search {
                     true => Some(Cause::Breakpoint),
                     false => steps.then_some(Cause::Step),
                 };
-                let watch = |span: &Span| Some(Cause::Watch(*span, span.meets(arrival.access?)?));
+                let watch =
+                    |span: &AccessSpan| Some(Cause::Watch(*span, span.meets(arrival.access?)?));
                 let causes = [
                     (start.filter(|_| arrival.is_instruction), false),
                     (self.watchpoints.iter().find_map(watch), true),

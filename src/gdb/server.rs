@@ -87,7 +87,7 @@ impl Server {
         loop {
             let mut end = cycle;
             // The run hears of everything first, so that GDB sees a cycle as the cores will.
-            if !self.target.timeline.present.has_news() {
+            if !self.target.timeline.present.has_pending_stop() {
                 while self.search.is_none() || self.halts_here(port) {
                     self.serve(port)?;
                 }
@@ -101,12 +101,12 @@ impl Server {
             }
             let machine = &mut self.target.timeline.present;
             let stop = machine.run_until(end);
-            while machine.take_sighting(Watcher::Debugger).is_some() {}
+            while machine.take_hit(Watcher::Debugger).is_some() {}
             let arrived = machine.now() >= cycle;
             self.target.timeline.record();
             match stop {
                 Stop::Reached if !arrived => {}
-                Stop::Seen(sighting) if sighting.watcher == Watcher::Debugger => {}
+                Stop::Hit(sighting) if sighting.watcher == Watcher::Debugger => {}
                 Stop::Semihosting { core } if self.is_at_bkpt(core) => {
                     let pc = self.target.timeline.present.cpu(core).regs.pc();
                     self.at_bkpt.push((core, pc));

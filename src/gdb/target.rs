@@ -16,7 +16,7 @@ use gdbstub::target::ext::target_description_xml_override::*;
 use gdbstub::target::ext::thread_extra_info::{ThreadExtraInfo, ThreadExtraInfoOps};
 use gdbstub::target::{Target, TargetError, TargetResult};
 use vpil_isa::DebugRegister;
-use vpil_platform::{Area, Span};
+use vpil_platform::{AccessSpan, Area};
 
 use super::arch::{self, MProfile, Number, RegisterFile};
 use super::debuggee::{Debuggee, Refusal, Request};
@@ -55,8 +55,8 @@ fn excerpt(text: &str, offset: u64, length: usize, out: &mut [u8]) -> usize {
     count
 }
 
-fn span(address: u32, bytes: u32, kind: WatchKind) -> Span {
-    Span {
+fn span(address: u32, bytes: u32, kind: WatchKind) -> AccessSpan {
+    AccessSpan {
         address,
         bytes,
         reads: kind != WatchKind::Write,

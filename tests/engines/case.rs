@@ -72,7 +72,7 @@ pub struct Case {
 struct Onlooker(Cycle);
 
 impl Observer for Onlooker {
-    fn see(&mut self, record: &CycleRecord, machine: &Machine) {
+    fn on_cycle(&mut self, record: &CycleRecord, machine: &Machine) {
         assert_eq!(
             (record.cycle, record.cores.len()),
             (self.0, machine.cores())

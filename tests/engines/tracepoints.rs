@@ -21,7 +21,7 @@ fn observe(case: &Case, engine: Engine, points: &[Tracepoint]) -> (Vec<Tracepoin
     let (mut hits, mut views) = (Vec::new(), Vec::new());
     while views.len() < 50 {
         match machine.run_until(END) {
-            Stop::Seen(hit) => hits.push(hit),
+            Stop::Hit(hit) => hits.push(hit),
             stop => {
                 views.push(case.view(&machine, stop.clone()));
                 answer(&mut machine, &stop, views.len());
@@ -39,7 +39,7 @@ fn trace(case: &Case) -> Vec<u32> {
     let mut machine = case.machine(Engine::Lockstep);
     machine.watch(Watcher::Debugger, Tracepoint::Step(0));
     let mut addresses = vec![machine.cpu(0).regs.pc()];
-    while let Stop::Seen(_) = machine.run_until(END / 2) {
+    while let Stop::Hit(_) = machine.run_until(END / 2) {
         addresses.push(machine.arrival(0).unwrap().regs.pc());
     }
     addresses

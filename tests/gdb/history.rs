@@ -5,7 +5,7 @@ use std::sync::Arc;
 use vpil_devices::Preset;
 use vpil_isa::Size;
 use vpil_platform::{
-    Context, Cycle, Device, DeviceError, DeviceId, Engine, History, Instant, Machine, Replay,
+    Context, Device, DeviceError, DeviceId, Engine, History, Instant, Machine, Replay,
 };
 
 use crate::common::{Core, Folder};

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use vpil_platform::{Cycle, Journal, Machine};
+use vpil_platform::{CheckpointLog, Cycle, Machine};
 use vpil_results::{Explanation, Histogram, Report, Step};
 use vpil_scenario::Scenario;
 
@@ -28,7 +28,7 @@ const STEP_WORK: u64 = 512;
 pub(super) struct Checkpoints {
     options: Options,
     /// `None` until the run has begun.
-    journal: Option<Journal>,
+    journal: Option<CheckpointLog>,
     loops: Vec<Picks>,
     steps: u64,
     open: Interval,
@@ -79,7 +79,7 @@ impl Checkpoints {
     /// Whether it is time for [`Self::open_interval`].
     #[inline]
     pub fn is_due(&self, machine: &Machine) -> bool {
-        let bytes = machine.journal_bytes() + self.open.steps * size_of::<Extent>();
+        let bytes = machine.interval_bytes() + self.open.steps * size_of::<Extent>();
         bytes >= self.open.max_bytes || self.work(machine) >= self.open.last_work
     }
 
@@ -113,9 +113,9 @@ impl Checkpoints {
             max_bytes: scale * INTERVAL_BYTES,
         };
         match &mut self.journal {
-            None => self.journal = Some(Journal::new(machine)),
+            None => self.journal = Some(CheckpointLog::new(machine)),
             Some(journal) => {
-                journal.open_chapter(machine);
+                journal.open_interval(machine);
                 journal.keep_only(&stretches);
             }
         }

@@ -9,8 +9,8 @@ use vpil_base::shell::shell_word;
 use vpil_devices::Environment;
 use vpil_devices::Model as _;
 use vpil_devices::environment::done_offset;
-use vpil_platform::observed::Observer;
-use vpil_platform::{Cycle, Reader};
+use vpil_platform::observe::Observer;
+use vpil_platform::{CheckpointReader, Cycle};
 use vpil_results::anatomy::{
     Anatomy, Cause, CauseShare, Difference, FunctionShare, Leg, LineShare,
 };
@@ -39,7 +39,7 @@ pub(super) struct Subject<'a> {
 }
 
 pub(super) struct Dissector<'a> {
-    reader: Reader,
+    reader: CheckpointReader,
     scenario: &'a Scenario,
     options: &'a Options,
     names: Names<'a>,
@@ -47,7 +47,7 @@ pub(super) struct Dissector<'a> {
 }
 
 impl<'a> Dissector<'a> {
-    pub fn new(reader: Reader, scenario: &'a Scenario, options: &'a Options) -> Self {
+    pub fn new(reader: CheckpointReader, scenario: &'a Scenario, options: &'a Options) -> Self {
         Self {
             reader,
             scenario,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use vpil_isa::Cpu;
-use vpil_platform::observed::{Access, Activity, CoreCycle, Stall};
+use vpil_platform::observe::{Activity, CoreCycle, ObservedAccess, Stall};
 use vpil_platform::{CoreActivity, Cycle, Machine};
 
 use super::threads::Threads;
@@ -26,7 +26,7 @@ pub(super) struct Origin {
 
 impl Origin {
     /// That of an access which has taken effect in `cycle`.
-    pub fn of(access: &Access, cycle: Cycle) -> Self {
+    pub fn of(access: &ObservedAccess, cycle: Cycle) -> Self {
         // A device answers in the cycle after the grant.
         let waited = (cycle - access.asked).saturating_sub(access.device.into());
         Self {

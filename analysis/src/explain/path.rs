@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use vpil_platform::Cycle;
-use vpil_platform::observed::Stall;
+use vpil_platform::observe::Stall;
 
 use super::log::{Activation, Context, Origin, Wait};
 use super::record::{Ending, Record};

@@ -9,7 +9,7 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 use vpil_devices::Model as _;
 use vpil_devices::{Locks, Mailbox};
-use vpil_platform::observed::{Access, AccessKind};
+use vpil_platform::observe::{ObservedAccess, ObservedAccessKind};
 use vpil_platform::{Cycle, Description, Machine};
 
 use super::log::{Context, Origin, Wait};
@@ -133,7 +133,7 @@ impl Polling {
     /// it ends is added to `waits`, which are its core's.
     pub fn see(
         &mut self,
-        access: &Access,
+        access: &ObservedAccess,
         cycle: Cycle,
         context: Option<Context>,
         machine: &Machine,
@@ -143,7 +143,7 @@ impl Polling {
         let word = access.address & !(if in_mailbox { QUEUE_BYTES } else { 4 } - 1);
         match (access.kind, context) {
             (_, None) => {}
-            (AccessKind::Write, Some(context)) => {
+            (ObservedAccessKind::Write, Some(context)) => {
                 let progress = self.progress(access.core, context);
                 progress.stores += u64::from(access.changed);
                 if progress.instructions <= self.last_wait[access.core] + LOCKING_INSTRUCTIONS
@@ -163,14 +163,14 @@ impl Polling {
 
     fn read(
         &mut self,
-        access: &Access,
+        access: &ObservedAccess,
         word: u32,
         cycle: Cycle,
         context: Context,
         machine: &Machine,
         waits: &mut Vec<Wait>,
     ) {
-        let Access { core, address, .. } = *access;
+        let ObservedAccess { core, address, .. } = *access;
         if self.polls.len() >= self.forget_at {
             self.polls.retain(|_, poll| poll.rounds > 0);
             self.forget_at = MOST_READS + self.polls.len();

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use vpil_platform::observed::{Access, AccessKind, Activity, Happening, Master, Moment, Observer};
+use vpil_platform::observe::{
+    Activity, CycleEvent, CycleRecord, Master, ObservedAccess, ObservedAccessKind, Observer,
+};
 use vpil_platform::{Cycle, Machine};
 
 use super::log::{Log, Origin};
@@ -68,7 +70,7 @@ impl Record {
         }
     }
 
-    fn keep_cycles(&mut self, moment: &Moment) {
+    fn keep_cycles(&mut self, moment: &CycleRecord) {
         let end = moment.cycle + moment.cycles;
         if end <= self.step.start || self.cut_at.is_some() {
             return;
@@ -87,13 +89,13 @@ impl Record {
         }
     }
 
-    fn access(&mut self, access: &Access, cycle: Cycle, machine: &Machine) {
+    fn access(&mut self, access: &ObservedAccess, cycle: Cycle, machine: &Machine) {
         let ends = match self.ending {
             Ending::Return(_) => false,
             Ending::Write(core) => access.core == core && access.device,
             Ending::Done(address) => access.address == address,
         };
-        if ends && access.kind == AccessKind::Write && cycle + 1 == self.step.end {
+        if ends && access.kind == ObservedAccessKind::Write && cycle + 1 == self.step.end {
             self.last_write = Some(Origin::of(access, cycle));
         }
         let log = &mut self.cores[access.core];
@@ -108,26 +110,26 @@ impl Record {
 }
 
 impl Observer for Record {
-    fn see(&mut self, moment: &Moment, machine: &Machine) {
+    fn on_cycle(&mut self, moment: &CycleRecord, machine: &Machine) {
         let cycle = moment.cycle;
         self.keep_cycles(moment);
         for (core, (log, &spent)) in self.cores.iter_mut().zip(&moment.cores).enumerate() {
             log.spend(spent, core, cycle, machine);
         }
         let mut device_access = None;
-        for happening in &moment.happenings {
+        for happening in &moment.events {
             match *happening {
-                Happening::Issued { core, pc } => {
+                CycleEvent::Issued { core, pc } => {
                     let log = &mut self.cores[core];
                     log.issue(pc, machine.cpu(core).exception_number(), cycle);
                     self.polling.count_instruction(core, log.context());
                 }
-                Happening::Access(access) if access.kind == AccessKind::Fetch => {}
-                Happening::Access(access) => {
+                CycleEvent::Access(access) if access.kind == ObservedAccessKind::Fetch => {}
+                CycleEvent::Access(access) => {
                     self.access(&access, cycle, machine);
                     device_access = access.device.then_some(access);
                 }
-                Happening::Pended {
+                CycleEvent::Pended {
                     core,
                     exception,
                     by,
@@ -142,21 +144,21 @@ impl Observer for Record {
                     };
                     self.cores[core].pend(exception, by.map(origin), cycle);
                 }
-                Happening::Entered { core, exception } => {
+                CycleEvent::Entered { core, exception } => {
                     let is_release = self.exception == Some(exception);
                     self.cores[core].enter(exception, cycle, machine.cpu(core), |request| {
                         is_release || request.by.is_some_and(|it| it.core != core)
                     });
                 }
-                Happening::Returned { core, .. } => {
+                CycleEvent::Returned { core, .. } => {
                     self.cores[core].leave_handler(cycle, machine.cpu(core));
                 }
-                Happening::Event { core } => {
+                CycleEvent::Event { core } => {
                     let origin = Origin::instant(core, moment.cores[core].pc, cycle);
                     let others = self.cores.iter_mut().enumerate().filter(|it| it.0 != core);
                     others.for_each(|(_, log)| log.hear(origin));
                 }
-                Happening::Grant {
+                CycleEvent::Grant {
                     master,
                     port,
                     from,

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
-use vpil_platform::observed::{
-    Activity, CoreCycle, Master, Moment, Observer, Resource, Stall, StallKind,
+use vpil_platform::observe::{
+    Activity, CoreCycle, CycleRecord, Master, Observer, Resource, Stall, StallKind,
 };
 use vpil_platform::{Cycle, Machine};
 use vpil_results::anatomy::Cause;
@@ -160,7 +160,7 @@ impl Tally {
 }
 
 impl Observer for Tally {
-    fn see(&mut self, moment: &Moment, _: &Machine) {
+    fn on_cycle(&mut self, moment: &CycleRecord, _: &Machine) {
         let end = moment.cycle + moment.cycles;
         while let Some(piece) = self.pieces.last_mut().filter(|it| it.cycles.start < end) {
             let (account, to) = (

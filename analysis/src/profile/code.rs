@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use vpil_firmware::image::{self, Image};
 use vpil_isa::{Branch, Class, ItState, Usage};
-use vpil_platform::observed::{Activity, CoreCycle};
+use vpil_platform::observe::{Activity, CoreCycle};
 use vpil_platform::{CoreActivity, Cycle, Machine};
 
 pub(super) struct CoreCode {

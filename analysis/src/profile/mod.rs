@@ -9,7 +9,7 @@ mod traffic;
 
 use vpil_base::error::{Error, Result};
 use vpil_firmware::image::Image;
-use vpil_platform::observed::{Happening, Moment, Observer};
+use vpil_platform::observe::{CycleEvent, CycleRecord, Observer};
 use vpil_platform::{Cycle, Description, Machine};
 use vpil_results::{Profile, Report};
 
@@ -105,30 +105,30 @@ impl Profiler {
 }
 
 impl Observer for Profiler {
-    fn see(&mut self, moment: &Moment, machine: &Machine) {
+    fn on_cycle(&mut self, moment: &CycleRecord, machine: &Machine) {
         self.leave_out_startup(machine);
-        for happening in &moment.happenings {
+        for happening in &moment.events {
             match *happening {
-                Happening::Issued { core, pc } => {
+                CycleEvent::Issued { core, pc } => {
                     let code = &mut self.cores[core];
                     if let Some(usage) = code.issue(pc, moment.cycle, machine, &self.images) {
                         self.stacks.issue(core, &usage);
                     }
                 }
-                Happening::Entered { core, .. } => {
+                CycleEvent::Entered { core, .. } => {
                     self.cores[core].enter();
                     self.stacks.enter(core);
                 }
-                Happening::Returned { core, .. } => {
+                CycleEvent::Returned { core, .. } => {
                     self.cores[core].leave();
                     self.stacks.leave(core);
                 }
-                Happening::Access(ref access) => {
+                CycleEvent::Access(ref access) => {
                     self.traffic.access(access);
                     let usage = || self.cores[access.core].usage_at(access.pc);
                     self.stacks.access(access, usage, machine);
                 }
-                Happening::Grant {
+                CycleEvent::Grant {
                     master,
                     port,
                     from,

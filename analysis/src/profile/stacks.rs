@@ -9,7 +9,7 @@ use std::ops::RangeInclusive;
 use vpil_firmware::image::{self, Frame, Image};
 use vpil_isa::{Class, Cpu, FloatClass, Registers, Usage};
 use vpil_platform::Machine;
-use vpil_platform::observed::Access;
+use vpil_platform::observe::ObservedAccess;
 use vpil_results::StackProfile;
 
 const SP: u16 = 1 << Registers::SP;
@@ -108,7 +108,7 @@ impl Stacks {
     /// Counts the registers that a handler stores beneath PSP without moving it.
     pub fn access(
         &mut self,
-        access: &Access,
+        access: &ObservedAccess,
         usage: impl Fn() -> Option<Usage>,
         machine: &Machine,
     ) {

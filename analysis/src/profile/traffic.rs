@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 use vpil_base::words::share;
-use vpil_platform::observed::{Access, Master};
+use vpil_platform::observe::{Master, ObservedAccess};
 use vpil_platform::{Cycle, Description, Machine};
 use vpil_results::{BusProfile, CACHES, CoreReport};
 
@@ -43,7 +43,7 @@ impl Traffic {
         }
     }
 
-    pub fn access(&mut self, access: &Access) {
+    pub fn access(&mut self, access: &ObservedAccess) {
         if let Some((cache, true)) = access.lookup {
             self.hits[access.core][cache as usize] += 1;
         }

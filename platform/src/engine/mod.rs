@@ -136,7 +136,7 @@ impl Machine {
         self.settle_deferred();
         // The host may change anything before the next run.
         self.shortcuts.idle_detector.end_search();
-        let seen = self.hits.pop_front().map(Stop::Seen);
+        let seen = self.hits.pop_front().map(Stop::Hit);
         let stop = seen.or_else(|| self.has_stop().then(|| self.stops.pop_front())?);
         stop.unwrap_or(Stop::Reached)
     }

@@ -52,7 +52,7 @@ impl Machine {
     }
 
     /// Whether the next run would return at once with something for the host.
-    pub fn has_news(&self) -> bool {
+    pub fn has_pending_stop(&self) -> bool {
         !self.hits.is_empty() || self.has_stop()
     }
 

@@ -76,7 +76,7 @@ pub struct Machine {
     pub(crate) inputs: Option<Vec<(Instant, HostInput)>>,
     /// The host's inputs since the last snapshot of a [`CheckpointLog`](crate::CheckpointLog).
     pub(crate) interval_log: Option<Box<IntervalLog>>,
-    /// A buffer that saves [`Self::journal_call`] an allocation.
+    /// A buffer that saves [`Self::log_call`] an allocation.
     pub(crate) arguments: Vec<u64>,
 }
 

@@ -51,7 +51,7 @@ impl Machine {
     }
 
     /// Takes a watcher's next hit from those that the next runs would return at once.
-    pub fn take_sighting(&mut self, watcher: Watcher) -> Option<TracepointHit> {
+    pub fn take_hit(&mut self, watcher: Watcher) -> Option<TracepointHit> {
         let index = (self.hits.iter()).position(|seen| seen.watcher == watcher)?;
         self.hits.remove(index)
     }

@@ -23,7 +23,7 @@ use crate::{Cycle, DeviceId, Machine};
 pub trait Observer: Any + Send {
     /// Called with each record. `machine` stands at the record's end, so the observer can read its
     /// registers.
-    fn see(&mut self, record: &CycleRecord, machine: &Machine);
+    fn on_cycle(&mut self, record: &CycleRecord, machine: &Machine);
 }
 
 /// A machine's observers, if it has any. A copy of the machine has none.
@@ -88,9 +88,9 @@ impl Machine {
             };
             let record = attached.recorder.finish_cycle(self, cycle);
             for observer in &mut attached.observers {
-                observer.see(record, self);
+                observer.on_cycle(record, self);
             }
-            record.happenings.clear();
+            record.events.clear();
             self.observers.0 = Some(attached);
         }
     }

@@ -12,7 +12,7 @@ pub struct CycleRecord {
     /// What each core spent those cycles on.
     pub cores: Vec<CoreCycle>,
     /// What happened, in order: the host's part, the devices', the cores', the arbiters'.
-    pub happenings: Vec<CycleEvent>,
+    pub events: Vec<CycleEvent>,
 }
 
 /// A core's part in a [`CycleRecord`].

@@ -91,7 +91,7 @@ impl CycleRecorder {
                     exception,
                     by,
                 };
-                (self.record.happenings).extend((pending & !tracker.pending).members().map(pended));
+                (self.record.events).extend((pending & !tracker.pending).members().map(pended));
                 tracker.pending = pending;
             }
         }
@@ -110,13 +110,11 @@ impl CycleRecorder {
             let old = action.reads().then(|| machine.peek_device(core, slot));
             let old = old.flatten().unwrap_or(0) >> (8 * (slot.offset & 3)) & size.mask();
             let (answer, written) = action.apply(old);
-            self.record
-                .happenings
-                .push(CycleEvent::Access(ObservedAccess {
-                    value: written.unwrap_or(answer),
-                    changed: written.is_some(),
-                    ..flight.access
-                }));
+            self.record.events.push(CycleEvent::Access(ObservedAccess {
+                value: written.unwrap_or(answer),
+                changed: written.is_some(),
+                ..flight.access
+            }));
         }
     }
 
@@ -128,7 +126,7 @@ impl CycleRecorder {
         resource: Resource,
         cycles: Range<Cycle>,
     ) {
-        self.record.happenings.push(CycleEvent::Grant {
+        self.record.events.push(CycleEvent::Grant {
             master,
             port,
             resource,
@@ -184,7 +182,7 @@ impl CycleRecorder {
                 else {
                     continue;
                 };
-                (self.record.happenings)
+                (self.record.events)
                     .extend(flight.completed(&machine.fabric).map(CycleEvent::Access));
                 if let Some(port) = port {
                     let cycles = machine.now..machine.fabric.ports[usize::from(port)].free_at;
@@ -221,7 +219,7 @@ impl CycleRecorder {
     fn step(&mut self, machine: &mut Machine, core: usize) -> CoreCycle {
         let stalls = self.stalls(machine, core);
         let (now, setup, fabric) = (machine.now, &machine.setup, &mut machine.fabric);
-        let (tracker, happenings) = (&mut self.cores[core], &mut self.record.happenings);
+        let (tracker, events) = (&mut self.cores[core], &mut self.record.events);
         let processor = &mut machine.processors[core];
         let before = processor.pipeline;
         let exceptions = Exceptions::of(processor);
@@ -237,7 +235,7 @@ impl CycleRecorder {
                 Spent::LoadStore | Spent::Other => [None; 2],
             };
             tracker.pc = issued[0].unwrap_or(tracker.pc);
-            happenings.extend(
+            events.extend(
                 issued
                     .into_iter()
                     .flatten()
@@ -264,13 +262,13 @@ impl CycleRecorder {
             if let Some(flight) = &tracker.flights[bus as usize]
                 && processor.requests[bus as usize].is_none()
             {
-                happenings.extend(flight.completed(fabric).map(CycleEvent::Access));
+                events.extend(flight.completed(fabric).map(CycleEvent::Access));
             }
         }
         if processor.core.outbox.event {
-            happenings.push(CycleEvent::Event { core });
+            events.push(CycleEvent::Event { core });
         }
-        exceptions.note_changes(processor, core, tracker, happenings);
+        exceptions.note_changes(processor, core, tracker, events);
 
         let cpu = &processor.core.cpu;
         let issued = matches!(tick.spent, Spent::Issue | Spent::IssuePair);
@@ -330,7 +328,7 @@ impl Exceptions {
         processor: &Processor,
         core: usize,
         tracker: &mut CoreTracker,
-        happenings: &mut Vec<CycleEvent>,
+        events: &mut Vec<CycleEvent>,
     ) {
         let cpu = &processor.core.cpu;
         let returned = self
@@ -340,19 +338,19 @@ impl Exceptions {
         if returned.is_none() && active == self.active && pending == tracker.pending {
             return;
         }
-        happenings.extend(returned.map(|exception| CycleEvent::Returned { core, exception }));
+        events.extend(returned.map(|exception| CycleEvent::Returned { core, exception }));
         // An exception can follow itself, and be pending for no whole cycle.
         let entered = active & !returned.map_or(self.active, |it| self.active.without(it));
         for exception in ((pending | entered) & !tracker.pending).members() {
             let by_hardware =
                 returned == Some(exception) || exception == SYSTICK && self.systick_fires;
-            happenings.push(CycleEvent::Pended {
+            events.push(CycleEvent::Pended {
                 core,
                 exception,
                 by: (!by_hardware).then_some(core),
             });
         }
-        happenings.extend(
+        events.extend(
             entered
                 .members()
                 .map(|exception| CycleEvent::Entered { core, exception }),

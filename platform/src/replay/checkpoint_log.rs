@@ -47,7 +47,7 @@ impl fmt::Debug for IntervalLog {
 impl Machine {
     /// Calls `act` without logging it. It must change nothing that the firmware could ever notice.
     #[inline]
-    pub fn unjournalled<R>(&mut self, act: impl FnOnce(&mut Self) -> R) -> R {
+    pub fn unlogged<R>(&mut self, act: impl FnOnce(&mut Self) -> R) -> R {
         let calls = self.interval_log.take();
         let result = act(self);
         self.interval_log = calls;
@@ -56,7 +56,7 @@ impl Machine {
 
     /// Calls `act` with `words`, and logs that call for replay.
     #[inline]
-    pub fn journal_call(&mut self, words: &[&[u64]], act: fn(&mut Self, &[u64])) {
+    pub fn log_call(&mut self, words: &[&[u64]], act: fn(&mut Self, &[u64])) {
         let (instant, mut calls) = (self.instant(), self.interval_log.take());
         match &mut calls {
             Some(calls) => {
@@ -82,7 +82,7 @@ impl Machine {
 
     /// Calls `act`, and logs `again` in its place. The firmware must not be able to tell the two
     /// apart.
-    pub fn journal_as<R>(
+    pub fn log_as<R>(
         &mut self,
         again: impl Fn(&mut Self) + Send + Sync + 'static,
         act: impl FnOnce(&mut Self) -> R,
@@ -94,7 +94,7 @@ impl Machine {
                 .entries
                 .push((instant, LogEntry::Closure(Arc::new(again))));
         }
-        self.unjournalled(act)
+        self.unlogged(act)
     }
 
     /// The size of all its memories, which a snapshot compares.
@@ -105,7 +105,7 @@ impl Machine {
     /// Estimates the bytes that the open interval of its [`CheckpointLog`] takes, beyond the
     /// snapshot.
     #[inline]
-    pub fn journal_bytes(&self) -> usize {
+    pub fn interval_bytes(&self) -> usize {
         self.interval_log.as_ref().map_or(0, |calls| calls.weight)
     }
 }
@@ -140,13 +140,13 @@ impl CheckpointLog {
             intervals: Vec::new(),
             spare: None,
         };
-        log.open_chapter(machine);
+        log.open_interval(machine);
         log
     }
 
     /// Closes the open interval, and opens another. Its snapshot compares all of the machine's
     /// memory.
-    pub fn open_chapter(&mut self, machine: &mut Machine) {
+    pub fn open_interval(&mut self, machine: &mut Machine) {
         self.close_interval(machine);
         let before = self.intervals.last().map(|interval| &interval.snapshot);
         self.intervals.push(Interval {

@@ -17,7 +17,7 @@ use vpil_base::error::{Error, FailureKind, Result};
 use vpil_devices::MemoryTiming;
 use vpil_firmware::image::{Image, Layout};
 use vpil_isa::Registers;
-use vpil_platform::{Cycle, DeviceId, Engine, Machine, Sighting, Stop};
+use vpil_platform::{Cycle, DeviceId, Engine, Machine, Stop, TracepointHit};
 use vpil_results::Basis;
 use vpil_results::{CoreReport, Report, Timing};
 use vpil_scenario::platform::{Platform, Stubs};
@@ -42,7 +42,7 @@ pub enum Pause {
     /// A core is about to execute at the machine's stop address.
     Address,
     /// A core has met an observation point.
-    Seen(Sighting),
+    Seen(TracepointHit),
     /// The firmware exited with this status.
     Exit(i32),
     /// Only the caller could wake a core. If it will not, [`Emulator::deadlock`] is the error.
@@ -198,7 +198,7 @@ impl Emulator {
                     continue;
                 }
                 Stop::Address { .. } => Ok(Pause::Address),
-                Stop::Seen(sighting) => Ok(Pause::Seen(sighting)),
+                Stop::Hit(sighting) => Ok(Pause::Seen(sighting)),
                 Stop::Deadlock => Ok(Pause::Deadlock),
                 Stop::Semihosting { core } => match self.serve(core)? {
                     Some(status) => Ok(Pause::Exit(status)),

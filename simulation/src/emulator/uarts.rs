@@ -135,7 +135,7 @@ impl Uarts {
     /// Passes on what the firmware has sent.
     pub fn drain(&mut self, machine: &mut Machine, console: &mut Console) -> Result<()> {
         for link in &mut self.links {
-            let bytes = machine.unjournalled(|it| link.port.with(it, |uart, _| uart.take_output()));
+            let bytes = machine.unlogged(|it| link.port.with(it, |uart, _| uart.take_output()));
             match &mut link.output {
                 Output::Console => console.write(Stream::Output, &bytes)?,
                 Output::Nowhere => {}
@@ -156,7 +156,7 @@ impl Uarts {
         for index in 0..self.links.len() {
             let link = &mut self.links[index];
             if matches!(link.input, Input::Nothing)
-                || !machine.unjournalled(|it| link.port.with(it, |uart, _| uart.can_receive()))
+                || !machine.unlogged(|it| link.port.with(it, |uart, _| uart.can_receive()))
             {
                 continue;
             }

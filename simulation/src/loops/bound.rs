@@ -10,7 +10,7 @@ use std::rc::Rc;
 use vpil_base::error::{Error, FailureKind, Result};
 use vpil_base::words::nearest;
 use vpil_firmware::image::Image;
-use vpil_platform::{Machine, Point, Sighting, Watcher};
+use vpil_platform::{Machine, Tracepoint, TracepointHit, Watcher};
 use vpil_scenario::signals::Signal;
 use vpil_scenario::{Binding, ControlLoop, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
 
@@ -41,7 +41,7 @@ pub(crate) struct Monitor {
 #[derive(Clone, Copy)]
 struct Call {
     /// The point at which it returns. Only the true return meets it with SP as it was at entry.
-    exit: Point,
+    exit: Tracepoint,
     sp: u32,
     /// Whether it serves a release.
     is_step: bool,
@@ -65,7 +65,10 @@ impl Monitor {
             return Err(control.table.error_at(&["function"], cause));
         }
         variables::check(control, machine)?;
-        let points = [exception.map(Point::Raised), entry.map(Point::Execute)];
+        let points = [
+            exception.map(Tracepoint::Raised),
+            entry.map(Tracepoint::Execute),
+        ];
         for point in points.into_iter().flatten() {
             machine.watch(Watcher::Loops, point);
         }
@@ -84,20 +87,22 @@ impl Monitor {
     /// Acts on a sighting, if it concerns this loop.
     pub fn see(
         &mut self,
-        seen: Sighting,
+        seen: TracepointHit,
         emulator: &mut Emulator,
         loops: &mut Loops,
     ) -> Result<()> {
         let returns = |call: &mut Call| match seen.point {
-            Point::JumpTo(_) => call.exit == seen.point && call.sp == seen.sp,
+            Tracepoint::JumpTo(_) => call.exit == seen.point && call.sp == seen.sp,
             point => call.exit == point,
         };
         if seen.core != self.control.io_core {
             Ok(())
-        } else if let Some(exception) = self.exception.filter(|&it| seen.point == Point::Raised(it))
+        } else if let Some(exception) = self
+            .exception
+            .filter(|&it| seen.point == Tracepoint::Raised(it))
         {
             self.raised(exception, seen, &mut emulator.machine, loops)
-        } else if self.entry.map(Point::Execute) == Some(seen.point) {
+        } else if self.entry.map(Tracepoint::Execute) == Some(seen.point) {
             self.entered(seen, emulator, loops)
         } else if let Some(call) = self.call.take_if(returns) {
             self.returned(call, seen, emulator, loops)
@@ -109,7 +114,7 @@ impl Monitor {
     fn raised(
         &mut self,
         exception: u16,
-        seen: Sighting,
+        seen: TracepointHit,
         machine: &mut Machine,
         loops: &mut Loops,
     ) -> Result<()> {
@@ -121,7 +126,7 @@ impl Monitor {
         if self.binding.function.is_none() {
             self.entry = handler_of(exception, machine, seen.core);
             if let Some(entry) = self.entry {
-                machine.watch(Watcher::Loops, Point::Execute(entry));
+                machine.watch(Watcher::Loops, Tracepoint::Execute(entry));
             }
         }
         Ok(())
@@ -129,13 +134,13 @@ impl Monitor {
 
     fn entered(
         &mut self,
-        seen: Sighting,
+        seen: TracepointHit,
         emulator: &mut Emulator,
         loops: &mut Loops,
     ) -> Result<()> {
         let exit = match seen.lr {
-            EXC_RETURN.. if seen.exception != 0 => Point::ReturnFrom(seen.exception),
-            link => Point::JumpTo(link & !1),
+            EXC_RETURN.. if seen.exception != 0 => Tracepoint::ReturnFrom(seen.exception),
+            link => Tracepoint::JumpTo(link & !1),
         };
         let function = self.binding.function.as_ref();
         // A loop may lead back to the first instruction, and an interrupt may restart it.
@@ -176,7 +181,7 @@ impl Monitor {
     fn returned(
         &self,
         call: Call,
-        seen: Sighting,
+        seen: TracepointHit,
         emulator: &Emulator,
         loops: &mut Loops,
     ) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use vpil_base::error::Result;
 use vpil_devices::environment::{Entry, Environment};
-use vpil_platform::{Context, Cycle, DeviceId, Machine, Sighting, Watcher};
+use vpil_platform::{Context, Cycle, DeviceId, Machine, TracepointHit, Watcher};
 use vpil_scenario::time::Time;
 
 use crate::disturbance::Disturber;
@@ -51,7 +51,7 @@ impl State<'_> {
         }
         self.loops.release_due(machine.now(), |channel, sensors| {
             let place = [self.environment.0 as u64, channel as u64];
-            machine.journal_call(&[&place, sensors], |machine, words| {
+            machine.log_call(&[&place, sensors], |machine, words| {
                 with_environment(machine, DeviceId(words[0] as usize), |device, context| {
                     device.release(words[1] as usize, &words[2..], context);
                 });
@@ -66,13 +66,11 @@ impl State<'_> {
     /// Handles what the firmware has done, in order of time. `first` is the hit that stopped it.
     pub fn handle_events(
         &mut self,
-        mut first: Option<Sighting>,
+        mut first: Option<TracepointHit>,
         emulator: &mut Emulator,
     ) -> Result<()> {
         self.collect_events(&mut emulator.machine)?;
-        while let Some(hit) =
-            (first.take()).or_else(|| emulator.machine.take_sighting(Watcher::Loops))
-        {
+        while let Some(hit) = (first.take()).or_else(|| emulator.machine.take_hit(Watcher::Loops)) {
             self.handle_until(hit.at, &mut emulator.machine)?;
             self.has_hit_point = true;
             for monitor in &mut self.monitors {
@@ -92,7 +90,7 @@ impl State<'_> {
 
     /// Fetches the events that the devices have logged.
     pub fn collect_events(&mut self, machine: &mut Machine) -> Result<()> {
-        machine.unjournalled(|machine| {
+        machine.unlogged(|machine| {
             with_environment(machine, self.environment, |device, _| {
                 device.drain_log(&mut self.accesses)
             });

@@ -32,7 +32,7 @@ fn firmware() -> (Firmware, u32, u32) {
 
 fn hits(views: &[View], point: Tracepoint) -> u32 {
     let seen =
-        |view: &&View| matches!(view.stop, Stop::Seen(it) if it.point == point && it.core == 0);
+        |view: &&View| matches!(view.stop, Stop::Hit(it) if it.point == point && it.core == 0);
     views.iter().filter(seen).count() as u32
 }
 

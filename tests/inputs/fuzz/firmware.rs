@@ -54,10 +54,10 @@ fn operand(random: &mut Rng, platform: &Description) -> u32 {
         0xE000_ED00,
         0xE000_ED80,
     ];
-    let devices = platform.device.values().flat_map(|device| {
-        let further = device.extra_ranges.iter().map(|range| range.base);
-        further.chain([device.base])
-    });
+    let devices = platform
+        .device
+        .values()
+        .flat_map(|it| it.ranges().map(|range| range.base));
     let devices: Vec<_> = devices.chain([0x2200_0000]).collect();
     match random.u32(..8) {
         0 => random.u32(..),

@@ -13,7 +13,7 @@ const TI2FP2: usize = 6;
 /// The values of CCxS for an input.
 const OWN_INPUT: u32 = 1;
 const NEIGHBOURS_INPUT: u32 = 2;
-const TRC: u32 = 3;
+pub const TRC: u32 = 3;
 
 /// For each ICxF, how long a level must last: in timer clocks up to 3, then in periods of DTS.
 const FILTER_PERIODS: [u64; 16] = [

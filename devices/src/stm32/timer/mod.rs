@@ -191,7 +191,8 @@ impl Timer {
     /// Whether it acts on another timer's TRGO.
     fn listens(&self) -> bool {
         let follows = !matches!(self.slave(), Slave::Off | Slave::Encoder(_));
-        self.trigger_source() < 4 && (follows || self.is_heard())
+        let captures = self.channels.iter().any(|it| it.mode & 3 == inputs::TRC);
+        self.trigger_source() < 4 && (follows || captures || self.cr2 & CCUS != 0)
     }
 
     /// `None` while it is released.
