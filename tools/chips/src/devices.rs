@@ -26,7 +26,9 @@ fn kind_of(peripheral: &Peripheral) -> &'static str {
 fn at<'a>(table: &'a mut Table, path: &[&str]) -> &'a mut Table {
     path.iter().fold(table, |table, &key| {
         let child = table.entry(key).or_insert_with(|| Table::new().into());
-        child.as_table_mut().expect("only tables lie on these paths")
+        child
+            .as_table_mut()
+            .expect("only tables lie on these paths")
     })
 }
 
@@ -38,7 +40,10 @@ pub fn describe(rules: &Rules) -> Table {
     for peripheral in present.iter().filter(|it| !rules.says(it, "skip")) {
         let mut rule = rules.of(peripheral);
         let name = rule.remove("name");
-        let name = name.as_ref().and_then(Value::as_str).unwrap_or(peripheral.name);
+        let name = name
+            .as_ref()
+            .and_then(Value::as_str)
+            .unwrap_or(peripheral.name);
         let mut place = range(peripheral.address, BLOCK_BYTES);
         let Some(kind) = rule.remove("kind") else {
             place.extend(rule.remove("size").map(|size| ("size".into(), size)));
@@ -110,7 +115,9 @@ fn add_interrupts(device: &mut Table, peripheral: &Peripheral) {
         interrupts.find(|it| it.name == name).map(|it| it.number)
     };
     let lines = peripheral.interrupts.iter();
-    let lines: Vec<_> = lines.filter_map(|it| Some((it.signal, number(it.interrupt)?))).collect();
+    let lines: Vec<_> = lines
+        .filter_map(|it| Some((it.signal, number(it.interrupt)?)))
+        .collect();
     match lines[..] {
         [(_, first), ..] if lines.iter().all(|line| line.1 == first) => {
             device.insert("irq".into(), first.into());
@@ -178,9 +185,15 @@ fn dma_requests(controller: &Peripheral, present: &[&Peripheral]) -> Table {
     for peripheral in present {
         let signals: BTreeSet<_> = peripheral.dma_channels.iter().map(|it| it.signal).collect();
         for signal in signals {
-            let uses = peripheral.dma_channels.iter().filter(|it| it.signal == signal);
+            let uses = peripheral
+                .dma_channels
+                .iter()
+                .filter(|it| it.signal == signal);
             let routes = uses.filter_map(|it| {
-                let stream = it.channel?.strip_prefix(controller.name)?.strip_prefix("_CH")?;
+                let stream = it
+                    .channel?
+                    .strip_prefix(controller.name)?
+                    .strip_prefix("_CH")?;
                 Some(vec![stream.parse().ok()?, it.request?])
             });
             let routes: Vec<_> = routes.collect();
@@ -199,7 +212,10 @@ fn dma_requests(controller: &Peripheral, present: &[&Peripheral]) -> Table {
 /// The nets that a peripheral's trigger selection chooses from, by the values of that field.
 fn triggers(peripheral: &Peripheral, prefix: &str) -> Table {
     let numbered = peripheral.triggers.iter().filter_map(|trigger| {
-        Some((trigger.signal.strip_prefix(prefix)?.into(), trigger.source.into()))
+        Some((
+            trigger.signal.strip_prefix(prefix)?.into(),
+            trigger.source.into(),
+        ))
     });
     numbered.collect()
 }
@@ -226,5 +242,7 @@ fn adc_inputs(first: &Peripheral, present: &[&Peripheral]) -> Table {
 fn sectors() -> Vec<String> {
     let runs = flash_regions().filter_map(|it| Some((it.size, it.settings.as_ref()?.erase_size)));
     let sectors = runs.flat_map(|(bytes, sector)| vec![sector; (bytes / sector) as usize]);
-    sectors.map(|bytes| format!("{} KiB", bytes / 1024)).collect()
+    sectors
+        .map(|bytes| format!("{} KiB", bytes / 1024))
+        .collect()
 }

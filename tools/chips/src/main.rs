@@ -16,7 +16,9 @@ use rules::{Rules, merge};
 
 fn main() -> Result<(), Box<dyn Error>> {
     let mut arguments = std::env::args().skip(1);
-    let preset = arguments.next().ok_or("usage: vpil-chips PRESET RULES...")?;
+    let preset = arguments
+        .next()
+        .ok_or("usage: vpil-chips PRESET RULES...")?;
     let rules = Rules::read(&preset, arguments)?;
 
     let lines = METADATA.interrupts.iter().map(|it| it.number + 1).max();
@@ -29,7 +31,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     merge(&mut platform, rules.platform());
 
     println!("# {}", rules.title());
-    println!("# Written by tools/chips/generate from the Embassy project's stm32-metapac. Do not edit.");
+    println!(
+        "# Written by tools/chips/generate from the Embassy project's stm32-metapac. Do not edit."
+    );
     print!("{}", print::document(&platform));
     Ok(())
 }

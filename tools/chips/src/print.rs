@@ -17,7 +17,9 @@ fn section(text: &mut String, path: &[String], table: &Table) {
     for (name, value) in table {
         let line = format!("{} = {}\n", key(name), inline(value));
         match value.as_table() {
-            Some(child) if path.len() < 2 || line.len() > MAX_INLINE => children.push((name, child)),
+            Some(child) if path.len() < 2 || line.len() > MAX_INLINE => {
+                children.push((name, child))
+            }
             _ => lines += &line,
         }
     }
@@ -31,7 +33,10 @@ fn section(text: &mut String, path: &[String], table: &Table) {
 }
 
 fn key(name: &str) -> String {
-    match name.chars().all(|it| it.is_ascii_alphanumeric() || it == '_') {
+    match name
+        .chars()
+        .all(|it| it.is_ascii_alphanumeric() || it == '_')
+    {
         true => name.into(),
         false => format!("{name:?}"),
     }
@@ -42,11 +47,17 @@ fn inline(value: &Value) -> String {
         // Only addresses and register values are this large.
         Value::Integer(word @ 0x1_0000..) => format!("0x{:04X}_{:04X}", word >> 16, word & 0xFFFF),
         Value::Array(items) => {
-            format!("[{}]", items.iter().map(inline).collect::<Vec<_>>().join(", "))
+            format!(
+                "[{}]",
+                items.iter().map(inline).collect::<Vec<_>>().join(", ")
+            )
         }
         Value::Table(table) if !table.is_empty() => {
             let entry = |(name, value): (&String, _)| format!("{} = {}", key(name), inline(value));
-            format!("{{ {} }}", table.iter().map(entry).collect::<Vec<_>>().join(", "))
+            format!(
+                "{{ {} }}",
+                table.iter().map(entry).collect::<Vec<_>>().join(", ")
+            )
         }
         _ => value.to_string(),
     }

@@ -38,7 +38,10 @@ impl Rules {
         let mut rules = Table::new();
         for path in paths {
             let parsed = fs::read_to_string(&path)?.parse();
-            merge(&mut rules, parsed.map_err(|error| format!("{path}: {error}"))?);
+            merge(
+                &mut rules,
+                parsed.map_err(|error| format!("{path}: {error}"))?,
+            );
         }
         let own = child(&child(&rules, "chip"), preset);
         merge(&mut rules, own);
@@ -56,7 +59,10 @@ impl Rules {
     /// All that the rules say of a peripheral.
     pub fn of(&self, peripheral: &Peripheral) -> Table {
         let (all, mut rule) = (child(&self.0, "peripheral"), Table::new());
-        let block = peripheral.registers.iter().flat_map(|it| [it.kind, it.block]);
+        let block = peripheral
+            .registers
+            .iter()
+            .flat_map(|it| [it.kind, it.block]);
         for key in block.chain([peripheral.name]) {
             merge(&mut rule, child(&all, key));
         }

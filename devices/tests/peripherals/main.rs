@@ -1,11 +1,21 @@
 //! The STM32F405's peripherals on a whole machine. Expected values follow from RM0090.
 
-mod adc;
 mod bench;
-mod clocks;
-mod dma;
 mod garbage;
+
+// Clocks, resets, power and flash.
+mod clocks;
+
+// Pins, timers, converters and DMA.
+mod adc;
+mod dma;
 mod gpio;
 mod timer_inputs;
 mod timer_outputs;
+
+// Serial ports and CAN.
 mod usart;
+
+// SPI, I2C and the parts on a board.
+
+// The others.
