@@ -13,10 +13,10 @@ use serde::Serialize;
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Lines longer than this are not quoted under a message.
-const MAX_QUOTED_LINE: usize = 200;
+const MAX_QUOTED_LINE_BYTES: usize = 200;
 
 /// Of a line with more bytes than this, only the start and the end are kept.
-const MAX_MESSAGE: usize = 4000;
+const MAX_MESSAGE_BYTES: usize = 4000;
 
 /// Whose mistake an [`Error`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,7 +106,7 @@ impl Error {
         let mut error = Self::bad_input(format_args!("{name}:{line}:{column}: {cause}"));
 
         let mut neighbours = text.lines().skip(line.saturating_sub(2)).take(3);
-        if start < text.len() && neighbours.all(|line| line.len() <= MAX_QUOTED_LINE) {
+        if start < text.len() && neighbours.all(|line| line.len() <= MAX_QUOTED_LINE_BYTES) {
             let end = text.floor_char_boundary(span.end.clamp(start, line_end));
             // Blanking byte for byte keeps the span in place.
             let mut quoted = String::with_capacity(text.len());
@@ -275,8 +275,8 @@ impl From<Failure> for Error {
 /// `text` as it can be shown, however long a value it quotes.
 fn one_line(text: impl Display) -> String {
     let mut text = text.to_string();
-    if text.len() > MAX_MESSAGE {
-        let cuts = [MAX_MESSAGE / 8, text.len() - MAX_MESSAGE / 8];
+    if text.len() > MAX_MESSAGE_BYTES {
+        let cuts = [MAX_MESSAGE_BYTES / 8, text.len() - MAX_MESSAGE_BYTES / 8];
         let [start, end] = cuts.map(|at| text.floor_char_boundary(at));
         text.replace_range(start..end, " [...] ");
     }

@@ -20,11 +20,11 @@ use crate::time::{Duration, Span};
 /// By default a step may take this many cycles, or ten periods or deadlines if that is more.
 const STEP_LIMIT: Cycle = 100_000_000;
 /// The longest run, in cycles.
-const MAX_RUN: Cycle = 1 << 60;
+const MAX_RUN_CYCLES: Cycle = 1 << 60;
 /// Under `let`, the most periods in a deadline: the outputs of that many steps wait in memory.
-const MAX_DELAY: Cycle = 1000;
+const MAX_DELAY_CYCLES: Cycle = 1000;
 /// The most steps in an allowance: the misses among that many wait in memory.
-const MAX_WINDOW: u64 = 1_000_000;
+const MAX_WINDOW_STEPS: u64 = 1_000_000;
 
 /// So many misses are allowed in any so many steps in a row.
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
@@ -244,7 +244,7 @@ impl ControlLoop {
 
     fn check_timing(&self) -> Result<()> {
         let (period, deadline) = (self.period.whole_cycles(), self.deadline.whole_cycles());
-        let most_steps = MAX_RUN / period;
+        let most_steps = MAX_RUN_CYCLES / period;
         if !(1..=most_steps).contains(&self.steps) {
             let cause = format!("must be at least 1, and at this period at most {most_steps}");
             return self.refuse("steps", cause);
@@ -253,8 +253,8 @@ impl ControlLoop {
             let cause = format!("must not be shorter than the deadline, {deadline} cycles");
             return self.refuse("step_limit", cause);
         }
-        if self.actuation == Actuation::Let && deadline > MAX_DELAY * period {
-            let cause = format!("under `let` it must be at most {MAX_DELAY} periods");
+        if self.actuation == Actuation::Let && deadline > MAX_DELAY_CYCLES * period {
+            let cause = format!("under `let` it must be at most {MAX_DELAY_CYCLES} periods");
             return self.refuse("deadline", cause);
         }
         Ok(())
@@ -263,8 +263,8 @@ impl ControlLoop {
     fn check_allowance(&self) -> Result<()> {
         let refuse = |key, cause: String| Err(self.table.error_at(&["allowance", key], cause));
         match self.allowance {
-            Some(Allowance { steps, .. }) if !(1..=MAX_WINDOW).contains(&steps) => {
-                refuse("steps", format!("must be 1 to {MAX_WINDOW}"))
+            Some(Allowance { steps, .. }) if !(1..=MAX_WINDOW_STEPS).contains(&steps) => {
+                refuse("steps", format!("must be 1 to {MAX_WINDOW_STEPS}"))
             }
             Some(Allowance { misses, steps }) if misses >= steps => refuse(
                 "misses",

@@ -15,7 +15,7 @@ use crate::time::Span;
 
 /// A description gives every device a place, though this one answers no access.
 const AGGRESSOR_BASE: u32 = 0x5FFF_FFFC;
-const MAX_BURST: u32 = 64;
+const MAX_BURST_WORDS: u32 = 64;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -133,8 +133,8 @@ impl Aggression {
             return refuse("load", cause.into());
         }
         let burst = keys.burst.unwrap_or(4);
-        if !(1..=MAX_BURST).contains(&burst) {
-            return refuse("burst", format!("must be 1 to {MAX_BURST} words"));
+        if !(1..=MAX_BURST_WORDS).contains(&burst) {
+            return refuse("burst", format!("must be 1 to {MAX_BURST_WORDS} words"));
         }
         let memories = || bus_memories(&platform.description);
         let memory = match &keys.memory {

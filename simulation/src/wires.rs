@@ -27,7 +27,7 @@ pub(crate) struct Wires {
     inputs: Vec<usize>,
     /// The level or the count that each sensor has last given the chip.
     given: Vec<Option<i64>>,
-    /// The polls at the plant's levels and encoders that were due so far.
+    /// The polls of the plant's levels and encoders that were due so far.
     polls: u64,
     edges: Vec<NetChange>,
     writes: Vec<RegisterWrite>,
@@ -90,13 +90,13 @@ impl Wires {
         (self.wiring.inputs.iter()).any(|input| !matches!(input, PinInput::Analog(_)))
     }
 
-    /// The cycle of the next poll at the plant's levels and encoders.
+    /// The cycle of the next poll of the plant's levels and encoders.
     pub fn next_poll(&self, loops: &Loops) -> Option<Cycle> {
         let time = Ticks::from(self.polls + 1) * loops.interval;
         loops.cycle_at(time).filter(|_| self.has_digital_inputs())
     }
 
-    /// Takes the poll that is due at the machine's current cycle, once all before it is handled.
+    /// Makes the poll that is due at the machine's current cycle, once all before it is handled.
     pub fn poll(&mut self, machine: &mut Machine, loops: &mut Loops) -> Result<()> {
         let now = machine.now();
         if self.next_poll(loops).is_none_or(|due| due > now) {
@@ -112,7 +112,7 @@ impl Wires {
         machine.drain_probes(&mut self.edges, &mut self.writes);
     }
 
-    /// Takes in the edges, samples and writes up to the start of cycle `until`.
+    /// Handles the edges, samples and writes up to the start of cycle `until`.
     pub fn handle_events(
         &mut self,
         until: Cycle,

@@ -72,6 +72,8 @@ examples! {
     foc_is_undisturbed: "foc", 3e-3, ["loop.main.steps=60"];
     ignition_is_undisturbed: "ignition", 2e-3, ["loop.main.steps=400"];
     ignition_overrun_is_undisturbed: "ignition-overrun", 1e-3, ["loop.main.steps=200"];
+    evictions_and_an_aggressor_repeat: "ignition", 1e-3,
+        ["loop.main.steps=200", "disturbance.evict=0.3", "disturbance.aggressor.load=0.3"];
     pwm_servo_is_undisturbed: "pwm-servo", 2.5, [""; 0];
     two_mass_is_undisturbed: "two-mass", 0.05, ["loop.torque.steps=500", "loop.speed.steps=100"];
 }
@@ -81,7 +83,7 @@ fn load(rig: &Rig, settings: &[&str]) -> Scenario {
 }
 
 #[test]
-fn changes_recordings_and_disturbances_are_undisturbed() {
+fn changes_recordings_and_stimuli_are_undisturbed() {
     let rig = Rig::proportional();
     let rows: String = (0..20).map(|step| format!("{step}\n")).collect();
     rig.0.write("u.csv", format!("u\n{rows}"));

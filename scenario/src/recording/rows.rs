@@ -12,7 +12,7 @@ use vpil_base::error::{Error, Result};
 use vpil_base::input::{describe_io, marked_encoding, open};
 
 /// The most bytes in a row.
-const MAX_ROW: usize = 1 << 20;
+const MAX_ROW_BYTES: usize = 1 << 20;
 
 pub(super) struct Rows {
     path: PathBuf,
@@ -100,7 +100,7 @@ struct Newlines {
 
 impl Read for Newlines {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.row_length > MAX_ROW {
+        if self.row_length > MAX_ROW_BYTES {
             return Err(io::Error::other(
                 "this row is longer than 1 MiB; is a quote left open?",
             ));

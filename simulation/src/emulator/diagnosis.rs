@@ -10,7 +10,7 @@ use vpil_platform::{CoreActivity, Cycle};
 use super::Emulator;
 
 /// The most lines in one core's backtrace.
-const MAX_BACKTRACE: usize = 12;
+const MAX_BACKTRACE_LINES: usize = 12;
 
 impl Emulator {
     /// The error for a [`Pause::Deadlock`](super::Pause::Deadlock) that nothing will end.
@@ -186,8 +186,8 @@ impl Emulator {
                 lines.push(format!("{relation}{place}"));
             }
         }
-        if lines.len() > MAX_BACKTRACE {
-            lines.truncate(MAX_BACKTRACE);
+        if lines.len() > MAX_BACKTRACE_LINES {
+            lines.truncate(MAX_BACKTRACE_LINES);
             lines.push("...".to_owned());
         }
         (lines.remove(0), lines)

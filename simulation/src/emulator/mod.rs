@@ -30,7 +30,7 @@ use self::semihosting::{Answer, Files, Host};
 use self::uarts::Uarts;
 
 /// The most cycles, of all cores together, between two checks for cancellation.
-const MAX_SLICE: Cycle = 1 << 21;
+const MAX_SLICE_CYCLES: Cycle = 1 << 21;
 
 /// Why [`Emulator::run_until`] came back, when nothing went wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -244,7 +244,7 @@ impl Emulator {
         Ok(match (self.rtt_blocks.is_empty(), listens) {
             (false, _) => next(rtt::PERIOD),
             (true, true) => next(uarts::LISTENING_PERIOD),
-            (true, false) => self.machine.now() + MAX_SLICE / self.machine.cores() as Cycle,
+            (true, false) => self.machine.now() + MAX_SLICE_CYCLES / self.machine.cores() as Cycle,
         })
     }
 

@@ -16,7 +16,7 @@ pub(super) const PERIOD: Cycle = 1 << 12;
 const ID: &[u8] = b"SEGGER RTT\0";
 /// Where the block holds the read position of its first buffer.
 const READ_OFFSET: u32 = 40;
-const MAX_BUFFER: u32 = 16 << 20;
+const MAX_BUFFER_BYTES: u32 = 16 << 20;
 
 impl Emulator {
     /// Shows what the firmware has written to channel 0, and says whether there was anything.
@@ -41,8 +41,10 @@ fn unread(machine: &Machine, block: u32) -> Option<(Vec<u8>, u32)> {
     let (words, _) = header[16..].as_chunks();
     let [channels, _, _name, buffer, size, written, read] =
         std::array::from_fn(|index| u32::from_le_bytes(words[index]));
-    let is_sound =
-        header.starts_with(ID) && channels > 0 && written.max(read) < size && size <= MAX_BUFFER;
+    let is_sound = header.starts_with(ID)
+        && channels > 0
+        && written.max(read) < size
+        && size <= MAX_BUFFER_BYTES;
     if !is_sound || written == read {
         return None;
     }

@@ -84,7 +84,7 @@ impl Monitor {
         })
     }
 
-    /// Acts on a sighting, if it concerns this loop.
+    /// Acts on the hit of a tracepoint, if it concerns this loop.
     pub fn see(
         &mut self,
         seen: TracepointHit,

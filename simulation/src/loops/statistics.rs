@@ -100,7 +100,7 @@ impl Statistics {
 
     fn deviation(&self) -> Option<f64> {
         let ((squares, sum), steps) = (self.moments, u128::from(self.steps()));
-        // Taken about the whole part of the mean, so that nothing cancels in floating point.
+        // The variance is taken about the whole part of the mean, so that nothing cancels in floating point.
         let (whole, rest) = (sum.checked_div(steps)?, sum % steps);
         let spread = (squares - whole * (sum + rest)) as f64 / steps as f64;
         Some((spread - (rest as f64 / steps as f64).powi(2)).sqrt())

@@ -18,6 +18,8 @@ use super::sensor::Sensor;
 /// A plant that takes only held inputs gets a ramp, or a sine's period, in at least so many stairs.
 const STAIRS: f64 = 64.0;
 
+/// A plant with its stimuli, sensor models and assertions.
+///
 /// Its outputs are the plant's, then the stimulated signals, then the sensors that have a model.
 #[derive(Clone)]
 pub struct Harness<'a> {

@@ -4,7 +4,7 @@ use vpil_base::error::{Error, Result};
 use vpil_platform::Machine;
 
 /// The most bytes of a name that are read: one more than the host would accept.
-const MAX_NAME: u32 = 4097;
+const MAX_NAME_BYTES: u32 = 4097;
 
 /// Why a call was cut short.
 pub(super) enum Abort {
@@ -55,7 +55,7 @@ impl Caller<'_> {
 
     /// A name or a command.
     pub fn text(&self, address: u32, length: u32) -> Result<String, Abort> {
-        let bytes = self.read(address, length.min(MAX_NAME))?;
+        let bytes = self.read(address, length.min(MAX_NAME_BYTES))?;
         let text = String::from_utf8_lossy(&bytes);
         Ok(text.split('\0').next().unwrap_or_default().to_owned())
     }
