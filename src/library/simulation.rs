@@ -142,8 +142,6 @@ impl Simulation {
     }
 
     /// Returns to an earlier or a later moment of this simulation, even after the run has ended.
-    ///
-    /// The report then explains no step and has no `worst_breakdown`, and a note says so.
     pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), Error> {
         self.0.restore(&snapshot.0)
     }

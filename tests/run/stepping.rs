@@ -29,13 +29,7 @@ fn assert_undisturbed(scenario: &Scenario, span: f64) {
         simulation.restore(snapshot).unwrap();
         _ = simulation.run_for(span / 10.0);
     }
-    let mut found = json(&simulation.finish().unwrap());
-    let note = found["notes"].as_array_mut().unwrap().pop().unwrap();
-    assert!(note.as_str().unwrap().contains("restored from a snapshot"));
-    assert_eq!(
-        found,
-        json(&Run::new(scenario).without_explanation().run().unwrap())
-    );
+    assert_eq!(json(&simulation.finish().unwrap()), expected);
 }
 
 fn pause_often(scenario: &Scenario, span: f64) -> (Simulation, Vec<Snapshot>) {

@@ -25,6 +25,7 @@ const SNAPSHOT_WORK: [u64; 2] = [1 << 19, 1 << 17];
 const STEP_WORK: u64 = 512;
 
 /// What is kept of a run. It depends on nothing but the run, so the result does not either.
+#[derive(Clone)]
 pub(super) struct Checkpoints {
     options: Options,
     /// `None` until the run has begun.
@@ -34,7 +35,7 @@ pub(super) struct Checkpoints {
     open: Interval,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Interval {
     start: Cycle,
     steps: usize,

@@ -18,9 +18,6 @@ use super::checkpoints::Checkpoints;
 pub struct Explainer {
     scenario: Arc<Scenario>,
     checkpoints: Checkpoints,
-    /// Whether the simulation has gone back to a snapshot. The machine's checkpoint log cannot be
-    /// copied, so the past is then lost.
-    was_restored: bool,
 }
 
 impl Explainer {
@@ -28,7 +25,6 @@ impl Explainer {
         Self {
             scenario: scenario.clone(),
             checkpoints: Checkpoints::new(scenario, options),
-            was_restored: false,
         }
     }
 }
@@ -44,9 +40,7 @@ impl Observer for Explainer {
     }
 
     fn step(&mut self, ended: &EndedStep) -> Result<()> {
-        if !self.was_restored {
-            self.checkpoints.record(ended.index, &ended.step, ended.end);
-        }
+        self.checkpoints.record(ended.index, &ended.step, ended.end);
         Ok(())
     }
 
@@ -56,11 +50,6 @@ impl Observer for Explainer {
         status: &dyn Status,
         report: &mut Report,
     ) -> Result<()> {
-        if self.was_restored {
-            let note = "the run was restored from a snapshot, so its steps are not explained";
-            report.notes.push(note.into());
-            return Ok(());
-        }
         let loops = status.loops().into_iter();
         let loops: Vec<_> = loops
             .map(|it| (it.durations.median(), it.exception))
@@ -70,12 +59,14 @@ impl Observer for Explainer {
     }
 
     fn snapshot(&self) -> Result<Box<dyn Any>> {
-        Ok(Box::new(()))
+        Ok(Box::new(self.checkpoints.clone()))
     }
 
-    fn restore(&mut self, _: &dyn Any) {
-        // Checkpoints are still taken, since they keep the machine's log from growing.
-        self.checkpoints = Checkpoints::new(&self.scenario, Options::default());
-        self.was_restored = true;
+    fn restore(&mut self, saved: &dyn Any) {
+        self.checkpoints.clone_from(
+            saved
+                .downcast_ref()
+                .expect("it is this observer's snapshot"),
+        );
     }
 }

@@ -27,7 +27,7 @@ impl Extent {
 }
 
 /// The steps of one loop that can be explained.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Picks {
     pub worst: Option<Extent>,
     pub first_miss: Option<Extent>,
