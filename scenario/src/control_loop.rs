@@ -22,7 +22,7 @@ const STEP_LIMIT: Cycle = 100_000_000;
 /// The longest run, in cycles.
 const MAX_RUN_CYCLES: Cycle = 1 << 60;
 /// Under `let`, the most periods in a deadline: the outputs of that many steps wait in memory.
-const MAX_DELAY_CYCLES: Cycle = 1000;
+const MAX_LET_PERIODS: Cycle = 1000;
 /// The most steps in an allowance: the misses among that many wait in memory.
 const MAX_WINDOW_STEPS: u64 = 1_000_000;
 
@@ -253,8 +253,8 @@ impl ControlLoop {
             let cause = format!("must not be shorter than the deadline, {deadline} cycles");
             return self.refuse("step_limit", cause);
         }
-        if self.actuation == Actuation::Let && deadline > MAX_DELAY_CYCLES * period {
-            let cause = format!("under `let` it must be at most {MAX_DELAY_CYCLES} periods");
+        if self.actuation == Actuation::Let && deadline > MAX_LET_PERIODS * period {
+            let cause = format!("under `let` it must be at most {MAX_LET_PERIODS} periods");
             return self.refuse("deadline", cause);
         }
         Ok(())
