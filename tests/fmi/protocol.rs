@@ -92,6 +92,19 @@ fn a_cycle_reads_only_outputs_and_initial_unknowns_while_it_is_initialised() {
 }
 
 #[test]
+fn the_duration_of_a_simulation_is_the_stop_time() {
+    for version in VERSIONS {
+        let keys = "outputs = ['stop']\nparameters.quirk = 'needs stop'";
+        let rig = Package::new(version).alone(keys);
+        rig.simulate(&[]).follows("stop", |_| 1.0);
+        let coupled = rig.0.read("s.toml").replace("[plant]", "[plants.a]");
+        rig.0.write("s.toml", coupled);
+        rig.simulate(&["simulate.duration=0.7s"])
+            .follows("a.stop", |_| 0.7);
+    }
+}
+
+#[test]
 fn no_step_passes_the_stop_time_even_by_rounding() {
     // Three times 0.1 is a little more than 0.3.
     let keys = "stop_time = '0.3 s'\noutputs = ['stop']\nparameters.quirk = 'needs stop'";

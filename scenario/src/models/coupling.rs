@@ -58,6 +58,7 @@ struct ConnectionTable {
 pub(super) fn build(
     scenario: &Document,
     usual_step: Option<f64>,
+    stop_time: Option<f64>,
     built_in: impl Fn(&Document) -> Result<Box<dyn Plant>>,
 ) -> Result<Option<Box<dyn Plant>>> {
     let refuse = |key, cause: &str| Err(scenario.error_at(&[key], cause));
@@ -73,7 +74,7 @@ pub(super) fn build(
             return refuse("coupling", "this goes only with `[plants.NAME]` tables");
         }
         (Some(table), _) if fmu::is_fmu(&table) => {
-            return Ok(Some(Box::new(fmu::build(&table, usual_step)?)));
+            return Ok(Some(Box::new(fmu::build(&table, usual_step, stop_time)?)));
         }
         _ => return Ok(None),
     };
@@ -98,7 +99,7 @@ pub(super) fn build(
             return Err(plants.error_at(&[name], "a plant's name cannot be empty or hold a dot"));
         }
         let member = match fmu::is_fmu(&plant) {
-            true => Member::Fmu(Box::new(fmu::build(&plant, Some(step))?)),
+            true => Member::Fmu(Box::new(fmu::build(&plant, Some(step), stop_time)?)),
             false => Member::Model(built_in(&plant)?),
         };
         members.push((name.to_owned(), member));

@@ -80,12 +80,16 @@ pub(super) fn step_in(table: &Document, step: Option<Time>) -> Result<Option<f64
 }
 
 /// Loads the FMU of a plant's table.
-pub(super) fn build(table: &Document, usual_step: Option<f64>) -> Result<Fmu> {
+pub(super) fn build(
+    table: &Document,
+    usual_step: Option<f64>,
+    stop_time: Option<f64>,
+) -> Result<Fmu> {
     let keys: FmuTable = table.deserialize()?;
     if keys.tolerance.is_some_and(|it| !(it > 0.0 && it < 1.0)) {
         return Err(table.error_at(&["tolerance"], "must be above 0 and below 1"));
     }
-    let stop_time = keys.stop_time.map(Time::seconds);
+    let stop_time = keys.stop_time.map(Time::seconds).or(stop_time);
     if stop_time.is_some_and(|it| it < 1e-9) {
         return Err(table.error_at(&["stop_time"], "must be at least 1 ns"));
     }

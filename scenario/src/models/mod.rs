@@ -173,14 +173,19 @@ fn choose<T>(models: &[Model<T>], others: &[&str], whole: &Document) -> Result<T
 
 /// Makes the plant of a scenario's `[plant]` table, or of its `[plants.NAME]` tables.
 ///
-/// `usual_step` is the default communication step of FMUs and between plants, in seconds.
-pub fn build_plant(scenario: &Document, usual_step: Option<f64>) -> Result<Built> {
+/// `usual_step` is the default communication step of FMUs and between plants, and `stop_time` the
+/// FMUs' default stop time, both in seconds.
+pub fn build_plant(
+    scenario: &Document,
+    usual_step: Option<f64>,
+    stop_time: Option<f64>,
+) -> Result<Built> {
     let built_in = |table: &Document| choose(PLANTS, &[FMU.0], table);
     let as_member = |table: &Document| match built_in(table)? {
         Built::Open(plant) => Ok(plant as _),
         Built::Opaque(plant) => Ok(plant),
     };
-    if let Some(plant) = coupling::build(scenario, usual_step, as_member)? {
+    if let Some(plant) = coupling::build(scenario, usual_step, stop_time, as_member)? {
         return Ok(Built::Opaque(plant));
     }
     let Some(table) = scenario.section(&["plant"]) else {

@@ -230,8 +230,20 @@ impl Experiment {
         table.filter(|_| self.command == Command::Simulate)
     }
 
+    /// The span of `vpil simulate`: its `duration`, or else that of the longest loop.
+    pub fn span(&self) -> Option<Time> {
+        let spans = self
+            .loops
+            .iter()
+            .filter_map(|it| Some(Time(it.period?.0.saturating_mul(it.steps?.into()))));
+        self.duration.or(spans.max())
+    }
+
     pub fn build_plant(&self) -> Result<Built> {
-        build_plant(&self.document, self.default_step().map(Time::seconds))
+        // When a run ends depends on its firmware.
+        let stop_time = self.span().filter(|_| self.command == Command::Simulate);
+        let [step, stop_time] = [self.default_step(), stop_time].map(|it| it.map(Time::seconds));
+        build_plant(&self.document, step, stop_time)
     }
 
     /// Whether a sensor or an assertion names `signal`.
