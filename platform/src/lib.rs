@@ -45,7 +45,9 @@ pub use device::{
     View,
 };
 pub use engine::{Engine, Savings};
-pub use machine::{Area, CoreUsage, Machine, NetChange, RegisterWrite, Unmapped};
+pub use machine::{
+    Area, CoreUsage, DeviceFinding, Machine, NetChange, PinnedBit, RegisterWrite, Unmapped,
+};
 pub use memory::Eviction;
 pub use net::{Change, DeviceId, Interest, NamedRegister, NetId, Netlist, Nets, Port, Rate, Value};
 pub use replay::{CheckpointLog, CheckpointReader, History, Instant, Replay};

@@ -36,6 +36,7 @@ pub struct Effects {
     pub(crate) nets: VecDeque<(Port, NetAction)>,
     /// The devices that wait for [`Device::settled`].
     pub(crate) unsettled: Vec<DeviceId>,
+    pub(crate) findings: Vec<(&'static str, String)>,
     pub(crate) failure: Option<(DeviceId, DeviceError)>,
 }
 
@@ -293,6 +294,12 @@ impl<'a> Context<'a> {
     /// over time. An input filter must let those pass.
     pub fn is_burst(&self) -> bool {
         self.is_burst
+    }
+
+    /// Reports something that would go wrong on the real chip, under the name of a check. The run
+    /// goes on. The same message again only raises a count, so it should hold no time or data.
+    pub fn report(&mut self, check: &'static str, message: impl Into<String>) {
+        self.effects.findings.push((check, message.into()));
     }
 
     /// Stops the run, from a call that has no result to say so with.

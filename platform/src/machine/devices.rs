@@ -63,7 +63,10 @@ impl Machine {
     }
 
     fn serve_device(&mut self, core: usize, slot: DeviceSlot, request: &Request) -> Reply {
+        self.settle();
+        self.accessor = Some((core, request.pc));
         let (result, steady) = self.access_device(core, slot, request.beat);
+        self.accessor = None;
         self.fabric.changes += u64::from(!steady || result.is_err());
         let value = result.as_ref().ok().copied();
         if let Err(error) = result {
@@ -122,9 +125,10 @@ impl Machine {
             action,
         }: Beat,
     ) -> (Result<u32, DeviceError>, bool) {
+        let (pinned, levels) = self.pinned_at(core, address);
         let (result, steady) = self.call_device(slot.id, core, |device, context| {
             let old = match action.reads() {
-                true => device.read(slot.offset, size, context)? & size.mask(),
+                true => (device.read(slot.offset, size, context)? & !pinned | levels) & size.mask(),
                 false => 0,
             };
             let (answer, written) = action.apply(old);
@@ -207,6 +211,9 @@ impl Machine {
         let effects = &self.effects;
         if effects.wants_host || !effects.signals.is_empty() || effects.flash.is_some() {
             self.act_on_cores(id, tick);
+        }
+        if !self.effects.findings.is_empty() {
+            self.collect_findings(now);
         }
         result
     }

@@ -3,7 +3,9 @@
 mod bus_master;
 mod debug;
 mod devices;
+mod findings;
 mod nets;
+mod pinned;
 mod time;
 mod tracepoints;
 mod usage;
@@ -15,7 +17,9 @@ use std::sync::Arc;
 use vpil_isa::{Cpu, Registers, Size};
 
 pub use debug::Area;
+pub use findings::DeviceFinding;
 pub use nets::{NetChange, RegisterWrite};
+pub use pinned::PinnedBit;
 pub use usage::CoreUsage;
 
 use crate::clock::Clock;
@@ -57,6 +61,10 @@ pub struct Machine {
     pub(crate) nets: Nets,
     pub(crate) probes: Probes,
     held_interrupts: Vec<HeldInterrupt>,
+    findings: Vec<DeviceFinding>,
+    /// The core and the instruction whose access a device is serving.
+    accessor: Option<(usize, u32)>,
+    pinned_bits: Vec<(u64, PinnedBit)>,
     /// Whether the changes that are being delivered come from a burst of the host's.
     is_burst: bool,
     /// Accesses whose data phase on a device starts in the next cycle, each with its core.
@@ -120,6 +128,9 @@ impl Machine {
             nets: Nets::new(netlist, description.clock.0),
             probes: Probes::default(),
             held_interrupts: Vec::new(),
+            findings: Vec::new(),
+            accessor: None,
+            pinned_bits: Vec::new(),
             is_burst: false,
             device_accesses: Vec::new(),
             stops: VecDeque::new(),
@@ -241,7 +252,8 @@ impl Machine {
         let byte = match self.fabric.map.find(beat.address)? {
             Place::Memory(bank) => self.fabric.storage.read(bank.offset, Size::Byte),
             Place::Device(slot) => {
-                let word = self.peek_device(core, slot)?;
+                let (pinned, levels) = self.pinned_at(core, beat.address & !3);
+                let word = self.peek_device(core, slot)? & !pinned | levels;
                 word >> (8 * (slot.offset & 3)) & 0xFF
             }
             Place::Gap(_) => return None,
