@@ -252,7 +252,7 @@ impl Job {
 
     /// With no result to hold them, the stubs that were used and the dumps go to standard error.
     fn show_findings(&mut self) -> Result<()> {
-        if let Some(note) = self.emulator.stub_note() {
+        for note in self.emulator.stub_notes() {
             self.emulator.console.note(&note)?;
         }
         let console = &mut self.emulator.console;

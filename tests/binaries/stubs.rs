@@ -9,6 +9,13 @@ const SVD: &str = include_str!("firmware/chip.svd");
 const WITH_SVD: &str = "app.elf --set platform.svd=chip.svd";
 const WAIT: &str = "WORD(0x50000000) |= 1 << 16;\nwhile (!(WORD(0x50000000) & 1 << 17)) {}";
 
+/// The test programs are linked for the generic platforms.
+const CHIP_WITH_RAM_AT_ZERO: &str = "preset = 'stm32f405'
+    boot = 0
+    memory.flash.aliases = []
+    memory.stack = { base = 0x203F_0000, size = '64 KiB' }
+    memory.code = { base = 0, size = '256 KiB' }\n";
+
 fn with_svd(body: &str) -> Folder {
     let folder = build_main(body);
     folder.write("chip.svd", SVD);
@@ -75,7 +82,7 @@ fn a_wait_for_a_stub_is_diagnosed() {
     let phrases = [
         "main at app.c:3",
         polls,
-        "--set platform.pinned.CLOCK.CR.FIELD=1",
+        "--set platform.pinned.CLOCK.CR.READY=1",
     ];
     let outcome = exec(&with_svd(WAIT), &format!("{WITH_SVD} --json -"))
         .expect(126)
@@ -98,6 +105,65 @@ fn a_wait_for_a_stub_is_diagnosed() {
             .all(|it| result["notes"][0].as_str().unwrap().contains(it)),
         "{result}"
     );
+}
+
+/// Runs the firmware, and again with the options that each error's first hint gives, until it exits.
+#[track_caller]
+fn hints_until_it_exits(folder: &Folder, line: &str) -> Vec<String> {
+    let mut hints: Vec<String> = Vec::new();
+    loop {
+        let outcome = exec(folder, &format!("{line} {}", hints.join(" ")));
+        let Some(help) = outcome.stderr.lines().find(|it| it.contains("--set")) else {
+            outcome.expect(0);
+            return hints;
+        };
+        let options = help[help.find("--set").unwrap()..].replace('\'', "");
+        assert!(!hints.contains(&options), "{}", outcome.stderr);
+        hints.push(options);
+    }
+}
+
+#[test]
+fn the_hint_for_a_wait_has_the_bits_and_levels_that_end_it() {
+    let folder = with_svd(
+        "while (WORD(0x50000004) & 2) {}
+        while ((WORD(0x50001010) & 12) != 12) {}
+        while ((WORD(0x50001014) & 0x10010) != 0x10010) {}",
+    );
+    let pins = |bits: &[&str]| {
+        let options = bits.iter().map(|it| format!("--set platform.pinned.{it}"));
+        options.collect::<Vec<_>>().join(" ")
+    };
+    let expected = [
+        pins(&["0x50000004.1=0"]),
+        pins(&["0x50001010.2=1", "0x50001010.3=1"]),
+        pins(&["0x50001014.4=1", "0x50001014.16=1"]),
+    ];
+    assert_eq!(hints_until_it_exits(&folder, WITH_SVD), expected);
+}
+
+#[test]
+fn the_hints_for_gaps_lead_past_them() {
+    // A reserved register of the RCC, and the boot ROM.
+    let folder = build_main("out[0] = WORD(0x40023BF0) + WORD(0x1FFF0000);");
+    folder.write("board.toml", CHIP_WITH_RAM_AT_ZERO);
+    let hints = hints_until_it_exits(&folder, "app.elf --platform board.toml");
+    assert_eq!(hints.len(), 2);
+}
+
+#[test]
+fn a_modelled_peripheral_can_be_pinned_or_stubbed() {
+    // RCC_CR has HSION, HSIRDY and a trim of 16 at reset, and GPIOA_MODER reads as 0 with no clock.
+    let folder =
+        build_main("WORD(0x40020000) = 5; out[0] = WORD(0x40023800); out[1] = WORD(0x40020000);");
+    let board = "pinned.0x40023800 = { 1 = 0, 17 = '0x40023800.0' }
+        device.port = { kind = 'stub', base = 0x40020000, size = 8 }";
+    folder.write("board.toml", format!("{CHIP_WITH_RAM_AT_ZERO}{board}"));
+    let outcome = on_both_engines(&folder, "app.elf --platform board.toml --dump out:8", 0);
+    let words = dumped_words(&outcome.json(), 0);
+    assert_eq!([words[0] & 0x3_00FF, words[1]], [0x2_0081, 5]);
+    let notes = outcome.json()["notes"].to_string();
+    assert!(notes.contains("hide what the model says of 1 modelled register"));
 }
 
 #[test]

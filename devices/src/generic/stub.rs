@@ -22,22 +22,11 @@ pub struct Word {
     pub writable: u32,
 }
 
-/// Where a pinned bit gets its value.
-#[derive(Clone, Copy, Debug)]
-pub enum Pin {
-    /// It is constant.
-    Fixed(bool),
-    /// It is the stored bit with this number, counted from the stub's first.
-    Follows(u64),
-}
-
 /// What never changes in a stub. Words are known by their offsets.
 #[derive(Clone, Debug, Default)]
 pub struct Plan {
     /// The words that were described.
     pub words: BTreeMap<u32, Word>,
-    /// The pinned bits, counted from the stub's first.
-    pub pins: BTreeMap<u64, Pin>,
     /// The unmodelled hardware at all other offsets. Without it they are storage that starts at zero.
     pub rest: Option<String>,
 }
@@ -58,7 +47,7 @@ pub struct Use {
 }
 
 /// The most addresses of one stub that firmware may use. Each is remembered, and reported.
-const MOST_USES: usize = 1 << 16;
+const MAX_USES: usize = 1 << 16;
 
 /// The device.
 #[derive(Clone, Debug, Default)]
@@ -80,9 +69,9 @@ impl Stub {
     }
 
     fn use_of(&mut self, offset: u32) -> Result<&mut Use, DeviceError> {
-        if self.uses.len() == MOST_USES && !self.uses.contains_key(&offset) {
+        if self.uses.len() == MAX_USES && !self.uses.contains_key(&offset) {
             return Err(DeviceError::Unmodelled(format!(
-                "a stub with more than {MOST_USES} addresses in use, which should be a memory"
+                "a stub with more than {MAX_USES} addresses in use, which should be a memory"
             )));
         }
         Ok(self.uses.entry(offset).or_default())
@@ -103,20 +92,6 @@ impl Stub {
         let reset = self.word(offset)?.reset;
         Ok(self.written.get(&offset).copied().unwrap_or(reset))
     }
-
-    fn shown(&self, offset: u32) -> Result<u32, DeviceError> {
-        let (mut value, first) = (self.stored(offset)?, 8 * u64::from(offset));
-        for (bit, &pin) in self.plan.pins.range(first..first + 32) {
-            let high = match pin {
-                Pin::Fixed(high) => high,
-                Pin::Follows(other) => {
-                    self.stored((other / 32 * 4) as u32)? >> (other % 32) & 1 != 0
-                }
-            };
-            value = value & !(1 << (bit % 32)) | u32::from(high) << (bit % 32);
-        }
-        Ok(value)
-    }
 }
 
 impl Model for Stub {
@@ -132,7 +107,7 @@ impl Model for Stub {
 
 impl Device for Stub {
     fn read(&mut self, offset: u32, _: Size, context: &mut Context) -> Result<u32, DeviceError> {
-        let value = self.shown(offset & !3)?;
+        let value = self.stored(offset & !3)?;
         let used = self.use_of(offset)?;
         used.reads += 1;
         used.polls += 1;
@@ -161,7 +136,7 @@ impl Device for Stub {
     }
 
     fn peek(&self, offset: u32, _: &View) -> Option<u32> {
-        self.shown(offset).ok()
+        self.stored(offset).ok()
     }
 
     fn duplicate(&self) -> Box<dyn Device> {

@@ -1,5 +1,6 @@
 //! A machine with its images and its console: everything that `exec` and `run` have in common.
 
+mod awaited_bits;
 pub mod console;
 mod debugger;
 mod diagnosis;
@@ -301,7 +302,7 @@ impl Emulator {
         report.timing = Some(self.timing);
         report.notes = [self.host.notices(), &self.notes].concat();
         report.notes.extend(self.machine.device_notes());
-        (report.notes).extend(self.uarts.notes().chain(self.stub_note()));
+        (report.notes).extend(self.uarts.notes().chain(self.stub_notes()));
         report.stubs = self.stub_reports();
         report
             .notes

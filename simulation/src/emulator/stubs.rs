@@ -4,11 +4,12 @@ use vpil_base::error::{Error, FailureKind, Result};
 use vpil_base::words::count;
 use vpil_devices::Model as _;
 use vpil_devices::stub::{POLLING_READS, Stub, Use};
+use vpil_platform::description::Range;
 use vpil_platform::{Cycle, DeviceId, Machine};
 use vpil_results::StubReport;
 use vpil_scenario::platform::Platform;
 
-use super::Emulator;
+use super::{Emulator, awaited_bits};
 
 /// A core polls a register if it has read it this often since the last write, and this recently.
 const MIN_POLLS: u64 = 16;
@@ -17,6 +18,9 @@ const RECENT: Cycle = 1 << 14;
 /// The most registers that the note on stubs names, and the most notes on polling.
 const MAX_NAMED: usize = 8;
 
+/// SVD files describe nothing below the architecture's peripheral region.
+const PERIPHERALS: u32 = 0x4000_0000;
+
 /// A stub device.
 pub(super) struct Site {
     pub id: DeviceId,
@@ -24,7 +28,7 @@ pub(super) struct Site {
     base: u32,
 }
 
-/// Gives each stub device its registers.
+/// Gives each stub device its registers, and pins the bits.
 pub(super) fn install(platform: &Platform, machine: &mut Machine) -> Vec<Site> {
     let devices = platform.description.device.iter().enumerate();
     let stubs = devices.filter(|(_, (_, device))| device.kind == Stub::KIND);
@@ -36,8 +40,17 @@ pub(super) fn install(platform: &Platform, machine: &mut Machine) -> Vec<Site> {
         }
         sites.push(Site { id, name, base });
     }
+    (platform.stubs.pins.iter()).for_each(|(&bit, &reads_as)| machine.pin_bit(bit, reads_as));
     sites.sort_by_key(|site| site.base);
     sites
+}
+
+/// How many names there are, and the first few, if there are any.
+fn listed(mut names: impl Iterator<Item = String>, noun: &str) -> Option<(String, String)> {
+    let mut shown: Vec<_> = names.by_ref().take(MAX_NAMED).collect();
+    let total = shown.len() + names.count();
+    shown.extend((total > MAX_NAMED).then(|| "...".into()));
+    (total > 0).then(|| (count(total as u64, noun), shown.join(", ")))
 }
 
 impl Emulator {
@@ -71,29 +84,48 @@ impl Emulator {
         self.stub_uses().map(report).collect()
     }
 
-    /// A line that says which stubs were touched, if any were.
-    pub fn stub_note(&self) -> Option<String> {
+    /// Lines that say which stubs were touched, and which registers of models are pinned.
+    pub fn stub_notes(&self) -> impl Iterator<Item = String> + use<> {
         let name = |(site, address, _)| self.stub_name(site, address);
-        let names: Vec<_> = self.stub_uses().take(MAX_NAMED).map(name).collect();
-        let total = self.stub_uses().count();
-        let more = if total > MAX_NAMED { ", ..." } else { "" };
-        let (registers, names) = (count(total as u64, "stubbed register"), names.join(", "));
-        (total > 0).then(|| {
-            format!("the firmware used {registers}, with no hardware behind: {names}{more}")
-        })
+        let used = listed(self.stub_uses().map(name), "stubbed register");
+        let pinned = self
+            .stubs
+            .overridden
+            .iter()
+            .map(|word| format!("{word:#010x}"));
+        let used = used.map(|(registers, names)| {
+            format!("the firmware used {registers}, with no hardware behind: {names}")
+        });
+        used.into_iter().chain(
+            listed(pinned, "modelled register").map(|(registers, names)| {
+                format!("pinned bits hide what the model says of {registers}: {names}")
+            }),
+        )
     }
 
     /// What a core is waiting for, and how to end the wait.
     fn describe_poll(&self, site: &Site, address: u32, used: &Use) -> (String, String) {
         let (name, word) = (self.stub_name(site, address), address & !3);
         let value = self.word(used.reader, word).unwrap_or_default();
-        let key = match self.stubs.register_at(address) {
-            Some(register) => format!("{register}.FIELD"),
-            None => format!("{word:#010x}.BIT"),
+        let help = match awaited_bits::find(&self.machine, used.reader, word, value) {
+            Some(bits) => {
+                let pin = |bit| {
+                    let (key, level) = (self.stubs.key_of_bit(word, bit), !value >> bit & 1);
+                    format!(" --set platform.pinned.{key}={level}")
+                };
+                let pins: String = (0..32)
+                    .filter(|bit| bits >> bit & 1 != 0)
+                    .map(pin)
+                    .collect();
+                format!("it leaves that loop with:{pins}")
+            }
+            None => format!(
+                "if it waits for a value, pin that: --set platform.pinned.{word:#010x}=VALUE"
+            ),
         };
         (
             format!("polls {name} at {address:#010x}, a stub that stays {value:#010x}"),
-            format!("if it waits for a flag, pin that: --set platform.pinned.{key}=1"),
+            help,
         )
     }
 
@@ -139,9 +171,39 @@ impl Emulator {
             None => format!("{what} (access to {address:#010x})"),
         };
         let error = self.blame(FailureKind::Gap, core, pc, cause);
-        match self.stubs.svd.is_none() && self.word(core, address & !3).is_none() && !Machine::is_private(address) {
-            true => error.with_help("the chip's CMSIS-SVD file can name its registers and stand in for them: --set platform.svd=FILE"),
-            false => error,
+        self.ways_past(core, address)
+            .into_iter()
+            .fold(error, Error::with_help)
+    }
+
+    /// The options with which the firmware would get past a refused access.
+    fn ways_past(&self, core: usize, address: u32) -> Vec<String> {
+        let word = address & !3;
+        if Machine::is_private(address) {
+            return Vec::new();
         }
+        let peripheral = self
+            .stubs
+            .peripherals
+            .iter()
+            .find(|it| it.1.contains(address));
+        if self.word(core, word).is_some() {
+            let cover = |(name, Range { base, size }): &(String, Range)| {
+                let stub = format!("{{kind=\"stub\",base={base:#010x},size={}}}", size.0);
+                format!(
+                    "to go on without the model of {name}, put a stub over it: \
+                     --set 'platform.device.stub_{base:08x}={stub}'"
+                )
+            };
+            return peripheral.map(cover).into_iter().collect();
+        }
+        let pin = format!("to let this word read as zero: --set platform.pinned.{word:#010x}=0");
+        let svd = "the chip's CMSIS-SVD file can name its registers and stand in for them: \
+                   --set platform.svd=FILE";
+        let svd_helps = self.stubs.svd.is_none() && peripheral.is_none() && address >= PERIPHERALS;
+        [pin]
+            .into_iter()
+            .chain(svd_helps.then(|| svd.into()))
+            .collect()
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use vpil_devices::Model as _;
 use vpil_devices::stub::{Plan, Stub};
-use vpil_platform::description::CoreModel;
+use vpil_platform::description::{CoreModel, DeviceDescription};
 use vpil_platform::units::Bytes;
 use vpil_platform::{Description, Machine};
 
@@ -14,7 +14,7 @@ use crate::platform::add_device;
 const WIDEST_HOLE: u32 = 1 << 20;
 const BIT_BAND_ALIASES: [u32; 2] = [0x2200_0000, 0x4200_0000];
 
-pub(super) fn holds(base: u32, size: Bytes, address: u32) -> bool {
+fn holds(base: u32, size: Bytes, address: u32) -> bool {
     address >= base && u64::from(address - base) < size.0
 }
 
@@ -32,6 +32,36 @@ fn modelled(description: &Description) -> Vec<(u32, Bytes)> {
         ranges.extend(BIT_BAND_ALIASES.map(|base| (base, Bytes(32 << 20))));
     }
     ranges
+}
+
+/// Puts a stub device over each of `words` at which a chip's peripheral answers.
+pub(super) fn cover_peripherals(description: &mut Description, words: impl Iterator<Item = u32>) {
+    for word in words {
+        let answers = |it: &&DeviceDescription| it.ranges().any(|range| range.contains(word));
+        let on_bus: Vec<_> = description
+            .device
+            .values()
+            .filter(answers)
+            .map(|it| it.bus.is_some())
+            .collect();
+        if on_bus == [true] && !is_memory(description, word) {
+            add_device(
+                description,
+                &format!("{word:#010x}"),
+                Stub::KIND,
+                word,
+                Bytes(4),
+            );
+        }
+    }
+}
+
+pub(super) fn is_memory(description: &Description, address: u32) -> bool {
+    description.memory.values().any(|memory| {
+        let mut bases = memory.aliases.iter().chain([&memory.base]);
+        bases.any(|&base| holds(base, memory.size, address))
+            || memory.extra_ranges.iter().any(|it| it.contains(address))
+    })
 }
 
 /// Puts a stub device under each of the ascending `words` at which nothing is modelled.

@@ -3,18 +3,19 @@
 mod areas;
 mod pins;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use vpil_base::error::Result;
 use vpil_base::words::suggest;
 use vpil_devices::Model as _;
-use vpil_devices::stub::{Pin, Plan, Stub, Word};
+use vpil_devices::stub::{Plan, Stub, Word};
 use vpil_firmware::svd::{self, Register};
-use vpil_platform::Description;
+use vpil_platform::description::Range;
+use vpil_platform::{Description, PinnedBit};
 
-use self::areas::add_devices;
+use self::areas::{add_devices, cover_peripherals, is_memory};
 use crate::document::Document;
 
 /// What the SVD file and the pins say about a platform.
@@ -24,6 +25,12 @@ pub struct Stubs {
     registers: Vec<Register>,
     /// By the name of the stub device.
     pub plans: BTreeMap<String, Arc<Plan>>,
+    /// Each pinned bit, counted from address 0.
+    pub pins: BTreeMap<u64, PinnedBit>,
+    /// The names and ranges of the chip's peripherals, over which a stub may lie.
+    pub peripherals: Vec<(String, Range)>,
+    /// The words whose pinned bits hide what a model says.
+    pub overridden: BTreeSet<u32>,
 }
 
 /// The keys, taken out of a platform's document.
@@ -56,11 +63,16 @@ impl Stubs {
                 .transpose()?
                 .unwrap_or_default(),
             svd: keys.svd,
-            plans: BTreeMap::new(),
+            ..Self::default()
         };
+        for (name, device) in description.device.iter().filter(|it| it.1.bus.is_some()) {
+            stubs
+                .peripherals
+                .extend(device.ranges().map(|range| (name.clone(), range)));
+        }
         let chosen = keys
             .chosen
-            .map(|list| stubs.peripherals(&list))
+            .map(|list| stubs.chosen_peripherals(&list))
             .transpose()?;
         let mut pins = Vec::new();
         stubs.collect_pins(&keys.pinned, &keys.pinned.root, &mut Vec::new(), &mut pins)?;
@@ -90,6 +102,29 @@ impl Stubs {
             }
         }
 
+        stubs.pins = pins.iter().map(|&(_, bit, pin)| (bit, pin)).collect();
+        // No model need see a word that is pinned whole, so it may even be one that the model refuses.
+        let is_whole = |&word: &u32| {
+            stubs
+                .pins
+                .range(8 * u64::from(word)..8 * u64::from(word) + 32)
+                .count()
+                == 32
+        };
+        let is_source = |word| {
+            (stubs.pins.values())
+                .any(|it| matches!(it, PinnedBit::Follows(bit) if word_of(*bit) == word))
+        };
+        let pinned: BTreeSet<_> = stubs.pins.keys().map(|&bit| word_of(bit)).collect();
+        cover_peripherals(
+            description,
+            pinned
+                .iter()
+                .copied()
+                .filter(is_whole)
+                .filter(|&it| !is_source(it)),
+        );
+
         let mut plans = add_devices(description, words.keys().copied());
         let stub_at = |address| {
             let mut stubs = description
@@ -110,29 +145,21 @@ impl Stubs {
             }
         }
         for (key, bit, pin) in pins {
-            let address = word_of(bit);
-            let Some((name, base)) = stub_at(address) else {
-                let cause = format!(
-                    "{address:#010x} is modelled, and only the bits of a stub can be pinned"
-                );
-                return Err(keys.pinned.error_at(&key, cause));
-            };
-            if stub_at(word_of(source_of(bit, pin))) != Some((name, base)) {
-                return Err(keys
-                    .pinned
-                    .error_at(&key, "bits can follow only those of the same stub"));
+            for address in [bit, source_of(bit, pin)].map(word_of) {
+                let mut ranges = description.device.values().flat_map(|it| it.ranges());
+                if is_memory(description, address) || !ranges.any(|it| it.contains(address)) {
+                    let cause = format!(
+                        "{address:#010x} is modelled as memory or as a register of the core, and \
+                         only the bits of a device or a stub can be pinned"
+                    );
+                    return Err(keys.pinned.error_at(&key, cause));
+                }
             }
-            let first = 8 * u64::from(base);
-            let pin = match pin {
-                Pin::Follows(source) => Pin::Follows(source - first),
-                fixed => fixed,
-            };
-            plans
-                .entry(name.clone())
-                .or_default()
-                .pins
-                .insert(bit - first, pin);
         }
+        stubs.overridden = pinned
+            .into_iter()
+            .filter(|&it| stub_at(it).is_none())
+            .collect();
         stubs.plans = plans
             .into_iter()
             .map(|(name, plan)| (name, Arc::new(plan)))
@@ -149,7 +176,27 @@ impl Stubs {
         found.map(|register| register.name.as_str())
     }
 
-    fn peripherals(&self, list: &Document) -> Result<Vec<String>> {
+    /// The key under `pinned` for one bit of a word: its field's name, if it has one to itself.
+    pub fn key_of_bit(&self, word: u32, bit: u32) -> String {
+        let register = self
+            .registers
+            .iter()
+            .find(|it| it.address == word && bit < it.bits);
+        let named = register.and_then(|register| {
+            let field = register
+                .fields
+                .iter()
+                .find(|it| (it.lowest, it.bits) == (bit, 1))?;
+            let key = format!("{}.{}", register.name, field.name);
+            // Any other character would need quoting, for TOML and for the shell.
+            key.chars()
+                .all(|it| it.is_ascii_alphanumeric() || "_.".contains(it))
+                .then_some(key)
+        });
+        named.unwrap_or_else(|| format!("{word:#010x}.{bit}"))
+    }
+
+    fn chosen_peripherals(&self, list: &Document) -> Result<Vec<String>> {
         let names: Vec<String> = list.deserialize()?;
         if self.svd.is_none() {
             return Err(list.error_at(
@@ -180,9 +227,9 @@ fn word_of(bit: u64) -> u32 {
     (bit / 32 * 4) as u32
 }
 
-fn source_of(bit: u64, pin: Pin) -> u64 {
+fn source_of(bit: u64, pin: PinnedBit) -> u64 {
     match pin {
-        Pin::Follows(source) => source,
-        Pin::Fixed(_) => bit,
+        PinnedBit::Follows(source) => source,
+        PinnedBit::Fixed(_) => bit,
     }
 }

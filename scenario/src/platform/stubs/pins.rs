@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use vpil_base::error::Result;
 use vpil_base::words::{nearest, suggest};
-use vpil_devices::stub::Pin;
+use vpil_platform::PinnedBit;
 
 use super::Stubs;
 use crate::document::Document;
@@ -20,7 +20,7 @@ impl Stubs {
         table: &Document,
         node: &Node,
         key: &mut Vec<String>,
-        pins: &mut Vec<(Vec<String>, u64, Pin)>,
+        pins: &mut Vec<(Vec<String>, u64, PinnedBit)>,
     ) -> Result<()> {
         let members: Option<Vec<_>> = match &node.value {
             Value::Table(entries) => Some(
@@ -53,12 +53,12 @@ impl Stubs {
         let width = bits.end - bits.start;
         let values: Vec<_> = match &node.value {
             Value::Integer(value) if value >> width == 0 => (0..width)
-                .map(|bit| Pin::Fixed(value >> bit & 1 != 0))
+                .map(|bit| PinnedBit::Fixed(value >> bit & 1 != 0))
                 .collect(),
             Value::Text(source) => self
                 .bits(source)
                 .map_err(refuse)?
-                .map(Pin::Follows)
+                .map(PinnedBit::Follows)
                 .collect(),
             _ => Vec::new(),
         };
