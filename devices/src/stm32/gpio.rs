@@ -13,7 +13,7 @@ use serde::Deserialize;
 use vpil_platform::description::Invalid;
 use vpil_platform::{Change, Context, Interest, Port, Value, View};
 
-use super::{Outcome, Peripheral, Read, field, unmodelled_if};
+use super::{Outcome, Peripheral, Read, field};
 use crate::Setup;
 
 const MODER: u32 = 0x00;
@@ -28,6 +28,11 @@ const AFRL: u32 = 0x20;
 const AFRH: u32 = 0x24;
 
 const PINS: usize = 16;
+const ALL_PINS: u32 = (1 << PINS) - 1;
+
+/// LCKR's key, and the values that it must be written with, in turn, before a read locks the port.
+const LCKK: u32 = 1 << 16;
+const LOCK_SEQUENCE: [u32; 3] = [LCKK, 0, LCKK];
 
 /// An input is taken to be high from half of a supply of 3.3 V.
 const THRESHOLD_VOLTS: f64 = 1.65;
@@ -78,6 +83,9 @@ pub struct Gpio {
     pupdr: u32,
     odr: u32,
     afr: [u32; 2],
+    lckr: u32,
+    /// How many writes of the lock sequence it has had.
+    lock_step: usize,
     /// The pins whose nets [`Peripheral::update`] must work out anew.
     stale: u16,
 }
@@ -164,6 +172,25 @@ impl Gpio {
         }
     }
 
+    fn write_lckr(&mut self, value: u32) {
+        let (key, pins) = (value & LCKK, value & ALL_PINS);
+        let goes_on = pins == self.lckr && LOCK_SEQUENCE.get(self.lock_step) == Some(&key);
+        self.lock_step = match goes_on {
+            true => self.lock_step + 1,
+            false => usize::from(key == LOCK_SEQUENCE[0]),
+        };
+        self.lckr = pins;
+    }
+
+    /// A register of `bits` for each pin, from `first_pin` on, after a write that spares locked pins.
+    fn unless_locked(&self, old: u32, new: u32, bits: u32, first_pin: u32) -> u32 {
+        let is_locked =
+            |pin: &u32| self.lckr & LCKK != 0 && self.lckr >> (first_pin + pin) & 1 != 0;
+        let locked = (0..(32 / bits).min(PINS as u32)).filter(is_locked);
+        let kept: u32 = locked.map(|pin| ((1 << bits) - 1) << (bits * pin)).sum();
+        old & kept | new & !kept
+    }
+
     fn pin_of(&self, port: Port) -> Option<usize> {
         self.pins
             .partition_point(|pin| pin.port <= port)
@@ -203,6 +230,8 @@ impl Peripheral for Gpio {
             pupdr,
             odr: 0,
             afr: [0; 2],
+            lckr: 0,
+            lock_step: 0,
             stale: u16::MAX,
         })
     }
@@ -230,7 +259,8 @@ impl Peripheral for Gpio {
             PUPDR => self.pupdr,
             IDR => self.input_data(view),
             ODR => self.odr,
-            BSRR | LCKR => 0,
+            BSRR => 0,
+            LCKR => self.lckr,
             AFRL => self.afr[0],
             AFRH => self.afr[1],
             _ => return None,
@@ -238,22 +268,28 @@ impl Peripheral for Gpio {
     }
 
     fn after_read(&mut self, offset: u32, context: &mut Context) -> Outcome<Read> {
+        if offset == LCKR && self.lock_step > 0 {
+            if std::mem::take(&mut self.lock_step) == LOCK_SEQUENCE.len() {
+                self.lckr |= LCKK;
+            }
+            return Ok(Read::Volatile);
+        }
         Ok(Read::steady_if(offset != IDR || context.is_at_rest()))
     }
 
     fn write(&mut self, offset: u32, value: u32, _: &mut Context) -> Outcome {
         let odr = self.odr;
         match offset {
-            MODER => self.moder = value,
-            OTYPER => self.otyper = value & 0xFFFF,
-            OSPEEDR => self.ospeedr = value,
-            PUPDR => self.pupdr = value,
-            ODR => self.odr = value & 0xFFFF,
+            MODER => self.moder = self.unless_locked(self.moder, value, 2, 0),
+            OTYPER => self.otyper = self.unless_locked(self.otyper, value & ALL_PINS, 1, 0),
+            OSPEEDR => self.ospeedr = self.unless_locked(self.ospeedr, value, 2, 0),
+            PUPDR => self.pupdr = self.unless_locked(self.pupdr, value, 2, 0),
+            ODR => self.odr = value & ALL_PINS,
             // Setting wins over resetting.
-            BSRR => self.odr = self.odr & !(value >> 16) | value & 0xFFFF,
-            LCKR => unmodelled_if(value != 0, "locking a GPIO port's configuration")?,
-            AFRL => self.afr[0] = value,
-            AFRH => self.afr[1] = value,
+            BSRR => self.odr = self.odr & !(value >> PINS) | value & ALL_PINS,
+            LCKR if self.lckr & LCKK == 0 => self.write_lckr(value),
+            AFRL => self.afr[0] = self.unless_locked(self.afr[0], value, 4, 0),
+            AFRH => self.afr[1] = self.unless_locked(self.afr[1], value, 4, 8),
             _ => {}
         }
         self.stale |= match offset {

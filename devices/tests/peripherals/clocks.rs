@@ -149,7 +149,6 @@ fn what_is_not_modelled_says_so() {
         (RCC + 0x80, 1 << 31, "spread-spectrum"),
         (RCC + 0x100, 0, "reserved"),
         (0x4000_7000, 2, "Standby"),
-        (GPIOA + 0x1C, 1 << 16, "locking"),
         (USART2 + 0x10, 1 << 14, "LIN"),
         (USART2 + 0x14, 1 << 9, "flow control"),
         (TIM1 + SMCR, 1 << 14, "ETR"),

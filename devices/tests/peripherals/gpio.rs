@@ -12,6 +12,9 @@ const PUPDR: u32 = 0x0C;
 const IDR: u32 = 0x10;
 const ODR: u32 = 0x14;
 const BSRR: u32 = 0x18;
+const LCKR: u32 = 0x1C;
+const AFRH: u32 = 0x24;
+const LCKK: u32 = 1 << 16;
 
 #[test]
 fn bsrr_sets_and_resets_and_setting_wins() {
@@ -61,4 +64,36 @@ fn a_timer_reaches_a_pin_only_through_its_alternate_function() {
     bench.at(1).set(GPIOC, &[(MODER, 2 << 12), (0x20, 3 << 24)]);
     bench.at(2).set(GPIOC, &[(0x20, 2 << 24)]);
     assert_eq!(bench.edges(), "2:a1");
+}
+
+#[test]
+fn the_lock_sequence_freezes_the_chosen_pins_until_a_reset() {
+    let pins = 1 << 9 | 1;
+    let mut bench = Bench::new();
+    bench.set(
+        GPIOC,
+        &[LCKK | pins, pins, LCKK | pins].map(|it| (LCKR, it)),
+    );
+    assert_eq!(
+        [LCKR; 2].map(|it| bench.read(GPIOC + it)),
+        [pins, LCKK | pins]
+    );
+    let registers = [MODER, OTYPER, PUPDR, AFRH, ODR, LCKR];
+    bench.set(GPIOC, &registers.map(|it| (it, !0)));
+    assert_eq!(
+        registers.map(|it| bench.read(GPIOC + it)),
+        [!0xC_0003, 0xFDFE, !0xC_0003, !0xF0, 0xFFFF, LCKK | pins]
+    );
+    bench.set(RCC, &[(0x10, 4), (0x10, 0)]);
+    assert_eq!(bench.set(GPIOC, &[(MODER, 1)]).read(GPIOC + MODER), 1);
+}
+
+#[test]
+fn a_mistake_in_the_lock_sequence_locks_nothing() {
+    for writes in [[LCKK | 1, 3, LCKK | 1], [LCKK | 1; 3], [1, 1, LCKK | 1]] {
+        let mut bench = Bench::new();
+        bench.set(GPIOC, &writes.map(|it| (LCKR, it)));
+        assert_eq!([LCKR; 2].map(|it| bench.read(GPIOC + it)), [1, 1]);
+        assert_eq!(bench.set(GPIOC, &[(MODER, 1)]).read(GPIOC + MODER), 1);
+    }
 }
