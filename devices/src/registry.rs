@@ -40,6 +40,12 @@ fn built_in() -> Vec<Kind> {
         Kind::of::<OnBus<stm32::usart::Usart>>(),
         // STM32: SPI and I2C.
         // STM32: the others.
+        Kind::of::<OnBus<stm32::syscfg::Syscfg>>(),
+        Kind::of::<OnBus<stm32::exti::Exti>>(),
+        Kind::of::<OnBus<stm32::crc::Crc>>(),
+        Kind::of::<OnBus<stm32::iwdg::Iwdg>>(),
+        Kind::of::<OnBus<stm32::wwdg::Wwdg>>(),
+        Kind::of::<OnBus<stm32::rng::Rng>>(),
         // Parts on a board.
     ]
 }

@@ -19,6 +19,12 @@ pub(crate) mod usart;
 // SPI and I2C.
 
 // The others.
+pub(crate) mod crc;
+pub(crate) mod exti;
+pub(crate) mod iwdg;
+pub(crate) mod rng;
+pub(crate) mod syscfg;
+pub(crate) mod wwdg;
 
 use vpil_platform::DeviceError;
 

@@ -72,6 +72,11 @@ pub trait Peripheral: Clone + Debug + Send + Sync + 'static {
         view.is_running(clock)
     }
 
+    /// The cycles for which it stalls an access, beyond those of its bus.
+    fn wait_states(&self, _offset: u32) -> u32 {
+        0
+    }
+
     /// As [`Device::event`].
     fn event(&mut self, _token: u32, _: &mut Context) {}
 
@@ -212,8 +217,8 @@ impl<P: Peripheral> Device for OnBus<P> {
     }
 
     /// An APB's data phase is taken to be two of its own cycles, and one to synchronise.
-    fn wait_states(&self, _: u32) -> u32 {
-        2 * self.apb_divider
+    fn wait_states(&self, offset: u32) -> u32 {
+        2 * self.apb_divider + self.peripheral.wait_states(offset)
     }
 
     fn event(&mut self, token: u32, context: &mut Context) {
