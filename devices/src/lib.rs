@@ -5,6 +5,7 @@
 //! | `registry` | Every kind of device, and the making of a platform's devices from its description |
 //! | `generic` | Devices of our own design, such as the environment interface |
 //! | `arm`, `stm32`, `ti` | The peripherals of real chips, one model for each version of a block |
+//! | `parts` | What a board has beside the chip: gate drivers, shunts, encoders and the like |
 //! | `presets` | The built-in platforms: `presets/` is written by hand, and `chips/` by `tools/chips` |
 //!
 //! This crate is a part of `vpil` and has no stable interface of its own.
@@ -12,6 +13,7 @@
 mod arm;
 mod generic;
 mod interrupt;
+mod parts;
 mod presets;
 mod register;
 mod registry;

@@ -10,6 +10,8 @@ use vpil_platform::description::Invalid;
 use vpil_platform::{CoreSpeed, Description, Device, DeviceId, Devices, Netlist};
 
 use crate::aggressor::Aggressor;
+use crate::parts::gate_driver::{GateDriver, drv8301, drv8323};
+use crate::parts::{self, OnBoard};
 use crate::stm32::OnBus;
 use crate::{Environment, Setup, arm, generic, stm32, ti};
 
@@ -39,6 +41,7 @@ fn built_in() -> Vec<Kind> {
         // STM32: serial ports and CAN.
         Kind::of::<OnBus<stm32::usart::Usart>>(),
         // STM32: SPI and I2C.
+        Kind::of::<OnBus<stm32::spi::Spi>>(),
         // STM32: the others.
         Kind::of::<OnBus<stm32::syscfg::Syscfg>>(),
         Kind::of::<OnBus<stm32::exti::Exti>>(),
@@ -47,6 +50,14 @@ fn built_in() -> Vec<Kind> {
         Kind::of::<OnBus<stm32::wwdg::Wwdg>>(),
         Kind::of::<OnBus<stm32::rng::Rng>>(),
         // Parts on a board.
+        Kind::of::<OnBoard<parts::analog::Constant>>(),
+        Kind::of::<OnBoard<parts::analog::Pull>>(),
+        Kind::of::<OnBoard<parts::analog::Divider>>(),
+        Kind::of::<OnBoard<parts::analog::Thermistor>>(),
+        Kind::of::<OnBoard<parts::shunt::Shunt>>(),
+        Kind::of::<OnBoard<GateDriver<drv8301::Drv8301>>>(),
+        Kind::of::<OnBoard<GateDriver<drv8323::Drv8323>>>(),
+        Kind::of::<OnBoard<parts::as5047p::As5047p>>(),
     ]
 }
 

@@ -18,6 +18,7 @@ pub struct Setup<'a> {
     device: &'a DeviceDescription,
     netlist: &'a mut Netlist,
     port_names: Vec<String>,
+    plant_ports: Vec<String>,
     /// The bytes that its registers take, if it has any.
     span: Option<u32>,
     took_irq: bool,
@@ -40,6 +41,7 @@ impl<'a> Setup<'a> {
             device,
             netlist,
             port_names: Vec::new(),
+            plant_ports: Vec::new(),
             span: None,
             took_irq: false,
             took_crystal: false,
@@ -145,6 +147,19 @@ impl<'a> Setup<'a> {
     /// Declares several ports.
     pub fn ports<const N: usize>(&mut self, names: [&str; N]) -> [Port; N] {
         names.map(|name| self.port(name))
+    }
+
+    /// Declares a port that is meant for the plant, so that its wire may end loose without one.
+    pub fn plant_port(&mut self, name: &str) -> Port {
+        self.plant_ports.push(name.into());
+        self.port(name)
+    }
+
+    /// Declares such a port that takes a number: a voltage, a current, an angle or the like.
+    pub fn number_input(&mut self, name: &str) -> Port {
+        let port = self.plant_port(name);
+        self.mark_analog(port);
+        port
     }
 
     /// Declares a port that is on the net `usual`, unless `wires` gives it another.

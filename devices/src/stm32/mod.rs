@@ -17,6 +17,7 @@ pub(crate) mod timer;
 pub(crate) mod usart;
 
 // SPI and I2C.
+pub(crate) mod spi;
 
 // The others.
 pub(crate) mod crc;
