@@ -20,7 +20,7 @@ use crate::time::{Duration, Span};
 /// By default a step may take this many cycles, or ten periods or deadlines if that is more.
 const STEP_LIMIT: Cycle = 100_000_000;
 /// The longest run, in cycles.
-const MAX_RUN_CYCLES: Cycle = 1 << 60;
+pub(super) const MAX_RUN_CYCLES: Cycle = 1 << 60;
 /// Under `let`, the most periods in a deadline: the outputs of that many steps wait in memory.
 const MAX_LET_PERIODS: Cycle = 1000;
 /// The most steps in an allowance: the misses among that many wait in memory.
@@ -58,8 +58,8 @@ pub(super) struct LoopTable {
     deadline: Option<Span>,
     /// The plant time of its first release.
     phase: Option<Span>,
-    /// How many completed steps are judged.
-    steps: u64,
+    /// How many steps the run lasts. With a `run.duration`, the fewest that it must hold.
+    steps: Option<u64>,
     /// So many misses are allowed in any so many steps in a row. By default none is.
     allowance: Option<Allowance>,
     /// When the plant feels a step's outputs. By default `timed`.
@@ -121,7 +121,10 @@ pub struct ControlLoop {
     pub deadline: Duration,
     /// The plant time of its first release, if that is not zero.
     pub phase: Option<Duration>,
+    /// How many steps are judged, which is `u64::MAX` in a run that has a duration.
     pub steps: u64,
+    /// The fewest steps with which the run is complete.
+    pub min_steps: u64,
     pub allowance: Option<Allowance>,
     pub actuation: Actuation,
     pub sensors: Vec<Signal>,
@@ -158,6 +161,7 @@ impl ControlLoop {
         keys: LoopTable,
         table: Document,
         platform: &Platform,
+        run_has_duration: bool,
     ) -> Result<Self> {
         let duration = |key, span: Span| {
             let duration = span.at(platform.description.clock.0);
@@ -192,6 +196,10 @@ impl ControlLoop {
             return Err(table.error_at(&[""; 0], cause));
         };
         let deadline = deadline.unwrap_or(period);
+        let Some(min_steps) = keys.steps.or(run_has_duration.then_some(1)) else {
+            let cause = "the key `steps` is missing; give it, or a `run.duration`";
+            return Err(table.error_at(&[""; 0], cause));
+        };
         let step_limit = match keys.step_limit {
             Some(span) => duration("step_limit", span)?,
             None => Duration::at_least(STEP_LIMIT, 10, period.max(deadline)),
@@ -202,7 +210,12 @@ impl ControlLoop {
             period,
             deadline,
             phase: stated("phase", keys.phase.filter(|span| !span.is_zero()))?,
-            steps: keys.steps,
+            steps: if run_has_duration {
+                u64::MAX
+            } else {
+                min_steps
+            },
+            min_steps,
             allowance: keys.allowance,
             actuation: keys.actuation,
             sensors: keys.sensors,
@@ -217,6 +230,9 @@ impl ControlLoop {
         };
         checked.check_timing()?;
         checked.check_allowance()?;
+        if run_has_duration {
+            checked.check_for_duration()?;
+        }
         if let Some(binding) = &checked.binding {
             binding.check(&checked, platform.description.interrupts)?;
         }
@@ -245,7 +261,7 @@ impl ControlLoop {
     fn check_timing(&self) -> Result<()> {
         let (period, deadline) = (self.period.whole_cycles(), self.deadline.whole_cycles());
         let most_steps = MAX_RUN_CYCLES / period;
-        if !(1..=most_steps).contains(&self.steps) {
+        if !(1..=most_steps).contains(&self.min_steps) {
             let cause = format!("must be at least 1, and at this period at most {most_steps}");
             return self.refuse("steps", cause);
         }
@@ -256,6 +272,19 @@ impl ControlLoop {
         if self.actuation == Actuation::Let && deadline > MAX_LET_PERIODS * period {
             let cause = format!("under `let` it must be at most {MAX_LET_PERIODS} periods");
             return self.refuse("deadline", cause);
+        }
+        Ok(())
+    }
+
+    fn check_for_duration(&self) -> Result<()> {
+        if self.actuation == Actuation::Ideal {
+            let cause =
+                "cannot be `ideal` with a `run.duration`, under which the plant never waits";
+            return self.refuse("actuation", cause);
+        }
+        if let Some(Source::Csv(_)) = self.reference.as_ref().map(|it| &it.source) {
+            let cause = "has a row for each step, so it goes with `steps` and no `run.duration`";
+            return Err(self.table.error_at(&["reference", "csv"], cause));
         }
         Ok(())
     }

@@ -35,7 +35,7 @@ use self::signals::{
     AssertionTable, ChangeTable, Command, Experiment, SimulateTable, StimulusTable,
 };
 use self::time::{Span, Time, Timebase};
-use control_loop::LoopTable;
+use control_loop::{LoopTable, MAX_RUN_CYCLES};
 
 pub use binding::{Binding, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
 pub use control_loop::{Actuation, Allowance, ControlLoop, Reference, Source};
@@ -122,6 +122,8 @@ struct FirmwareTable {
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct RunTable {
+    /// How long the run lasts. Plant time then counts from reset, and loops need no `steps`.
+    duration: Option<Time>,
     /// The time from reset within which the firmware must start the loops.
     start_limit: Option<Span>,
     /// A grid on which assertions see the signals.
@@ -174,6 +176,8 @@ pub struct Scenario {
     pub loops: Vec<ControlLoop>,
     /// The chip's pins on the plant's signals, if the platform has peripherals.
     pub wiring: Option<Wiring>,
+    /// The plant time at which the run ends. With one, plant time counts from reset.
+    pub duration: Option<Time>,
     pub start_limit: Cycle,
     pub disturbance: Disturbance,
     pub experiment: Arc<Experiment>,
@@ -196,8 +200,10 @@ impl Scenario {
         let disturbance = Disturbance::read(&document.take("disturbance"), &mut platform)?;
         let description = &platform.description;
 
-        if file.loops.is_empty() {
-            let cause = "a scenario needs a control loop, such as `[loop.main]`";
+        let duration = file.run.duration;
+        if file.loops.is_empty() && duration.is_none() {
+            let cause =
+                "a scenario needs a control loop, such as `[loop.main]`, or a `run.duration`";
             return Err(document.error_at(&["loop"], cause));
         }
         let mut tables = document.take("loop");
@@ -213,7 +219,8 @@ impl Scenario {
                 true => error,
                 false => error.with_help(format!("or was loop {} meant?", others.join(" or "))),
             };
-            loops.push(ControlLoop::new(name, keys, table, &platform).map_err(hint)?);
+            let control = ControlLoop::new(name, keys, table, &platform, duration.is_some());
+            loops.push(control.map_err(hint)?);
         }
         control_loop::check_together(&loops)?;
         if disturbance.delay > 0 && loops.iter().all(|it| it.binding.is_some()) {
@@ -227,6 +234,7 @@ impl Scenario {
             .start_limit
             .map(|span| span.at(description.clock.0))
         {
+            None if duration.is_some() => MAX_RUN_CYCLES,
             None => START_LIMIT,
             Some(Ok(duration)) => duration.whole_cycles(),
             Some(Err(cause)) => return Err(document.error_at(&["run", "start_limit"], cause)),
@@ -255,6 +263,7 @@ impl Scenario {
             platform,
             loops,
             wiring,
+            duration,
             start_limit,
             disturbance,
             experiment: Arc::new(Experiment::read(&whole, Command::Run)?),

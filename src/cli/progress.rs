@@ -15,20 +15,25 @@ const DELAY: Duration = Duration::from_secs(1);
 const UPDATE_CYCLES: Cycle = 1 << 22;
 const UPDATE_PAUSES: u32 = 512;
 
-/// Shows on standard error how many steps all loops together have done.
+/// Shows on standard error how many steps all loops together have done, or how much of the duration.
 pub(super) struct Progress {
     bar: ProgressBar,
     next_update: Cycle,
     pauses: u32,
+    shows_time: bool,
 }
 
 impl Progress {
     /// The bar makes way whenever the firmware writes to `console`.
     pub fn new(scenario: &Scenario, console: &mut Console) -> Self {
-        let steps = scenario.loops.iter().map(|control| control.steps).sum();
-        let style =
-            ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} steps, {eta} left");
-        let bar = ProgressBar::with_draw_target(Some(steps), ProgressDrawTarget::hidden())
+        let steps = scenario.loops.iter().map(|control| control.min_steps);
+        let (length, unit) = match scenario.duration {
+            Some(duration) => ((duration.seconds() * 1e3) as u64, "ms"),
+            None => (steps.sum(), "steps"),
+        };
+        let template = format!("{{wide_bar}} {{human_pos}}/{{human_len}} {unit}, {{eta}} left");
+        let style = ProgressStyle::with_template(&template);
+        let bar = ProgressBar::with_draw_target(Some(length), ProgressDrawTarget::hidden())
             .with_style(style.expect("the template is valid"))
             .with_finish(ProgressFinish::AndClear);
         let suspended = bar.clone();
@@ -37,6 +42,7 @@ impl Progress {
             bar,
             next_update: UPDATE_CYCLES,
             pauses: 0,
+            shows_time: scenario.duration.is_some(),
         }
     }
 }
@@ -52,7 +58,9 @@ impl Observer for Progress {
             self.bar.set_draw_target(ProgressDrawTarget::stderr());
         }
         let loops = status.loops();
-        self.bar
-            .set_position(loops.iter().map(|it| it.durations.count()).sum());
+        self.bar.set_position(match self.shows_time {
+            true => (machine.seconds_at(machine.now()) * 1e3) as u64,
+            false => loops.iter().map(|it| it.durations.count()).sum(),
+        });
     }
 }

@@ -7,6 +7,7 @@ mod rig;
 mod actuation;
 mod bad_input;
 mod bound;
+mod duration;
 mod interface;
 mod library;
 mod outputs;

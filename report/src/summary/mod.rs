@@ -90,7 +90,13 @@ pub fn headline(report: &Report) -> String {
     if !causes.is_empty() {
         return causes.join("; ");
     } else if report.loops.is_empty() {
-        return held.unwrap_or_else(|| "the plant ran to the end; there are no assertions".into());
+        let subject = if report.cores.is_empty() {
+            "plant"
+        } else {
+            "firmware"
+        };
+        return held
+            .unwrap_or_else(|| format!("the {subject} ran to the end; there are no assertions"));
     }
     let allowed = |(name, found)| Some(format!("loop {name} {}", lateness(found)?));
     let mut timing = (report.loops.iter().filter_map(allowed))

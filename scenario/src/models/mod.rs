@@ -2,6 +2,7 @@
 
 mod coupling;
 mod fmu;
+mod no_plant;
 
 use schemars::{JsonSchema, Schema, json_schema};
 use serde::de::DeserializeOwned;
@@ -19,6 +20,7 @@ use fmu::FmuTable;
 
 pub use coupling::CouplingTable;
 pub use fmu::{fmu_files, has_fmu};
+pub(crate) use no_plant::NoPlant;
 
 /// A plant at time zero.
 pub enum Built {

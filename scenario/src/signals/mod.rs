@@ -17,7 +17,7 @@ use serde::de::IgnoredAny;
 use vpil_base::error::Result;
 
 use crate::document::Document;
-use crate::models::{Built, LawTable, build_law, build_plant};
+use crate::models::{Built, LawTable, NoPlant, build_law, build_plant};
 use crate::recording::MAX_POINTS;
 use crate::time::Time;
 
@@ -62,7 +62,7 @@ struct Tables {
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SimulateTable {
-    /// The span. By default the longest loop's `steps` times its `period`.
+    /// The span. By default `run.duration`, or the longest loop's `steps` times its `period`.
     duration: Option<Time>,
     /// The time between rows. By default the shortest period.
     interval: Option<Time>,
@@ -77,6 +77,7 @@ pub struct SimulateTable {
 
 #[derive(Default, Deserialize)]
 struct RunTable {
+    duration: Option<Time>,
     interval: Option<Time>,
 }
 
@@ -107,7 +108,7 @@ pub struct Experiment {
     pub command: Command,
     pub document: Document,
     pub loops: Vec<Sampling>,
-    /// `simulate.duration`.
+    /// `simulate.duration`, or else `run.duration`.
     pub duration: Option<Time>,
     /// The `interval` of this command's table.
     pub interval: Option<Time>,
@@ -128,6 +129,7 @@ impl Experiment {
         for (key, time) in [
             (["simulate", "duration"], tables.simulate.duration),
             (["simulate", "interval"], tables.simulate.interval),
+            (["run", "duration"], tables.run.duration),
             (["run", "interval"], tables.run.interval),
         ] {
             if time.is_some_and(|time| time < NANOSECOND) {
@@ -160,7 +162,7 @@ impl Experiment {
             command,
             document: document.clone(),
             loops: loops.chain(wiring).collect::<Result<_>>()?,
-            duration: tables.simulate.duration,
+            duration: tables.simulate.duration.or(tables.run.duration),
             interval: match command {
                 Command::Run => tables.run.interval,
                 Command::Simulate => tables.simulate.interval,
@@ -240,10 +242,22 @@ impl Experiment {
     }
 
     pub fn build_plant(&self) -> Result<Built> {
+        let has_plant = ["plant", "plants", "coupling"].map(|key| self.document.contains(&[key]));
+        if !has_plant.contains(&true) && self.command == Command::Run && !self.needs_plant() {
+            return Ok(Built::Opaque(Box::new(NoPlant)));
+        }
         // When a run ends depends on its firmware.
         let stop_time = self.span().filter(|_| self.command == Command::Simulate);
         let [step, stop_time] = [self.default_step(), stop_time].map(|it| it.map(Time::seconds));
         build_plant(&self.document, step, stop_time)
+    }
+
+    /// Whether a loop, a wire or a change names something that only a plant can have.
+    fn needs_plant(&self) -> bool {
+        let is_stimulated = |name: &String| self.stimuli.iter().any(|it| it.signal == *name);
+        let is_of_plant = |it: &Signal| it.register.is_none() && !is_stimulated(&it.name);
+        let mut signals = (self.loops.iter()).flat_map(|it| it.sensors.iter().chain(&it.actuators));
+        signals.any(is_of_plant) || !self.changes.is_empty()
     }
 
     /// Whether a sensor or an assertion names `signal`.

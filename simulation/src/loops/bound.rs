@@ -35,6 +35,8 @@ pub(crate) struct Monitor {
     /// Whether a step has been released and its function not entered yet.
     awaited: bool,
     call: Option<Call>,
+    /// The first instruction after a reset.
+    reset_entry: u32,
 }
 
 /// An activation of the function.
@@ -65,7 +67,9 @@ impl Monitor {
             return Err(control.table.error_at(&["function"], cause));
         }
         variables::check(control, machine)?;
+        let reset_entry = machine.cpu(core).regs.pc();
         let points = [
+            Some(Tracepoint::Execute(reset_entry)),
             exception.map(Tracepoint::Raised),
             entry.map(Tracepoint::Execute),
         ];
@@ -81,6 +85,7 @@ impl Monitor {
             entry,
             awaited: false,
             call: None,
+            reset_entry,
         })
     }
 
@@ -95,7 +100,12 @@ impl Monitor {
             Tracepoint::JumpTo(_) => call.exit == seen.point && call.sp == seen.sp,
             point => call.exit == point,
         };
-        if seen.core != self.control.io_core {
+        let restarts = seen.point == Tracepoint::Execute(self.reset_entry);
+        if restarts && seen.core == self.control.io_core && self.entry != Some(self.reset_entry) {
+            (self.raises, self.awaited, self.call) = (0, false, None);
+            loops.rates[self.index].reset(seen.at);
+            Ok(())
+        } else if seen.core != self.control.io_core {
             Ok(())
         } else if let Some(exception) = self
             .exception

@@ -5,9 +5,9 @@
 //! The simulation releases a loop of the environment interface. Firmware releases a *bound* loop
 //! itself, with an interrupt or a call.
 //!
-//! Plant time begins at the *origin*, the cycle of the first release. The plant is never ahead of
-//! the machine, and advances only when an input changes or an output is wanted. So events must be
-//! handed to [`Loops`] in order of time.
+//! Plant time begins at the *origin*: the cycle of the first release, or reset in a run that has a
+//! duration. The plant is never ahead of the machine, and advances only when an input changes or an
+//! output is wanted. So events must be handed to [`Loops`] in order of time.
 
 mod bound;
 mod comparison;
@@ -28,7 +28,7 @@ use vpil_platform::Cycle;
 use vpil_platform::RegisterWrite;
 use vpil_results::{Report, Verdict};
 use vpil_scenario::recording::Recording;
-use vpil_scenario::time::{Ticks, Timebase};
+use vpil_scenario::time::{Ticks, Time, Timebase};
 use vpil_scenario::{Actuation, Scenario, Source};
 
 pub(crate) use self::bound::Monitor;
@@ -103,10 +103,28 @@ impl<'a> Loops<'a> {
             rates,
             comparisons,
             observers,
-            origin: None,
+            origin: scenario.duration.map(|_| 0),
             started: false,
             waits: 0,
             notes: Vec::new(),
+        })
+    }
+
+    /// Whether steps are being made. What comes before that is the firmware's start-up.
+    pub fn are_started(&self) -> bool {
+        self.started || self.rates.iter().any(Rate::has_been_released)
+    }
+
+    /// The first cycle that starts at or after a time of the scenario, once plant time has begun.
+    pub fn cycle_of(&self, time: Time) -> Option<Cycle> {
+        self.cycle_at(self.timebase.ticks_at(time.seconds()))
+    }
+
+    /// Whether a step that was released before cycle `end` is still running past its deadline.
+    pub fn has_late_step(&self, end: Cycle, now: Cycle) -> bool {
+        self.rates.iter().any(|rate| {
+            let release = rate.running().filter(|it| it.cycle < end);
+            release.is_some_and(|it| rate.last_cycle_on_time(it) < now)
         })
     }
 

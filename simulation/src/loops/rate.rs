@@ -42,6 +42,8 @@ pub(crate) struct Rate {
     pub retired: bool,
     /// The cycle at which its last step ended, or zero.
     pub idle_since: Cycle,
+    /// Whether it has not been released since the latest reset.
+    pub is_starting: bool,
     latest: Option<Release>,
     running: bool,
     timebase: Timebase,
@@ -72,6 +74,7 @@ impl Rate {
             next_time: 0,
             retired: false,
             idle_since: 0,
+            is_starting: true,
             latest: None,
             running: false,
             timebase,
@@ -227,7 +230,7 @@ impl Rate {
             cycle,
             before,
         });
-        self.running = true;
+        (self.running, self.is_starting) = (true, false);
         self.next_time += self.period;
         Ok(&self.latched)
     }
@@ -320,6 +323,13 @@ impl Rate {
         self.statistics
             .record(&step, self.timebase.seconds(elapsed), slack as i64);
         Some((step, self.statistics.skipped))
+    }
+
+    /// Drops the step under way, which a reset of the chip has cut off.
+    pub fn reset(&mut self, now: Cycle) {
+        (self.running, self.idle_since, self.is_starting) = (false, now, true);
+        self.unwritten.fill(false);
+        self.statistics.releases.pause();
     }
 
     /// Stops releasing a loop that has done its steps, along with any step under way.

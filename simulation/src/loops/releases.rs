@@ -9,8 +9,10 @@ const PERIOD_TOLERANCE: f64 = 0.01;
 
 #[derive(Clone, Default)]
 pub(crate) struct ReleaseTimes {
-    /// The times of the first and the last release, skipped or not, in seconds.
+    /// The times of the first and the latest release, skipped or not, in seconds. Pauses move the
+    /// first on, so that the difference is the sum of the intervals.
     span: Option<(f64, f64)>,
+    is_paused: bool,
     intervals: u64,
     /// The shortest and the longest interval.
     extremes: Option<(f64, f64)>,
@@ -20,13 +22,21 @@ pub(crate) struct ReleaseTimes {
 
 impl ReleaseTimes {
     pub fn record(&mut self, release: f64) {
-        if let Some((_, last)) = self.span {
+        let was_paused = std::mem::take(&mut self.is_paused);
+        if let Some((first, last)) = self.span.as_mut().filter(|_| was_paused) {
+            *first += release - *last;
+        } else if let Some((_, last)) = self.span {
             let interval = release - last;
             let (shortest, longest) = self.extremes.unwrap_or((interval, interval));
             self.extremes = Some((shortest.min(interval), longest.max(interval)));
             self.intervals += 1;
         }
         self.span.get_or_insert((release, release)).1 = release;
+    }
+
+    /// Leaves the time until the next release out of the intervals.
+    pub fn pause(&mut self) {
+        self.is_paused = true;
     }
 
     /// The mean seconds between releases, once there have been two.

@@ -44,15 +44,11 @@ impl PlantOnly {
         }
         let experiment = Experiment::read(&document, Command::Simulate)?;
         check_unused(&experiment)?;
-        let spans = experiment.loops.iter().filter_map(|it| {
-            let span = it.period?.0.saturating_mul(it.steps?.into());
-            Some(Time(span))
-        });
         let missing = |key, example| {
             let cause = format!("is missing; write `{key} = \"{example}\"` under `[simulate]`");
             document.error_at(&["simulate", key], cause)
         };
-        let duration = experiment.duration.or(spans.max());
+        let duration = experiment.span();
         let duration = duration.ok_or_else(|| missing("duration", "1 s"))?;
         let interval = experiment.default_step();
         let interval = interval.ok_or_else(|| missing("interval", "1 ms"))?;

@@ -22,8 +22,12 @@ impl Simulation<'_> {
         let rates = self.state.loops.rates.iter().enumerate();
         for (index, rate) in rates.filter(|(_, rate)| !rate.is_done() && !lacks_start(rate)) {
             let control = &*rate.control;
-            let (done, steps) = (rate.statistics.steps(), count(control.steps, "step"));
-            let mut note = format!("loop `{}` has done {done} of {steps}", control.name);
+            let done = rate.statistics.steps();
+            let steps = match control.min_steps {
+                steps if done < steps => format!("{done} of {}", count(steps, "step")),
+                _ => count(done, "step"),
+            };
+            let mut note = format!("loop `{}` has done {steps}", control.name);
             if !rate.unwritten().is_empty() {
                 note += &format!(
                     "; step {done} has not written {}",

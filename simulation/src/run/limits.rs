@@ -24,9 +24,10 @@ impl Simulation<'_> {
 
     /// The cycle by which the firmware must release or start a loop, if that is up to it.
     fn release_limit(&self, rate: &Rate) -> Option<Cycle> {
-        let limit = match rate.has_been_released() {
-            true => rate.step_limit(),
-            false => self.scenario.start_limit,
+        let limit = match rate.is_starting {
+            true => self.scenario.start_limit,
+            false if self.state.duration.is_some() => return None,
+            false => rate.step_limit(),
         };
         (self.state.loops.awaits_firmware(rate)).then_some(rate.idle_since + limit)
     }
@@ -36,6 +37,21 @@ impl Simulation<'_> {
         let machine = &self.emulator.machine;
         let spins = |core| machine.activity(core) == CoreActivity::Spinning;
         std::mem::take(&mut self.state.has_hit_point) && (0..machine.cores()).any(spins)
+    }
+
+    /// Fails if a loop has done too few steps in the run's duration.
+    pub(super) fn check_step_counts(&self) -> Result<()> {
+        let is_short = |rate: &&Rate| rate.statistics.steps() < rate.control.min_steps;
+        let Some(rate) = self.state.loops.rates.iter().find(is_short) else {
+            return Ok(());
+        };
+        let lack = match rate.statistics.steps() {
+            0 => "a step",
+            _ => "its `steps`",
+        };
+        let name = &rate.control.name;
+        let message = format!("`run.duration` has ended before loop `{name}` has done {lack}");
+        Err(self.add_awaited(self.emulator.stopped(FailureKind::Limit, message)))
     }
 
     /// Fails if the run cannot go on after `pause`.
@@ -61,7 +77,7 @@ impl Simulation<'_> {
             release.is_some_and(|release| now - release.cycle >= rate.step_limit())
         };
         let forgotten = |rate: &&Rate| {
-            rate.has_been_released() && self.release_limit(rate).is_some_and(|limit| limit <= now)
+            !rate.is_starting && self.release_limit(rate).is_some_and(|limit| limit <= now)
         };
         let rates = || self.state.loops.rates.iter();
         let (message, key) = match (rates().find(overdue), rates().find(forgotten)) {

@@ -40,8 +40,8 @@ pub use self::snapshot::Snapshot;
 use self::state::State;
 use crate::emulator::{Emulator, Pause};
 
-/// Observers see the machine this often before the first release, so that replaying the first step
-/// does not mean replaying all of a long start-up.
+/// Observers see the machine this often before the first release, and throughout a run that has a
+/// duration. Replaying a step then does not mean replaying all of a long start-up.
 const START_UP_INTERVAL: Cycle = 1 << 20;
 
 /// Firmware on its platform, in closed loop with a plant.
@@ -68,13 +68,13 @@ impl Simulation<'_> {
         self.emulator.machine.now()
     }
 
-    /// The plant time in seconds. It is zero until the firmware has started the loops.
+    /// The plant time in seconds. In a run with no duration, it is zero until the loops start.
     pub fn time(&self) -> f64 {
         let loops = &self.state.loops;
         loops.timebase().seconds(loops.present(self.cycles()))
     }
 
-    /// Whether every loop has done its steps, or something has stopped the run.
+    /// Whether the run has done its steps or its duration, or something has stopped it.
     pub fn has_ended(&self) -> bool {
         self.state.end.is_some()
     }
@@ -135,14 +135,14 @@ impl Simulation<'_> {
 
     /// Shows the simulation to its observers, and returns the cycle that the machine is to run to.
     fn plan(&mut self) -> Cycle {
-        let due = self.state.next_due();
+        let due = self.state.next_due(self.cycles());
         let mut limit = self.next_limit().min(self.max_cycles);
         let (machine, loops) = (&mut self.emulator.machine, &self.state.loops);
         machine.expect_host(due.is_some());
         for observer in loops.observers.borrow_mut().iter_mut() {
             observer.before_run(machine, loops);
         }
-        if !loops.have_begun() {
+        if !loops.are_started() || self.state.duration.is_some() {
             limit = limit.min(machine.now() + START_UP_INTERVAL);
         }
         due.map_or(limit, |due| due.min(limit))
@@ -154,20 +154,33 @@ impl Simulation<'_> {
             Ok(Pause::Seen(hit)) if hit.watcher == Watcher::Loops => Some(hit),
             _ => None,
         };
-        let was_starting = !self.state.loops.have_begun();
+        let was_starting = !self.state.loops.are_started();
         let handled = self.state.handle_events(hit, &mut self.emulator);
         handled.map_err(|error| self.locate(error))?;
-        if was_starting && self.state.loops.have_begun() {
+        if was_starting && self.state.loops.are_started() {
             self.emulator.end_startup();
         }
         let pause = pause?;
-        if self.state.is_complete() {
+        if self.state.is_complete(self.cycles()) {
+            self.end_duration()?;
             self.state.end = Some(Ok(()));
             return Ok(());
         }
         self.check(pause)?;
         let acted = self.state.act(&mut self.emulator.machine);
         acted.map_err(|error| self.locate(error))
+    }
+
+    /// Brings the plant to the end of a run that has a duration.
+    fn end_duration(&mut self) -> Result<()> {
+        let Some(end) = self.state.end_cycle() else {
+            return Ok(());
+        };
+        let loops = &mut self.state.loops;
+        let time = loops.time_at(end).max(loops.plant.time());
+        let sampled = loops.plant.sample(time).map(drop);
+        sampled.map_err(|error| self.locate(error))?;
+        self.check_step_counts()
     }
 
     /// Adds where the cores stand to a failure of the plant.

@@ -87,6 +87,7 @@ impl<'a> Simulation<'a> {
 
         let state = State {
             loops,
+            duration: scenario.duration,
             environment,
             accesses: Vec::new(),
             monitors,

@@ -14,6 +14,7 @@ use crate::wires::Wires;
 #[derive(Clone)]
 pub(super) struct State<'a> {
     pub loops: Loops<'a>,
+    pub duration: Option<Time>,
     /// The device of the environment interface, and its accesses that have yet to be handled.
     pub environment: DeviceId,
     pub accesses: Vec<Entry>,
@@ -31,17 +32,27 @@ pub(super) struct State<'a> {
 }
 
 impl State<'_> {
-    /// Whether the run has done all that the scenario asks for.
-    pub fn is_complete(&self) -> bool {
-        self.loops.are_done()
+    /// Whether the run has done all that the scenario asks for by cycle `now`. A step that is
+    /// already late at the end of the duration runs to its end, so that its miss counts.
+    pub fn is_complete(&self, now: Cycle) -> bool {
+        match self.end_cycle() {
+            Some(end) => now >= end && !self.loops.has_late_step(end, now),
+            None => self.loops.are_done(),
+        }
+    }
+
+    /// The cycle at which the run's duration ends, if the clock stays as it is.
+    pub fn end_cycle(&self) -> Option<Cycle> {
+        self.loops.cycle_of(self.duration?)
     }
 
     /// The next cycle at which [`act`](Self::act) has something to do. While there is one, firmware
     /// that only waits is not deadlocked.
-    pub fn next_due(&self) -> Option<Cycle> {
+    pub fn next_due(&self, now: Cycle) -> Option<Cycle> {
         let poll = self.wires.as_ref().and_then(|it| it.next_poll(&self.loops));
         let release = self.loops.next_release().map(|(_, cycle)| cycle);
-        [poll, release].into_iter().flatten().min()
+        let end = self.end_cycle().filter(|&end| end > now);
+        [poll, release, end].into_iter().flatten().min()
     }
 
     /// Does what is due at the machine's present cycle, once every earlier event has been handled.

@@ -14,7 +14,7 @@ fn include_flag() -> String {
 }
 
 /// The usual platform and plant with these `loops`, and firmware built from `source`.
-fn rig_from(core: Core, (name, source): (&str, &str), flags: &[&str], loops: &str) -> Rig {
+pub fn rig_from(core: Core, (name, source): (&str, &str), flags: &[&str], loops: &str) -> Rig {
     let folder = Folder::new();
     let include = include_flag();
     let image = folder.bare(core, name, source, &[&[&*include], flags].concat());
