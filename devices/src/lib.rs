@@ -11,6 +11,7 @@
 //! This crate is a part of `vpil` and has no stable interface of its own.
 
 mod arm;
+pub mod can;
 mod generic;
 mod interrupt;
 mod parts;

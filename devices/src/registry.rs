@@ -40,6 +40,7 @@ fn built_in() -> Vec<Kind> {
         Kind::of::<OnBus<stm32::dma::Dma>>(),
         // STM32: serial ports and CAN.
         Kind::of::<OnBus<stm32::usart::Usart>>(),
+        Kind::of::<OnBus<stm32::can::Can>>(),
         // STM32: SPI and I2C.
         Kind::of::<OnBus<stm32::spi::Spi>>(),
         // STM32: the others.

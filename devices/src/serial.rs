@@ -1,6 +1,13 @@
-//! What the host needs from a UART of any kind.
+//! What the host needs from a port of any kind.
+//!
+//! A UART is [`Serial`]: it carries a console, whose bytes wait until the firmware has room for
+//! them. A [`MessagePort`] carries a scenario's messages, which wait for nothing but the line.
+
+mod messages;
 
 use vpil_platform::{Context, Description, Device, DeviceId, Machine};
+
+pub use self::messages::{Endpoint, FarEnd, Message, MessagePort, Reply, Sort};
 
 use crate::stm32::OnBus;
 use crate::stm32::usart::Usart;
@@ -13,6 +20,11 @@ const OUTPUT_BATCH: usize = 256;
 pub trait Serial {
     /// The bytes sent since the last call.
     fn take_output(&mut self) -> Vec<u8>;
+
+    /// The bytes that the firmware has written and the line has yet to carry, for a run's end.
+    fn unsent(&self) -> Vec<u8> {
+        Vec::new()
+    }
 
     /// Whether a byte could arrive now without one being lost. The device wakes the host when
     /// this becomes true.
@@ -53,6 +65,12 @@ impl SerialPort {
             let id = DeviceId(index);
             Some((name.as_str(), Self { id, access }))
         })
+    }
+
+    /// Whether the device wakes the host before its first use, so that it needs no look until then.
+    pub fn announces_itself(self, description: &Description) -> bool {
+        let device = description.device.values().nth(self.id.0);
+        device.is_some_and(|device| device.kind == OnBus::<Usart>::KIND)
     }
 
     /// Acts on this UART of `machine`.

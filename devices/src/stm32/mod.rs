@@ -14,6 +14,7 @@ pub(crate) mod gpio;
 pub(crate) mod timer;
 
 // Serial ports and CAN.
+pub(crate) mod can;
 pub(crate) mod usart;
 
 // SPI and I2C.

@@ -14,6 +14,8 @@ mod timer_inputs;
 mod timer_outputs;
 
 // Serial ports and CAN.
+mod can;
+mod far_end;
 mod usart;
 
 // SPI, I2C and the parts on a board.

@@ -182,6 +182,9 @@ impl Emulator {
                 self.suspended = Some(end);
                 return Ok(None);
             }
+            if let Stop::Device(device) = stop {
+                self.uarts.activate(device);
+            }
             self.uarts.drain(&mut self.machine, &mut self.console)?;
             let is_due = self.machine.now().is_multiple_of(rtt::PERIOD) || stop == Stop::Deadlock;
             let has_made_room = is_due && self.drain_rtt()?;
@@ -270,6 +273,11 @@ impl Emulator {
         }
     }
 
+    /// Takes a serial port off the console, since the scenario talks to it.
+    pub fn reserve_port(&mut self, name: &str) {
+        self.uarts.reserve(name);
+    }
+
     /// Tells the user something now, and in the result.
     pub fn warn(&mut self, note: String) -> Result<()> {
         self.console.note(&note)?;
@@ -284,7 +292,7 @@ impl Emulator {
 
     /// Sends what the firmware has written and the console has not yet shown.
     pub fn finish(&mut self) -> Result<()> {
-        self.uarts.drain(&mut self.machine, &mut self.console)?;
+        self.uarts.finish(&mut self.machine, &mut self.console)?;
         self.drain_rtt().map(drop)
     }
 
