@@ -21,11 +21,15 @@ pub(crate) mod usart;
 pub(crate) mod spi;
 
 // The others.
+pub(crate) mod backup_sram;
 pub(crate) mod crc;
+pub(crate) mod dac;
 pub(crate) mod exti;
 pub(crate) mod iwdg;
 pub(crate) mod rng;
+pub(crate) mod rtc;
 pub(crate) mod syscfg;
+pub(crate) mod unplugged;
 pub(crate) mod wwdg;
 
 use vpil_platform::DeviceError;

@@ -21,3 +21,9 @@ mod usart;
 // SPI, I2C and the parts on a board.
 
 // The others.
+mod crc_rng;
+mod dac;
+mod exti;
+mod rtc;
+mod unplugged;
+mod watchdogs;

@@ -17,12 +17,12 @@ use toml::{Table, Value};
 
 pub struct Rules(Table);
 
-/// Lays `top` over `bottom`, table by table. `false` in place of a table removes it.
+/// Lays `top` over `bottom`, table by table. `false` in place of a table or a text removes it.
 pub fn merge(bottom: &mut Table, top: Table) {
     for (key, value) in top {
         match (bottom.get_mut(&key), value) {
             (Some(Value::Table(below)), Value::Table(above)) => merge(below, above),
-            (Some(Value::Table(_)), Value::Boolean(false)) => _ = bottom.remove(&key),
+            (Some(Value::Table(_) | Value::String(_)), Value::Boolean(false)) => _ = bottom.remove(&key),
             (_, value) => _ = bottom.insert(key, value),
         }
     }
