@@ -9,7 +9,7 @@ use super::dwarf::{DebugInfo, Reader, text};
 type Entry = DebuggingInformationEntry<Reader>;
 
 /// The longest chain of references that is followed. Damaged records may form a circle.
-pub(super) const MOST_HOPS: usize = 32;
+pub(super) const MAX_HOPS: usize = 32;
 
 /// A record: its unit, and its place there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -30,7 +30,7 @@ pub(super) struct Catalogue<'a> {
 
 /// Where a variable's value is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Home {
+pub(super) enum Storage {
     At(u32),
     /// The linker removed it.
     Discarded,
@@ -126,7 +126,7 @@ impl<'a> Catalogue<'a> {
             (self.follow(die, gimli::DW_AT_abstract_origin))
                 .or_else(|| self.follow(die, gimli::DW_AT_specification))
         };
-        std::iter::successors(Some(die), origin).take(MOST_HOPS)
+        std::iter::successors(Some(die), origin).take(MAX_HOPS)
     }
 
     pub fn type_of(&self, die: Die) -> Option<Die> {
@@ -143,7 +143,7 @@ impl<'a> Catalogue<'a> {
     /// The scopes in which `die` is declared, innermost first.
     fn surroundings(&self, die: Die) -> impl Iterator<Item = Die> {
         let scope = |&die: &Die| self.scopes.get(&self.lineage(die).last()?).copied();
-        std::iter::successors(scope(&die), scope).take(MOST_HOPS)
+        std::iter::successors(scope(&die), scope).take(MAX_HOPS)
     }
 
     /// Such as `motor::Pid::gain`, or `step::count` for a variable in a function.
@@ -188,14 +188,14 @@ impl<'a> Catalogue<'a> {
         (!self.info.is_discarded(start)).then_some(start as u32)
     }
 
-    pub fn home(&self, die: Die) -> Home {
+    pub fn home(&self, die: Die) -> Storage {
         let location = (self.entry(die)).and_then(|it| it.attr_value(gimli::DW_AT_location));
         match location.map(|location| self.evaluate(die, location, None)) {
-            None => Home::Nowhere,
-            Some(None) => Home::Scattered,
+            None => Storage::Nowhere,
+            Some(None) => Storage::Scattered,
             // GNU ld moves what it discards to 0, where the vector table is; others to the top.
-            Some(Some(0 | 0xFFFF_FFFE..)) => Home::Discarded,
-            Some(Some(address)) => Home::At(address as u32),
+            Some(Some(0 | 0xFFFF_FFFE..)) => Storage::Discarded,
+            Some(Some(address)) => Storage::At(address as u32),
         }
     }
 

@@ -7,10 +7,12 @@
 use std::sync::{Arc, OnceLock};
 
 use gimli::{AttributeValue, LittleEndian, Reader as _, UnitRef};
-use object::{Object, ObjectSection};
+use object::{CompressionFormat, Object, ObjectSection};
 
-use super::elf::ElfFile;
 use super::lines::Units;
+
+/// `object` finds the debug sections, because it can also unpack compressed ones.
+type ObjectFile<'a> = object::read::elf::ElfFile32<'a, object::LittleEndian>;
 
 pub(super) type Reader = gimli::EndianArcSlice<LittleEndian>;
 type Unit<'a> = UnitRef<'a, Reader>;
@@ -25,7 +27,7 @@ pub(super) struct DebugInfo {
 impl DebugInfo {
     /// Empty if `bytes` is no ELF file or has no debug sections.
     pub fn load(bytes: &[u8], has_code_at_zero: bool) -> Self {
-        let file = ElfFile::parse(bytes).ok();
+        let file = ObjectFile::parse(bytes).ok();
         let contents = |name: &str| {
             let packed = file
                 .as_ref()?
@@ -56,6 +58,16 @@ impl DebugInfo {
     pub fn units(&self) -> &Units {
         self.units.get_or_init(|| Units::new(&self.dwarf))
     }
+}
+
+/// The size of all compressed sections once they are unpacked.
+pub(super) fn unpacked_size(bytes: &[u8]) -> u64 {
+    let Ok(file) = ObjectFile::parse(bytes) else {
+        return 0;
+    };
+    let ranges = (file.sections()).filter_map(|section| section.compressed_file_range().ok());
+    let packed = ranges.filter(|range| range.format != CompressionFormat::None);
+    packed.fold(0, |sum, range| sum.saturating_add(range.uncompressed_size))
 }
 
 pub(super) fn text(unit: Unit, value: AttributeValue<Reader>) -> Option<String> {

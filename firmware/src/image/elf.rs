@@ -1,71 +1,145 @@
-//! Reading a 32-bit little-endian Arm executable.
+//! Reads a 32-bit little-endian Arm executable: goblin parses its segments, sections and symbols.
+//!
+//! The tables are parsed one by one, because `Elf::parse` would also read relocations and dynamic
+//! sections, and refuse a file for damage in parts that we never use.
 
-use object::elf::{self, FileHeader32, ProgramHeader32};
-use object::read::elf::{ElfFile32, FileHeader, ProgramHeader, SectionHeader};
-use object::{CompressionFormat, LittleEndian as LE, Object, ObjectSection};
+use std::ops::Range;
+
+use goblin::container::{Container, Ctx, Endian};
+use goblin::elf::program_header::PT_LOAD;
+use goblin::elf::section_header::{SHN_XINDEX, SHT_NOBITS, SHT_STRTAB, SHT_SYMTAB};
+use goblin::elf::{Elf, Header, ProgramHeader, SectionHeader, Sym, Symtab};
 
 use super::symbols::Symbols;
-use super::{Piece, Program};
+use super::{Piece, Program, dwarf};
 
-pub(super) type ElfFile<'a> = ElfFile32<'a, LE>;
+const ELF32_LE: Ctx = Ctx {
+    container: Container::Little,
+    le: Endian::Little,
+};
 
 /// The most segments, and the most loaded sections, in one image.
-const MOST_PIECES: usize = 4096;
+const MAX_PIECES: usize = 4096;
 
 /// The most bytes that compressed sections unpack to, all together.
-const MOST_UNPACKED: u64 = 512 << 20;
+const MAX_UNPACKED: u64 = 512 << 20;
+
+/// An ELF file whose headers have been read.
+pub(super) struct ElfFile<'a> {
+    bytes: &'a [u8],
+    header: Header,
+    segments: Vec<ProgramHeader>,
+    pub sections: Vec<SectionHeader>,
+}
+
+impl<'a> ElfFile<'a> {
+    fn parse(bytes: &'a [u8]) -> Result<Self, String> {
+        let header = Elf::parse_header(bytes).map_err(damaged)?;
+        let (segments_at, sections_at) = (header.e_phoff as usize, header.e_shoff as usize);
+        let segment_count = if segments_at == 0 { 0 } else { header.e_phnum };
+        if segment_count != 0 && usize::from(header.e_phentsize) != ProgramHeader::size(ELF32_LE)
+            || sections_at != 0 && usize::from(header.e_shentsize) != SectionHeader::size(ELF32_LE)
+        {
+            return Err(damaged("its headers have the wrong size"));
+        }
+        let segments = ProgramHeader::parse(bytes, segments_at, segment_count.into(), ELF32_LE);
+        let sections = SectionHeader::parse(bytes, sections_at, header.e_shnum.into(), ELF32_LE);
+        Ok(Self {
+            bytes,
+            header,
+            segments: segments.map_err(|_| damaged("its table of segments is incomplete"))?,
+            sections: sections.map_err(|_| damaged("its table of sections is incomplete"))?,
+        })
+    }
+
+    /// The contents of the string table that is section `index`.
+    fn strings(&self, index: usize) -> Result<&'a [u8], String> {
+        let table = self
+            .sections
+            .get(index)
+            .filter(|it| it.sh_type == SHT_STRTAB);
+        let contents = table.and_then(|table| self.bytes.get(table.file_range()?));
+        contents.ok_or_else(|| damaged(format_args!("section {index} is not a whole string table")))
+    }
+
+    /// The symbols, and the string table that has their names.
+    pub fn symbol_table(&self) -> Result<(Symtab<'a>, &'a [u8]), String> {
+        let Some(table) = self.sections.iter().find(|it| it.sh_type == SHT_SYMTAB) else {
+            return Ok(Default::default());
+        };
+        let count = table.sh_size as usize / Sym::size(ELF32_LE.container);
+        let symbols = Symtab::parse(self.bytes, table.sh_offset as usize, count, ELF32_LE)
+            .map_err(|_| damaged("its symbol table is incomplete"))?;
+        Ok((symbols, self.strings(table.sh_link as usize)?))
+    }
+
+    /// The sections with contents for the target. Their load addresses are not known yet.
+    fn loaded_sections(&self) -> Result<Vec<Piece>, String> {
+        let names = match (self.sections.first(), u32::from(self.header.e_shstrndx)) {
+            (None, _) => &[],
+            (Some(first), SHN_XINDEX) => self.strings(first.sh_link as usize)?,
+            (_, index) => self.strings(index as usize)?,
+        };
+        let is_loaded =
+            |it: &&SectionHeader| it.is_alloc() && it.sh_type != SHT_NOBITS && it.sh_size != 0;
+        let piece = |section: &SectionHeader| {
+            let name = string_at(names, section.sh_name).and_then(|it| str::from_utf8(it).ok());
+            Some(Piece {
+                name: format!("section {:.80}", name.unwrap_or("with no name")),
+                address: 0,
+                bytes: section.file_range()?,
+            })
+        };
+        let loaded = self.sections.iter().filter(is_loaded).filter_map(piece);
+        Ok(loaded.take(MAX_PIECES + 1).collect())
+    }
+}
+
+/// The bytes of a string table's entry. goblin's `Strtab` would refuse a whole table for one name
+/// that is not UTF-8.
+pub(super) fn string_at(table: &[u8], offset: usize) -> Option<&[u8]> {
+    let entry = std::ffi::CStr::from_bytes_until_nul(table.get(offset..)?);
+    Some(entry.ok()?.to_bytes())
+}
 
 /// The program in `bytes`, or why there is none.
 pub(super) fn parse(bytes: &[u8]) -> Result<Program, String> {
     check_target(bytes)?;
-    let file = ElfFile::parse(bytes).map_err(damaged)?;
-    let is_loaded = |segment: &&ProgramHeader32<LE>| segment.p_type(LE) == elf::PT_LOAD;
-    let segments: Vec<_> = file
-        .elf_program_headers()
-        .iter()
-        .filter(is_loaded)
-        .collect();
-    let sections = loaded_sections(&file);
-    let too_many = || format!("has more than {MOST_PIECES} segments or sections to load");
-    if segments.len().max(sections.len()) > MOST_PIECES {
+    let file = ElfFile::parse(bytes)?;
+    let is_loaded = |segment: &&ProgramHeader| segment.p_type == PT_LOAD;
+    let segments: Vec<_> = file.segments.iter().filter(is_loaded).collect();
+    let sections = file.loaded_sections()?;
+    let too_many = || format!("has more than {MAX_PIECES} segments or sections to load");
+    if segments.len().max(sections.len()) > MAX_PIECES {
         return Err(too_many());
     }
-    if unpacked_size(&file) > MOST_UNPACKED {
+    if dwarf::unpacked_size(bytes) > MAX_UNPACKED {
         return Err(format!(
             "has compressed sections that unpack to more than {} MiB",
-            MOST_UNPACKED >> 20
+            MAX_UNPACKED >> 20
         ));
     }
     let mut pieces = Vec::new();
     for (index, segment) in segments.iter().enumerate() {
-        if segment.p_filesz(LE) != 0 && segment.data(LE, bytes).is_err() {
+        if segment.p_filesz != 0 && bytes.get(segment.file_range()).is_none() {
             return Err(damaged(format_args!(
                 "segment {index} ends past the end of the file"
             )));
         }
-        pieces.extend(pieces_of(index, segment, &sections, file.elf_header()));
-        if pieces.len() > MOST_PIECES {
+        pieces.extend(pieces_of(index, segment, &sections, &file.header));
+        if pieces.len() > MAX_PIECES {
             return Err(too_many());
         }
     }
     if pieces.is_empty() {
         return Err("has no code or data to load".to_owned());
     }
-    let extent = |segment: &&ProgramHeader32<LE>| {
-        let start = u64::from(segment.p_vaddr(LE));
-        start..start + u64::from(segment.p_memsz(LE))
-    };
+    let extent = |it: &&ProgramHeader| it.p_vaddr..it.p_vaddr + it.p_memsz;
     Ok(Program {
         pieces,
         footprint: segments.iter().map(extent).collect(),
         symbols: Symbols::read(&file)?,
     })
-}
-
-fn unpacked_size(file: &ElfFile) -> u64 {
-    let ranges = (file.sections()).filter_map(|section| section.compressed_file_range().ok());
-    let packed = ranges.filter(|range| range.format != CompressionFormat::None);
-    packed.fold(0, |sum, range| sum.saturating_add(range.uncompressed_size))
 }
 
 fn damaged(detail: impl std::fmt::Display) -> String {
@@ -105,42 +179,24 @@ fn check_target(bytes: &[u8]) -> Result<(), String> {
     }
 }
 
-/// The sections with contents for the target. Their load addresses are not known yet.
-fn loaded_sections(file: &ElfFile) -> Vec<Piece> {
-    let sections = file.sections().filter_map(|section| {
-        let (offset, size) = section.file_range()?;
-        let is_loaded = section
-            .elf_section_header()
-            .sh_flags(LE)
-            .contains(elf::SHF_ALLOC);
-        (is_loaded && size != 0).then(|| Piece {
-            name: format!("section {:.80}", section.name().unwrap_or("with no name")),
-            address: 0,
-            bytes: offset as usize..(offset + size) as usize,
-        })
-    });
-    sections.collect()
-}
-
 /// What a segment loads, at physical addresses.
 ///
 /// Linkers pad segments to a page, and put the file's own headers in the first. Like a flash
 /// programmer we load only the sections, so that neither lands on other code or outside memory.
 fn pieces_of(
     index: usize,
-    segment: &ProgramHeader32<LE>,
+    segment: &ProgramHeader,
     sections: &[Piece],
-    header: &FileHeader32<LE>,
+    header: &Header,
 ) -> Vec<Piece> {
-    let start = segment.p_offset(LE) as usize;
-    let end = start + segment.p_filesz(LE) as usize;
+    let Range { start, end } = segment.file_range();
     let inside = |section: &&Piece| start <= section.bytes.start && section.bytes.end <= end;
     let mut pieces: Vec<_> = sections.iter().filter(inside).cloned().collect();
     if pieces.is_empty() && (start != 0 || sections.is_empty()) {
-        let table_size = usize::from(header.e_phnum(LE)) * size_of::<ProgramHeader32<LE>>();
-        let headers = match header.e_phoff(LE) as usize {
-            offset if offset == size_of_val(header) => offset + table_size,
-            _ => size_of_val(header),
+        let table_size = usize::from(header.e_phnum) * ProgramHeader::size(ELF32_LE);
+        let headers = match header.e_phoff as usize {
+            offset if offset == Header::size(ELF32_LE) => offset + table_size,
+            _ => Header::size(ELF32_LE),
         };
         pieces.push(Piece {
             name: format!("segment {index}"),
@@ -150,7 +206,7 @@ fn pieces_of(
     }
     pieces.retain(|piece| !piece.bytes.is_empty());
     for piece in &mut pieces {
-        piece.address = u64::from(segment.p_paddr(LE)) + (piece.bytes.start - start) as u64;
+        piece.address = segment.p_paddr + (piece.bytes.start - start) as u64;
     }
     pieces
 }

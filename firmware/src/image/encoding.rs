@@ -14,7 +14,7 @@ const F16_FRACTION_BITS: i32 = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encoding {
-    /// With 1 to 64 bits, like the next two.
+    /// An integer of 1 to 64 bits, like the next two.
     Signed(u8),
     Unsigned(u8),
     Bool(u8),
@@ -24,7 +24,7 @@ pub enum Encoding {
 }
 
 impl Encoding {
-    /// Those that a scenario can state.
+    /// The encodings that a scenario can state.
     const NAMED: [Self; 12] = [
         Self::F32,
         Self::F64,

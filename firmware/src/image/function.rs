@@ -1,4 +1,4 @@
-//! From a function's name to its code, or to the reason that it has none.
+//! Resolves a function's name to its code, or to the reason that it has none.
 
 use std::ops::Range;
 
@@ -18,7 +18,7 @@ const KEEP_IT: &str = "mark it `__attribute__((noinline))` or `#[inline(never)]`
 #[derive(Clone, Debug)]
 pub struct Function {
     pub name: String,
-    /// From its first instruction. Empty if its length is unknown.
+    /// The addresses from its first instruction on. The range is empty if its length is unknown.
     pub code: Range<u32>,
     /// Which functions hold copies of it that will not be seen, as a sentence.
     pub inlining: Option<String>,

@@ -14,7 +14,7 @@ pub struct Layout<'a> {
     description: &'a Description,
     images: &'a [Image],
     windows: Vec<Window<'a>>,
-    /// In order of `storage`.
+    /// The parts, in the order of `storage`.
     parts: Vec<Part<'a>>,
 }
 

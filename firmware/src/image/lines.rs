@@ -18,7 +18,7 @@ use super::symbols::demangle;
 type Entry = DebuggingInformationEntry<Reader>;
 
 /// How many references lead from a function's code to its declaration, at most.
-const MOST_HOPS: u32 = 8;
+const MAX_HOPS: u32 = 8;
 
 pub(super) struct Units {
     units: Vec<Unit>,
@@ -318,7 +318,7 @@ impl DebugInfo {
 
     fn scope_name(&self, unit: usize, scope: usize) -> Option<&str> {
         let scope = &self.index(unit).scopes[scope];
-        let find = || self.name_of(self.records(unit), scope.offset, MOST_HOPS);
+        let find = || self.name_of(self.records(unit), scope.offset, MAX_HOPS);
         scope.name.get_or_init(find).as_deref()
     }
 

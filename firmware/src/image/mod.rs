@@ -44,7 +44,7 @@ pub struct Image(Arc<Contents>);
 struct Contents {
     path: PathBuf,
     bytes: Vec<u8>,
-    /// `None` for a raw binary.
+    /// What the file says about its bytes, or `None` for a raw binary.
     program: Option<Program>,
     owner: Option<Owner>,
     debug_info: OnceLock<DebugInfo>,
@@ -94,7 +94,7 @@ impl Image {
         let is_raw = path
             .extension()
             .is_some_and(|end| end.eq_ignore_ascii_case("bin"));
-        let program = if bytes.starts_with(&object::elf::ELFMAG) {
+        let program = if bytes.starts_with(goblin::elf::header::ELFMAG) {
             Some(elf::parse(&bytes).map_err(|cause| Error::in_file(path, cause))?)
         } else if is_raw && !bytes.is_empty() {
             None
@@ -191,7 +191,7 @@ impl Image {
         Some((symbols::demangle(&found.name), offset))
     }
 
-    /// The same as one name, with the offset unless that is zero.
+    /// The variable that holds `address` as one name, with the offset unless that is zero.
     pub fn variable_name(&self, address: u32) -> Option<String> {
         Some(match self.variable_at(address)? {
             (name, 0) => name,

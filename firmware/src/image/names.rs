@@ -7,7 +7,7 @@ use super::catalogue::Catalogue;
 use super::symbols::Symbol;
 
 /// The most names that a message offers.
-const MOST_OFFERS: usize = 3;
+const MAX_OFFERS: usize = 3;
 
 /// Looks up an image's functions and variables. Making one reads all of its debug information.
 pub struct Names<'a> {
@@ -49,7 +49,7 @@ impl<'a> Names<'a> {
         known.sort();
         known.dedup();
         let mut offers = Vec::new();
-        while offers.len() < MOST_OFFERS {
+        while offers.len() < MAX_OFFERS {
             let last_parts = known.iter().map(|full| last_part(full));
             let by_last_part = nearest(last_part(name), last_parts)
                 .and_then(|part| known.iter().find(|full| last_part(full) == part));

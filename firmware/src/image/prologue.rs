@@ -5,7 +5,7 @@ use vpil_isa::{Registers, is_wide};
 use super::Stack;
 
 /// The most instructions in a prologue.
-const LONGEST: usize = 16;
+const MAX_INSTRUCTIONS: usize = 16;
 
 /// The bytes by which an instruction lowers SP, and the registers that it then stores from SP up.
 fn stack_effect(first: u16, second: u16) -> (u32, Vec<u16>) {
@@ -39,7 +39,7 @@ fn halfword(stack: &Stack, address: u32) -> Option<u16> {
 pub(super) fn undo(start: u32, pc: u32, registers: &[u32; 16], stack: &Stack) -> Option<[u32; 16]> {
     let mut effects = Vec::new();
     let mut address = start;
-    while address < pc && effects.len() < LONGEST {
+    while address < pc && effects.len() < MAX_INSTRUCTIONS {
         let first = halfword(stack, address)?;
         // BX, or POP with PC: what comes after this return belongs to another path.
         if first & 0xFF87 == 0x4700 || first >> 8 == 0xBD {

@@ -1,4 +1,8 @@
-//! Images as lines of text: Intel HEX and Motorola S-records.
+//! Reads images that are lines of text: Intel HEX and Motorola S-records.
+//!
+//! The crates `ihex` and `srec` only parse single records. Most of the work here is what they leave
+//! out: addresses, overlaps, truncated files, editors' encodings, and errors that name the line.
+//! One reader does that for both formats.
 
 use std::path::Path;
 
@@ -14,9 +18,9 @@ const END_OF_TEXT: char = '\x1A';
 /// The largest file, in MiB.
 const SIZE_LIMIT: usize = 128;
 /// The most stretches of adjacent data.
-const MOST_PIECES: usize = 1 << 18;
+const MAX_PIECES: usize = 1 << 18;
 /// Longer than any record, whose length field is one byte.
-const LONGEST_LINE: usize = 1024;
+const MAX_LINE_BYTES: usize = 1024;
 
 const ENDINGS: [&str; 10] = [
     "hex", "ihex", "ihx", "srec", "s19", "s28", "s37", "mot", "sx", "mcs",
@@ -42,7 +46,7 @@ pub(super) fn parse(path: &Path, file: &[u8]) -> Result<(Vec<u8>, Program)> {
         return Err(Error::in_file(path, cause));
     }
     let text = decode(path, file)?;
-    let mut reader = Reader::default();
+    let mut reader = RecordReader::default();
     for (index, line) in text.lines().enumerate() {
         reader.line = index + 1;
         let record = line.trim_matches(|c: char| c.is_whitespace() || c == END_OF_TEXT);
@@ -64,7 +68,7 @@ pub(super) fn parse(path: &Path, file: &[u8]) -> Result<(Vec<u8>, Program)> {
 }
 
 #[derive(Default)]
-struct Reader {
+struct RecordReader {
     line: usize,
     bytes: Vec<u8>,
     pieces: Vec<Piece>,
@@ -78,15 +82,15 @@ struct Reader {
     has_ended: bool,
 }
 
-impl Reader {
+impl RecordReader {
     fn take(&mut self, record: &str) -> Result<(), String> {
         match record.as_bytes() {
             [] | [b';' | b'#', ..] | [b'/', b'/', ..] => Ok(()),
-            _ if record.len() > LONGEST_LINE => {
+            _ if record.len() > MAX_LINE_BYTES => {
                 Err("this line is too long for a record".to_owned())
             }
-            _ if self.pieces.len() > MOST_PIECES => Err(format!(
-                "the data lies in more than {MOST_PIECES} separate stretches"
+            _ if self.pieces.len() > MAX_PIECES => Err(format!(
+                "the data lies in more than {MAX_PIECES} separate stretches"
             )),
             [b':' | b'S' | b's', ..] if self.has_ended => Err(
                 "a record follows the one that ends the file; give joined files as separate images"

@@ -27,7 +27,8 @@ impl<T> Spans<T> {
         Self(ranges.into_iter().map(span).collect())
     }
 
-    /// The latest start first; among equal starts, the one that was given last.
+    /// The ranges that hold `address`: the latest start first, and among equal starts the one that
+    /// was given last.
     pub fn holding(&self, address: u64) -> impl Iterator<Item = &T> {
         let begun = self.0.partition_point(|span| span.range.start <= address);
         (self.0[..begun].iter().rev())

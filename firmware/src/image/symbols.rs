@@ -2,15 +2,15 @@
 
 use std::sync::OnceLock;
 
-use object::read::elf::SectionHeader;
-use object::{LittleEndian, Object, ObjectSection, ObjectSymbol, SectionKind, SymbolKind, elf};
+use goblin::elf::section_header::{SHN_LORESERVE, SHN_UNDEF};
+use goblin::elf::sym::{STB_LOCAL, STB_WEAK, STT_FILE, STT_OBJECT, STT_SECTION};
 use vpil_base::words::nearest;
 
-use super::elf::ElfFile;
+use super::elf::{ElfFile, string_at};
 use super::spans::Spans;
 
 /// The most bytes in all names. Symbols can share a name, so the file's size is no bound.
-const MOST_NAME_BYTES: usize = 128 << 20;
+const MAX_NAME_BYTES: usize = 128 << 20;
 
 #[derive(Default)]
 pub(super) struct Symbols {
@@ -35,52 +35,45 @@ pub(super) struct Symbol {
 
 impl Symbols {
     pub fn read(file: &ElfFile) -> Result<Self, String> {
-        let mut lengths = file
-            .symbols()
-            .map(|it| it.name_bytes().map_or(0, <[u8]>::len));
+        let (table, names) = file.symbol_table()?;
+        let mut lengths =
+            (table.iter()).map(|it| string_at(names, it.st_name).map_or(0, <[u8]>::len));
         if lengths
-            .try_fold(MOST_NAME_BYTES, usize::checked_sub)
+            .try_fold(MAX_NAME_BYTES, usize::checked_sub)
             .is_none()
         {
-            let limit = MOST_NAME_BYTES >> 20;
+            let limit = MAX_NAME_BYTES >> 20;
             return Err(format!("has more than {limit} MiB of symbols' names"));
         }
-        let symbols = file.symbols().filter_map(|symbol| {
+        let symbols = table.iter().filter_map(|symbol| {
             // Names such as $t and $d only mark where code and data begin.
-            let name = symbol
-                .name()
-                .ok()
-                .filter(|name| !name.is_empty() && !name.starts_with('$'))?;
-            if symbol.is_undefined()
-                || matches!(symbol.kind(), SymbolKind::File | SymbolKind::Section)
+            let name = str::from_utf8(string_at(names, symbol.st_name)?).ok();
+            let name = name.filter(|name| !name.is_empty() && !name.starts_with('$'))?;
+            if symbol.st_shndx == SHN_UNDEF as usize
+                || matches!(symbol.st_type(), STT_FILE | STT_SECTION)
             {
                 return None;
             }
-            let is_function = symbol.kind() == SymbolKind::Text;
-            let address = symbol.address() & !u64::from(is_function);
-            let section = symbol
-                .section_index()
-                .and_then(|index| file.section_by_index(index).ok());
-            let is_read_only = (section.as_ref()).is_some_and(|section| {
-                let flags = section.elf_section_header().sh_flags(LittleEndian);
-                !flags.contains(elf::SHF_WRITE)
-            });
+            let is_function = symbol.is_function();
+            let address = symbol.st_value & !u64::from(is_function);
+            let section = (file.sections.get(symbol.st_shndx))
+                .filter(|_| symbol.st_shndx < SHN_LORESERVE as usize);
             let code_end = section
-                .filter(|section| is_function || section.kind() == SectionKind::Text)
-                .filter(|_| symbol.kind() != SymbolKind::Data)
-                .map(|section| match symbol.size() {
-                    0 => section.address() + section.size(),
+                .filter(|section| is_function || section.is_executable())
+                .filter(|_| symbol.st_type() != STT_OBJECT)
+                .map(|section| match symbol.st_size {
+                    0 => section.sh_addr + section.sh_size,
                     size => address + size,
                 });
             Some(Symbol {
                 name: name.to_owned(),
                 address: address as u32,
                 code_end,
-                size: symbol.size(),
+                size: symbol.st_size,
                 is_function,
-                is_global: symbol.is_global(),
-                is_read_only,
-                is_weak: symbol.is_weak(),
+                is_global: symbol.st_bind() != STB_LOCAL,
+                is_read_only: section.is_some_and(|section| !section.is_writable()),
+                is_weak: symbol.st_bind() == STB_WEAK,
             })
         });
         Ok(Self {

@@ -1,13 +1,13 @@
-//! The way through DWARF's types, from a variable to one number in it.
+//! Follows DWARF's types from a variable to one number in it.
 
 use gimli::AttributeValue;
 use vpil_base::words::suggest;
 
-use super::catalogue::{Catalogue, Die, MOST_HOPS, is_aggregate};
+use super::catalogue::{Catalogue, Die, MAX_HOPS, is_aggregate};
 use super::encoding::Encoding;
 
 /// The most members of one type that are looked at, those of its bases included.
-const MOST_MEMBERS: usize = 100_000;
+const MAX_MEMBERS: usize = 100_000;
 
 /// A variable, or a part of one.
 #[derive(Clone, Copy)]
@@ -17,7 +17,7 @@ pub(super) struct Part<'a> {
     kind: Die,
     /// The dimensions of an array type that have been indexed already.
     indexed: usize,
-    /// In bits, from the variable's start or from the last pointer's target.
+    /// The offset in bits, from the variable's start or from the last pointer's target.
     pub offset: u64,
     /// The width of a bit-field.
     width: Option<u64>,
@@ -26,7 +26,8 @@ pub(super) struct Part<'a> {
 }
 
 impl<'a> Part<'a> {
-    /// `None`, here and below, if the records are damaged or lack the type.
+    /// A whole variable. This and the methods below give `None` if the records are damaged or lack
+    /// the type.
     pub fn whole(catalogue: &'a Catalogue<'a>, variable: Die) -> Option<Self> {
         let start = Self {
             catalogue,
@@ -56,7 +57,7 @@ impl<'a> Part<'a> {
         let catalogue = self.catalogue;
         (self.kind, self.indexed, self.width) = (typed, 0, None);
         self.offset = self.offset.checked_add(bits)?;
-        for _ in 0..MOST_HOPS {
+        for _ in 0..MAX_HOPS {
             self.kind = catalogue.type_of(self.kind)?;
             match catalogue.tag(self.kind)? {
                 gimli::DW_TAG_const_type => self.constant = true,
@@ -101,7 +102,7 @@ impl<'a> Part<'a> {
 
     fn bytes(mut self) -> Option<u64> {
         let mut elements = 1u64;
-        for _ in 0..MOST_HOPS {
+        for _ in 0..MAX_HOPS {
             if !self.is_array() {
                 let stated = self.catalogue.number(self.kind, gimli::DW_AT_byte_size);
                 return elements.checked_mul(stated.or(self.is_pointer().then_some(4))?);
@@ -126,7 +127,7 @@ impl<'a> Part<'a> {
                 let tag = catalogue.tag(die);
                 if matches!(tag, Some(gimli::DW_TAG_member | gimli::DW_TAG_inheritance))
                     && !catalogue.has(die, gimli::DW_AT_declaration)
-                    && holders.len() + members.len() < MOST_MEMBERS
+                    && holders.len() + members.len() < MAX_MEMBERS
                     && let Some(part) = holder.member_at(die)
                 {
                     match catalogue.name(die) {
@@ -161,17 +162,18 @@ impl<'a> Part<'a> {
         Some(Self { width, ..part })
     }
 
-    /// Itself, then what it only wraps, as `std::atomic`, `std::array` and `UnsafeCell` do.
+    /// This part, then what it only wraps, as `std::atomic`, `std::array` and `UnsafeCell` do.
     fn layers(self) -> impl Iterator<Item = Self> {
         let wrapped = |part: &Self| {
             let mut members = part.is(is_aggregate).then(|| part.members())?;
             members.retain(|(_, member)| member.bytes() != Some(0));
             (members.len() == 1).then(|| members[0].1)
         };
-        std::iter::successors(Some(self), wrapped).take(MOST_HOPS)
+        std::iter::successors(Some(self), wrapped).take(MAX_HOPS)
     }
 
-    /// An error, here and below, continues a sentence whose subject is this part.
+    /// The member called `name`. An error, here and below, continues a sentence whose subject is
+    /// this part.
     pub fn member(self, name: &str) -> Result<Self, String> {
         let mut known = Vec::new();
         for layer in self.layers().filter(|layer| layer.is(is_aggregate)) {

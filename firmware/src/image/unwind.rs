@@ -1,4 +1,18 @@
-//! Backtraces, from call frame information and across exception frames.
+//! Unwinds a stack into a backtrace, across calls and exceptions.
+//!
+//! A Cortex-M has no chain of frame pointers, so a caller's registers must be recovered from what
+//! the compiler says of each function. One step outwards uses the first of these that applies:
+//!
+//! - The *call frame information* in `.debug_frame`, which gives for each address the *canonical
+//!   frame address* (CFA: the caller's SP) and where each register is saved.
+//! - The function's prologue, for code with no such information (see `prologue`).
+//!
+//! If the recovered return address is an EXC_RETURN value, the caller is interrupted code, and its
+//! registers are in the *exception frame* that the core pushed.
+//!
+//! Invariant: after each step, the registers are the outer frame's as far as they can be known. A
+//! return address must lie in a known function, and a guessed one must follow a call; otherwise the
+//! backtrace ends there.
 
 use gimli::{
     BaseAddresses, CfaRule, CieOrFde, Register, RegisterRule, UnwindContext, UnwindSection,
@@ -13,7 +27,7 @@ const LR: usize = Registers::LR;
 const PC: usize = Registers::PC;
 
 /// The most frames in a backtrace.
-const DEEPEST: usize = 24;
+const MAX_FRAMES: usize = 24;
 
 /// Return addresses from here up are EXC_RETURN values.
 const EXCEPTION_RETURN: u32 = 0xFFFF_FFE0;
@@ -66,7 +80,7 @@ impl Frame {
 pub fn unwind(images: &[Image], stack: &Stack) -> Vec<Frame> {
     let mut registers = stack.registers;
     let mut frames = vec![Frame::at(registers[PC])];
-    while frames.len() < DEEPEST {
+    while frames.len() < MAX_FRAMES {
         match step_out(images, stack, frames[frames.len() - 1], &mut registers) {
             Some(outer) => frames.push(outer),
             None => break,

@@ -1,6 +1,6 @@
 //! From a name such as `inputs.phase[2]` to the bits of one number in memory.
 
-use super::catalogue::{Die, Home, MOST_HOPS, is_called};
+use super::catalogue::{Die, MAX_HOPS, Storage, is_called};
 use super::encoding::Encoding;
 use super::names::{Names, Refusal, ambiguous, number, split_file};
 use super::symbols::{Symbol, demangle};
@@ -9,7 +9,7 @@ use super::types::Part;
 /// A number in the firmware's memory.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Variable {
-    /// Of the number's first byte, or of the first pointer on the way to it.
+    /// The address of the number's first byte, or of the first pointer on the way to it.
     pub address: u32,
     /// What is added to each pointer on the way.
     pub hops: Vec<u32>,
@@ -48,13 +48,13 @@ enum Selector<'a> {
 struct Root {
     address: u32,
     record: Option<Die>,
-    /// According to the symbol table.
+    /// Its size according to the symbol table.
     bytes: Option<u64>,
     is_read_only: bool,
 }
 
 impl Names<'_> {
-    /// `stated` is the type that the scenario gives.
+    /// Resolves a name. `stated` is the type that the scenario gives.
     pub fn variable(&self, text: &str, stated: Option<Encoding>) -> Result<Variable, Refusal> {
         let (file, path) = split_file(text.trim());
         if let Some((name, offset)) = path.rsplit_once('+')
@@ -80,7 +80,7 @@ impl Names<'_> {
         }
         let lack = match root.record {
             Some(_) => {
-                format!("the type of `{name}` is incomplete, or nests more than {MOST_HOPS} deep;")
+                format!("the type of `{name}` is incomplete, or nests more than {MAX_HOPS} deep;")
             }
             None => format!("there is no debug information for `{name}`; compile with -g, or"),
         };
@@ -114,7 +114,7 @@ impl Names<'_> {
         prefer(&mut records, |&die| catalogue.full_name(die) == name);
         let mut placed: Vec<_> = (records.iter())
             .filter_map(|&die| match catalogue.home(die) {
-                Home::At(address) => Some((address, Some(die))),
+                Storage::At(address) => Some((address, Some(die))),
                 _ => None,
             })
             .collect();
@@ -133,7 +133,7 @@ impl Names<'_> {
             let record = |address| {
                 let mut all = catalogue.variables.iter().copied();
                 let declares = |&die: &Die| catalogue.has(die, gimli::DW_AT_declaration);
-                (all.find(|&die| catalogue.home(die) == Home::At(address)))
+                (all.find(|&die| catalogue.home(die) == Storage::At(address)))
                     .filter(|&die| records.is_empty() || records.contains(&die))
                     .or_else(|| records.iter().copied().find(declares))
             };
@@ -167,7 +167,7 @@ impl Names<'_> {
     fn absence(&self, name: &str, records: &[Die]) -> Refusal {
         let catalogue = &self.catalogue;
         let any_at = |home| records.iter().any(|&die| catalogue.home(die) == home);
-        let cause = if any_at(Home::Discarded) {
+        let cause = if any_at(Storage::Discarded) {
             "was discarded by the linker, because no code uses it"
         } else if records.iter().any(|&die| !catalogue.is_in_function(die)) {
             "has no single address: the compiler removed it, split it or made it a constant, as \
@@ -179,7 +179,7 @@ impl Names<'_> {
         } else if (self.symbols.iter()).any(|it| it.is_function && demangle(&it.name) == name) {
             "is a function, not a variable"
         } else {
-            let has_address = |&&die: &&Die| matches!(catalogue.home(die), Home::At(_));
+            let has_address = |&&die: &&Die| matches!(catalogue.home(die), Storage::At(_));
             let described = catalogue.variables.iter().filter(has_address);
             let mut known: Vec<_> = described.map(|&die| catalogue.full_name(die)).collect();
             let data = self.symbols.iter().filter(|it| it.code_end.is_none());

@@ -5,20 +5,20 @@ use std::fmt::Display;
 use roxmltree::Node;
 
 /// The most bytes in a name, with those of the peripheral and the clusters before it.
-const LONGEST_NAME: usize = 255;
+const MAX_NAME_BYTES: usize = 255;
 /// The most elements that are looked up for one `derivedFrom`.
-const MOST_LOOK_UPS: usize = 64;
+const MAX_LOOK_UPS: usize = 64;
 
-pub(super) struct Mistake {
+pub(super) struct SvdError {
     /// The position in the text.
     pub at: usize,
     pub cause: String,
 }
 
-pub(super) type Parsed<T> = Result<T, Mistake>;
+pub(super) type Parsed<T> = Result<T, SvdError>;
 
-pub(super) fn mistake(node: Node, cause: impl Display) -> Mistake {
-    Mistake {
+pub(super) fn mistake(node: Node, cause: impl Display) -> SvdError {
+    SvdError {
         at: node.range().start,
         cause: cause.to_string(),
     }
@@ -79,7 +79,7 @@ pub(super) struct Element<'a>(Vec<Node<'a, 'a>>);
 
 impl<'a> Element<'a> {
     pub fn new(node: Node<'a, 'a>) -> Parsed<Self> {
-        Self::derive(node, &mut { MOST_LOOK_UPS })
+        Self::derive(node, &mut { MAX_LOOK_UPS })
     }
 
     pub fn node(&self) -> Node<'a, 'a> {
@@ -169,8 +169,8 @@ impl<'a> Element<'a> {
         let name = text(self.required("name")?);
         let whole = |index: &str| {
             let whole = [prefix, &name.replace("%s", index)].concat();
-            let cause = format_args!("this name has more than {LONGEST_NAME} characters");
-            match whole.len() <= LONGEST_NAME {
+            let cause = format_args!("this name has more than {MAX_NAME_BYTES} characters");
+            match whole.len() <= MAX_NAME_BYTES {
                 true => Ok(whole),
                 false => Err(mistake(self.0[0], cause)),
             }

@@ -6,9 +6,9 @@ use super::element::{Element, Parsed, mistake, number, own_members};
 use super::{Field, Register};
 
 /// The most peripherals, clusters, registers and fields, once arrays are expanded.
-const MOST_ITEMS: u64 = 4_000_000;
+const MAX_ITEMS: u64 = 4_000_000;
 /// How deep clusters may nest.
-const DEEPEST: usize = 64;
+const MAX_DEPTH: usize = 64;
 
 /// The registers of the device at `root`, in the file's order.
 pub(super) fn registers(root: Node) -> Parsed<Vec<Register>> {
@@ -25,9 +25,9 @@ pub(super) fn registers(root: Node) -> Parsed<Vec<Register>> {
         is_writable: true,
     };
     let defaults = standard.within(&Element::new(root)?)?;
-    let mut room = MOST_ITEMS;
+    let mut room = MAX_ITEMS;
     own_members(root).try_for_each(|node| reserve(node, 1, 0, &mut room))?;
-    let mut reader = Reader::default();
+    let mut reader = Expander::default();
     own_members(root).try_for_each(|node| reader.item(node, "", 0, defaults))?;
     Ok(reader.registers)
 }
@@ -52,24 +52,24 @@ impl Defaults {
 
 /// Takes the items in `copies` of an element from `room`, so that too many are never made.
 fn reserve(node: Node, copies: u64, depth: usize, room: &mut u64) -> Parsed<()> {
-    if depth > DEEPEST {
-        let cause = format!("clusters nest more than {DEEPEST} deep; does one contain itself?");
+    if depth > MAX_DEPTH {
+        let cause = format!("clusters nest more than {MAX_DEPTH} deep; does one contain itself?");
         return Err(mistake(node, cause));
     }
     let element = Element::new(node)?;
     let copies = copies * element.dimension()?.unwrap_or(1).max(1);
-    let cause = format_args!("there are more than {MOST_ITEMS} registers and fields");
+    let cause = format_args!("there are more than {MAX_ITEMS} registers and fields");
     *room = (room.checked_sub(copies)).ok_or_else(|| mistake(node, cause))?;
     let mut members = element.members().into_iter();
     members.try_for_each(|member| reserve(member, copies, depth + 1, room))
 }
 
 #[derive(Default)]
-struct Reader {
+struct Expander {
     registers: Vec<Register>,
 }
 
-impl Reader {
+impl Expander {
     /// Reads a peripheral, a cluster or a register.
     fn item(&mut self, node: Node, prefix: &str, base: u64, outer: Defaults) -> Parsed<()> {
         let element = Element::new(node)?;

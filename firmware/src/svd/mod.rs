@@ -1,4 +1,9 @@
-//! A chip's registers, from a CMSIS-SVD file.
+//! Reads a chip's registers from a CMSIS-SVD file.
+//!
+//! We need only names, addresses, reset values and access rights, from makers' files that often
+//! break the schema. `svd-parser` builds the whole device description and fails on any element that
+//! it cannot read, and it expands arrays with no limit on their size. So we read those few elements
+//! from the XML tree ourselves, leniently and within bounds.
 
 mod element;
 mod expansion;
@@ -8,19 +13,19 @@ use std::path::Path;
 use vpil_base::error::{Error, Result};
 use vpil_base::input::{decode, read_bytes};
 
-use self::element::Mistake;
+use self::element::SvdError;
 
 /// The largest file, in MiB.
 const SIZE_LIMIT: u64 = 128;
 /// The most tags. The parser keeps some 100 bytes for each.
-const MOST_TAGS: usize = 8_000_000;
+const MAX_TAGS: usize = 8_000_000;
 
 #[derive(Debug)]
 pub struct Register {
     /// Such as `DMA1.STREAM[2].CR`.
     pub name: String,
     pub address: u32,
-    /// At most 64.
+    /// The register's width, which is at most 64 bits.
     pub bits: u32,
     pub reset: u64,
     pub writable: u64,
@@ -49,8 +54,8 @@ pub fn read(path: &Path) -> Result<Vec<Register>> {
     let whole = decode(path, &read_bytes(path, SIZE_LIMIT)?)?;
     let text = whole.trim_start();
     let blank_lines = whole[..whole.len() - text.len()].matches('\n').count() as u32;
-    if text.bytes().filter(|&byte| byte == b'<').count() > MOST_TAGS {
-        let cause = format!("has more than {MOST_TAGS} tags");
+    if text.bytes().filter(|&byte| byte == b'<').count() > MAX_TAGS {
+        let cause = format!("has more than {MAX_TAGS} tags");
         return Err(Error::in_file(path, cause));
     }
     let document = roxmltree::Document::parse(text).map_err(|error| {
@@ -71,7 +76,7 @@ pub fn read(path: &Path) -> Result<Vec<Register>> {
             Err(Error::in_file(path, "describes no registers"))
         }
         Ok(registers) => Ok(registers),
-        Err(Mistake { at, cause }) => {
+        Err(SvdError { at, cause }) => {
             let line = document.text_pos_at(at).row + blank_lines;
             Err(Error::at_line(path, line, cause))
         }
