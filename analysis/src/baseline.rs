@@ -22,13 +22,13 @@ const ROUNDING: f64 = 1e-12;
 
 const RECORD: &str = "a baseline is the result of a completed `vpil run SCENARIO --json FILE`";
 
-/// Read alone, since nothing else is known of another version.
+/// The version is read first and alone, since nothing else is known of another version's format.
 #[derive(Deserialize)]
 struct Stamp {
     version: f64,
 }
 
-/// What tells whether a file is the result of a completed run.
+/// The fields that tell whether a file is the result of a completed run.
 #[derive(Deserialize)]
 #[serde(expecting = "an object")]
 struct Head {
@@ -199,7 +199,7 @@ impl Loop {
         ratio().filter(|&it| !is_close(it, 1.0)).unwrap_or(1.0)
     }
 
-    /// What shows it to be of another experiment, if anything does.
+    /// The evidence that the baseline is of another experiment, if there is any.
     fn mismatch(&self, control: &ControlLoop, now: &LoopReport) -> Option<String> {
         // Firmware that paces itself may do so faster or slower, and a period may be in cycles.
         let differs = |&period: &f64| {

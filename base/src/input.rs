@@ -93,7 +93,8 @@ pub fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
     let encoding = marked.unwrap_or(UTF_8);
     let (mut text, mut damaged) = encoding.decode_with_bom_removal(bytes);
     if damaged && marked.is_none() {
-        // Piece by piece, so that one stray byte in a comment does not garble a "µs" elsewhere.
+        // Each piece is decoded alone, so that one stray byte in a comment does not garble a "µs"
+        // elsewhere.
         let pieces = bytes.utf8_chunks().map(|chunk| {
             let (stray, _) = WINDOWS_1252.decode_without_bom_handling(chunk.invalid());
             [chunk.valid(), &stray].concat()

@@ -13,7 +13,7 @@ pub fn parse_number(text: &str) -> Result<u64, String> {
     })
 }
 
-/// The same, of at most 32 bits.
+/// A number as for [`parse_number`], of at most 32 bits.
 pub fn parse_word(text: &str) -> Result<u32, String> {
     u32::try_from(parse_number(text)?).map_err(|_| format!("`{text}` does not fit in 32 bits"))
 }

@@ -23,17 +23,17 @@ impl Stream {
         self.with((seconds * 1e9).round() as u64)
     }
 
-    /// From 0 up to `end`, which it never is.
+    /// A number from 0 up to, but not including, `end`.
     pub fn below(self, end: u64) -> u64 {
         ((u128::from(self.0) * u128::from(end)) >> 64) as u64
     }
 
-    /// Above 0, up to 1.
+    /// A uniform number above 0 and up to 1.
     pub fn uniform(self) -> f64 {
         ((self.0 >> 11) + 1) as f64 / (1u64 << 53) as f64
     }
 
-    /// By the Box-Muller transform.
+    /// A standard normal number, by the Box-Muller transform.
     pub fn normal(self) -> f64 {
         (-2.0 * self.uniform().ln()).sqrt() * (TAU * self.with(0).uniform()).cos()
     }

@@ -26,7 +26,7 @@ pub fn shell_words(words: &[String]) -> String {
     words.join(" ")
 }
 
-/// Likewise a path, which no command can take for an option.
+/// A path as one word of a POSIX shell, which no command can take for an option.
 pub fn shell_path(path: &Path) -> String {
     match path.to_string_lossy() {
         text if text.starts_with('-') => shell_word(&format!("./{text}")),

@@ -17,12 +17,12 @@ use vpil_simulation::{EndedStep, Observer, Status};
 pub struct StepWriter<'a> {
     out: csv::Writer<&'a mut dyn Write>,
     name: &'a Path,
-    layouts: Vec<Layout>,
+    layouts: Vec<LoopColumns>,
     cell: String,
 }
 
 /// The rows of one loop.
-struct Layout {
+struct LoopColumns {
     name: String,
     /// For each signal column, a position among the loop's sensors followed by its actuators.
     columns: Vec<Option<usize>>,
@@ -52,7 +52,7 @@ impl<'a> StepWriter<'a> {
         let layout = |control: &ControlLoop| {
             let signals = || control.sensors.iter().chain(&control.actuators);
             let position = |name: &&String| signals().position(|signal| signal.name == **name);
-            Layout {
+            LoopColumns {
                 name: text_cell(&control.name).into_owned(),
                 columns: names.iter().map(position).collect(),
             }

@@ -117,7 +117,7 @@ pub fn write_junit(report: &Report, scenario: &str, out: &mut dyn Write) -> io::
         suite.add_loop(name, found);
     }
     for (name, found) in &report.assertions {
-        // One that a run has left unjudged by stopping has not failed.
+        // An assertion that the run left unjudged by stopping early has not failed.
         let counts = found.unjudged.is_none() || report.error.is_none();
         let failure = assertions::failure(name, found).filter(|_| counts);
         suite.check(
@@ -134,6 +134,6 @@ pub fn write_junit(report: &Report, scenario: &str, out: &mut dyn Write) -> io::
     let (mut all, mut tests) = (quick_junit::Report::new("vpil"), TestSuite::new(suite.name));
     tests.add_test_cases(suite.cases);
     all.add_test_suite(tests);
-    // Through a string, so that a full disk or a closed pipe keeps its own error.
+    // The XML goes through a string, so that a full disk or a closed pipe keeps its own error.
     out.write_all(all.to_string().map_err(io::Error::other)?.as_bytes())
 }

@@ -92,7 +92,7 @@ impl Display for Markdown<'_> {
         let (sign, scenario) = (mark(report.verdict == Verdict::Pass), code(self.scenario));
         writeln!(out, "### {sign} {}: {scenario}\n", report.verdict.word())?;
         let headline = prose(&summary::headline(report));
-        // Our own words begin it, but for a number of assertions.
+        // The headline begins with our own words, or with a number of assertions.
         writeln!(out, "{}{}.", headline[..1].to_uppercase(), &headline[1..])?;
         if let Some(failure) = &report.error {
             block(out, &failure.message)?;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use vpil_analysis::profile::Wanted;
+use vpil_analysis::profile::Measurements;
 use vpil_results::Report;
 
 use super::outputs::Output;
@@ -18,8 +18,8 @@ pub(super) struct MeasureOptions {
 }
 
 impl MeasureOptions {
-    pub fn wanted(&self) -> Wanted {
-        Wanted {
+    pub fn wanted(&self) -> Measurements {
+        Measurements {
             profile: self.profile,
             coverage: self.coverage.is_some(),
         }

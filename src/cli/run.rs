@@ -142,8 +142,8 @@ fn simulate(
     let [csv] = outputs.files(["csv"]);
     let rows_on_screen = csv.as_ref().is_some_and(|csv| csv.is_stdout())
         && vpil_base::output::stdout().is_terminal();
-    let mut journal = arguments.views.journal();
-    let timelines = journal.is_some();
+    let mut step_log = arguments.views.steps();
+    let timelines = step_log.is_some();
 
     let mut options = options(arguments, console);
     if let Some(debugger) = debugger {
@@ -154,8 +154,8 @@ fn simulate(
         options.observe(progress);
     }
     options.observe(arguments.measures.wanted());
-    if let Some(journal) = journal.as_deref_mut() {
-        options.observe(journal);
+    if let Some(step_log) = step_log.as_deref_mut() {
+        options.observe(step_log);
     }
     if let Some((csv, name)) = csv.zip(arguments.csv.as_deref()) {
         options.observe(StepWriter::new(csv, name));

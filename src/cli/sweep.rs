@@ -16,8 +16,8 @@ use vpil_scenario::document::mentioned_files;
 use super::outputs::{self, Output, Outputs};
 use super::{EngineName, parse_number, wants_colour, written};
 use crate::sweep::{
-    self, ClockSearch, Findings, Header, Hunt, Inputs, JobArray, Journal, Launcher, Plan, Pool,
-    Request, Shard, Table,
+    self, ClockSearch, Header, Hunt, Inputs, JobArray, Journal, Launcher, Plan, Pool, Request,
+    Shard, SweepSummary, Table,
 };
 
 const USUAL_SAMPLES: u64 = 100;
@@ -135,7 +135,7 @@ fn parse_plot(text: &str) -> Result<PathBuf, String> {
     }
 }
 
-impl outputs::Findings for Result<Findings> {
+impl outputs::Findings for Result<SweepSummary> {
     fn of_error(error: &Error) -> Self {
         Err(error.clone())
     }
@@ -177,27 +177,24 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
 
     let begun = refusal.map_or_else(|| outputs.begin(), Err);
     let found = begun.and_then(|()| match sweep {
-        None => Findings::of_shards(&arguments.merge),
+        None => SweepSummary::of_shards(&arguments.merge),
         Some(sweep) => carry_out(sweep?, &arguments, &mut inputs, spare.as_deref()),
     });
-    let mut findings = match found {
-        Ok(findings) => findings,
+    let mut summary = match found {
+        Ok(summary) => summary,
         Err(error) => return Err(outputs.fail(error)),
     };
-    findings.seconds = started.elapsed().as_secs_f64();
-    let is_final = findings.is_final();
-    let outcome = findings
-        .error
-        .clone()
-        .map_or(Ok(findings.exit_status()), Err);
-    let (stdout_is_taken, findings) = (outputs.take_stdout(), Ok(findings));
-    let shown = outputs.commit(&findings).and_then(|()| {
+    summary.seconds = started.elapsed().as_secs_f64();
+    let is_final = summary.is_final();
+    let outcome = summary.error.clone().map_or(Ok(summary.exit_status()), Err);
+    let (stdout_is_taken, summary) = (outputs.take_stdout(), Ok(summary));
+    let shown = outputs.commit(&summary).and_then(|()| {
         if let Some(path) = spare.filter(|_| is_final) {
             _ = std::fs::remove_file(path);
         }
         match stdout_is_taken {
-            true => show(io::stderr(), "standard error", &findings?),
-            false => show(output::stdout(), "standard output", &findings?),
+            true => show(io::stderr(), "standard error", &summary?),
+            false => show(output::stdout(), "standard output", &summary?),
         }
     });
     written(shown, outcome)
@@ -263,7 +260,7 @@ fn carry_out(
     arguments: &Arguments,
     inputs: &mut Inputs,
     spare: Option<&Path>,
-) -> Result<Findings> {
+) -> Result<SweepSummary> {
     let Sweep {
         plan,
         launcher,
@@ -284,7 +281,7 @@ fn carry_out(
             sbatch_options: &arguments.sbatch,
         };
         let (journal, error) = array.run(&header)?;
-        return Findings::new(plan, journal, None, error);
+        return SweepSummary::new(plan, journal, None, error);
     }
 
     let mut journal = open_journal(header, arguments.journal.as_deref(), spare)?;
@@ -317,7 +314,7 @@ fn carry_out(
             Err(_) => (None, Some(error)),
         },
     };
-    Findings::new(plan, journal, answer, error)
+    SweepSummary::new(plan, journal, answer, error)
 }
 
 fn open_journal(header: Header, named: Option<&Path>, spare: Option<&Path>) -> Result<Journal> {
@@ -344,8 +341,8 @@ fn open_journal(header: Header, named: Option<&Path>, spare: Option<&Path>) -> R
     Ok(journal)
 }
 
-fn show(mut out: impl Write + IsTerminal, name: &str, findings: &Findings) -> Result<()> {
-    let table = Table::new(findings, wants_colour(&out))?;
+fn show(mut out: impl Write + IsTerminal, name: &str, summary: &SweepSummary) -> Result<()> {
+    let table = Table::new(summary, wants_colour(&out))?;
     let shown = out.write_all(table.to_string().as_bytes());
     _ = io::stderr().write_all(table.errors().as_bytes());
     shown.map_err(|error| write_failure(Path::new(name), error))

@@ -4,7 +4,7 @@ use std::cell::{RefCell, RefMut};
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use vpil_report::views::{Journal, Material, page, trace, waves};
+use vpil_report::views::{StepLog, ViewInput, page, trace, waves};
 use vpil_scenario::Scenario;
 
 use super::outputs::Output;
@@ -21,24 +21,24 @@ pub(super) struct ViewOptions {
     #[arg(long, value_name = "FILE", overrides_with = "vcd")]
     vcd: Option<PathBuf>,
     #[arg(skip)]
-    journal: RefCell<Journal>,
+    steps: RefCell<StepLog>,
 }
 
 impl ViewOptions {
     /// Where the run must record its steps, if any view was asked for.
-    pub fn journal(&self) -> Option<RefMut<'_, Journal>> {
+    pub fn steps(&self) -> Option<RefMut<'_, StepLog>> {
         let is_wanted = self.html.is_some() || self.trace.is_some() || self.vcd.is_some();
-        is_wanted.then(|| self.journal.borrow_mut())
+        is_wanted.then(|| self.steps.borrow_mut())
     }
 
     pub fn outputs<'a>(&'a self, scenario: Option<&'a Scenario>) -> [Output<'a>; 3] {
-        let output = |path, write: fn(&Material, &mut dyn Write) -> io::Result<()>| {
+        let output = |path, write: fn(&ViewInput, &mut dyn Write) -> io::Result<()>| {
             Output::report(path, move |report, out| {
-                let journal = &self.journal.borrow();
+                let steps = &self.steps.borrow();
                 write(
-                    &Material {
+                    &ViewInput {
                         report,
-                        journal,
+                        steps,
                         scenario,
                     },
                     out,

@@ -9,7 +9,7 @@ use gdbstub::stub::state_machine::GdbStubStateMachine;
 use gdbstub::stub::{DisconnectReason, GdbStub, MultiThreadStopReason};
 
 use super::debuggee::Debuggee;
-use super::link::{Link, PACKET_BYTES};
+use super::link::{PACKET_BYTES, PacketLink};
 
 type Stub = GdbStubStateMachine<'static, Debuggee, Outbox>;
 
@@ -42,8 +42,8 @@ pub(super) enum Served {
 }
 
 pub(super) struct Client {
-    pub link: Link,
-    /// `None` after an error, which gdbstub does not survive.
+    pub link: PacketLink,
+    /// gdbstub's state, or `None` after an error, which gdbstub does not survive.
     stub: Option<Stub>,
     /// The last of each of [`SETTINGS`], for the next stub.
     settings: [Vec<u8>; 3],
@@ -52,7 +52,7 @@ pub(super) struct Client {
 impl Client {
     pub fn new(stream: TcpStream) -> Self {
         Self {
-            link: Link::new(stream),
+            link: PacketLink::new(stream),
             stub: None,
             settings: Default::default(),
         }

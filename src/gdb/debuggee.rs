@@ -7,8 +7,8 @@ use vpil_isa::{DebugRegister, Registers};
 use vpil_platform::{AccessSpan, CoreState, Machine};
 
 use super::arch::{self, Register};
-use super::steps::{Goal, Steps};
-use super::timeline::Timeline;
+use super::reverse::TimeTravel;
+use super::steps::{Goal, LoopHistory};
 
 /// The most memory that the history may take.
 const HISTORY_BYTES: usize = 256 << 20;
@@ -18,23 +18,23 @@ const PREFETCHED_BYTES: u32 = 16;
 
 /// What GDB has asked for that takes more than an answer. Sets of cores have bit n for core n.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Request {
+pub(super) enum ResumeRequest {
     Forward { moving: u16, stepping: u16 },
     Backward { stepping: u16 },
     Restart,
 }
 
 /// Why a write was not made.
-pub(super) struct Refusal(pub &'static str);
+pub(super) struct WriteRefusal(pub &'static str);
 
-const NOTHING_THERE: Refusal = Refusal("nothing takes a write at that address");
+const NOTHING_THERE: WriteRefusal = WriteRefusal("nothing takes a write at that address");
 
 pub(super) struct Debuggee {
-    pub timeline: Timeline,
+    pub time_travel: TimeTravel,
     pub registers: Vec<Register>,
-    pub steps: Steps,
+    pub steps: LoopHistory,
     pub goal: Option<Goal>,
-    pub request: Option<Request>,
+    pub request: Option<ResumeRequest>,
     /// The parts of a `vCont` so far: the cores named, those that step, and whether others stay.
     pub actions: (u16, u16, bool),
     pub software_breakpoints: BTreeSet<u32>,
@@ -51,13 +51,13 @@ pub(super) struct Debuggee {
     pub flash: Vec<(u32, Vec<u8>)>,
     /// The writes to memory since the cores last ran.
     pub recent_writes: Vec<(u32, Vec<u8>)>,
-    /// Those that belong to a `load`, and outlast a restart.
+    /// The writes that belong to a `load`, and outlast a restart.
     pub loaded: Vec<(u32, Vec<u8>)>,
 }
 
 impl Debuggee {
-    /// Takes on a machine at reset, into which `loaded` goes first.
-    pub fn new(machine: &mut Machine, loaded: Vec<(u32, Vec<u8>)>, steps: Steps) -> Self {
+    /// Starts debugging a machine at reset, into which `loaded` is written first.
+    pub fn new(machine: &mut Machine, loaded: Vec<(u32, Vec<u8>)>, steps: LoopHistory) -> Self {
         let all_vectors = |machine: &Machine| -> Vec<_> {
             (0..machine.cores())
                 .map(|core| reset_vectors(machine, core))
@@ -74,7 +74,7 @@ impl Debuggee {
         }
         Self {
             registers: arch::registers(machine.cpu(0)),
-            timeline: Timeline::new(machine, HISTORY_BYTES),
+            time_travel: TimeTravel::new(machine, HISTORY_BYTES),
             steps,
             goal: None,
             request: None,
@@ -93,7 +93,7 @@ impl Debuggee {
     }
 
     pub fn cores(&self) -> usize {
-        self.timeline.cursors.len()
+        self.time_travel.cursors.len()
     }
 
     pub fn all_cores(&self) -> u16 {
@@ -101,10 +101,10 @@ impl Debuggee {
     }
 
     pub fn state(&self, core: usize) -> &CoreState {
-        &self.timeline.cursors[core].state
+        &self.time_travel.cursors[core].state
     }
 
-    pub fn clear_points(&mut self) {
+    pub fn clear_breakpoints(&mut self) {
         self.software_breakpoints.clear();
         self.hardware_breakpoints.clear();
         self.watchpoints.clear();
@@ -113,7 +113,7 @@ impl Debuggee {
     /// Reads as many of the bytes as there are, and says how many that was.
     pub fn read(&mut self, core: usize, address: u32, bytes: &mut [u8]) -> usize {
         let state = self.state(core).clone();
-        let machine = self.timeline.view();
+        let machine = self.time_travel.view();
         let mut count = bytes.len();
         while let Err(unmapped) = machine.inspect(core, &state, address, &mut bytes[..count]) {
             count = unmapped.address.wrapping_sub(address) as usize;
@@ -121,16 +121,16 @@ impl Debuggee {
         count
     }
 
-    fn writable(&mut self) -> Result<&mut Machine, Refusal> {
-        match self.timeline.is_at_present() {
-            true => Ok(&mut self.timeline.present),
-            false => Err(Refusal(
+    fn writable(&mut self) -> Result<&mut Machine, WriteRefusal> {
+        match self.time_travel.is_at_present() {
+            true => Ok(&mut self.time_travel.present),
+            false => Err(WriteRefusal(
                 "the past cannot be changed; go forward to the latest cycle first",
             )),
         }
     }
 
-    pub fn write(&mut self, core: usize, address: u32, bytes: &[u8]) -> Result<(), Refusal> {
+    pub fn write(&mut self, core: usize, address: u32, bytes: &[u8]) -> Result<(), WriteRefusal> {
         let machine = self.writable()?;
         let is_memory =
             (0..bytes.len()).all(|at| machine.is_memory(address.wrapping_add(at as u32)));
@@ -148,14 +148,15 @@ impl Debuggee {
         }
         if is_memory {
             self.recent_writes.push((address, bytes.to_vec()));
-            if self.timeline.at().cycle == 0 {
+            if self.time_travel.at().cycle == 0 {
                 self.keep_recent_writes();
             }
         }
         Ok(())
     }
 
-    /// Brings up to date what the cores have taken from the bytes before.
+    /// Refreshes what the cores have cached of the written bytes: prefetched code, and their own
+    /// peripherals.
     fn notice_write(&mut self, writer: usize, address: u32, bytes: u32) {
         let written = AccessSpan {
             address,
@@ -163,16 +164,16 @@ impl Debuggee {
             reads: true,
             writes: true,
         };
-        let Timeline {
+        let TimeTravel {
             present, cursors, ..
-        } = &mut self.timeline;
+        } = &mut self.time_travel;
         for (core, cursor) in cursors.iter_mut().enumerate() {
             let fetched = AccessSpan {
                 address: cursor.state.cpu().regs.pc(),
                 bytes: PREFETCHED_BYTES,
                 ..written
             };
-            let is_current = cursor.moment.cycle == present.now();
+            let is_current = cursor.position.cycle == present.now();
             if is_current && cursor.state.at_rest() && fetched.meets(written).is_some() {
                 present.set_registers(core, &cursor.state);
             }
@@ -182,7 +183,7 @@ impl Debuggee {
             let shown = std::mem::replace(&mut cursors[writer].state, present.core_state(writer));
             cursors[writer].state.cpu_mut().adopt_registers(shown.cpu());
         }
-        self.timeline.record();
+        self.time_travel.record();
     }
 
     /// Makes the writes since the last halt a part of the image.
@@ -197,7 +198,7 @@ impl Debuggee {
         &mut self,
         core: usize,
         values: impl Iterator<Item = (DebugRegister, u32)>,
-    ) -> Result<(), Refusal> {
+    ) -> Result<(), WriteRefusal> {
         let mut state = self.state(core).clone();
         // SP is also MSP or PSP, so a value that stays must not undo one that changes.
         let values: Vec<_> = values
@@ -209,10 +210,10 @@ impl Debuggee {
         if state.cpu() == self.state(core).cpu() {
             return Ok(());
         }
-        let cycle = self.timeline.cursors[core].moment.cycle;
+        let cycle = self.time_travel.cursors[core].position.cycle;
         let machine = self.writable()?;
         if cycle != machine.now() || !state.at_rest() {
-            return Err(Refusal(
+            return Err(WriteRefusal(
                 "that core is not halted between two instructions; `stepi` it first",
             ));
         }
@@ -228,8 +229,8 @@ impl Debuggee {
             // This is how `load` ends.
             self.keep_recent_writes();
         }
-        self.timeline.cursors[core].state = state;
-        self.timeline.record();
+        self.time_travel.cursors[core].state = state;
+        self.time_travel.record();
         self.changed = true;
         Ok(())
     }

@@ -9,12 +9,13 @@ use vpil_base::cancel;
 /// The longest packet, framing included.
 pub(super) const PACKET_BYTES: usize = 16 << 10;
 
-/// GDB sends no packet while the cores run. So many from another client wait for the next halt.
-const MOST_WAITING: usize = 64;
+/// GDB sends no packet while the cores run. If another kind of client does, this many are queued
+/// until the next halt.
+const MAX_WAITING: usize = 64;
 
 const INTERRUPT: u8 = 3;
 
-pub(super) struct Link {
+pub(super) struct PacketLink {
     stream: TcpStream,
     partial: Vec<u8>,
     packets: VecDeque<Vec<u8>>,
@@ -22,9 +23,9 @@ pub(super) struct Link {
     closed: bool,
 }
 
-impl Link {
+impl PacketLink {
     pub fn new(stream: TcpStream) -> Self {
-        // Without it the link is only slower.
+        // If this fails, the link is only slower.
         let _ = stream.set_nodelay(true);
         let _ = stream.set_read_timeout(Some(cancel::POLL_PERIOD));
         Self {
@@ -49,7 +50,7 @@ impl Link {
     /// Whether Ctrl-C has come, or the other side has gone. It does not wait.
     pub fn wants_halt(&mut self) -> bool {
         self.read(false);
-        self.packets.truncate(MOST_WAITING);
+        self.packets.truncate(MAX_WAITING);
         std::mem::take(&mut self.interrupted) || self.closed
     }
 

@@ -25,7 +25,7 @@ impl Locking {
             return false;
         };
         let pc = cursor.state.cpu().regs.pc();
-        cursor.moment.is_access() || self.known.contains(&pc) && !search.breakpoints.contains(&pc)
+        cursor.position.is_access() || self.known.contains(&pc) && !search.breakpoints.contains(&pc)
     }
 
     /// Chooses the cores to hold, and says whether the user seems to have asked for a lock.

@@ -11,11 +11,11 @@ mod locking;
 mod monitor;
 mod observer;
 mod port;
+mod reverse;
 mod search;
 mod server;
 mod steps;
 mod target;
-mod timeline;
 
 use std::cell::RefCell;
 use std::io::{self, Write};
@@ -33,9 +33,9 @@ use vpil_simulation::emulator;
 pub(crate) use self::steps::{LoopName, parse_step};
 
 use self::debuggee::Debuggee;
-use self::port::Port;
-use self::server::{Break, Ending, Server};
-use self::steps::{Goal, Steps, Target};
+use self::port::GdbPort;
+use self::server::{Break, RunEnd, Server};
+use self::steps::{Goal, GoalKind, LoopHistory};
 
 /// `PORT` on loopback, or `ADDRESS:PORT`.
 pub(crate) fn parse_address(text: &str) -> Result<SocketAddr, String> {
@@ -57,13 +57,13 @@ pub(crate) struct Debugger(Rc<RefCell<State>>);
 
 struct State {
     address: SocketAddr,
-    port: Port,
+    port: GdbPort,
     /// The loops and signals by name, with no past.
-    names: Steps,
+    names: LoopHistory,
     goal: Option<Goal>,
-    /// `None` until the run has reached its machine.
+    /// The server, or `None` until the run has built its machine.
     server: Option<Server>,
-    /// What the last run leaves to the next.
+    /// The previous run's state, whose breakpoints and loaded code survive a restart.
     previous: Option<Debuggee>,
     broken_off: Option<Break>,
 }
@@ -80,8 +80,8 @@ impl Debugger {
         })?;
         Ok(Self(Rc::new(RefCell::new(State {
             address,
-            port: Port::new(listener),
-            names: Steps::default(),
+            port: GdbPort::new(listener),
+            names: LoopHistory::default(),
             goal: None,
             server: None,
             previous: None,
@@ -93,14 +93,14 @@ impl Debugger {
         self.0.borrow_mut().names.loops = loops;
     }
 
-    /// Has the run go as far as `text` says before it waits for GDB. `rehearse` makes an
-    /// undisturbed run, if that is the only way to know the place.
-    pub fn stop_at(&self, text: &str, rehearse: impl FnOnce() -> Result<Report>) -> Result<()> {
+    /// Has the run go as far as `text` says before it waits for GDB. `dry_run` makes a dry run
+    /// with no debugger, if that is the only way to know the place.
+    pub fn stop_at(&self, text: &str, dry_run: impl FnOnce() -> Result<Report>) -> Result<()> {
         let state = &mut *self.0.borrow_mut();
         let refuse = |cause: &str| Error::bad_input(format!("--stop-at {text}: {cause}"));
         let mut goal = Goal::parse(text, &state.names.loops).map_err(|cause| refuse(&cause))?;
-        if goal.target == Target::WorstStep {
-            let worst = goal.worst_step(&rehearse()?, &state.names.loops);
+        if goal.kind == GoalKind::WorstStep {
+            let worst = goal.worst_step(&dry_run()?, &state.names.loops);
             goal = worst.ok_or_else(|| refuse("the run fails before it has ended a step"))?;
         }
         state.goal = Some(goal);
@@ -123,7 +123,7 @@ impl Debugger {
         let error = error.map(|error| (signal(error), format!("{error:#}")));
         let why = (state.broken_off.take()).or_else(|| {
             server
-                .conclude(&mut state.port, &Ending { status, error })
+                .conclude(&mut state.port, &RunEnd { status, error })
                 .err()
         });
         if why == Some(Break::Restart) {
@@ -139,9 +139,9 @@ impl emulator::Debugger for Debugger {
     fn run_until(&self, machine: &mut Machine, cycle: Cycle) -> Result<Stop> {
         let state = &mut *self.0.borrow_mut();
         let (server, port) = state.server(machine);
-        std::mem::swap(machine, &mut server.target.timeline.present);
+        std::mem::swap(machine, &mut server.target.time_travel.present);
         let stop = server.run_until(port, cycle);
-        std::mem::swap(machine, &mut server.target.timeline.present);
+        std::mem::swap(machine, &mut server.target.time_travel.present);
         state.broken_off = stop.as_ref().err().copied();
         stop.map_err(|why| match why {
             Break::Restart => Error::bad_input("GDB has restarted the run"),
@@ -156,21 +156,22 @@ impl emulator::Debugger for Debugger {
 
     fn notes(&self) -> Vec<String> {
         let state = self.0.borrow();
-        let deeds = state.server.iter().flat_map(|server| {
+        let effects = state.server.iter().flat_map(|server| {
             [
                 (server.target.changed, "changed registers or memory"),
                 (server.has_held, "held a core while others ran"),
             ]
         });
-        let note =
-            |(_, deed)| format!("GDB {deed}, so this result may differ from an undisturbed run's");
-        deeds.filter(|&(done, _)| done).map(note).collect()
+        let note = |(_, effect)| {
+            format!("GDB {effect}, so this result may differ from an undisturbed run's")
+        };
+        effects.filter(|&(done, _)| done).map(note).collect()
     }
 }
 
 impl State {
     /// The server for the run on `machine`, which is at reset the first time.
-    fn server(&mut self, machine: &mut Machine) -> (&mut Server, &mut Port) {
+    fn server(&mut self, machine: &mut Machine) -> (&mut Server, &mut GdbPort) {
         let server = self.server.get_or_insert_with(|| {
             let Some(previous) = self.previous.take() else {
                 if !self.address.ip().is_loopback() {

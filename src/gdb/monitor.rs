@@ -1,7 +1,7 @@
 //! The commands behind GDB's `monitor`.
 
-use super::debuggee::{Debuggee, Request};
-use super::steps::{Goal, Target};
+use super::debuggee::{Debuggee, ResumeRequest};
+use super::steps::{Goal, GoalKind};
 
 const HELP: &str = "\
 monitor reset [halt]   Start the run again, plant included, and halt at reset
@@ -14,10 +14,10 @@ monitor stop-at WHERE  Halt at [LOOP:]STEP, at [LOOP:]first-miss, or with `none`
 
 impl Debuggee {
     pub fn monitor(&mut self, command: &str) -> String {
-        let (at, history) = (self.timeline.at(), &self.timeline.history);
+        let (at, history) = (self.time_travel.at(), &self.time_travel.history);
         match command.split_whitespace().collect::<Vec<_>>()[..] {
             ["reset"] | ["reset", "halt" | "init"] | ["system_reset"] => {
-                self.request = Some(Request::Restart);
+                self.request = Some(ResumeRequest::Restart);
                 "The run starts again, halted at reset.".into()
             }
             ["halt"] => String::new(),
@@ -40,7 +40,7 @@ impl Debuggee {
 
     fn set_goal(&mut self, text: &str) -> Result<String, String> {
         let goal = Goal::parse(text, &self.steps.loops)?;
-        if goal.target == Target::WorstStep {
+        if goal.kind == GoalKind::WorstStep {
             return Err("only the option --stop-at can find the worst step".into());
         }
         if self.steps.has_passed(goal) {

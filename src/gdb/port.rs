@@ -10,7 +10,7 @@ use super::tell;
 pub(super) const POLL_PERIOD: Duration = Duration::from_millis(5);
 
 /// The socket and whoever is on it, which outlast a restart.
-pub(super) struct Port {
+pub(super) struct GdbPort {
     listener: TcpListener,
     pub client: Option<Client>,
     polled: Instant,
@@ -18,7 +18,7 @@ pub(super) struct Port {
     pub detached: bool,
 }
 
-impl Port {
+impl GdbPort {
     pub fn new(listener: TcpListener) -> Self {
         Self {
             listener,

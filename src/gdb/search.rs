@@ -1,19 +1,19 @@
-//! What ends a resumption, in either direction.
+//! The conditions that halt the cores again, whether they run forwards or backwards.
 
 use std::collections::BTreeSet;
 
 use vpil_platform::{AccessSpan, CoreState, Cycle, Machine, Tracepoint, Watcher};
 
-/// A place in the order of all that the cores begin.
+/// A position in the total order of all cores' instructions and accesses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Moment {
+pub(super) struct Position {
     pub cycle: Cycle,
     /// The core, the position among its arrivals, and whether it is that arrival's access.
     /// `None` comes before them all.
     within: Option<(usize, usize, bool)>,
 }
 
-impl Moment {
+impl Position {
     pub fn before(cycle: Cycle) -> Self {
         let within = None;
         Self { cycle, within }
@@ -27,12 +27,12 @@ impl Moment {
 /// Where one core stands, as far as GDB knows.
 #[derive(Clone, Debug)]
 pub(super) struct Cursor {
-    pub moment: Moment,
+    pub position: Position,
     pub state: CoreState,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Cause {
+pub(super) enum HitCause {
     Step,
     Breakpoint,
     /// This watchpoint, at this address.
@@ -42,16 +42,16 @@ pub(super) enum Cause {
 #[derive(Clone, Debug)]
 pub(super) struct Hit {
     pub core: usize,
-    pub cause: Cause,
+    pub cause: HitCause,
     pub cursor: Cursor,
 }
 
-/// Sets of cores have bit n for core n.
+/// What to halt at. Sets of cores have bit n for core n.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Search {
-    /// The cores that GDB takes to move.
+    /// The cores that GDB has resumed.
     pub moving: u16,
-    /// Those that stop at their next instruction.
+    /// The cores that stop at their next instruction.
     pub stepping: u16,
     pub breakpoints: BTreeSet<u32>,
     pub watchpoints: Vec<AccessSpan>,
@@ -84,11 +84,11 @@ impl Search {
                 let steps =
                     self.stepping >> core & 1 != 0 && !state.stands_with(&cursors[core].state);
                 let start = match self.breakpoints.contains(&state.cpu().regs.pc()) {
-                    true => Some(Cause::Breakpoint),
-                    false => steps.then_some(Cause::Step),
+                    true => Some(HitCause::Breakpoint),
+                    false => steps.then_some(HitCause::Step),
                 };
                 let watch =
-                    |span: &AccessSpan| Some(Cause::Watch(*span, span.meets(arrival.access?)?));
+                    |span: &AccessSpan| Some(HitCause::Watch(*span, span.meets(arrival.access?)?));
                 let causes = [
                     (start.filter(|_| arrival.is_instruction), false),
                     (self.watchpoints.iter().find_map(watch), true),
@@ -99,7 +99,7 @@ impl Search {
                         core,
                         cause,
                         cursor: Cursor {
-                            moment: Moment { cycle, within },
+                            position: Position { cycle, within },
                             state: state.clone(),
                         },
                     }));

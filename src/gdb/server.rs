@@ -8,19 +8,19 @@ use vpil_base::cancel;
 use vpil_platform::{CoreActivity, Cycle, Stop, Watcher};
 
 use super::client::Served;
-use super::debuggee::{Debuggee, Request};
+use super::debuggee::{Debuggee, ResumeRequest};
 use super::locking::Locking;
-use super::port::{POLL_PERIOD, Port};
-use super::search::{Cause, Hit, Search};
+use super::port::{GdbPort, POLL_PERIOD};
+use super::reverse::{Found, SLICE};
+use super::search::{Hit, HitCause, Search};
 use super::target::thread;
 use super::tell;
-use super::timeline::{Found, SLICE};
 
 /// After Ctrl-C, the cycles in which some core may come to the start of an instruction.
 const SETTLING_CYCLES: Cycle = 256;
 
 /// How long a step first waits for a sleeping core while other cores run.
-const FIRST_PATIENCE: Cycle = 256;
+const FIRST_STEP_TIMEOUT: Cycle = 256;
 
 const SEMIHOSTING_BKPT: [u8; 2] = [0xAB, 0xBE];
 
@@ -36,7 +36,7 @@ pub(super) enum Break {
 }
 
 /// How a run has ended.
-pub(super) struct Ending {
+pub(super) struct RunEnd {
     pub status: u8,
     /// The signal and the text of an error that is worth a look.
     pub error: Option<(Signal, String)>,
@@ -55,7 +55,7 @@ pub(super) struct Server {
     halt_by: Option<Cycle>,
     /// The cycle at which a step ends if its core sleeps, and how long the next one waits.
     step_by: Option<Cycle>,
-    patience: Cycle,
+    step_timeout: Cycle,
     /// The cores that are halted at a BKPT, and its address.
     at_bkpt: Vec<(usize, u32)>,
     /// The core behind the machine's last stop.
@@ -64,7 +64,7 @@ pub(super) struct Server {
 }
 
 impl Server {
-    /// With `runs`, it goes for its goal before it waits for GDB.
+    /// With `runs`, the cores run to the goal before the server waits for GDB.
     pub fn new(target: Debuggee, runs: bool) -> Self {
         Self {
             target,
@@ -74,7 +74,7 @@ impl Server {
             has_warned: false,
             halt_by: None,
             step_by: None,
-            patience: FIRST_PATIENCE,
+            step_timeout: FIRST_STEP_TIMEOUT,
             at_bkpt: Vec::new(),
             culprit: 0,
             ended: false,
@@ -82,16 +82,17 @@ impl Server {
     }
 
     /// Runs the present machine as `Machine::run_until` does, however often GDB halts it.
-    pub fn run_until(&mut self, port: &mut Port, cycle: Cycle) -> Result<Stop, Break> {
-        self.target.timeline.record();
+    pub fn run_until(&mut self, port: &mut GdbPort, cycle: Cycle) -> Result<Stop, Break> {
+        self.target.time_travel.record();
         loop {
             let mut end = cycle;
-            // The run hears of everything first, so that GDB sees a cycle as the cores will.
-            if !self.target.timeline.present.has_pending_stop() {
+            // The simulation handles pending stops first, so that GDB sees a cycle as the cores
+            // will.
+            if !self.target.time_travel.present.has_pending_stop() {
                 while self.search.is_none() || self.halts_here(port) {
                     self.serve(port)?;
                 }
-                let now = self.target.timeline.present.now();
+                let now = self.target.time_travel.present.now();
                 let due = [
                     self.halt_by,
                     self.step_by,
@@ -99,16 +100,16 @@ impl Server {
                 ];
                 end = (due.into_iter().flatten()).fold(end.min(now + SLICE), Cycle::min);
             }
-            let machine = &mut self.target.timeline.present;
+            let machine = &mut self.target.time_travel.present;
             let stop = machine.run_until(end);
             while machine.take_hit(Watcher::Debugger).is_some() {}
             let arrived = machine.now() >= cycle;
-            self.target.timeline.record();
+            self.target.time_travel.record();
             match stop {
                 Stop::Reached if !arrived => {}
-                Stop::Hit(sighting) if sighting.watcher == Watcher::Debugger => {}
+                Stop::Hit(hit) if hit.watcher == Watcher::Debugger => {}
                 Stop::Semihosting { core } if self.is_at_bkpt(core) => {
-                    let pc = self.target.timeline.present.cpu(core).regs.pc();
+                    let pc = self.target.time_travel.present.cpu(core).regs.pc();
                     self.at_bkpt.push((core, pc));
                     self.halt_now(port, core, Signal::SIGTRAP);
                     // Another core may have come to one in the same cycle.
@@ -128,7 +129,7 @@ impl Server {
     }
 
     fn is_at_bkpt(&self, core: usize) -> bool {
-        let (machine, mut code) = (&self.target.timeline.present, [0; 2]);
+        let (machine, mut code) = (&self.target.time_travel.present, [0; 2]);
         let read = machine.peek(core, machine.cpu(core).regs.pc(), &mut code);
         read.is_ok() && code[1] == SEMIHOSTING_BKPT[1] && code != SEMIHOSTING_BKPT
     }
@@ -137,9 +138,9 @@ impl Server {
         self.target.steps.due(self.target.goal?)
     }
 
-    /// Halts if there is a reason to where the present machine stands, and says whether there was.
-    fn halts_here(&mut self, port: &mut Port) -> bool {
-        let now = self.target.timeline.present.now();
+    /// Halts if there is a reason to halt at the present cycle, and says whether there was.
+    fn halts_here(&mut self, port: &mut GdbPort) -> bool {
+        let now = self.target.time_travel.present.now();
         if let Some((_, index)) = self.due().filter(|&(cycle, _)| cycle <= now)
             && let Some(goal) = self.target.goal.take()
         {
@@ -149,18 +150,18 @@ impl Server {
             return true;
         }
         let all = self.target.all_cores();
-        let (timeline, Some(search)) = (&mut self.target.timeline, &mut self.search) else {
+        let (time_travel, Some(search)) = (&mut self.target.time_travel, &mut self.search) else {
             return true;
         };
         if self.halt_by.is_none() && port.wants_halt() {
             // Registers can be written only between instructions.
             search.moving = if port.detached { all } else { search.moving };
             search.stepping = search.moving;
-            search.arm(&mut timeline.present);
+            search.arm(&mut time_travel.present);
             self.halt_by = Some(now + SETTLING_CYCLES);
         }
         let core = search.moving.trailing_zeros() as usize;
-        match timeline.find_in_present(search) {
+        match time_travel.find_in_present(search) {
             Some(hit) => self.report_hit(port, &hit),
             None if self.halt_by.is_some_and(|cycle| cycle <= now) => {
                 self.halt_now(port, core, Signal::SIGINT);
@@ -176,51 +177,51 @@ impl Server {
 
     /// Nothing may ever wake a spare core, and a step of it must not run the others to the end.
     /// Each further step waits twice as long, so that `next` still gets past a long sleep.
-    fn ends_step_of_sleeper(&mut self, port: &mut Port, core: usize) -> bool {
-        let machine = &self.target.timeline.present;
+    fn ends_step_of_sleeper(&mut self, port: &mut GdbPort, core: usize) -> bool {
+        let machine = &self.target.time_travel.present;
         if matches!(
             machine.activity(core),
             CoreActivity::Running | CoreActivity::Spinning
         ) {
-            self.step_by = Some(machine.now() + self.patience);
+            self.step_by = Some(machine.now() + self.step_timeout);
             return false;
         }
-        if self.patience == FIRST_PATIENCE {
+        if self.step_timeout == FIRST_STEP_TIMEOUT {
             port.print(&format!(
                 "Core {core} is asleep. The other cores have moved on."
             ));
         }
-        self.patience = self.patience.saturating_mul(2);
+        self.step_timeout = self.step_timeout.saturating_mul(2);
         self.halt_now(port, core, Signal::SIGTRAP);
         true
     }
 
-    fn halt_now(&mut self, port: &mut Port, core: usize, signal: Signal) {
-        self.target.timeline.halt_at_present();
+    fn halt_now(&mut self, port: &mut GdbPort, core: usize, signal: Signal) {
+        self.target.time_travel.halt_at_present();
         self.report_signal(port, core, signal);
     }
 
     /// gdbstub's `DoneStep` names no thread, so a step ends with a signal too.
-    fn report_signal(&mut self, port: &mut Port, core: usize, signal: Signal) {
+    fn report_signal(&mut self, port: &mut GdbPort, core: usize, signal: Signal) {
         self.target.in_focus = core;
         let tid = thread(core);
         self.report(port, Reason::SignalWithThread { tid, signal });
     }
 
-    fn report_hit(&mut self, port: &mut Port, hit: &Hit) {
+    fn report_hit(&mut self, port: &mut GdbPort, hit: &Hit) {
         let (tid, pc) = (thread(hit.core), hit.cursor.state.cpu().regs.pc());
         self.target.in_focus = hit.core;
-        self.patience = FIRST_PATIENCE;
+        self.step_timeout = FIRST_STEP_TIMEOUT;
         let reason = match hit.cause {
-            Cause::Step => {
+            HitCause::Step => {
                 let signal = self.halt_by.map_or(Signal::SIGTRAP, |_| Signal::SIGINT);
                 Reason::SignalWithThread { tid, signal }
             }
-            Cause::Breakpoint if self.target.hardware_breakpoints.contains(&pc) => {
+            HitCause::Breakpoint if self.target.hardware_breakpoints.contains(&pc) => {
                 Reason::HwBreak(tid)
             }
-            Cause::Breakpoint => Reason::SwBreak(tid),
-            Cause::Watch(span, addr) => {
+            HitCause::Breakpoint => Reason::SwBreak(tid),
+            HitCause::Watch(span, addr) => {
                 let kind = match (span.reads, span.writes) {
                     (true, true) => WatchKind::ReadWrite,
                     (true, false) => WatchKind::Read,
@@ -232,7 +233,7 @@ impl Server {
         self.report(port, reason);
     }
 
-    fn report(&mut self, port: &mut Port, reason: Reason<u32>) {
+    fn report(&mut self, port: &mut GdbPort, reason: Reason<u32>) {
         (self.search, self.halt_by, self.step_by) = (None, None, None);
         if let Some(client) = &mut port.client {
             client.report(&mut self.target, reason);
@@ -240,7 +241,7 @@ impl Server {
     }
 
     /// Serves GDB until the present machine is to run, or an ended run has been left.
-    fn serve(&mut self, port: &mut Port) -> Result<(), Break> {
+    fn serve(&mut self, port: &mut GdbPort) -> Result<(), Break> {
         while self.search.is_none() {
             cancel::check().map_err(|_| Break::Killed)?;
             let Some(client) = &mut port.client else {
@@ -253,7 +254,7 @@ impl Server {
             let served = client.serve(&mut self.target);
             if served != Served::Packet && cancel::signal().is_none() {
                 port.client = None;
-                self.target.clear_points();
+                self.target.clear_breakpoints();
                 self.target.flash.clear();
                 self.target.chosen_thread = None;
                 if self.target.killed {
@@ -266,9 +267,11 @@ impl Server {
                 }
             }
             match self.target.request.take() {
-                Some(Request::Restart) => return Err(Break::Restart),
-                Some(Request::Forward { moving, stepping }) => self.forward(port, moving, stepping),
-                Some(Request::Backward { stepping }) => self.backward(port, stepping),
+                Some(ResumeRequest::Restart) => return Err(Break::Restart),
+                Some(ResumeRequest::Forward { moving, stepping }) => {
+                    self.forward(port, moving, stepping)
+                }
+                Some(ResumeRequest::Backward { stepping }) => self.backward(port, stepping),
                 None => {}
             }
         }
@@ -292,20 +295,20 @@ impl Server {
         }
     }
 
-    fn forward(&mut self, port: &mut Port, moving: u16, stepping: u16) {
+    fn forward(&mut self, port: &mut GdbPort, moving: u16, stepping: u16) {
         if moving == 0 {
             return self.report_signal(port, 0, Signal::SIGTRAP);
         }
         let (search, all) = (self.new_search(moving, stepping), self.target.all_cores());
         if self
             .locking
-            .resume(&search, &self.target.timeline.cursors, all)
+            .resume(&search, &self.target.time_travel.cursors, all)
             && !std::mem::replace(&mut self.has_warned, true)
         {
             port.announce(LOCK_NOTICE);
         }
-        let timeline = &mut self.target.timeline;
-        match timeline.find_later(&search, &mut || port.wants_halt()) {
+        let time_travel = &mut self.target.time_travel;
+        match time_travel.find_later(&search, &mut || port.wants_halt()) {
             Found::Hit(hit) => self.report_hit(port, &hit),
             Found::Interrupted => {
                 self.report_signal(port, moving.trailing_zeros() as usize, Signal::SIGINT);
@@ -316,7 +319,7 @@ impl Server {
 
     /// Sets the present machine going.
     fn go_on(&mut self, search: Search, attached: bool) {
-        let machine = &mut self.target.timeline.present;
+        let machine = &mut self.target.time_travel.present;
         if !self.ended {
             for (core, pc) in self.at_bkpt.drain(..) {
                 // As debug probes do, go on behind it, unless the user has moved the core.
@@ -329,19 +332,19 @@ impl Server {
             machine.halt_at_bkpt(attached);
             search.arm(machine);
             let among_others = search.stepping != 0 && search.moving != search.stepping;
-            self.step_by = among_others.then(|| machine.now().saturating_add(self.patience));
+            self.step_by = among_others.then(|| machine.now().saturating_add(self.step_timeout));
         }
         self.search = Some(search);
     }
 
-    fn backward(&mut self, port: &mut Port, stepping: u16) {
+    fn backward(&mut self, port: &mut GdbPort, stepping: u16) {
         let mut search = self.new_search(self.target.all_cores(), stepping);
-        let timeline = &mut self.target.timeline;
-        if self.locking.steps_past(&search, &timeline.cursors) {
+        let time_travel = &mut self.target.time_travel;
+        if self.locking.steps_past(&search, &time_travel.cursors) {
             search.moving = stepping;
         }
         let core = stepping.trailing_zeros() as usize % u16::BITS as usize;
-        match timeline.find_earlier(&search, &mut || port.wants_halt()) {
+        match time_travel.find_earlier(&search, &mut || port.wants_halt()) {
             Found::Hit(hit) => self.report_hit(port, &hit),
             Found::Interrupted => self.report_signal(port, core, Signal::SIGINT),
             Found::Nothing => {
@@ -352,21 +355,21 @@ impl Server {
     }
 
     /// Serves GDB at the end of the run, until it leaves or wants the run again.
-    pub fn conclude(&mut self, port: &mut Port, ending: &Ending) -> Result<(), Break> {
+    pub fn conclude(&mut self, port: &mut GdbPort, ending: &RunEnd) -> Result<(), Break> {
         // With no GDB, only an error on the way to a goal is worth waiting for one.
         if port.client.is_none() && (port.detached || ending.error.is_none()) {
             return Ok(());
         }
         self.ended = true;
-        self.target.timeline.recover_present();
+        self.target.time_travel.recover_present();
         if port.client.is_none() {
             tell("The run has failed, and waits for GDB where it did.");
         }
         let mut is_new = true;
         while !port.detached {
-            let timeline = &mut self.target.timeline;
-            let was_there = timeline.is_at_present() && !is_new;
-            timeline.halt_at_present();
+            let time_travel = &mut self.target.time_travel;
+            let was_there = time_travel.is_at_present() && !is_new;
+            time_travel.halt_at_present();
             match ending.error.as_ref().filter(|_| !was_there) {
                 Some((signal, text)) => {
                     port.print(text);

@@ -8,7 +8,7 @@ use vpil_platform::{Cycle, Instant};
 use vpil_results::{LoopReport, Report};
 
 /// The most memory that past [`Status`]es may take.
-const MOST_BYTES: usize = 64 << 20;
+const MAX_BYTES: usize = 64 << 20;
 
 const NO_LOOPS: &str = "there are no control loops and no plant: this is `vpil exec`";
 const FORGOTTEN: &str = "this is too far in the past to be known";
@@ -33,7 +33,7 @@ pub(super) struct Status {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Target {
+pub(super) enum GoalKind {
     Step(u64),
     FirstMiss,
     WorstStep,
@@ -42,9 +42,9 @@ pub(super) enum Target {
 /// Where a run is to halt.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Goal {
-    /// `None` stands for any.
+    /// The loop, or `None` for any loop.
     only_loop: Option<usize>,
-    pub target: Target,
+    pub kind: GoalKind,
 }
 
 impl Goal {
@@ -63,10 +63,10 @@ impl Goal {
             },
             None => ((loops.len() == 1).then_some(0), text),
         };
-        let target = match (text, text.parse(), only_loop.map(|index| &loops[index])) {
-            ("first-miss", ..) => Target::FirstMiss,
-            ("worst-step", ..) => Target::WorstStep,
-            (_, Ok(step), Some((_, steps))) if step < *steps => Target::Step(step),
+        let kind = match (text, text.parse(), only_loop.map(|index| &loops[index])) {
+            ("first-miss", ..) => GoalKind::FirstMiss,
+            ("worst-step", ..) => GoalKind::WorstStep,
+            (_, Ok(step), Some((_, steps))) if step < *steps => GoalKind::Step(step),
             (_, Ok(_), Some((name, steps))) => {
                 let steps = count(*steps, "step");
                 return Err(format!("loop `{name}` has {steps}, numbered from 0"));
@@ -76,7 +76,7 @@ impl Goal {
             }
             _ => return Err("expected a step's number, `first-miss` or `worst-step`".into()),
         };
-        Ok(Self { only_loop, target })
+        Ok(Self { only_loop, kind })
     }
 
     fn concerns(self, index: usize) -> bool {
@@ -99,7 +99,7 @@ impl Goal {
         let (_, index, step) = (indices.filter_map(worst)).max_by(|a, b| a.0.total_cmp(&b.0))?;
         Some(Self {
             only_loop: Some(index),
-            target: Target::Step(step),
+            kind: GoalKind::Step(step),
         })
     }
 }
@@ -110,7 +110,7 @@ pub(crate) fn parse_step(text: &str, loops: &[LoopName]) -> Result<(usize, u64),
     match number.parse::<u64>().map(|_| Goal::parse(text, loops)) {
         Ok(Ok(Goal {
             only_loop: Some(index),
-            target: Target::Step(step),
+            kind: GoalKind::Step(step),
         })) => Ok((index, step)),
         Ok(Err(cause)) => Err(cause),
         _ => Err("expected a step's number".into()),
@@ -118,15 +118,15 @@ pub(crate) fn parse_step(text: &str, loops: &[LoopName]) -> Result<(usize, u64),
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Steps {
+pub(super) struct LoopHistory {
     pub loops: Vec<LoopName>,
     pub signals: Vec<String>,
-    /// Each holds from its instant on.
+    /// The past statuses, each of which holds from its instant on.
     statuses: VecDeque<(Instant, Status)>,
 }
 
-impl Steps {
-    /// The same names, with no past.
+impl LoopHistory {
+    /// A copy with the names of the loops and signals, but no history.
     pub fn afresh(&self) -> Self {
         Self {
             loops: self.loops.clone(),
@@ -142,7 +142,7 @@ impl Steps {
         if self.statuses.back().is_none_or(|(_, last)| *last != status) {
             self.statuses.push_back((instant, status));
         }
-        if self.statuses.len() * bytes > MOST_BYTES {
+        if self.statuses.len() * bytes > MAX_BYTES {
             self.statuses.pop_front();
         }
     }
@@ -157,9 +157,9 @@ impl Steps {
     pub fn due(&self, goal: Goal) -> Option<(Cycle, usize)> {
         let due = |(index, status): (usize, &LoopStatus)| {
             let (release, deadline) = status.running.filter(|_| goal.concerns(index))?;
-            match goal.target {
-                Target::Step(step) if step == status.done => Some((release, index)),
-                Target::FirstMiss if status.done < self.loops[index].1 => Some((deadline, index)),
+            match goal.kind {
+                GoalKind::Step(step) if step == status.done => Some((release, index)),
+                GoalKind::FirstMiss if status.done < self.loops[index].1 => Some((deadline, index)),
                 _ => None,
             }
         };
@@ -169,8 +169,8 @@ impl Steps {
     /// Says that loop `index` has met `goal`.
     pub fn describe_goal(&self, goal: Goal, index: usize) -> String {
         let (step, name) = (self.latest()[index].done, printable(&self.loops[index].0));
-        match goal.target {
-            Target::FirstMiss => format!("step {step} of loop `{name}` is missing its deadline"),
+        match goal.kind {
+            GoalKind::FirstMiss => format!("step {step} of loop `{name}` is missing its deadline"),
             _ => format!("step {step} of loop `{name}` is released"),
         }
     }
@@ -178,7 +178,7 @@ impl Steps {
     pub fn has_passed(&self, goal: Goal) -> bool {
         let status = goal.only_loop.and_then(|index| self.latest().get(index));
         let released = status.map_or(0, |it| it.done + u64::from(it.running.is_some()));
-        matches!(goal.target, Target::Step(step) if step < released)
+        matches!(goal.kind, GoalKind::Step(step) if step < released)
     }
 
     fn describe(&self, at: Instant, lines: impl Fn(&Status) -> Vec<String>) -> String {

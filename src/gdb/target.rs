@@ -19,7 +19,7 @@ use vpil_isa::DebugRegister;
 use vpil_platform::{AccessSpan, Area};
 
 use super::arch::{self, MProfile, Number, RegisterFile};
-use super::debuggee::{Debuggee, Refusal, Request};
+use super::debuggee::{Debuggee, ResumeRequest, WriteRefusal};
 
 /// The one process.
 const PROCESS: Pid = Pid::MIN;
@@ -42,7 +42,7 @@ pub(super) fn thread(core: usize) -> Tid {
 }
 
 /// The protocol has no words for an error, so they go to our own terminal.
-fn refused(Refusal(reason): Refusal) -> TargetError<Infallible> {
+fn refused(WriteRefusal(reason): WriteRefusal) -> TargetError<Infallible> {
     super::tell(&format!("GDB's write was refused: {reason}"));
     TargetError::NonFatal
 }
@@ -88,7 +88,7 @@ impl Debuggee {
                 && area.base <= address
                 && end(address, bytes) <= end(area.base, area.bytes)
         };
-        let found = self.timeline.present.areas().iter().any(holds);
+        let found = self.time_travel.present.areas().iter().any(holds);
         found.then_some(()).ok_or(TargetError::NonFatal)
     }
 
@@ -205,7 +205,7 @@ impl MultiThreadResume for Debuggee {
     fn resume(&mut self) -> Result<(), Infallible> {
         let (named, stepping, alone) = self.actions;
         let moving = if alone { named } else { self.all_cores() };
-        self.request = Some(Request::Forward { moving, stepping });
+        self.request = Some(ResumeRequest::Forward { moving, stepping });
         Ok(())
     }
 
@@ -247,7 +247,7 @@ impl MultiThreadSchedulerLocking for Debuggee {
 
 impl ReverseCont<Tid> for Debuggee {
     fn reverse_cont(&mut self) -> Result<(), Infallible> {
-        self.request = Some(Request::Backward { stepping: 0 });
+        self.request = Some(ResumeRequest::Backward { stepping: 0 });
         Ok(())
     }
 }
@@ -256,7 +256,7 @@ impl ReverseStep<Tid> for Debuggee {
     /// Unless it locks the scheduler, GDB says "any thread" and means its current one.
     fn reverse_step(&mut self, _: Tid) -> Result<(), Infallible> {
         let stepping = self.bit(self.chosen_thread.unwrap_or(thread(self.in_focus)));
-        self.request = Some(Request::Backward { stepping });
+        self.request = Some(ResumeRequest::Backward { stepping });
         Ok(())
     }
 }
@@ -319,7 +319,7 @@ impl HwWatchpoint for Debuggee {
 impl ExtendedMode for Debuggee {
     /// The firmware and its arguments are those of our own command line.
     fn run(&mut self, _: Option<&[u8]>, _: Args) -> TargetResult<Pid, Self> {
-        self.request = Some(Request::Restart);
+        self.request = Some(ResumeRequest::Restart);
         Ok(PROCESS)
     }
 
@@ -339,7 +339,7 @@ impl ExtendedMode for Debuggee {
     }
 
     fn restart(&mut self) -> Result<(), Infallible> {
-        self.request = Some(Request::Restart);
+        self.request = Some(ResumeRequest::Restart);
         Ok(())
     }
 
@@ -392,7 +392,7 @@ impl MemoryMap for Debuggee {
         length: usize,
         out: &mut [u8],
     ) -> TargetResult<usize, Self> {
-        let xml = arch::memory_map_xml(&self.timeline.present.areas());
+        let xml = arch::memory_map_xml(&self.time_travel.present.areas());
         Ok(excerpt(&xml, offset, length, out))
     }
 }

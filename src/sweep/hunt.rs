@@ -1,6 +1,16 @@
-//! The hunt for slow steps: which keys it turns in which run, and the worst that it has observed.
+//! The hunt for slow steps (`--hunt`): a search over disturbances for the worst observed step.
 //!
-//! No run depends on another's result, so a hunt is sharded and resumed like any sweep.
+//! A step's time depends on things that a scenario usually leaves at their kindest: the phase of
+//! its release against other work, the state of the caches, and traffic from other bus masters.
+//! Their combinations are too many to try, so the hunt samples them. Its result is the worst that
+//! was observed, and not a bound.
+//!
+//! - A *parameter* is a scenario key that the hunt varies, with its range and its harshest value.
+//! - A *trial* is the kind of a run: which parameters it varies. Run 0 varies none, and later runs
+//!   take the trials in turn, so the report can say which disturbance costs most.
+//!
+//! Invariant: a run's settings follow from the seed and its number alone, and never from another
+//! run's result. So a hunt is sharded and resumed like any sweep.
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Formatter};
@@ -62,20 +72,22 @@ impl Trial {
     }
 }
 
-/// A key that the hunt turns.
+/// A scenario key that the hunt varies.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Knob {
+struct HuntParameter {
     key: String,
-    /// Those that turn it, besides the trials that vary all.
+    /// The trials that vary it, besides those that vary all parameters.
     trials: Vec<Trial>,
-    /// As for `--random`.
+    /// Its distribution, spelt as for `--random`.
     values: String,
     harshest: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Hunt {
-    knobs: Vec<Knob>,
+    // Version 1 of the journal has this name.
+    #[serde(rename = "knobs")]
+    parameters: Vec<HuntParameter>,
 }
 
 impl Hunt {
@@ -86,7 +98,7 @@ impl Hunt {
             &scenario.experiment.document,
             &scenario.platform.description,
         );
-        let mut knobs = Vec::new();
+        let mut parameters = Vec::new();
         let mut add = |path: &[&str], trials: &[Trial], values: &str, harshest: Option<&str>| {
             let name = |part: &&str| match part.contains(['.', '[', ']']) {
                 true => format!("\"{part}\""),
@@ -97,7 +109,7 @@ impl Hunt {
             if !document.contains(path) && !random.iter().any(is_drawn) && !key.contains('=') {
                 let (trials, values) = (trials.to_vec(), values.to_owned());
                 let harshest = harshest.map(str::to_owned);
-                knobs.push(Knob {
+                parameters.push(HuntParameter {
                     key,
                     trials,
                     values,
@@ -161,27 +173,31 @@ impl Hunt {
         if !seeded.is_empty() {
             add(&["disturbance", "seed"], &seeded, "1..999999", None);
         }
-        if knobs.is_empty() && random.is_empty() {
+        if parameters.is_empty() && random.is_empty() {
             let cause = "--hunt: nothing is left to vary: each key of `[disturbance]` has a value \
                          already, or does not apply to this scenario";
             return Err(Error::bad_input(cause));
         }
-        Ok(Self { knobs })
+        Ok(Self { parameters })
     }
 
     pub(super) fn keys(&self) -> impl Iterator<Item = &String> {
-        self.knobs.iter().map(|knob| &knob.key)
+        self.parameters.iter().map(|parameter| &parameter.key)
     }
 
     pub(super) fn distributions(&self) -> Result<Vec<Distribution>, String> {
-        self.knobs
+        self.parameters
             .iter()
             .map(|it| Distribution::parse(&it.values))
             .collect()
     }
 
     fn has(&self, trial: Trial) -> bool {
-        trial.varies_all() || self.knobs.iter().any(|knob| knob.trials.contains(&trial))
+        trial.varies_all()
+            || self
+                .parameters
+                .iter()
+                .any(|parameter| parameter.trials.contains(&trial))
     }
 
     fn round(&self) -> Vec<Trial> {
@@ -193,26 +209,27 @@ impl Hunt {
         (run.checked_sub(1)).map_or(Trial::Nothing, |it| round[it as usize % round.len()])
     }
 
-    /// `distributions` are those of the knobs.
+    /// The settings of a run. `distributions` are those of the parameters.
     pub(super) fn point(&self, run: u64, seeded: Stream, distributions: &[Distribution]) -> Point {
         let trial = self.trial(run);
         let is_first_round = run <= self.round().len() as u64;
         let is_harsh = trial == Trial::Harshest || is_first_round && trial != Trial::Mixed;
-        let turn = |(knob, distribution): (&Knob, &Distribution)| {
-            let own = seeded.named(&knob.key);
-            let random = match knob.key == DELAY {
+        let draw = |(parameter, distribution): (&HuntParameter, &Distribution)| {
+            let own = seeded.named(&parameter.key);
+            let random = match parameter.key == DELAY {
                 true => Stream(own.0.wrapping_add(run.wrapping_mul(GOLDEN))),
                 false => own.with(run),
             };
-            let harshest = knob.harshest.clone().filter(|_| is_harsh);
+            let harshest = parameter.harshest.clone().filter(|_| is_harsh);
             (
-                knob.key.clone(),
+                parameter.key.clone(),
                 harshest.unwrap_or_else(|| distribution.draw(random)),
             )
         };
-        let knobs = self.knobs.iter().zip(distributions);
-        let knobs = knobs.filter(|(knob, _)| trial.varies_all() || knob.trials.contains(&trial));
-        knobs.map(turn).collect()
+        let parameters = self.parameters.iter().zip(distributions);
+        let parameters = parameters
+            .filter(|(parameter, _)| trial.varies_all() || parameter.trials.contains(&trial));
+        parameters.map(draw).collect()
     }
 }
 
@@ -233,12 +250,12 @@ pub(super) struct Find {
     command: String,
 }
 
-/// For each loop and trial, the worst find.
+/// The worst step for each loop and trial.
 #[derive(Default)]
-pub(super) struct Finds(BTreeMap<String, BTreeMap<Trial, Find>>);
+pub(super) struct WorstSteps(BTreeMap<String, BTreeMap<Trial, Find>>);
 
-impl Finds {
-    /// Takes in the runs in the order of their numbers.
+impl WorstSteps {
+    /// Adds a run's result. Runs must come in the order of their numbers.
     pub fn add(&mut self, plan: &Plan, run: u64, outcome: &Outcome) {
         let Some(hunt) = &plan.request.hunt else {
             return;
@@ -247,8 +264,11 @@ impl Finds {
             let Some((cycles, usage)) = figures.cycles.zip(figures.usage()) else {
                 continue;
             };
-            let (trial, finds) = (hunt.trial(run), self.0.entry(name.clone()).or_default());
-            if finds.get(&trial).is_none_or(|known| usage > known.usage) {
+            let (trial, worst_steps) = (hunt.trial(run), self.0.entry(name.clone()).or_default());
+            if worst_steps
+                .get(&trial)
+                .is_none_or(|known| usage > known.usage)
+            {
                 let find = Find {
                     run,
                     step: figures.worst_step,
@@ -257,7 +277,7 @@ impl Finds {
                     usage,
                     command: plan.command(run),
                 };
-                finds.insert(trial, find);
+                worst_steps.insert(trial, find);
             }
         }
     }
@@ -267,7 +287,7 @@ impl Finds {
         let order = |a: &&Find, b: &&Find| a.usage.total_cmp(&b.usage).then(b.run.cmp(&a.run));
         let loops = self.0.iter();
         loops
-            .filter_map(|(name, finds)| Some((&**name, finds.values().max_by(order)?)))
+            .filter_map(|(name, worst_steps)| Some((&**name, worst_steps.values().max_by(order)?)))
             .collect()
     }
 

@@ -21,13 +21,13 @@ use super::plan::{Plan, Request};
 const VERSION: u32 = 1;
 /// How every journal starts.
 const MARK: &[u8] = b"{\"vpil_sweep\":";
-const LONGEST_LINE: u64 = 64 << 20;
+const MAX_LINE_BYTES: u64 = 64 << 20;
 
 /// Every `count`th run of a sweep. Neighbours tend to cost the same, so that spreads the load.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub(crate) struct Shard {
-    /// From 1.
+    /// The shard's number, from 1.
     pub(super) number: u64,
     pub(super) count: u64,
 }
@@ -122,7 +122,7 @@ impl Header {
 }
 
 #[derive(Deserialize)]
-struct Entry {
+struct JournalEntry {
     run: u64,
     again: bool,
     #[serde(rename = "result")]
@@ -131,24 +131,24 @@ struct Entry {
 
 /// Where a run's result is.
 #[derive(Clone, Copy)]
-struct Place {
+struct FilePosition {
     offset: u64,
     length: u32,
     again: bool,
 }
 
 pub(crate) struct Journal {
-    /// What messages call it.
+    /// The journal's name in messages.
     name: PathBuf,
     file: File,
     pub header: Header,
-    places: BTreeMap<u64, Place>,
+    places: BTreeMap<u64, FilePosition>,
     /// The end of the last whole line.
     end: u64,
 }
 
 impl Journal {
-    /// One with no name, which vanishes with the process.
+    /// Starts a journal with no name, which vanishes with the process.
     pub fn temporary(header: Header) -> Result<Self> {
         let folder = std::env::temp_dir();
         let file = tempfile::tempfile().map_err(|error| write_failure(&folder, error))?;
@@ -228,9 +228,9 @@ impl Journal {
             if !line.ends_with(b"\n") {
                 break;
             }
-            let entry = serde_json::from_slice::<Entry>(&line).ok();
+            let entry = serde_json::from_slice::<JournalEntry>(&line).ok();
             let entry = entry.filter(|it| it.run < plan.runs && it.run % count == number - 1);
-            let located = entry.and_then(|Entry { run, again, .. }| {
+            let located = entry.and_then(|JournalEntry { run, again, .. }| {
                 let rest = line.strip_prefix(opening(run, again).as_bytes())?;
                 let result = rest
                     .strip_suffix(b"}\n")
@@ -248,7 +248,7 @@ impl Journal {
             journal.end += line.len() as u64;
             journal
                 .places
-                .insert(run, Place::ending_at(journal.end, length, again));
+                .insert(run, FilePosition::ending_at(journal.end, length, again));
         }
         Ok(journal)
     }
@@ -264,7 +264,7 @@ impl Journal {
     pub(super) fn record(&mut self, run: u64, again: bool, result: &str) -> Result<()> {
         self.append(&format!("{}{result}}}\n", opening(run, again)))?;
         self.places
-            .insert(run, Place::ending_at(self.end, result.len(), again));
+            .insert(run, FilePosition::ending_at(self.end, result.len(), again));
         Ok(())
     }
 
@@ -280,7 +280,7 @@ impl Journal {
 
     /// The JSON of one of the [`runs`](Self::runs).
     pub(super) fn result(&self, run: u64) -> Result<String> {
-        let Place { offset, length, .. } = self.places[&run];
+        let FilePosition { offset, length, .. } = self.places[&run];
         let mut bytes = vec![0; length as usize];
         let read = self.file.read_exact_at(&mut bytes, offset);
         read.map_err(|error| unreadable(&self.name, &error))?;
@@ -302,8 +302,8 @@ impl Journal {
     }
 }
 
-impl Place {
-    /// That of a result whose line ends at `end`.
+impl FilePosition {
+    /// The position of a result whose line ends at `end`.
     fn ending_at(end: u64, length: usize, again: bool) -> Self {
         let offset = end - (length + "}\n".len()) as u64;
         let length = length as u32;
@@ -326,8 +326,8 @@ fn unreadable(path: &Path, error: &io::Error) -> Error {
 
 fn read_line(path: &Path, reader: &mut impl BufRead) -> Result<Vec<u8>> {
     let mut line = Vec::new();
-    match reader.take(LONGEST_LINE).read_until(b'\n', &mut line) {
-        Ok(length) if length as u64 == LONGEST_LINE => Err(Error::in_file(
+    match reader.take(MAX_LINE_BYTES).read_until(b'\n', &mut line) {
+        Ok(length) if length as u64 == MAX_LINE_BYTES => Err(Error::in_file(
             path,
             "is not the journal of a sweep: a line is too long",
         )),

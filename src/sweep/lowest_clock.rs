@@ -26,11 +26,12 @@ const CORE_SPEED: &str = "platform.core_speed";
 const HEADROOM: u64 = 16;
 /// How many clocks are tried on each side of the answer, and spread out above it.
 const NEIGHBOURS: usize = 3;
-/// So many rounds trust that a step's cycles do not depend on the clock. Later ones divide.
+/// This many rounds assume that a step's cycles do not depend on the clock. Later rounds subdivide
+/// the interval.
 const GUESSES: usize = 4;
 
 pub(crate) struct ClockSearch {
-    /// Hertz or shares, for each run of the plan. They rise.
+    /// The clock of each run of the plan, in hertz or as a share, in ascending order.
     rates: Vec<f64>,
     start: usize,
     probes: BTreeMap<usize, Probe>,

@@ -6,7 +6,6 @@
 
 mod check;
 mod distribution;
-mod findings;
 mod hunt;
 mod journal;
 mod lowest_clock;
@@ -17,11 +16,11 @@ mod plot;
 mod pool;
 mod process;
 mod slurm;
+mod summary;
 mod table;
 mod values;
 
 pub(crate) use check::{Inputs, check};
-pub(crate) use findings::{Findings, SweepResult, write_json};
 pub(crate) use hunt::Hunt;
 pub(crate) use journal::{Header, Journal, Shard};
 pub(crate) use lowest_clock::ClockSearch;
@@ -30,4 +29,5 @@ pub(crate) use plot::write_plot;
 pub(crate) use pool::Pool;
 pub(crate) use process::{Launcher, is_run_of_sweep};
 pub(crate) use slurm::JobArray;
+pub(crate) use summary::{SweepResult, SweepSummary, write_json};
 pub(crate) use table::{Table, write_csv};

@@ -105,7 +105,7 @@ impl Outcome {
         }
     }
 
-    /// That of the loop which comes nearest to its deadline, or goes furthest beyond it.
+    /// The usage of the loop that comes nearest to its deadline, or goes furthest beyond it.
     pub fn usage(&self) -> Option<f64> {
         self.loops
             .values()

@@ -9,7 +9,7 @@ use super::distribution::Distribution;
 use super::hunt::Hunt;
 use super::values::Values;
 
-pub(super) const MOST_RUNS: u64 = 1_000_000;
+pub(super) const MAX_RUNS: u64 = 1_000_000;
 
 /// A run's own keys, each with its value as `--set` takes it.
 pub(super) type Point = Vec<(String, String)>;
@@ -76,11 +76,11 @@ impl Request {
 #[derive(Clone, Debug)]
 pub(crate) struct Plan {
     pub request: Request,
-    /// The last one changes fastest.
+    /// The axes of the grid. The last one changes fastest.
     pub(super) axes: Vec<(String, Values)>,
     pub(super) draws: Vec<(String, Distribution)>,
-    /// Those of the hunt's knobs.
-    knobs: Vec<Distribution>,
+    /// The distributions of the hunt's parameters.
+    parameters: Vec<Distribution>,
     pub runs: u64,
 }
 
@@ -105,16 +105,16 @@ impl Plan {
         let axes = read_all("--vary", &request.vary, Values::parse)?;
         let lengths = axes.iter().map(|(_, values)| values.len());
         let runs = lengths.fold(request.samples, u64::saturating_mul);
-        if !(1..=MOST_RUNS).contains(&runs) {
+        if !(1..=MAX_RUNS).contains(&runs) {
             let least = if runs == u64::MAX { "more than " } else { "" };
-            let cause = format!("this sweep has {least}{runs} runs; it may have 1 to {MOST_RUNS}");
+            let cause = format!("this sweep has {least}{runs} runs; it may have 1 to {MAX_RUNS}");
             let help = "take longer steps, or draw from the same values with --random";
             return Err(Error::bad_input(cause).with_help(help));
         }
-        let knobs = request.hunt.as_ref().map(Hunt::distributions).transpose();
+        let parameters = request.hunt.as_ref().map(Hunt::distributions).transpose();
         let plan = Self {
             draws: read_all("--random", &request.random, Distribution::parse)?,
-            knobs: knobs.map_err(Error::bad_input)?.unwrap_or_default(),
+            parameters: parameters.map_err(Error::bad_input)?.unwrap_or_default(),
             request,
             axes,
             runs,
@@ -167,7 +167,7 @@ impl Plan {
                 ));
             }
         }
-        point.extend(hunt.map_or(Vec::new(), |hunt| hunt.point(run, seeded, &self.knobs)));
+        point.extend(hunt.map_or(Vec::new(), |hunt| hunt.point(run, seeded, &self.parameters)));
         point
     }
 

@@ -22,7 +22,7 @@ pub(crate) struct JobArray<'a> {
     pub launcher: &'a Launcher,
     pub folder: &'a Path,
     pub tasks: u64,
-    /// Of each task. By default it has one for each processor that Slurm gives it.
+    /// The workers of each task. By default a task has one for each processor that Slurm gives it.
     pub workers: Option<usize>,
     pub sbatch_options: &'a [String],
 }

@@ -7,9 +7,9 @@ use vpil_base::csv::text_cell;
 use vpil_base::error::{Result, printable};
 use vpil_base::words::{count, percent};
 
-use super::findings::{Brief, Findings};
 use super::journal::Shard;
 use super::outcome::{Ending, Loop, Outcome};
+use super::summary::{RunSummary, SweepSummary};
 use super::values::without_zeros;
 
 /// A terminal shows every run of a sweep up to this size, and else the worst few.
@@ -63,7 +63,7 @@ pub(super) fn write_columns(
     Ok(())
 }
 
-impl Findings {
+impl SweepSummary {
     /// A run's value for each of `keys`, or nothing where it has none.
     fn cells(&self, run: u64, keys: &[String]) -> Vec<String> {
         let point = self.plan.point(run);
@@ -81,14 +81,14 @@ impl Findings {
     /// The verdict in a few words.
     pub(super) fn headline(&self) -> String {
         let among =
-            |wanted: fn(Ending) -> bool| self.briefs.iter().filter(|it| wanted(it.ending)).count();
+            |wanted: fn(Ending) -> bool| self.runs.iter().filter(|it| wanted(it.ending)).count();
         let (failed, errors) = (
             among(|it| it == Ending::Fail),
             among(|it| it >= Ending::Error),
         );
         let (shard, runs) = (
             self.journal.header.shard,
-            count(self.briefs.len() as u64, "run"),
+            count(self.runs.len() as u64, "run"),
         );
         let words = match (&self.error, &self.lowest_clock, failed, errors) {
             (Some(_), ..) if self.plan.request.lowest_clock => {
@@ -99,7 +99,7 @@ impl Findings {
                 format!("the sweep stopped after {runs} of {all}")
             }
             (_, Some(search), ..) => search.headline.clone(),
-            (.., 0, 0) => format!("{} of {runs} passed", self.briefs.len()),
+            (.., 0, 0) => format!("{} of {runs} passed", self.runs.len()),
             (.., 0) => format!("{failed} of {runs} failed"),
             (.., 0, _) => format!("{errors} of {runs} ended in an error"),
             _ => format!("{errors} of {runs} ended in an error, and {failed} failed"),
@@ -113,7 +113,7 @@ impl Findings {
 
 /// The report for a terminal.
 pub(crate) struct Table<'a> {
-    findings: &'a Findings,
+    summary: &'a SweepSummary,
     colour: bool,
     rows: Vec<(u64, Outcome)>,
     errors: Vec<(u64, Outcome)>,
@@ -122,14 +122,14 @@ pub(crate) struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    pub fn new(findings: &'a Findings, colour: bool) -> Result<Self> {
-        let read = |brief: &Brief| Ok((brief.run, findings.journal.outcome(brief.run)?));
-        let usage = |brief: &Brief| brief.usage.unwrap_or(0.0);
-        let mut shown: Vec<_> = findings.briefs.iter().collect();
-        if findings.plan.request.hunt.is_some() {
+    pub fn new(summary: &'a SweepSummary, colour: bool) -> Result<Self> {
+        let read = |brief: &RunSummary| Ok((brief.run, summary.journal.outcome(brief.run)?));
+        let usage = |brief: &RunSummary| brief.usage.unwrap_or(0.0);
+        let mut shown: Vec<_> = summary.runs.iter().collect();
+        if summary.plan.request.hunt.is_some() {
             shown.clear();
         } else if shown.len() > ALL_UP_TO {
-            let is_bad = |brief: &Brief| brief.ending != Ending::Pass;
+            let is_bad = |brief: &RunSummary| brief.ending != Ending::Pass;
             shown.sort_by(|a, b| {
                 is_bad(b)
                     .cmp(&is_bad(a))
@@ -138,19 +138,19 @@ impl<'a> Table<'a> {
             shown.truncate(WORST_FEW);
         }
         // A search that has an answer expects errors far from it.
-        let tells = findings.ending() >= Ending::Error;
-        let errors = findings
-            .briefs
+        let tells = summary.ending() >= Ending::Error;
+        let errors = summary
+            .runs
             .iter()
             .filter(|it| tells && it.ending >= Ending::Error);
-        let briefs = findings
-            .briefs
+        let runs = summary
+            .runs
             .iter()
             .rev()
-            .filter(|_| findings.lowest_clock.is_none());
-        let slowest = briefs.max_by(|a, b| usage(a).total_cmp(&usage(b)));
+            .filter(|_| summary.lowest_clock.is_none());
+        let slowest = runs.max_by(|a, b| usage(a).total_cmp(&usage(b)));
         Ok(Self {
-            findings,
+            summary,
             slowest: slowest.map(read).transpose()?,
             colour,
             rows: shown.into_iter().map(read).collect::<Result<_>>()?,
@@ -164,19 +164,16 @@ impl<'a> Table<'a> {
         for (run, outcome) in &self.errors {
             let message = outcome.error.as_ref().map_or("", |error| &error.message);
             let lines: Vec<_> = message.lines().map(printable).collect();
-            let (message, command) = (lines.join("\n"), self.findings.plan.command(*run));
+            let (message, command) = (lines.join("\n"), self.summary.plan.command(*run));
             text += &format!("error: run {run}: {message}\n  to repeat it: {command}\n");
         }
         text
     }
 
     fn write_rows(&self, out: &mut Formatter) -> fmt::Result {
-        let Findings {
-            plan,
-            loops,
-            briefs,
-            ..
-        } = self.findings;
+        let SweepSummary {
+            plan, loops, runs, ..
+        } = self.summary;
         let keys = plan.keys();
         let mut heading = [&["run".to_owned()], &keys[..], &["verdict".to_owned()]].concat();
         for name in loops {
@@ -190,7 +187,7 @@ impl<'a> Table<'a> {
         heading.push("cause".into());
         let row = |(run, outcome): &(u64, Outcome)| {
             let mut row = vec![run.to_string()];
-            row.extend(self.findings.cells(*run, &keys));
+            row.extend(self.summary.cells(*run, &keys));
             row.push(outcome.ending().verdict().into());
             for name in loops {
                 let figures = outcome
@@ -214,7 +211,7 @@ impl<'a> Table<'a> {
                 .for_each(|row| drop(row.remove(0)));
         }
         write_columns(out, heading, rows)?;
-        if self.rows.len() < briefs.len() {
+        if self.rows.len() < runs.len() {
             writeln!(
                 out,
                 "  These are the worst {}; --csv and --json hold them all.",
@@ -225,12 +222,7 @@ impl<'a> Table<'a> {
     }
 
     fn write_spread(&self, out: &mut Formatter) -> fmt::Result {
-        let mut usages: Vec<_> = self
-            .findings
-            .briefs
-            .iter()
-            .filter_map(|it| it.usage)
-            .collect();
+        let mut usages: Vec<_> = self.summary.runs.iter().filter_map(|it| it.usage).collect();
         usages.sort_by(f64::total_cmp);
         let (Some(&least), Some(&most)) = (usages.first(), usages.last()) else {
             return Ok(());
@@ -245,8 +237,8 @@ impl<'a> Table<'a> {
 
 impl Display for Table<'_> {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        let findings = self.findings;
-        let (ending, request) = (findings.ending(), &findings.plan.request);
+        let summary = self.summary;
+        let (ending, request) = (summary.ending(), &summary.plan.request);
         let word = ending.verdict().to_uppercase();
         match self.colour {
             true => write!(
@@ -256,28 +248,28 @@ impl Display for Table<'_> {
             )?,
             false => out.write_str(&word)?,
         }
-        writeln!(out, ": {}\n", printable(&findings.headline()))?;
+        writeln!(out, ": {}\n", printable(&summary.headline()))?;
         if !self.rows.is_empty() {
             self.write_rows(out)?;
         }
         if let Some(hunt) = &request.hunt {
-            findings.finds.write(out, hunt)?;
-        } else if let Some(search) = &findings.lowest_clock {
+            summary.worst_steps.write(out, hunt)?;
+        } else if let Some(search) = &summary.lowest_clock {
             (search.notes.iter())
                 .try_for_each(|note| writeln!(out, "note: {}", printable(note)))?;
             (search.command.iter()).try_for_each(|it| writeln!(out, "To run it:\n    {it}"))?;
-        } else if !request.random.is_empty() || self.rows.len() < findings.briefs.len() {
+        } else if !request.random.is_empty() || self.rows.len() < summary.runs.len() {
             self.write_spread(out)?;
         }
         if let Some((run, outcome)) = &self.slowest {
             let mut notes = outcome.notes.iter();
             notes.try_for_each(|note| writeln!(out, "note: run {run}: {}", printable(note)))?;
         }
-        let seconds = format!("{:.2}", findings.seconds);
+        let seconds = format!("{:.2}", summary.seconds);
         write!(
             out,
             "{} in {} s",
-            count(findings.briefs.len() as u64, "run"),
+            count(summary.runs.len() as u64, "run"),
             without_zeros(&seconds)
         )?;
         match request.hunt.is_some() || !request.random.is_empty() {
@@ -310,8 +302,8 @@ fn figures(found: &Loop) -> impl Iterator<Item = String> {
 }
 
 /// Writes a row for each run.
-pub(crate) fn write_csv(findings: &Result<Findings>, out: &mut dyn Write) -> io::Result<()> {
-    let Ok(findings) = findings else {
+pub(crate) fn write_csv(summary: &Result<SweepSummary>, out: &mut dyn Write) -> io::Result<()> {
+    let Ok(summary) = summary else {
         return writeln!(out, "run,verdict,cause");
     };
     let mut writer = csv::Writer::from_writer(out);
@@ -327,21 +319,21 @@ pub(crate) fn write_csv(findings: &Result<Findings>, out: &mut dyn Write) -> io:
                 other => io::Error::other(format!("{other:?}")),
             })
     };
-    let keys = findings.plan.keys();
+    let keys = summary.plan.keys();
     let mut heading = [&["run".to_owned()], &keys[..], &["verdict".to_owned()]].concat();
-    for control in &findings.loops {
+    for control in &summary.loops {
         heading.extend(FIGURES.map(|figure| format!("{control}.{figure}")));
     }
     heading.push("cause".into());
     write(heading)?;
-    for &Brief { run, ending, .. } in &findings.briefs {
+    for &RunSummary { run, ending, .. } in &summary.runs {
         let (outcome, mut row) = (
-            findings.journal.outcome(run).map_err(io::Error::other)?,
+            summary.journal.outcome(run).map_err(io::Error::other)?,
             vec![run.to_string()],
         );
-        row.extend(findings.cells(run, &keys));
+        row.extend(summary.cells(run, &keys));
         row.push(ending.verdict().into());
-        for control in &findings.loops {
+        for control in &summary.loops {
             match outcome.loops.get(control) {
                 Some(found) => row.extend(figures(found)),
                 None => row.extend(FIGURES.map(|_| String::new())),

@@ -1,7 +1,7 @@
 //! The values of a key: a list with commas, whose items may be ranges.
 
-/// Of a range's numbers, so that sums of them cannot overflow.
-const MOST_DIGITS: usize = 18;
+/// The most digits in a range's numbers, so that their sums cannot overflow.
+const MAX_DIGITS: usize = 18;
 
 /// A decimal number, held exactly, and the unit after it.
 #[derive(Clone, Copy, Debug)]
@@ -30,7 +30,7 @@ impl<'a> Quantity<'a> {
         let digits: i64 = format!("{whole}{fraction}").parse().ok()?;
         let shift = i64::from(exponent.parse::<i16>().ok()?) - fraction.len() as i64;
         let is_plain = fraction.bytes().all(|byte| byte.is_ascii_digit());
-        (is_plain && shift.unsigned_abs() <= MOST_DIGITS as u64).then(|| Self {
+        (is_plain && shift.unsigned_abs() <= MAX_DIGITS as u64).then(|| Self {
             digits: i128::from(digits) * 10i128.pow(shift.max(0) as u32),
             decimals: (-shift).max(0) as u32,
             unit,
@@ -71,7 +71,7 @@ enum Item {
     Range(Range),
 }
 
-/// Its numbers count units of the last decimal.
+/// A range, whose numbers count units of its last decimal place.
 #[derive(Clone, Debug)]
 struct Range {
     first: i128,

@@ -259,10 +259,10 @@ fn values_stay_text_in_the_table_and_the_plot() {
     assert!(rig.0.read("t.csv").contains("\n1,'@<script>"));
     let plot = rig.0.read("p.svg");
     let plot = roxmltree::Document::parse(&plot).unwrap();
-    assert!(
-        plot.descendants()
-            .any(|it| it.text().is_some_and(|it| it.starts_with("@<script>&")))
-    );
+    assert!(plot.descendants().any(|it| {
+        it.text()
+            .is_some_and(|it| it.trim().starts_with("@<script>&"))
+    }));
     assert!(!plot.descendants().any(|it| it.has_tag_name("script")));
 }
 
@@ -272,22 +272,32 @@ fn the_plot_puts_each_run_on_its_side_of_the_deadline() {
     rig.sweep(&format!("{GRID} --plot plot.svg")).expect(1);
     let plot = rig.0.read("plot.svg");
     let plot = roxmltree::Document::parse(&plot).unwrap();
-    let panels: Vec<_> = plot
+    let number =
+        |node: roxmltree::Node, name| node.attribute(name).unwrap().parse::<f64>().unwrap();
+    // The dashes of the deadline are the only red lines. The first are the legend's.
+    let dashes = plot
         .descendants()
-        .filter(|it| it.has_tag_name("g"))
-        .collect();
-    assert_eq!(panels.len(), 2);
-    for panel in panels {
-        let heights = |class| {
-            let paths = panel
-                .children()
-                .filter(|it| it.attribute("class") == Some(class));
-            let start = paths.map(|it| it.attribute("d").unwrap().split([' ', 'm', 'H']).nth(1));
-            Vec::from_iter(start.map(|y| y.unwrap().parse::<f64>().unwrap()))
-        };
-        let (deadline, passes, failures) =
-            (heights("deadline")[0], heights("pass"), heights("fail"));
-        assert_eq!((passes.len(), failures.len()), (3, 1));
-        assert!(failures[0] < deadline && passes.iter().all(|&y| y > deadline));
+        .filter(|it| it.attribute("stroke") == Some("#C0392B"));
+    let height = |dash: roxmltree::Node| {
+        let y = dash.attribute("points").unwrap().split([',', ' ']).nth(1);
+        y.unwrap().parse::<f64>().unwrap()
+    };
+    let mut deadlines = Vec::from_iter(dashes.map(height));
+    deadlines.dedup();
+    let marks = Vec::from_iter(plot.descendants().filter(|it| it.has_attribute("class")));
+    assert_eq!((deadlines.len(), marks.len()), (3, 8));
+    for (&deadline, marks) in deadlines[1..].iter().zip(marks.chunks(4)) {
+        let (passes, failure) = (&marks[..3], marks[3]);
+        assert!(passes.iter().all(|&it| number(it, "cy") > deadline));
+        assert!(number(failure, "cy") < deadline);
+        assert_eq!(failure.attribute("class"), Some("fail"));
+        assert!(
+            failure
+                .first_child()
+                .unwrap()
+                .text()
+                .unwrap()
+                .starts_with("run 1: ")
+        );
     }
 }

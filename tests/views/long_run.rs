@@ -4,7 +4,7 @@ use vpil_results::Step;
 use vpil_scenario::Scenario;
 use vpil_simulation::{Options, Simulation};
 
-use vpil_report::views::{Journal, Material, page};
+use vpil_report::views::{StepLog, ViewInput, page};
 
 use crate::browser::{Browser, LENGTHS, MARKS};
 
@@ -12,16 +12,16 @@ use crate::browser::{Browser, LENGTHS, MARKS};
 fn one_miss_in_a_million_steps_shows() {
     let path = "examples/ignition/scenario.toml";
     let mut scenario = Scenario::load_with(path, ["loop.main.steps=1"]).unwrap();
-    let mut journal = Journal::default();
+    let mut log = StepLog::default();
     let mut options = Options::default();
-    options.observe(&mut journal);
+    options.observe(&mut log);
     let simulation = Simulation::new(scenario.clone().into(), options);
     let report = simulation.unwrap().finish().unwrap();
 
     // The report points at no step but the first, so only the buckets can keep the miss.
     scenario.loops[0].sensors.clear();
     scenario.loops[0].actuators.clear();
-    let main = &mut journal.begin(&scenario, &[]).unwrap()[0];
+    let main = &mut log.begin(&scenario, &[]).unwrap()[0];
     for number in 0..1_000_000 {
         let missed = number == 654_321;
         let step = Step {
@@ -36,13 +36,13 @@ fn one_miss_in_a_million_steps_shows() {
         main.record(&step, 0, None).unwrap();
     }
     main.flush().unwrap();
-    let material = Material {
+    let input = ViewInput {
         report: &report,
-        journal: &journal,
+        steps: &log,
         scenario: None,
     };
     let mut page = tempfile::NamedTempFile::with_suffix(".html").unwrap();
-    page::write(&material, &mut page).unwrap();
+    page::write(&input, &mut page).unwrap();
     assert!(page.as_file().metadata().unwrap().len() < 1_000_000);
 
     let browser = Browser::start();

@@ -8,8 +8,8 @@ use vpil_results::{Explanation, Histogram, Report, Step};
 use vpil_scenario::Scenario;
 
 use super::Options;
-use super::dissect::{Dissector, Subject, compare};
-use super::picks::{Extent, LEAD_IN, Picks};
+use super::breakdown::{BreakdownBuilder, ChosenStep, compare};
+use super::selection::{LEAD_IN, StepExtent, StepSelection};
 
 /// An interval ends when it holds this much. The few that are kept are then small beside the rest of
 /// the process, and a snapshot for every thousand steps or so is cheap beside those steps.
@@ -24,13 +24,14 @@ const USUAL_MEMORY: usize = 8 << 20;
 const SNAPSHOT_WORK: [u64; 2] = [1 << 19, 1 << 17];
 const STEP_WORK: u64 = 512;
 
-/// What is kept of a run. It depends on nothing but the run, so the result does not either.
+/// The checkpoints that are kept. They depend on nothing but the run, so the explanation is
+/// deterministic.
 #[derive(Clone)]
 pub(super) struct Checkpoints {
     options: Options,
     /// `None` until the run has begun.
-    journal: Option<CheckpointLog>,
-    loops: Vec<Picks>,
+    log: Option<CheckpointLog>,
+    loops: Vec<StepSelection>,
     steps: u64,
     open: Interval,
 }
@@ -39,30 +40,30 @@ pub(super) struct Checkpoints {
 struct Interval {
     start: Cycle,
     steps: usize,
-    /// It is full when the run has done this much work, or when it holds this much.
+    /// The interval ends when the run has done this much work, or when its log has this many bytes.
     last_work: u64,
     max_bytes: usize,
 }
 
 impl Checkpoints {
     pub fn new(scenario: &Scenario, options: Options) -> Self {
-        let picks = |(index, steps): (usize, u64)| {
+        let selection = |(index, steps): (usize, u64)| {
             let wanted = options.steps.iter().filter(|(of, _)| *of == index);
-            Picks::new(steps, wanted.map(|&(_, step)| step))
+            StepSelection::new(steps, wanted.map(|&(_, step)| step))
         };
         let steps = scenario.loops.iter().map(|control| control.steps);
         Self {
-            loops: steps.enumerate().map(picks).collect(),
+            loops: steps.enumerate().map(selection).collect(),
             options: options.clone(),
-            journal: None,
+            log: None,
             steps: 0,
             open: Interval::default(),
         }
     }
 
-    /// Takes a step of the loop at `index` that has ended at the start of cycle `end`.
+    /// Records a step of the loop at `index` that has ended at the start of cycle `end`.
     pub fn record(&mut self, index: usize, step: &Step, end: Cycle) {
-        self.loops[index].add(Extent {
+        self.loops[index].add(StepExtent {
             step: step.number,
             release: end - step.cycles,
             cycles: step.cycles,
@@ -80,7 +81,7 @@ impl Checkpoints {
     /// Whether it is time for [`Self::open_interval`].
     #[inline]
     pub fn is_due(&self, machine: &Machine) -> bool {
-        let bytes = machine.interval_bytes() + self.open.steps * size_of::<Extent>();
+        let bytes = machine.interval_bytes() + self.open.steps * size_of::<StepExtent>();
         bytes >= self.open.max_bytes || self.work(machine) >= self.open.last_work
     }
 
@@ -90,15 +91,15 @@ impl Checkpoints {
         machine: &mut Machine,
         loops: impl Iterator<Item = (&'a Histogram, Option<Cycle>)>,
     ) {
-        // The host may hear of a release a cycle after it.
-        let (now, mut stretches) = (machine.now(), Vec::new());
+        // The host may learn of a release one cycle after it.
+        let (now, mut ranges) = (machine.now(), Vec::new());
         let mut oldest = now.saturating_sub(1);
-        for (picks, (durations, running)) in self.loops.iter_mut().zip(loops) {
-            picks.close_batch(self.open.start, durations.median());
-            stretches.extend(picks.stretches());
+        for (selection, (durations, running)) in self.loops.iter_mut().zip(loops) {
+            selection.close_batch(self.open.start, durations.median());
+            ranges.extend(selection.ranges());
             oldest = oldest.min(running.unwrap_or(now));
         }
-        stretches.push(oldest.saturating_sub(LEAD_IN)..now);
+        ranges.push(oldest.saturating_sub(LEAD_IN)..now);
 
         // Snapshots cost in proportion to their number, and replays to their distance. The sum is
         // least if that grows as the square root of the run's length.
@@ -113,11 +114,11 @@ impl Checkpoints {
             last_work: work + work.max(snapshot).saturating_mul(snapshot).isqrt(),
             max_bytes: scale * INTERVAL_BYTES,
         };
-        match &mut self.journal {
-            None => self.journal = Some(CheckpointLog::new(machine)),
-            Some(journal) => {
-                journal.open_interval(machine);
-                journal.keep_only(&stretches);
+        match &mut self.log {
+            None => self.log = Some(CheckpointLog::new(machine)),
+            Some(log) => {
+                log.open_interval(machine);
+                log.keep_only(&ranges);
             }
         }
     }
@@ -131,44 +132,47 @@ impl Checkpoints {
         loops: &[(u64, Option<u16>)],
         report: &mut Report,
     ) {
-        let Some(journal) = self.journal else { return };
+        let Some(log) = self.log else { return };
         let medians = self.loops.iter().zip(loops);
-        let medians: Vec<_> = medians.map(|(picks, it)| picks.nearest(it.0)).collect();
-        // In order of time, so that one pass through an interval serves all of its steps.
+        let medians: Vec<_> = medians
+            .map(|(selection, it)| selection.nearest(it.0))
+            .collect();
+        // The steps are replayed in order of time, so that one pass through an interval serves all
+        // of its steps.
         let mut chosen = BTreeMap::new();
-        for (index, picks) in self.loops.iter().enumerate() {
+        for (index, selection) in self.loops.iter().enumerate() {
             let single = match self.options.only_breakdown {
-                true => [picks.worst, None, None],
-                false => [picks.worst, picks.first_miss, medians[index]],
+                true => [selection.worst, None, None],
+                false => [selection.worst, selection.first_miss, medians[index]],
             };
-            for extent in single.iter().flatten().chain(&picks.asked) {
+            for extent in single.iter().flatten().chain(&selection.asked) {
                 chosen.insert((extent.release, index, extent.step), *extent);
             }
         }
-        let mut dissector = Dissector::new(journal.close(machine), scenario, &self.options);
+        let mut builder = BreakdownBuilder::new(log.close(machine), scenario, &self.options);
         let mut found = BTreeMap::new();
         for ((_, index, step), extent) in chosen {
-            let subject = Subject {
+            let chosen_step = ChosenStep {
                 control: &scenario.loops[index],
                 exception: loops[index].1,
                 extent,
             };
-            let Some(anatomy) = dissector.dissect(&subject) else {
+            let Some(anatomy) = builder.break_down(&chosen_step) else {
                 return report
                     .notes
                     .push("there was no time to explain the steps".into());
             };
             found.insert((index, step), anatomy);
         }
-        for (index, (picks, control)) in self.loops.iter().zip(&scenario.loops).enumerate() {
-            for step in picks.wanted.iter().rev() {
+        for (index, (selection, control)) in self.loops.iter().zip(&scenario.loops).enumerate() {
+            for step in selection.wanted.iter().rev() {
                 let name = &control.name;
                 (report.notes).push(format!(
                     "step {step} of loop `{name}` has not ended, so it is not explained"
                 ));
             }
             let (Some(worst), Some(median), Some(figures)) = (
-                picks.worst,
+                selection.worst,
                 medians[index],
                 report.loops.get_mut(&control.name),
             ) else {
@@ -184,13 +188,13 @@ impl Checkpoints {
                 continue;
             }
             let typical = &found[&(index, median.step)];
-            let anatomy = |extent: Extent| compare(&found[&(index, extent.step)], typical);
+            let anatomy = |extent: StepExtent| compare(&found[&(index, extent.step)], typical);
             figures.anatomy = Some(Explanation {
                 worst: anatomy(worst),
-                first_miss: picks.first_miss.map(anatomy),
+                first_miss: selection.first_miss.map(anatomy),
                 median: typical.clone(),
                 median_cycles: loops[index].0,
-                asked: picks.asked.iter().copied().map(anatomy).collect(),
+                asked: selection.asked.iter().copied().map(anatomy).collect(),
             });
         }
     }

@@ -11,21 +11,21 @@ use super::threads::Threads;
 /// What a core runs: one of its activations by index, or else thread mode.
 pub(super) type Context = Option<usize>;
 
-/// An instruction that something else had to wait for.
+/// The instruction that ended a wait or made an exception pending.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Origin {
     pub core: usize,
     pub pc: u32,
     /// The cycle in which the core was done with it.
     pub asked: Cycle,
-    /// Its wait for a port after that.
+    /// The stall of its access after that cycle, and the stall's length.
     pub held_up: Option<(Stall, u64)>,
-    /// The first cycle that could see its effect.
-    pub seen: Cycle,
+    /// The first cycle in which its effect was visible.
+    pub visible: Cycle,
 }
 
 impl Origin {
-    /// That of an access which has taken effect in `cycle`.
+    /// The origin for an access that has taken effect in `cycle`.
     pub fn of(access: &ObservedAccess, cycle: Cycle) -> Self {
         // A device answers in the cycle after the grant.
         let waited = (cycle - access.asked).saturating_sub(access.device.into());
@@ -42,15 +42,15 @@ impl Origin {
             pc,
             asked: cycle,
             held_up: None,
-            seen: cycle + 1,
+            visible: cycle + 1,
         }
     }
 }
 
 /// How an exception became pending.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Request {
-    /// Zero if that was before the replay.
+pub(super) struct PendRequest {
+    /// The cycle in which it became pending, or zero if that was before the replay.
     pub at: Cycle,
     pub by: Option<Origin>,
     /// Whether the core slept until then.
@@ -61,7 +61,7 @@ pub(super) struct Request {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Activation {
     pub exception: u16,
-    pub request: Request,
+    pub request: PendRequest,
     /// The first cycle of its entry, and that of its first instruction with the address.
     pub begin: Cycle,
     pub handler: Option<(Cycle, u32)>,
@@ -73,7 +73,7 @@ pub(super) struct Activation {
 pub(super) struct Wait {
     pub cycles: Range<Cycle>,
     pub context: Context,
-    /// `None` if a device or the host ended it.
+    /// The instruction that ended the wait, or `None` if a device or the host did.
     pub ended_by: Option<Origin>,
     /// The word that was polled. `None` for a sleep.
     pub address: Option<u32>,
@@ -81,38 +81,38 @@ pub(super) struct Wait {
 }
 
 /// A sleep, until its context runs again.
-struct Nap {
+struct SleepPeriod {
     from: Cycle,
     context: Context,
-    /// Whether an event would be what it waits for.
-    heeds_events: bool,
+    /// Whether the core sleeps in WFE, and no awaited interrupt has come yet.
+    awaits_event: bool,
     event: Option<Origin>,
 }
 
 /// What is known of one core.
 #[derive(Default)]
-pub(super) struct Log {
+pub(super) struct CoreLog {
     pub activations: Vec<Activation>,
-    /// Each context, from its first cycle on.
+    /// The context switches: each context with its first cycle.
     contexts: Vec<(Cycle, Context)>,
-    /// In the order of their ends.
+    /// The waits, in the order of their ends.
     pub waits: Vec<Wait>,
-    /// Equal cycles, each with the cycle after the last.
+    /// The core's cycles in run-length encoding: each run with the cycle after its last.
     pub runs: Vec<(Cycle, CoreCycle)>,
     pub threads: Threads,
     stack: Vec<usize>,
-    requests: Vec<(u16, Request)>,
+    requests: Vec<(u16, PendRequest)>,
     /// The first cycle of the exception entry or return that is under way.
     sequence: Option<Cycle>,
     /// Whether the next instruction may belong to another context than the last.
     unsettled: bool,
-    nap: Option<Nap>,
-    /// Whether it slept in the last cycle.
+    sleep: Option<SleepPeriod>,
+    /// Whether the core slept in the last cycle.
     pub is_asleep: bool,
 }
 
-impl Log {
-    /// That of a core which is in this state as the replay begins.
+impl CoreLog {
+    /// Starts the log of a core that is in the state `cpu` as the replay begins.
     pub fn new(cpu: &Cpu) -> Self {
         let mut log = Self::default();
         if cpu.stage().is_none() {
@@ -154,7 +154,7 @@ impl Log {
         }
     }
 
-    fn push(&mut self, exception: u16, request: Request, begin: Cycle) {
+    fn push(&mut self, exception: u16, request: PendRequest, begin: Cycle) {
         self.activations.push(Activation {
             exception,
             request,
@@ -173,7 +173,7 @@ impl Log {
         .is_some()
         {}
         if self.stack.is_empty() && exception != 0 {
-            self.push(exception, Request::default(), 0);
+            self.push(exception, PendRequest::default(), 0);
         }
         self.switch(cycle);
         (self.unsettled, self.sequence) = (false, None);
@@ -186,10 +186,10 @@ impl Log {
                 // After sleep on exit, IPSR still names the handler that has returned.
                 self.switch(cycle);
                 self.sequence = None;
-                self.nap = Some(Nap {
+                self.sleep = Some(SleepPeriod {
                     from: cycle,
                     context: self.context(),
-                    heeds_events: machine.activity(core) == CoreActivity::WaitingForEvent,
+                    awaits_event: machine.activity(core) == CoreActivity::WaitingForEvent,
                     event: None,
                 });
             }
@@ -205,13 +205,13 @@ impl Log {
         if let Some(index) = context {
             self.activations[index].handler.get_or_insert((cycle, pc));
         }
-        if let Some(nap) = self.nap.take_if(|nap| nap.context == context)
-            && nap.event.is_some()
+        if let Some(sleep) = self.sleep.take_if(|sleep| sleep.context == context)
+            && sleep.event.is_some()
         {
             self.waits.push(Wait {
-                cycles: nap.from..cycle,
+                cycles: sleep.from..cycle,
                 context,
-                ended_by: nap.event,
+                ended_by: sleep.event,
                 address: None,
                 is_lock: false,
             });
@@ -221,28 +221,30 @@ impl Log {
     pub fn pend(&mut self, exception: u16, by: Option<Origin>, at: Cycle) {
         let wakes = self.is_asleep;
         self.requests.retain(|it| it.0 != exception);
-        self.requests.push((exception, Request { at, by, wakes }));
+        self.requests
+            .push((exception, PendRequest { at, by, wakes }));
     }
 
-    /// `is_awaited` says whether the exception, given its request, is what a sleeper waits for.
+    /// Records an exception's entry. `is_awaited` says whether the exception, given its request, is
+    /// what a sleeping core waits for.
     pub fn enter(
         &mut self,
         exception: u16,
         cycle: Cycle,
         cpu: &Cpu,
-        is_awaited: impl FnOnce(Request) -> bool,
+        is_awaited: impl FnOnce(PendRequest) -> bool,
     ) {
         if self.stack.is_empty() {
             self.threads.leave(cpu.process_stack_pointer());
         }
         let index = self.requests.iter().position(|it| it.0 == exception);
-        let request = index.map_or_else(Request::default, |it| self.requests.swap_remove(it).1);
+        let request = index.map_or_else(PendRequest::default, |it| self.requests.swap_remove(it).1);
         let begin = self.sequence.take().unwrap_or(cycle);
         self.push(exception, request, begin);
         self.switch(begin);
         self.unsettled = true;
-        if let Some(nap) = self.nap.as_mut().filter(|_| is_awaited(request)) {
-            nap.heeds_events = false;
+        if let Some(sleep) = self.sleep.as_mut().filter(|_| is_awaited(request)) {
+            sleep.awaits_event = false;
         }
     }
 
@@ -254,10 +256,10 @@ impl Log {
         }
     }
 
-    /// Takes another core's SEV.
-    pub fn hear(&mut self, event: Origin) {
-        if let Some(nap) = self.nap.as_mut().filter(|it| it.heeds_events) {
-            nap.event.get_or_insert(event);
+    /// Records another core's SEV.
+    pub fn on_sev(&mut self, event: Origin) {
+        if let Some(sleep) = self.sleep.as_mut().filter(|it| it.awaits_event) {
+            sleep.event.get_or_insert(event);
         }
     }
 }

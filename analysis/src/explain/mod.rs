@@ -1,19 +1,21 @@
-//! Why a step took as long as it did.
+//! Explains why a step took as long as it did.
 //!
-//! During a run, the [`Explainer`] keeps what it takes to replay a few steps. Afterwards each is
-//! replayed on the observed engine: `record` logs who waited for whom, `path` walks back from the
-//! step's end to its release, and `tally` gives each cycle on the way its cause.
+//! Observing every cycle of a run would be slow. So the [`Explainer`] only takes checkpoints during
+//! the run (`checkpoints`), and chooses the few steps that are worth explaining (`selection`).
+//! Afterwards it replays each of them on the observed engine (`breakdown`): `record` logs who
+//! waited for whom, `path` walks back from the step's end to its release, and `attribution` gives
+//! each cycle on that path its cause.
 
+mod attribution;
+mod breakdown;
 mod checkpoints;
-mod dissect;
 mod log;
 mod names;
 mod observer;
 mod path;
-mod picks;
 mod polling;
 mod record;
-mod tally;
+mod selection;
 mod threads;
 mod timeline;
 

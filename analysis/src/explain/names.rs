@@ -7,21 +7,21 @@ use vpil_results::anatomy::{Name, Reason, Site};
 use vpil_results::exception_name;
 use vpil_scenario::Scenario;
 
+use super::attribution::{Blame, Object, Party};
 use super::path::{Awaited, Payer};
-use super::polling::Devices;
-use super::tally::{Blame, Object, Party};
+use super::polling::SyncDevices;
 
 /// Code without a symbol is grouped in ranges of this many bytes.
 const UNNAMED_BYTES: u32 = 0x100;
 
-pub(super) struct Names<'a> {
+pub(super) struct NameCache<'a> {
     scenario: &'a Scenario,
     sites: FxHashMap<u32, Site>,
     symbols: FxHashMap<u32, Name>,
     reasons: FxHashMap<Blame, Reason>,
 }
 
-impl<'a> Names<'a> {
+impl<'a> NameCache<'a> {
     pub fn new(scenario: &'a Scenario) -> Self {
         Self {
             scenario,
@@ -72,7 +72,7 @@ impl<'a> Names<'a> {
             Party::Exception(exception) => Name::new(exception_name(exception)),
         };
         let word = |address| {
-            let lock = Devices::of(description).lock_at(address);
+            let lock = SyncDevices::of(description).lock_at(address);
             let variable = || images.iter().find_map(|it| it.variable_name(address));
             (lock
                 .map(|lock| format!("hardware lock {lock}"))

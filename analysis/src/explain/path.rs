@@ -1,4 +1,23 @@
-//! Walks back from a step's end to its release, always to whatever the core had to wait for.
+//! Finds a step's critical path: the chain of work that decided when the step ended.
+//!
+//! A step may span several handlers, threads and cores, and not all that ran meanwhile has delayed
+//! it. So the path is found backwards. The walk starts at the instruction that ended the step, and
+//! follows its core into the past. At the end of a wait it crosses to the instruction that ended
+//! the wait, perhaps on another core. At a handler's entry it crosses to the instruction that made
+//! the exception pending. It stops at the step's release.
+//!
+//! - A *context* is thread mode, or one activation of a handler.
+//! - An *origin* is the instruction that ended a wait or made an exception pending.
+//! - A *segment* is a range of cycles on one core. Its *role* says what those cycles were to the
+//!   step: its own work, pre-emption, a wait, and so on.
+//! - The *payer* is the instruction or handler that a cycle is charged to.
+//!
+//! A wait for a lock is an exception to the crossing: the walk follows the lock's holders only for
+//! the length of the wait, and then returns to the waiter.
+//!
+//! Invariant: the segments cover every cycle from the release to the end exactly once, so the
+//! causes add up to the step's length. Every crossing between cores moves back by at least one
+//! cycle, so the walk ends.
 
 use std::ops::Range;
 
@@ -6,19 +25,19 @@ use vpil_platform::Cycle;
 use vpil_platform::observe::Stall;
 
 use super::log::{Activation, Context, Origin, Wait};
-use super::record::{Ending, Record};
+use super::record::{StepEnd, StepRecord};
 use super::threads::Thread;
 
 /// Faults, SVCall and PendSV: the work of whoever asks for them.
 const SERVICES: Range<u16> = 3..15;
 
-/// A stretch of the critical path.
+/// A range of cycles on the critical path, all on one core.
 #[derive(Clone, Debug)]
-pub(super) struct Piece {
+pub(super) struct PathSegment {
     pub core: usize,
     pub cycles: Range<Cycle>,
-    pub role: Role,
-    /// What to charge, if not the instruction that the core is at.
+    pub role: SegmentRole,
+    /// The payer, if it is not the instruction that the core is at.
     pub payer: Option<Payer>,
 }
 
@@ -37,19 +56,19 @@ impl Payer {
     }
 }
 
-/// What a stretch is to the step.
+/// What a segment's cycles are to the step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Role {
-    /// Its own work.
+pub(super) enum SegmentRole {
+    /// The step's own work.
     Own,
-    /// A write of its own on the way to its target, whatever the core does meanwhile.
+    /// One of the step's writes on the way to its destination, whatever the core does meanwhile.
     Write(Option<Stall>),
     /// The handler of another exception.
     Preempted(u16),
     /// Another thread than the step's, or a service that it has asked for.
     OtherThread,
-    /// What a handler of the step, which begins at this address, is waiting to interrupt: thread
-    /// mode, or the handler of this exception.
+    /// The step's handler, which begins at this address, is pending. The core is in thread mode, or
+    /// in the handler of this exception.
     Pending(Option<u32>, Option<u16>),
     /// A wait for a core.
     Waiting(usize, Awaited),
@@ -66,14 +85,14 @@ pub(super) enum Awaited {
 
 /// A core, at the start of a cycle, and the context on it that the step is in.
 #[derive(Clone, Copy)]
-struct Cursor {
+struct WalkCursor {
     core: usize,
     at: Cycle,
     context: Context,
 }
 
 struct Walk<'a> {
-    record: &'a Record,
+    record: &'a StepRecord,
     /// Whether the instruction at an address is part of unlocking a mutex.
     unlocks: &'a dyn Fn(u32) -> bool,
     /// The cycle at which the walk ends.
@@ -82,39 +101,43 @@ struct Walk<'a> {
     lock: Option<Awaited>,
     /// The core that the walk is on and the step's thread there, once it has met that.
     thread: Option<(usize, Thread)>,
-    /// The latest first.
-    pieces: Vec<Piece>,
+    /// The segments so far, the latest first.
+    segments: Vec<PathSegment>,
 }
 
-/// The pieces of a step in order, with no gap and no overlap.
-pub(super) fn critical_path(record: &Record, unlocks: &dyn Fn(u32) -> bool) -> Vec<Piece> {
+/// The segments of a step in order, with no gap and no overlap.
+pub(super) fn critical_path(
+    record: &StepRecord,
+    unlocks: &dyn Fn(u32) -> bool,
+) -> Vec<PathSegment> {
     let mut walk = Walk {
         record,
         unlocks,
         floor: record.step.start,
         lock: None,
         thread: None,
-        pieces: Vec::new(),
+        segments: Vec::new(),
     };
     let end = record.step.end;
     let cursor = match (record.last_write, record.ending) {
         (Some(write), _) => walk.jump(write, end),
-        (None, Ending::Return(core) | Ending::Write(core)) => walk.arrive(core, end),
-        (None, Ending::Done(_)) => walk.arrive(0, end),
+        (None, StepEnd::Return(core) | StepEnd::Write(core)) => walk.arrive(core, end),
+        (None, StepEnd::Done(_)) => walk.arrive(0, end),
     };
     walk.follow(cursor);
-    walk.pieces.reverse();
-    walk.pieces
+    walk.segments.reverse();
+    walk.segments
 }
 
 impl Walk<'_> {
-    fn cursor(&self, core: usize, at: Cycle) -> Cursor {
+    fn cursor(&self, core: usize, at: Cycle) -> WalkCursor {
         let (_, context) = self.record.cores[core].context_at(at.saturating_sub(1));
-        Cursor { core, at, context }
+        WalkCursor { core, at, context }
     }
 
-    /// [`Self::cursor`] at work that the step needs. The first such thread on a core is the step's.
-    fn arrive(&mut self, core: usize, at: Cycle) -> Cursor {
+    /// Moves to work that the step needs. The first thread met in this way on a core is taken to be
+    /// the step's.
+    fn arrive(&mut self, core: usize, at: Cycle) -> WalkCursor {
         let cursor = self.cursor(core, at);
         if self.thread.is_none_or(|(known, _)| known != core) {
             let thread = self.record.cores[core].threads.at(at.saturating_sub(1));
@@ -149,27 +172,34 @@ impl Walk<'_> {
         Some(self.record.cores[core].activations[context?])
     }
 
-    fn add(&mut self, core: usize, cycles: Range<Cycle>, role: Role, payer: Option<Payer>) {
+    fn add(&mut self, core: usize, cycles: Range<Cycle>, role: SegmentRole, payer: Option<Payer>) {
         let cycles = cycles.start.max(self.floor)..cycles.end;
         if !cycles.is_empty() {
-            self.pieces.push(Piece {
+            self.segments.push(PathSegment {
                 core,
                 cycles,
-                role: self.lock.map_or(role, |lock| Role::Waiting(core, lock)),
+                role: self
+                    .lock
+                    .map_or(role, |lock| SegmentRole::Waiting(core, lock)),
                 payer,
             });
         }
     }
 
     /// Adds cycles of one core, in the role that `role` gives to each context among them.
-    fn cover(&mut self, core: usize, cycles: Range<Cycle>, role: impl Fn(&Self, Context) -> Role) {
+    fn cover(
+        &mut self,
+        core: usize,
+        cycles: Range<Cycle>,
+        role: impl Fn(&Self, Context) -> SegmentRole,
+    ) {
         let (start, mut end) = (cycles.start.max(self.floor), cycles.end);
         while end > start {
             let (since, context) = self.record.cores[core].context_at(end - 1);
             let from = since.max(start);
             let role = match role(self, context) {
-                role @ Role::Pending(..) => role,
-                _ if self.serves_other_thread(core, end - 1) => Role::OtherThread,
+                role @ SegmentRole::Pending(..) => role,
+                _ if self.serves_other_thread(core, end - 1) => SegmentRole::OtherThread,
                 role => role,
             };
             // An exception's entry is charged to its handler.
@@ -186,29 +216,30 @@ impl Walk<'_> {
         }
     }
 
-    /// [`Self::cover`], with `role` for the cursor's context, and all else as pre-emption.
-    fn cover_wait(&mut self, cursor: Cursor, from: Cycle, role: Role, own: Context) {
+    /// Adds the cycles of a wait: the cursor's context gets `role`, and other handlers count as
+    /// pre-emption.
+    fn cover_wait(&mut self, cursor: WalkCursor, from: Cycle, role: SegmentRole, own: Context) {
         self.cover(cursor.core, from..cursor.at, |walk, context| {
             match walk.activation(cursor.core, context) {
                 _ if context == cursor.context => role,
                 Some(other) if context != own && !walk.is_release(other) => {
-                    Role::Preempted(other.exception)
+                    SegmentRole::Preempted(other.exception)
                 }
-                _ => Role::Own,
+                _ => SegmentRole::Own,
             }
         });
     }
 
-    /// Goes over to the instruction that ended a wait in cycle `at`.
-    fn jump(&mut self, origin: Origin, at: Cycle) -> Cursor {
+    /// Crosses to the instruction that ended a wait in cycle `at`.
+    fn jump(&mut self, origin: Origin, at: Cycle) -> WalkCursor {
         let done = (origin.asked + 1).min(at);
         let granted = (done + origin.held_up.map_or(0, |it| it.1)).min(at);
         let (core, payer) = (origin.core, Some(Payer::Instruction(origin.pc)));
-        self.add(core, granted..at, Role::Write(None), payer);
+        self.add(core, granted..at, SegmentRole::Write(None), payer);
         self.add(
             core,
             done..granted,
-            Role::Write(origin.held_up.map(|it| it.0)),
+            SegmentRole::Write(origin.held_up.map(|it| it.0)),
             payer,
         );
         self.arrive(core, done)
@@ -241,13 +272,13 @@ impl Walk<'_> {
     }
 
     /// Whether an activation that ends at the cursor has given the core to the step's thread.
-    fn switches_to_step(&self, cursor: Cursor, activation: Activation) -> bool {
+    fn switches_to_step(&self, cursor: WalkCursor, activation: Activation) -> bool {
         cursor.context.is_none()
             && self.is_in_other_thread(cursor.core, activation.begin)
             && !self.is_in_other_thread(cursor.core, cursor.at)
     }
 
-    fn follow(&mut self, mut cursor: Cursor) {
+    fn follow(&mut self, mut cursor: WalkCursor) {
         let record = self.record;
         while cursor.at > self.floor {
             let (core, log) = (cursor.core, &record.cores[cursor.core]);
@@ -282,16 +313,16 @@ impl Walk<'_> {
                     if self.needs(core, other, cursor.context)
                         || self.switches_to_step(cursor, other) =>
                 {
-                    Cursor {
+                    WalkCursor {
                         context: running,
                         ..cursor
                     }
                 }
                 (_, Some(other)) => {
                     self.cover(core, since..cursor.at, |_, _| {
-                        Role::Preempted(other.exception)
+                        SegmentRole::Preempted(other.exception)
                     });
-                    Cursor {
+                    WalkCursor {
                         at: since,
                         ..cursor
                     }
@@ -299,28 +330,28 @@ impl Walk<'_> {
                 (_, None) => {
                     let earlier = later.checked_sub(1).map(|it| log.waits[it].cycles.end);
                     let at = since.max(earlier.unwrap_or(0));
-                    self.cover(core, at..cursor.at, |_, _| Role::Own);
-                    Cursor { at, ..cursor }
+                    self.cover(core, at..cursor.at, |_, _| SegmentRole::Own);
+                    WalkCursor { at, ..cursor }
                 }
             };
         }
     }
 
-    fn poll(&mut self, cursor: Cursor, wait: &Wait, awaited: Awaited) -> Cursor {
+    fn poll(&mut self, cursor: WalkCursor, wait: &Wait, awaited: Awaited) -> WalkCursor {
         self.cover_wait(
             cursor,
             wait.cycles.start,
-            Role::Polling(awaited),
+            SegmentRole::Polling(awaited),
             cursor.context,
         );
-        Cursor {
+        WalkCursor {
             at: wait.cycles.start,
             ..cursor
         }
     }
 
-    /// From the first cycle of a handler's entry back to what made it pending.
-    fn before_entry(&mut self, cursor: Cursor, activation: Activation) -> Cursor {
+    /// Walks from the first cycle of a handler's entry back to what made it pending.
+    fn before_entry(&mut self, cursor: WalkCursor, activation: Activation) -> WalkCursor {
         let (core, request) = (cursor.core, activation.request);
         let at = request.at.min(cursor.at);
         let from_here = request.by.filter(|it| it.core == core);
@@ -328,17 +359,19 @@ impl Walk<'_> {
         let handler = activation.handler.map(|(_, pc)| pc);
         self.cover(core, at..cursor.at, |walk, context| {
             match walk.activation(core, context) {
-                _ if asker == Some(context) => Role::Own,
+                _ if asker == Some(context) => SegmentRole::Own,
                 Some(other) if other.begin >= walk.record.step.start && walk.is_release(other) => {
-                    Role::Own
+                    SegmentRole::Own
                 }
-                Some(other) if context != activation.parent => Role::Preempted(other.exception),
-                other => Role::Pending(handler, other.map(|it| it.exception)),
+                Some(other) if context != activation.parent => {
+                    SegmentRole::Preempted(other.exception)
+                }
+                other => SegmentRole::Pending(handler, other.map(|it| it.exception)),
             }
         });
         match request.by {
             Some(origin) => self.jump(origin, at),
-            None => Cursor {
+            None => WalkCursor {
                 core,
                 at,
                 context: activation.parent,
@@ -346,8 +379,9 @@ impl Walk<'_> {
         }
     }
 
-    /// From the end of a wait back to what ended it, or for a lock through all of it.
-    fn before_wait(&mut self, cursor: Cursor, wait: &Wait) -> Cursor {
+    /// Walks from the end of a wait back to what ended it. For a lock, it follows the holders
+    /// through the whole wait.
+    fn before_wait(&mut self, cursor: WalkCursor, wait: &Wait) -> WalkCursor {
         let awaited = match (wait.address, wait.ended_by) {
             (_, Some(origin)) if !wait.is_lock && (self.unlocks)(origin.pc) => Awaited::Mutex,
             (Some(address), _) => Awaited::Word(address),
@@ -356,28 +390,34 @@ impl Walk<'_> {
         let Some(origin) = wait.ended_by else {
             return self.poll(cursor, wait, awaited);
         };
-        // Each move must lose a cycle, or two cores could hand the walk to and fro.
-        let seen = origin.seen.clamp(wait.cycles.start, cursor.at - 1);
+        // Each crossing must go back by a cycle, or the walk could alternate between two cores for
+        // ever.
+        let visible = origin.visible.clamp(wait.cycles.start, cursor.at - 1);
         if origin.core == cursor.core {
             let handler = self.cursor(origin.core, origin.asked + 1);
-            self.cover_wait(cursor, handler.at.min(seen), Role::Own, handler.context);
-            return self.cursor(origin.core, handler.at.min(seen));
+            self.cover_wait(
+                cursor,
+                handler.at.min(visible),
+                SegmentRole::Own,
+                handler.context,
+            );
+            return self.cursor(origin.core, handler.at.min(visible));
         }
         self.cover_wait(
             cursor,
-            seen,
-            Role::Waiting(origin.core, awaited),
+            visible,
+            SegmentRole::Waiting(origin.core, awaited),
             cursor.context,
         );
         if self.lock.is_some() || !(wait.is_lock || awaited == Awaited::Mutex) {
-            return self.jump(origin, seen);
+            return self.jump(origin, visible);
         }
         let (floor, thread) = (self.floor, self.thread);
         (self.floor, self.lock) = (floor.max(wait.cycles.start), Some(awaited));
-        let holder = self.jump(origin, seen);
+        let holder = self.jump(origin, visible);
         self.follow(holder);
         (self.floor, self.lock, self.thread) = (floor, None, thread);
-        Cursor {
+        WalkCursor {
             at: wait.cycles.start,
             ..cursor
         }

@@ -1,8 +1,18 @@
-//! Tells a loop that waits for a word to change from one that works.
+//! Detects busy-waiting: tells a loop that polls a word from one that does work.
 //!
-//! A round goes from one read of a word by an instruction to the next. If it leaves the registers
-//! and memory as they were, only that word or another can end the loop. If it only counts, the loop
-//! may be a wait with a time-out: it is taken for one if it ends just as the word changes.
+//! A polling core executes instructions like any other, but those cycles belong to whoever it waits
+//! for. Nothing marks such a loop, so it is recognised by its effects.
+//!
+//! - An *iteration* goes from one read of a word by an instruction to that instruction's next read
+//!   of it.
+//! - An iteration is *still* if it leaves the registers and memory as they were. Only another
+//!   agent's write can end such a loop.
+//! - An iteration is *counting* if it is short and changes only a counter. The loop may then be a
+//!   wait with a time-out.
+//!
+//! Invariant: a wait is recorded only when the polled word changes after a still iteration, or
+//! after several counting ones. A counting wait is provisional: it is withdrawn if the loop goes on
+//! as before, since the change then did not end it.
 
 use std::ops::Range;
 
@@ -14,15 +24,15 @@ use vpil_platform::{Cycle, Description, Machine};
 
 use super::log::{Context, Origin, Wait};
 
-/// The most instructions in a round that counts, and the fewest such rounds in a wait.
-const LONGEST_COUNTING_ROUND: u64 = 32;
-const FEWEST_COUNTING_ROUNDS: u32 = 3;
+/// The most instructions in a counting iteration, and the fewest such iterations in a wait.
+const MAX_COUNTING_INSTRUCTIONS: u64 = 32;
+const MIN_COUNTING_ITERATIONS: u32 = 3;
 
 /// An exclusive write this many instructions after a wait for its word makes that word a lock.
 const LOCKING_INSTRUCTIONS: u64 = 32;
 
 /// Reads that are not part of a loop are forgotten when there are this many.
-const MOST_READS: usize = 1 << 12;
+const MAX_READS: usize = 1 << 12;
 
 /// The bytes of one core's queue in the mailbox, the first word of which moves the data.
 const QUEUE_BYTES: u32 = 16;
@@ -31,7 +41,7 @@ const QUEUE_BYTES: u32 = 16;
 #[derive(Clone, Copy, Default)]
 struct Progress {
     instructions: u64,
-    /// Those that changed something.
+    /// The stores that changed memory.
     stores: u64,
 }
 
@@ -47,39 +57,39 @@ impl Progress {
 /// An instruction's reads of one word, since they last made progress or the word changed.
 struct Poll {
     first: Cycle,
-    /// The cycle in which the last took effect, what it read, and the state after it.
+    /// The cycle in which the last read took effect, its value, and the state after it.
     last: Cycle,
     value: u32,
     registers: [u32; 15],
     progress: Progress,
-    rounds: u32,
-    /// The last round, and whether it changed nothing.
-    round: Progress,
+    iterations: u32,
+    /// The last iteration, and whether it changed nothing.
+    iteration: Progress,
     is_still: bool,
-    /// The counting round that the last read has ended a wait after, with that wait's end.
-    on_trial: Option<(Progress, Cycle)>,
+    /// For a provisional wait that the last read has ended: its counting iteration, and its end.
+    provisional: Option<(Progress, Cycle)>,
 }
 
 pub(super) struct Polling {
     polls: FxHashMap<(usize, Context, u32, u32), Poll>,
-    /// For each core, of thread mode and then of each activation.
+    /// For each core, the progress of thread mode and then of each activation.
     progress: Vec<Vec<Progress>>,
     /// For each core, the instructions of its context at the end of its last wait.
     last_wait: Vec<u64>,
     /// The last change of each word that has been polled.
     changes: FxHashMap<u32, Option<Origin>>,
     forget_at: usize,
-    devices: Devices,
+    devices: SyncDevices,
 }
 
 /// The devices through which cores wait for each other.
 #[derive(Clone)]
-pub(super) struct Devices {
+pub(super) struct SyncDevices {
     locks: Vec<Range<u32>>,
     mailboxes: Vec<Range<u32>>,
 }
 
-impl Devices {
+impl SyncDevices {
     pub fn of(description: &Description) -> Self {
         let ranges = |kind| {
             let devices = description.device.values().filter(|it| it.kind == kind);
@@ -106,13 +116,13 @@ impl Devices {
 }
 
 impl Polling {
-    pub fn new(cores: usize, devices: Devices) -> Self {
+    pub fn new(cores: usize, devices: SyncDevices) -> Self {
         Self {
             polls: FxHashMap::default(),
             progress: vec![Vec::new(); cores],
             last_wait: vec![0; cores],
             changes: FxHashMap::default(),
-            forget_at: MOST_READS,
+            forget_at: MAX_READS,
             devices,
         }
     }
@@ -129,9 +139,9 @@ impl Polling {
         self.progress(core, context).instructions += 1;
     }
 
-    /// Takes an access of data, with its context unless it moves an exception's frame. A wait that
-    /// it ends is added to `waits`, which are its core's.
-    pub fn see(
+    /// Records a data access, with its context unless it moves an exception's frame. A wait that
+    /// the access ends is added to `waits`, which are its core's.
+    pub fn on_access(
         &mut self,
         access: &ObservedAccess,
         cycle: Cycle,
@@ -172,8 +182,8 @@ impl Polling {
     ) {
         let ObservedAccess { core, address, .. } = *access;
         if self.polls.len() >= self.forget_at {
-            self.polls.retain(|_, poll| poll.rounds > 0);
-            self.forget_at = MOST_READS + self.polls.len();
+            self.polls.retain(|_, poll| poll.iterations > 0);
+            self.forget_at = MAX_READS + self.polls.len();
         }
         let mut next = Poll {
             first: access.asked,
@@ -181,16 +191,16 @@ impl Polling {
             value: access.value,
             registers: std::array::from_fn(|index| machine.cpu(core).regs.r[index]),
             progress: *self.progress(core, context),
-            rounds: 0,
-            round: Progress::default(),
+            iterations: 0,
+            iteration: Progress::default(),
             is_still: false,
-            on_trial: None,
+            provisional: None,
         };
         let key = (core, context, access.pc, address);
         if let Some(poll) = self.polls.get(&key) {
-            let round = next.progress.since(poll.progress);
-            if let Some((before, end)) = poll.on_trial
-                && round.instructions <= before.instructions
+            let iteration = next.progress.since(poll.progress);
+            if let Some((before, end)) = poll.provisional
+                && iteration.instructions <= before.instructions
             {
                 waits.retain(|wait| (wait.cycles.end, wait.address) != (end, Some(address)));
             }
@@ -198,30 +208,31 @@ impl Polling {
                 let pairs = poll.registers.iter().zip(&next.registers);
                 let changed = pairs.filter(|(old, new)| old != new).count() as u64;
                 // Unoptimised code keeps its counter on the stack, and has a second copy of it.
-                let counts = round.instructions <= LONGEST_COUNTING_ROUND
-                    && round.stores <= 1
-                    && changed <= 1 + round.stores;
-                next.is_still = changed == 0 && round.stores == 0;
+                let counts = iteration.instructions <= MAX_COUNTING_INSTRUCTIONS
+                    && iteration.stores <= 1
+                    && changed <= 1 + iteration.stores;
+                next.is_still = changed == 0 && iteration.stores == 0;
                 if next.is_still || counts {
-                    (next.first, next.rounds, next.round) =
-                        (poll.first, poll.rounds.saturating_add(1), round);
+                    (next.first, next.iterations, next.iteration) =
+                        (poll.first, poll.iterations.saturating_add(1), iteration);
                     self.changes.entry(word).or_default();
                 }
-            } else if (poll.is_still || poll.rounds >= FEWEST_COUNTING_ROUNDS)
-                // A device's answer is told once the instruction after the read may have begun.
-                && round.instructions <= poll.round.instructions + 1
-                && round.stores <= poll.round.stores
+            } else if (poll.is_still || poll.iterations >= MIN_COUNTING_ITERATIONS)
+                // A device's answer is reported when the instruction after the read may already
+                // have begun.
+                && iteration.instructions <= poll.iteration.instructions + 1
+                && iteration.stores <= poll.iteration.stores
             {
                 let change = self.changes.get(&word).copied().flatten();
                 waits.push(Wait {
                     cycles: poll.first..access.asked,
                     context,
-                    ended_by: change.filter(|it| it.seen > poll.last),
+                    ended_by: change.filter(|it| it.visible > poll.last),
                     address: Some(address),
                     is_lock: access.exclusive || self.devices.lock_at(address).is_some(),
                 });
                 self.last_wait[core] = next.progress.instructions;
-                next.on_trial = (!poll.is_still).then_some((poll.round, access.asked));
+                next.provisional = (!poll.is_still).then_some((poll.iteration, access.asked));
             }
         }
         self.polls.insert(key, next);

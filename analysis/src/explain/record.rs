@@ -7,19 +7,19 @@ use vpil_platform::observe::{
 };
 use vpil_platform::{Cycle, Machine};
 
-use super::log::{Log, Origin};
+use super::log::{CoreLog, Origin};
 use super::polling::Polling;
 
 /// The most runs of equal cycles, and the most grants, that are kept. A longer step is replayed a
 /// second time to be counted, and its timeline is cut.
-const MOST_RUNS: usize = 1 << 18;
+const MAX_RUNS: usize = 1 << 18;
 
 /// What ends a step.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Ending {
+pub(super) enum StepEnd {
     /// This core's return from a function.
     Return(usize),
-    /// Its write to a device.
+    /// This core's write to a device.
     Write(usize),
     /// Any core's write to this address.
     Done(u32),
@@ -31,15 +31,15 @@ pub(super) struct Grant {
     pub cycles: Range<Cycle>,
 }
 
-pub(super) struct Record {
+pub(super) struct StepRecord {
     pub step: Range<Cycle>,
-    pub ending: Ending,
+    pub ending: StepEnd,
     /// The exception that releases the step.
     pub exception: Option<u16>,
-    pub cores: Vec<Log>,
+    pub cores: Vec<CoreLog>,
     /// The write that ended the step.
     pub last_write: Option<Origin>,
-    /// `None` unless a timeline is wanted.
+    /// The grants of bus ports, or `None` unless a timeline is wanted.
     pub grants: Option<Vec<Grant>>,
     /// The cycle from which runs and grants are missing.
     pub cut_at: Option<Cycle>,
@@ -47,11 +47,11 @@ pub(super) struct Record {
     polling: Polling,
 }
 
-impl Record {
+impl StepRecord {
     pub fn new(
         machine: &Machine,
         step: Range<Cycle>,
-        (exception, ending): (Option<u16>, Ending),
+        (exception, ending): (Option<u16>, StepEnd),
         polling: Polling,
         keeps_grants: bool,
     ) -> Self {
@@ -60,7 +60,7 @@ impl Record {
             ending,
             exception,
             cores: (0..machine.cores())
-                .map(|core| Log::new(machine.cpu(core)))
+                .map(|core| CoreLog::new(machine.cpu(core)))
                 .collect(),
             last_write: None,
             grants: keeps_grants.then(Vec::new),
@@ -70,12 +70,12 @@ impl Record {
         }
     }
 
-    fn keep_cycles(&mut self, moment: &CycleRecord) {
-        let end = moment.cycle + moment.cycles;
+    fn keep_cycles(&mut self, record: &CycleRecord) {
+        let end = record.cycle + record.cycles;
         if end <= self.step.start || self.cut_at.is_some() {
             return;
         }
-        for (log, spent) in self.cores.iter_mut().zip(&moment.cores) {
+        for (log, spent) in self.cores.iter_mut().zip(&record.cores) {
             match log.runs.last_mut() {
                 Some((until, last)) if last == spent => *until = end,
                 _ => {
@@ -84,22 +84,22 @@ impl Record {
                 }
             }
         }
-        if self.kept >= MOST_RUNS && end < self.step.end {
+        if self.kept >= MAX_RUNS && end < self.step.end {
             self.cut_at = Some(end);
         }
     }
 
     fn access(&mut self, access: &ObservedAccess, cycle: Cycle, machine: &Machine) {
         let ends = match self.ending {
-            Ending::Return(_) => false,
-            Ending::Write(core) => access.core == core && access.device,
-            Ending::Done(address) => access.address == address,
+            StepEnd::Return(_) => false,
+            StepEnd::Write(core) => access.core == core && access.device,
+            StepEnd::Done(address) => access.address == address,
         };
         if ends && access.kind == ObservedAccessKind::Write && cycle + 1 == self.step.end {
             self.last_write = Some(Origin::of(access, cycle));
         }
         let log = &mut self.cores[access.core];
-        (self.polling).see(
+        (self.polling).on_access(
             access,
             cycle,
             log.working_context(),
@@ -109,16 +109,16 @@ impl Record {
     }
 }
 
-impl Observer for Record {
-    fn on_cycle(&mut self, moment: &CycleRecord, machine: &Machine) {
-        let cycle = moment.cycle;
-        self.keep_cycles(moment);
-        for (core, (log, &spent)) in self.cores.iter_mut().zip(&moment.cores).enumerate() {
+impl Observer for StepRecord {
+    fn on_cycle(&mut self, record: &CycleRecord, machine: &Machine) {
+        let cycle = record.cycle;
+        self.keep_cycles(record);
+        for (core, (log, &spent)) in self.cores.iter_mut().zip(&record.cores).enumerate() {
             log.spend(spent, core, cycle, machine);
         }
         let mut device_access = None;
-        for happening in &moment.events {
-            match *happening {
+        for event in &record.events {
+            match *event {
                 CycleEvent::Issued { core, pc } => {
                     let log = &mut self.cores[core];
                     log.issue(pc, machine.cpu(core).exception_number(), cycle);
@@ -137,10 +137,10 @@ impl Observer for Record {
                     let origin = |by: usize| match device_access.filter(|it| it.core == by) {
                         // The cores see a device's line in the same cycle.
                         Some(access) => Origin {
-                            seen: cycle,
+                            visible: cycle,
                             ..Origin::of(&access, cycle)
                         },
-                        None => Origin::instant(by, moment.cores[by].pc, cycle.saturating_sub(1)),
+                        None => Origin::instant(by, record.cores[by].pc, cycle.saturating_sub(1)),
                     };
                     self.cores[core].pend(exception, by.map(origin), cycle);
                 }
@@ -154,9 +154,9 @@ impl Observer for Record {
                     self.cores[core].leave_handler(cycle, machine.cpu(core));
                 }
                 CycleEvent::Event { core } => {
-                    let origin = Origin::instant(core, moment.cores[core].pc, cycle);
+                    let origin = Origin::instant(core, record.cores[core].pc, cycle);
                     let others = self.cores.iter_mut().enumerate().filter(|it| it.0 != core);
-                    others.for_each(|(_, log)| log.hear(origin));
+                    others.for_each(|(_, log)| log.on_sev(origin));
                 }
                 CycleEvent::Grant {
                     master,
@@ -176,7 +176,7 @@ impl Observer for Record {
                 }
             }
         }
-        for (log, spent) in self.cores.iter_mut().zip(&moment.cores) {
+        for (log, spent) in self.cores.iter_mut().zip(&record.cores) {
             log.is_asleep = spent.activity == Activity::Sleep;
         }
     }

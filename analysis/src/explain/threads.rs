@@ -1,24 +1,31 @@
-//! Tells a kernel's threads apart, with no knowledge of the kernel: a thread goes on with the
-//! process stack pointer that an exception took it away with.
+//! Tells a kernel's threads apart, with no knowledge of the kernel.
+//!
+//! The critical path must know whether thread mode runs the step's thread or another, also in an
+//! image with no symbols. On a Cortex-M every kernel switches threads in the same way: an exception
+//! pushes a *frame* on the process stack, the handler changes PSP, and the exception's return pops
+//! another thread's frame.
+//!
+//! Invariant: a thread resumes with the PSP that it had after its frame was pushed. So a frame's
+//! address identifies the thread, and a return to an unknown address starts a new one.
 
 use rustc_hash::FxHashMap;
 use vpil_platform::Cycle;
 
-/// The one that runs as the replay begins is the default.
+/// A thread, by number. The default is the one that runs as the replay begins.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Thread(usize);
 
-/// Those of one core.
+/// The threads of one core.
 #[derive(Default)]
 pub(super) struct Threads {
-    /// Whose exception frame was last at each address.
+    /// The thread whose exception frame was last at each address.
     frames: FxHashMap<u32, Thread>,
-    /// Each with the cycle in which a handler returned to it.
+    /// The thread switches: the cycle in which a handler returned to a thread, and that thread.
     switches: Vec<(Cycle, Thread)>,
 }
 
 impl Threads {
-    /// The one that runs in `cycle`, or that handlers have interrupted then.
+    /// The thread that runs in `cycle`, or that handlers have interrupted then.
     pub fn at(&self, cycle: Cycle) -> Thread {
         let after = self.switches.partition_point(|&(from, _)| from <= cycle);
         (self.switches[..after].last()).map_or(Thread::default(), |&(_, thread)| thread)

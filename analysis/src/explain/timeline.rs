@@ -9,15 +9,15 @@ use vpil_results::anatomy::{Cause, Name};
 use vpil_results::exception_name;
 use vpil_results::timeline::{BusTrack, CoreTrack, OnPath, Span, Timeline};
 
-use super::names::Names;
-use super::path::Piece;
-use super::record::Record;
-use super::tally::{Blame, visit_kept};
+use super::attribution::{Blame, visit_kept};
+use super::names::NameCache;
+use super::path::PathSegment;
+use super::record::StepRecord;
 
 pub(super) fn build(
-    record: &Record,
-    path: &[Piece],
-    names: &mut Names,
+    record: &StepRecord,
+    path: &[PathSegment],
+    names: &mut NameCache,
     machine: &Machine,
     description: &Description,
 ) -> Timeline {

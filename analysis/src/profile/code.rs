@@ -8,11 +8,11 @@ use vpil_platform::{CoreActivity, Cycle, Machine};
 
 pub(super) struct CoreCode {
     core: usize,
-    pub sites: FxHashMap<u32, Site>,
+    pub sites: FxHashMap<u32, InstructionSite>,
     pub exception_cycles: u64,
     /// The last instruction that was issued, in the running handler or outside all.
     last: Option<Issue>,
-    /// The same for each level that a handler has interrupted.
+    /// The last instruction of each level that a handler has interrupted.
     interrupted: Vec<Option<Issue>>,
     /// The cycle of the last issue. A second in that cycle is a folded IT.
     issued_at: Option<Cycle>,
@@ -21,7 +21,7 @@ pub(super) struct CoreCode {
 }
 
 /// One instruction.
-pub(super) struct Site {
+pub(super) struct InstructionSite {
     usage: Usage,
     /// The start of its function.
     pub function: Option<u32>,
@@ -29,7 +29,7 @@ pub(super) struct Site {
     pub runs: u64,
     /// How often its function has been entered here since reset.
     pub calls: u64,
-    /// Since the profile began.
+    /// The counts since the profile began.
     pub counts: Counts,
 }
 
@@ -74,7 +74,7 @@ impl CoreCode {
         self.sites.get(&pc).map(|site| site.usage)
     }
 
-    fn site(&mut self, pc: u32, machine: &Machine, images: &[Image]) -> &mut Site {
+    fn site(&mut self, pc: u32, machine: &Machine, images: &[Image]) -> &mut InstructionSite {
         self.sites.entry(pc).or_insert_with(|| {
             let [first, second] = [pc, pc.wrapping_add(2)].map(|address| {
                 let mut bytes = [0; 2];
@@ -82,7 +82,7 @@ impl CoreCode {
                 read.map_or(0, |()| u16::from_le_bytes(bytes))
             });
             let features = machine.cpu(self.core).config().features;
-            Site {
+            InstructionSite {
                 usage: vpil_isa::decode(first, second, pc, ItState::default(), features).usage(),
                 function: image::function_start(images, pc),
                 runs: 0,
@@ -144,7 +144,7 @@ impl CoreCode {
             let is_given_up = match spent.activity {
                 // `--until` stops an instruction in Execute, where a call of the host has run.
                 Activity::Halted => last.usage.class != Class::System,
-                // It is issued again after the exception, unless it has faulted.
+                // The instruction is issued again after the exception, unless it has faulted.
                 _ => cpu.stage().is_some() && last.usage.branch.is_none(),
             };
             if is_given_up {

@@ -9,7 +9,7 @@ use vpil_results::{FunctionProfile, InlinedProfile};
 use super::code::CoreCode;
 
 /// Code with no symbol is summed in stretches of this many bytes.
-const STRETCH: u32 = 256;
+const UNNAMED_BYTES: u32 = 256;
 
 /// The functions that have run, those with the most cycles first.
 pub(super) fn gather(cores: &[CoreCode], images: &[Image]) -> Vec<FunctionProfile> {
@@ -20,7 +20,7 @@ pub(super) fn gather(cores: &[CoreCode], images: &[Image]) -> Vec<FunctionProfil
             if counts.cycles + counts.instructions == 0 {
                 continue;
             }
-            let start = site.function.ok_or(pc - pc % STRETCH);
+            let start = site.function.ok_or(pc - pc % UNNAMED_BYTES);
             let fresh = || (describe(start, cores.len(), images), BTreeMap::new());
             let (function, inlined) = found.entry(start).or_insert_with(fresh);
             function.cycles += counts.cycles;
@@ -51,7 +51,7 @@ fn describe(start: Result<u32, u32>, cores: usize, images: &[Image]) -> Function
     let (Ok(address) | Err(address)) = start;
     let place = (start.ok()).and_then(|start| image::places(images, Frame::at(start)).pop());
     let place = place.unwrap_or_default();
-    let stretch = || format!("{address:#010x} to {:#010x}", address | (STRETCH - 1));
+    let stretch = || format!("{address:#010x} to {:#010x}", address | (UNNAMED_BYTES - 1));
     let (file, line) = place.line.unzip();
     FunctionProfile {
         function: place.function.unwrap_or_else(stretch),

@@ -1,4 +1,4 @@
-//! Figures that need a look at every cycle: the profile, stack depths and line coverage.
+//! Measures what needs every cycle to be observed: the profile, stack depths and line coverage.
 
 mod code;
 mod coverage;
@@ -19,13 +19,13 @@ use self::traffic::Traffic;
 
 /// What a run is asked to measure. With either, it takes the observed engine.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Wanted {
+pub struct Measurements {
     pub profile: bool,
     pub coverage: bool,
 }
 
 struct Profiler {
-    wanted: Wanted,
+    wanted: Measurements,
     description: Description,
     images: Vec<Image>,
     /// The first cycle of the profile. Stacks and coverage include start-up.
@@ -37,7 +37,7 @@ struct Profiler {
 
 /// Measures from here on. `machine` must not have run yet.
 pub fn begin(
-    wanted: Wanted,
+    wanted: Measurements,
     machine: &mut Machine,
     description: &Description,
     images: &[Image],
@@ -105,13 +105,13 @@ impl Profiler {
 }
 
 impl Observer for Profiler {
-    fn on_cycle(&mut self, moment: &CycleRecord, machine: &Machine) {
+    fn on_cycle(&mut self, record: &CycleRecord, machine: &Machine) {
         self.leave_out_startup(machine);
-        for happening in &moment.events {
-            match *happening {
+        for event in &record.events {
+            match *event {
                 CycleEvent::Issued { core, pc } => {
                     let code = &mut self.cores[core];
-                    if let Some(usage) = code.issue(pc, moment.cycle, machine, &self.images) {
+                    if let Some(usage) = code.issue(pc, record.cycle, machine, &self.images) {
                         self.stacks.issue(core, &usage);
                     }
                 }
@@ -138,8 +138,8 @@ impl Observer for Profiler {
                 _ => {}
             }
         }
-        for (core, spent) in moment.cores.iter().enumerate() {
-            self.cores[core].spend(spent, moment.cycles, machine, &self.images);
+        for (core, spent) in record.cores.iter().enumerate() {
+            self.cores[core].spend(spent, record.cycles, machine, &self.images);
             self.stacks.follow(core, spent.pc, machine.cpu(core));
         }
     }

@@ -6,9 +6,9 @@ use vpil_results::Report;
 use vpil_scenario::Scenario;
 use vpil_simulation::{Observer, Status};
 
-use super::Wanted;
+use super::Measurements;
 
-impl Observer for Wanted {
+impl Observer for Measurements {
     fn start(&mut self, scenario: &Scenario, machine: &mut Machine, _: &dyn Status) -> Result<()> {
         super::begin(
             *self,

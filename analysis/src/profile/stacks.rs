@@ -16,37 +16,37 @@ const SP: u16 = 1 << Registers::SP;
 const POINTERS: [&str; 2] = ["main", "process"];
 const PROCESS: usize = 1;
 
-const MOST_STACKS: usize = 1024;
+const MAX_STACKS: usize = 1024;
 
 /// A scheduler saves at most so many bytes beneath a thread's frame: R4 to R11, S16 to S31, and
 /// a few special registers.
 const SAVED_CONTEXT: u32 = 128;
 
 pub(super) struct Stacks {
-    stacks: Vec<Stack>,
-    cores: Vec<Watch>,
+    stacks: Vec<TrackedStack>,
+    cores: Vec<PointerTracker>,
     is_full: bool,
 }
 
-struct Stack {
+struct TrackedStack {
     /// An index into [`POINTERS`].
     pointer: usize,
     top: u32,
     lowest: u32,
-    /// The instruction that took it there.
+    /// The instruction that reached the lowest address.
     deepest_at: u32,
     /// Where the pointer was last, which tells stacks apart after one has overflowed into another.
     left_at: u32,
     cores: u16,
 }
 
-struct Watch {
+struct PointerTracker {
     pointers: [u32; 2],
-    /// The stack that each is on, once it has moved there.
+    /// The stack that each pointer is on, once it has moved there.
     stacks: [Option<usize>; 2],
     /// The registers whose values have been computed from SP.
     derived: u16,
-    /// The same for each level that a handler has interrupted.
+    /// The derived registers of each level that a handler has interrupted.
     interrupted: Vec<u16>,
     /// Whether the last instruction moves SP along its stack.
     moves_along: bool,
@@ -54,7 +54,7 @@ struct Watch {
     in_stage: bool,
 }
 
-impl Stack {
+impl TrackedStack {
     fn extent(&self) -> RangeInclusive<u32> {
         self.lowest..=self.top
     }
@@ -69,7 +69,7 @@ impl Stack {
 
 impl Stacks {
     pub fn new(machine: &Machine) -> Self {
-        let watch = |core| Watch {
+        let tracker = |core| PointerTracker {
             pointers: machine.cpu(core).stack_pointers().0,
             stacks: [None; 2],
             derived: SP,
@@ -79,30 +79,30 @@ impl Stacks {
         };
         Self {
             stacks: Vec::new(),
-            cores: (0..machine.cores()).map(watch).collect(),
+            cores: (0..machine.cores()).map(tracker).collect(),
             is_full: false,
         }
     }
 
     pub fn issue(&mut self, core: usize, usage: &Usage) {
-        let watch = &mut self.cores[core];
+        let tracker = &mut self.cores[core];
         let computes = matches!(usage.class, Class::Move | Class::Alu);
-        let derived = match computes && usage.reads & watch.derived != 0 {
+        let derived = match computes && usage.reads & tracker.derived != 0 {
             true => usage.writes,
             false => 0,
         };
-        watch.derived = watch.derived & !usage.writes | derived | SP;
-        watch.moves_along = (derived | usage.writeback) & SP != 0;
+        tracker.derived = tracker.derived & !usage.writes | derived | SP;
+        tracker.moves_along = (derived | usage.writeback) & SP != 0;
     }
 
     pub fn enter(&mut self, core: usize) {
-        let watch = &mut self.cores[core];
-        super::nest(&mut watch.interrupted, watch.derived);
+        let tracker = &mut self.cores[core];
+        super::nest(&mut tracker.interrupted, tracker.derived);
     }
 
     pub fn leave(&mut self, core: usize) {
-        let watch = &mut self.cores[core];
-        watch.derived = watch.interrupted.pop().unwrap_or(SP);
+        let tracker = &mut self.cores[core];
+        tracker.derived = tracker.interrupted.pop().unwrap_or(SP);
     }
 
     /// Counts the registers that a handler stores beneath PSP without moving it.
@@ -112,32 +112,32 @@ impl Stacks {
         usage: impl Fn() -> Option<Usage>,
         machine: &Machine,
     ) {
-        let watch = &self.cores[access.core];
-        let depth = watch.pointers[PROCESS].wrapping_sub(access.address);
+        let tracker = &self.cores[access.core];
+        let depth = tracker.pointers[PROCESS].wrapping_sub(access.address);
         let saves = |usage: Usage| {
             let is_multiple = matches!(
                 usage.class,
                 Class::StoreMultiple(_) | Class::Float(FloatClass::StoreMultiple(_))
             );
-            is_multiple && usage.address_reads & watch.derived == 0
+            is_multiple && usage.address_reads & tracker.derived == 0
         };
-        if let Some(stack) = watch.stacks[PROCESS]
+        if let Some(stack) = tracker.stacks[PROCESS]
             && (1..=SAVED_CONTEXT).contains(&depth)
             && machine.cpu(access.core).exception_number() != 0
-            && !watch.in_stage
+            && !tracker.in_stage
             && usage().is_some_and(saves)
         {
             self.stacks[stack].reach(access.address, access.pc);
         }
     }
 
-    /// Takes a core's state at the end of a cycle that was spent at `pc`.
+    /// Follows a core's stack pointers at the end of a cycle that was spent at `pc`.
     pub fn follow(&mut self, core: usize, pc: u32, cpu: &Cpu) {
-        let watch = &mut self.cores[core];
+        let tracker = &mut self.cores[core];
         let pointers = cpu.stack_pointers().0;
-        let before = std::mem::replace(&mut watch.pointers, pointers);
-        let was_in_stage = std::mem::replace(&mut watch.in_stage, cpu.stage().is_some());
-        let moves_along = was_in_stage || watch.moves_along;
+        let before = std::mem::replace(&mut tracker.pointers, pointers);
+        let was_in_stage = std::mem::replace(&mut tracker.in_stage, cpu.stage().is_some());
+        let moves_along = was_in_stage || tracker.moves_along;
         for pointer in (0..2).filter(|&it| pointers[it] != before[it]) {
             let known = self.cores[core].stacks[pointer];
             let stack = match moves_along {
@@ -154,15 +154,16 @@ impl Stacks {
 
     /// The stack on which `pointer` begins to move from `address`.
     fn find(&mut self, pointer: usize, address: u32, pc: u32) -> Option<usize> {
-        let holds = |(_, it): &(_, &Stack)| it.pointer == pointer && it.extent().contains(&address);
+        let holds =
+            |(_, it): &(_, &TrackedStack)| it.pointer == pointer && it.extent().contains(&address);
         let known = self.stacks.iter().enumerate().filter(holds);
         let known = known.min_by_key(|(_, stack)| (stack.left_at != address, stack.top));
         if let Some((index, _)) = known {
             return Some(index);
         }
-        self.is_full |= self.stacks.len() == MOST_STACKS;
+        self.is_full |= self.stacks.len() == MAX_STACKS;
         (!self.is_full).then(|| {
-            self.stacks.push(Stack {
+            self.stacks.push(TrackedStack {
                 pointer,
                 top: address,
                 lowest: address,
@@ -175,13 +176,13 @@ impl Stacks {
     }
 
     pub fn note(&self) -> Option<String> {
-        let note = || format!("the profile has only the first {MOST_STACKS} stacks");
+        let note = || format!("the profile has only the first {MAX_STACKS} stacks");
         self.is_full.then(note)
     }
 
-    /// The deepest first.
+    /// Describes the stacks, the deepest first.
     pub fn report(&self, images: &[Image]) -> Vec<StackProfile> {
-        let describe = |stack: &Stack| {
+        let describe = |stack: &TrackedStack| {
             let place = image::places(images, Frame::at(stack.deepest_at)).swap_remove(0);
             let (file, line) = place.line.unzip();
             let variable = |image: &Image| Some(image.variable_at(stack.top.wrapping_sub(1))?.0);

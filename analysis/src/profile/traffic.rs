@@ -10,7 +10,7 @@ use vpil_platform::{Cycle, Description, Machine};
 use vpil_results::{BusProfile, CACHES, CoreReport};
 
 pub(super) struct Traffic {
-    /// For each core, in the order of [`CACHES`].
+    /// Each core's cache hits, in the order of [`CACHES`].
     hits: Vec<[u64; CACHES.len()]>,
     holders: FxHashMap<(u8, Master), Holder>,
 }
@@ -65,7 +65,7 @@ impl Traffic {
         }
     }
 
-    /// Those that have been used, the busiest first.
+    /// The buses that have been used, the busiest first.
     pub fn buses(&self, machine: &Machine, description: &Description) -> Vec<BusProfile> {
         let mut ports = BTreeMap::<_, BTreeMap<_, _>>::new();
         for (&(port, master), holder) in &self.holders {

@@ -11,15 +11,15 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use rustc_hash::FxBuildHasher;
 
 /// The files to remove if the process must end at once.
-static DOOMED: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
+static TO_REMOVE: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
 
-fn doomed() -> MutexGuard<'static, BTreeSet<PathBuf>> {
-    DOOMED.lock().unwrap_or_else(PoisonError::into_inner)
+fn to_remove() -> MutexGuard<'static, BTreeSet<PathBuf>> {
+    TO_REMOVE.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Removes all drafts and outdated files. No thread can make or place a draft after this.
 pub fn clear_away() {
-    let files = doomed();
+    let files = to_remove();
     files.iter().for_each(|path| drop(fs::remove_file(path)));
     std::mem::forget(files);
 }
@@ -29,14 +29,14 @@ pub(super) struct Outdated(PathBuf);
 
 impl Outdated {
     pub fn new(path: &Path) -> Self {
-        doomed().insert(path.to_owned());
+        to_remove().insert(path.to_owned());
         Self(path.to_owned())
     }
 }
 
 impl Drop for Outdated {
     fn drop(&mut self) {
-        doomed().remove(&self.0);
+        to_remove().remove(&self.0);
     }
 }
 
@@ -47,14 +47,14 @@ pub(super) struct Draft {
 
 impl Draft {
     pub fn new(target: &Path) -> io::Result<Self> {
-        let mut doomed = doomed();
-        // Not tempfile's own way of opening, which hides the file from other users.
+        let mut to_remove = to_remove();
+        // tempfile's own way of opening would hide the file from other users.
         let create = |path: &Path| File::create_new(path);
         let (file, path) = tempfile::Builder::new()
             .prefix(&prefix(target, std::process::id()))
             .make_in(folder_of(target), create)?
             .keep()?;
-        doomed.insert(path.clone());
+        to_remove.insert(path.clone());
         let file = BufWriter::new(file);
         Ok(Self { file, path })
     }
@@ -96,18 +96,18 @@ impl Draft {
     }
 
     pub fn replace(self, target: &Path) -> io::Result<()> {
-        let mut doomed = doomed();
+        let mut to_remove = to_remove();
         fs::rename(&self.path, target)?;
-        doomed.remove(target);
+        to_remove.remove(target);
         Ok(())
     }
 }
 
 impl Drop for Draft {
     fn drop(&mut self) {
-        // It fails once the draft has taken its place.
+        // The removal fails once the draft has been renamed, which is as it should be.
         _ = fs::remove_file(&self.path);
-        doomed().remove(&self.path);
+        to_remove().remove(&self.path);
     }
 }
 

@@ -139,13 +139,13 @@ impl OutputFile {
         self.target().is_some_and(Path::exists)
     }
 
-    /// Has that file removed if the process must end at once.
+    /// Has the file that is to be replaced removed if the process must end at once.
     pub fn mark_outdated(&mut self) {
         self.outdated = None;
         self.outdated = self.target().map(Outdated::new);
     }
 
-    /// Removes that file.
+    /// Removes the file that is to be replaced.
     pub fn remove(&self) {
         self.target().map(fs::remove_file);
     }
@@ -195,7 +195,7 @@ impl OutputFile {
         completed.map_err(|error| self.failure(error))
     }
 
-    /// The second half.
+    /// The second half of [`Self::commit`]: renames the draft to its destination.
     pub fn put_in_place(&mut self) -> Result<()> {
         let Sink::Replacement { target, draft } = &mut self.sink else {
             return Ok(());

@@ -1,31 +1,31 @@
-//! Views of a run for people: the page, the trace and the waveforms. `docs/reports.md` has each.
+//! Views of a run for people: the page, the trace and the waveforms.
 //!
-//! All are written after the run, from its report and from a [`Journal`] of its steps.
+//! All are written after the run, from its report and from a [`StepLog`] of its steps.
 
-mod journal;
-mod lanes;
 mod observer;
 pub mod page;
 mod spool;
+mod step_log;
 pub mod trace;
+mod tracks;
 pub mod waves;
 
 use vpil_results::anatomy::{Anatomy, Explanation};
 use vpil_results::{LoopReport, Report};
 use vpil_scenario::Scenario;
 
-pub use journal::{Journal, LoopJournal};
-use lanes::Closeup;
+pub use step_log::{LoopLog, StepLog};
+use tracks::StepDetail;
 
 /// What the views are made from.
-pub struct Material<'a> {
+pub struct ViewInput<'a> {
     pub report: &'a Report,
-    pub journal: &'a Journal,
-    /// `None` if it could not be loaded.
+    pub steps: &'a StepLog,
+    /// The scenario, or `None` if it could not be loaded.
     pub scenario: Option<&'a Scenario>,
 }
 
-/// A step that has been taken apart.
+/// A step whose cycles have been broken down by cause.
 struct Explained<'a> {
     anatomy: &'a Anatomy,
     explanation: &'a Explanation,
@@ -42,28 +42,25 @@ impl Explained<'_> {
     }
 }
 
-impl Material<'_> {
-    /// The report of an error before the run has no loops, whatever the journal has.
-    fn loops(&self) -> impl Iterator<Item = (&LoopJournal, &LoopReport)> {
-        let journals = self.journal.loops.iter();
-        journals.filter_map(|journal| Some((journal, self.report.loops.get(&journal.name)?)))
+impl ViewInput<'_> {
+    /// Each loop's log and figures. After an error before the run, the report has no loops, so
+    /// there are none.
+    fn loops(&self) -> impl Iterator<Item = (&LoopLog, &LoopReport)> {
+        let logs = self.steps.loops.iter();
+        logs.filter_map(|log| Some((log, self.report.loops.get(&log.name)?)))
     }
 
-    fn closeups(&self) -> Vec<Closeup> {
+    fn details(&self) -> Vec<StepDetail> {
         let steps = self
             .loops()
-            .flat_map(|(journal, found)| explained(self.journal, journal, found));
-        steps.filter_map(|step| Closeup::of(&step)).collect()
+            .flat_map(|(log, found)| explained(self.steps, log, found));
+        steps.filter_map(|step| StepDetail::of(&step)).collect()
     }
 }
 
 /// A loop's explained steps, each once, and the worst first.
-fn explained<'a>(
-    run: &Journal,
-    journal: &'a LoopJournal,
-    found: &'a LoopReport,
-) -> Vec<Explained<'a>> {
-    let name = &journal.name;
+fn explained<'a>(run: &StepLog, log: &'a LoopLog, found: &'a LoopReport) -> Vec<Explained<'a>> {
+    let name = &log.name;
     let Some(explanation) = &found.anatomy else {
         return Vec::new();
     };
@@ -91,7 +88,7 @@ fn explained<'a>(
                 explanation,
                 loop_name: name,
                 title,
-                deadline_cycles: run.cycles_allowed(journal, found, anatomy.release_cycle),
+                deadline_cycles: run.cycles_allowed(log, found, anatomy.release_cycle),
             });
         }
     }

@@ -1,4 +1,4 @@
-//! Fills the journal of steps while a simulation runs.
+//! Fills the step log while a simulation runs.
 
 use std::borrow::Cow;
 
@@ -8,9 +8,9 @@ use vpil_results::Report;
 use vpil_scenario::Scenario;
 use vpil_simulation::{EndedStep, Observer, Status};
 
-use super::Journal;
+use super::StepLog;
 
-impl Observer for &mut Journal {
+impl Observer for &mut StepLog {
     fn start(&mut self, scenario: &Scenario, _: &mut Machine, status: &dyn Status) -> Result<()> {
         let [_, outputs] = status.signal_names();
         self.begin(scenario, outputs).map(drop)

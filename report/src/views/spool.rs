@@ -8,7 +8,7 @@ const WORD: usize = size_of::<u64>();
 const BUFFER_BYTES: usize = 1 << 16;
 
 pub(super) struct Spool {
-    /// It has no name, so nothing is left of it however the process ends.
+    /// The file has no name, so nothing is left of it however the process ends.
     file: BufWriter<File>,
     record: Vec<u8>,
     count: u64,
@@ -41,8 +41,8 @@ impl Spool {
         self.file.flush()
     }
 
-    pub fn reader(&self) -> Reader<'_> {
-        Reader {
+    pub fn reader(&self) -> SpoolReader<'_> {
+        SpoolReader {
             spool: self,
             fetched: 0,
             bytes: Vec::new(),
@@ -51,7 +51,7 @@ impl Spool {
     }
 }
 
-pub(super) struct Reader<'a> {
+pub(super) struct SpoolReader<'a> {
     spool: &'a Spool,
     /// The records that have been read from the file.
     fetched: u64,
@@ -59,7 +59,7 @@ pub(super) struct Reader<'a> {
     at: usize,
 }
 
-impl Reader<'_> {
+impl SpoolReader<'_> {
     pub fn next(&mut self) -> io::Result<Option<&[[u8; WORD]]>> {
         let length = self.spool.record.len();
         if self.at == self.bytes.len() {

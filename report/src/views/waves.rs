@@ -9,18 +9,18 @@ use vpil_base::words::Number;
 use vpil_platform::Cycle;
 use vpil_results::LoopReport;
 
-use super::Material;
-use super::journal::{Entries, Journal, LoopJournal};
-use super::lanes::Closeup;
+use super::ViewInput;
+use super::step_log::{LoggedSteps, LoopLog, StepLog};
+use super::tracks::StepDetail;
 use crate::summary::headline;
 
 /// The version of the variables' names and meanings.
 const VERSION: u32 = 1;
 
 /// Viewers count time in 63 bits, which hold this many seconds in picoseconds, with room to spare.
-const LONGEST_IN_PICOSECONDS: f64 = 4e6;
+const MAX_SECONDS_IN_PICOSECONDS: f64 = 4e6;
 
-/// What a lane shows outside the explained steps, and between its spans within them.
+/// What a track shows outside the explained steps, and between its spans within them.
 const UNKNOWN: &str = "(unknown)";
 const NOTHING: &str = "-";
 
@@ -36,14 +36,14 @@ enum Level<'a> {
 /// A time, a variable's index, and its level from then on.
 type Change<'a> = (u64, usize, Level<'a>);
 
-pub fn write(material: &Material, out: &mut dyn Write) -> io::Result<()> {
-    let (report, closeups) = (material.report, material.closeups());
-    let (unit, per_second) = match report.seconds < LONGEST_IN_PICOSECONDS {
+pub fn write(input: &ViewInput, out: &mut dyn Write) -> io::Result<()> {
+    let (report, details) = (input.report, input.details());
+    let (unit, per_second) = match report.seconds < MAX_SECONDS_IN_PICOSECONDS {
         true => (TimescaleUnit::PS, 1e12),
         false => (TimescaleUnit::NS, 1e9),
     };
     let clock = Clock {
-        run: material.journal,
+        run: input.steps,
         per_second,
     };
     let mut dump = Dump {
@@ -62,12 +62,12 @@ pub fn write(material: &Material, out: &mut dyn Write) -> io::Result<()> {
     let ended = dump.declare("ended", Level::Bit(false))?;
     let mut sources = Vec::new();
     dump.enter("loops")?;
-    for (journal, found) in material.loops() {
-        let steps = Steps::declare(&mut dump, journal, found)?;
+    for (log, found) in input.loops() {
+        let steps = LoopVariables::declare(&mut dump, log, found)?;
         sources.push((VecDeque::new(), Some(steps)));
     }
     dump.leave()?;
-    let mut rest = declare_lanes(&mut dump, &closeups, clock)?;
+    let mut rest = declare_tracks(&mut dump, &details, clock)?;
     let end = clock.at(report.seconds);
     rest.push((end, ended, Level::Bit(true)));
     rest.sort_by_key(|change| change.0);
@@ -97,7 +97,7 @@ pub fn write(material: &Material, out: &mut dyn Write) -> io::Result<()> {
 
 #[derive(Clone, Copy)]
 struct Clock<'a> {
-    run: &'a Journal,
+    run: &'a StepLog,
     per_second: f64,
 }
 
@@ -114,7 +114,7 @@ impl Clock<'_> {
 struct Dump<'a, W: Write> {
     out: vcd::Writer<W>,
     variables: Vec<(IdCode, Level<'a>)>,
-    /// Those that are taken in each open scope.
+    /// The names that are taken in each open scope.
     names: Vec<BTreeSet<String>>,
     now: u64,
 }
@@ -193,32 +193,32 @@ impl<'a, W: Write> Dump<'a, W> {
 }
 
 /// The variables of a loop, and its steps that are still to be written.
-struct Steps<'a> {
-    journal: &'a LoopJournal,
+struct LoopVariables<'a> {
+    log: &'a LoopLog,
     found: &'a LoopReport,
-    entries: Option<Entries<'a>>,
+    entries: Option<LoggedSteps<'a>>,
     /// The index of the first variable.
     first: usize,
 }
 
-impl<'a> Steps<'a> {
+impl<'a> LoopVariables<'a> {
     const BITS: [&'static str; 2] = ["active", "late"];
     const COUNTS: [&'static str; 5] = ["step", "cycles", "misses", "skipped", "mismatches"];
 
     fn declare(
         dump: &mut Dump<impl Write>,
-        journal: &'a LoopJournal,
+        log: &'a LoopLog,
         found: &'a LoopReport,
     ) -> io::Result<Self> {
-        let (first, entries) = (dump.variables.len(), Some(journal.entries()));
-        dump.enter(&journal.name)?;
+        let (first, entries) = (dump.variables.len(), Some(log.entries()));
+        dump.enter(&log.name)?;
         for name in Self::BITS {
             dump.declare(name, Level::Bit(false))?;
         }
         for name in Self::COUNTS {
             dump.declare(name, Level::Count(0))?;
         }
-        for signals in journal.signals.chunk_by(|one, next| one.0 == next.0) {
+        for signals in log.signals.chunk_by(|one, next| one.0 == next.0) {
             dump.enter(signals[0].0.name())?;
             for (_, name) in signals {
                 dump.declare(name, Level::Real(0))?;
@@ -227,7 +227,7 @@ impl<'a> Steps<'a> {
         }
         dump.leave()?;
         Ok(Self {
-            journal,
+            log,
             found,
             entries,
             first,
@@ -254,11 +254,11 @@ impl<'a> Steps<'a> {
             mismatches,
             signals,
         ] = std::array::from_fn(|at| self.first + at);
-        let deadline = |release| clock.at(clock.run.deadline_of(self.journal, self.found, release));
+        let deadline = |release| clock.at(clock.run.deadline_of(self.log, self.found, release));
         let Some(entry) = entries.next()? else {
-            if let Some(release) = self.journal.running {
+            if let Some(release) = self.log.running {
                 let start = clock.at_cycle(release);
-                changes.push_back((start, step, Level::Count(self.journal.count())));
+                changes.push_back((start, step, Level::Count(self.log.count())));
                 changes.push_back((start, active, Level::Bit(true)));
                 changes.extend(
                     Some((deadline(release), late, Level::Bit(true))).filter(|it| it.0 < run_end),
@@ -269,11 +269,7 @@ impl<'a> Steps<'a> {
             return Ok(());
         };
         let values = |time, sampled| {
-            let values = entry
-                .values
-                .iter()
-                .zip(&self.journal.signals)
-                .zip(signals..);
+            let values = entry.values.iter().zip(&self.log.signals).zip(signals..);
             let due = values.filter(move |((_, (role, _)), _)| role.is_sampled() == sampled);
             due.map(move |((value, _), variable)| (time, variable, Level::Real(value.to_bits())))
         };
@@ -304,38 +300,38 @@ impl<'a> Steps<'a> {
     }
 }
 
-/// Gives the changes of all lanes. Where the steps of two loops overlap, they share the lanes of
-/// cores and buses, and the earlier one fills them.
-fn declare_lanes<'a>(
+/// Declares the tracks, and gives their changes. Where the steps of two loops overlap, they share
+/// the tracks of cores and buses, and the earlier step fills them.
+fn declare_tracks<'a>(
     dump: &mut Dump<'a, impl Write>,
-    closeups: &'a [Closeup],
+    details: &'a [StepDetail],
     clock: Clock,
 ) -> io::Result<Vec<Change<'a>>> {
     let mut scopes = BTreeMap::<_, BTreeMap<_, Vec<_>>>::new();
-    for closeup in closeups {
-        for lane in &closeup.lanes {
+    for detail in details {
+        for track in &detail.tracks {
             scopes
-                .entry(&lane.owner)
+                .entry(&track.owner)
                 .or_default()
-                .entry(lane.name)
+                .entry(track.name)
                 .or_default()
-                .push((closeup, lane));
+                .push((detail, track));
         }
     }
     let mut changes = Vec::new();
     for (owner, variables) in scopes {
         dump.enter(owner)?;
-        for (name, mut lanes) in variables {
+        for (name, mut tracks) in variables {
             let variable = dump.declare(name, Level::Text(UNKNOWN))?;
             let mut levels = BTreeMap::new();
-            lanes.sort_by_key(|(closeup, _)| closeup.release);
+            tracks.sort_by_key(|(detail, _)| detail.release);
             let mut filled = 0;
-            for (closeup, lane) in lanes {
-                let (release, end) = (closeup.release, closeup.release + closeup.shown);
+            for (detail, track) in tracks {
+                let (release, end) = (detail.release, detail.release + detail.shown);
                 let mut set = |cycle: Cycle, text| levels.insert(cycle.max(filled), text);
                 if end > filled {
                     set(release, NOTHING);
-                    for span in &lane.spans {
+                    for span in &track.spans {
                         set(release + span.from, &span.label);
                         set(release + span.to, NOTHING);
                     }

@@ -1,4 +1,8 @@
 //! TOML values that remember where they were written.
+//!
+//! The `toml` crate does the parsing. The tree is our own because a document is merged from several
+//! sources (presets, files and `--set`), and each value must keep its source for errors. `toml::Value`
+//! keeps no positions, and the spans of `DeValue` and `toml_edit` belong to a single text.
 
 use std::fmt::Display;
 use std::ops::Range;

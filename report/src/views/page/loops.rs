@@ -11,7 +11,7 @@ use super::Sections;
 use super::html::{Html, cell};
 use super::series::Series;
 use crate::views::Explained;
-use crate::views::journal::{Journal, LoopJournal};
+use crate::views::step_log::{LoopLog, StepLog};
 
 #[derive(Serialize)]
 struct Charts {
@@ -22,8 +22,8 @@ struct Charts {
 
 pub(super) fn write(
     sections: &mut Sections,
-    run: &Journal,
-    journal: &LoopJournal,
+    run: &StepLog,
+    log: &LoopLog,
     found: &LoopReport,
     explained: &[Explained],
 ) -> io::Result<()> {
@@ -45,9 +45,9 @@ pub(super) fn write(
     detailed.extend([0, found.steps.saturating_sub(1)]);
     detailed.sort_unstable();
     detailed.dedup();
-    let series = Series::of(run, journal, found, &detailed)?;
+    let series = Series::of(run, log, found, &detailed)?;
 
-    sections.add(&format!("Loop {}", journal.name), |html| {
+    sections.add(&format!("Loop {}", log.name), |html| {
         html.nest("dl class=tiles", |html| write_tiles(html, found));
         let Some(series) = series else {
             return html.put("p", "No step was completed.");

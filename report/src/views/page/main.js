@@ -1,6 +1,6 @@
 // Fills each element that holds data with its charts.
 
-for (const [selector, Charts] of [[".charts", LoopCharts], [".timeline", Timeline]]) {
+for (const [selector, Charts] of [[".charts", LoopCharts], [".timeline", TimelineChart]]) {
   for (const parent of document.querySelectorAll(selector)) {
     new Charts(parent, JSON.parse(parent.removeChild(parent.firstChild).textContent));
   }
@@ -10,6 +10,3 @@ for (const [selector, Charts] of [[".charts", LoopCharts], [".timeline", Timelin
 for (const link of document.querySelectorAll("nav a")) {
   link.onclick = () => document.querySelector(`${link.hash} > details`)?.setAttribute("open", "");
 }
-
-// Paper has the light colours.
-matchMedia("print").addEventListener("change", () => allCharts.forEach((chart) => chart.draw()));

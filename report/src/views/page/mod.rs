@@ -1,4 +1,4 @@
-//! The report page: one file, whose text needs no script, and whose charts are drawn by one.
+//! The report page: one file, whose text needs no script, and whose charts uPlot draws.
 
 mod checks;
 mod html;
@@ -13,7 +13,7 @@ use std::io::{self, Write};
 use vpil_base::words::{count, time};
 use vpil_platform::units::Frequency;
 
-use super::{Material, explained};
+use super::{ViewInput, explained};
 use crate::summary::headline;
 use html::{Html, tag};
 
@@ -26,27 +26,34 @@ const HEAD: &str = concat!(
     "<meta name=generator content='vpil ",
     env!("CARGO_PKG_VERSION"),
     "'><link rel=icon href=data:,>\n<style>\n",
+    include_str!("../../../vendor/uplot/uPlot.min.css"),
     include_str!("page.css"),
     "</style>\n",
 );
 
 const TAIL: &str = concat!(
-    "\n<script>\n'use strict';\n",
+    "\n<script>\n/* uPlot is under this licence:\n",
+    include_str!("../../../vendor/uplot/LICENSE"),
+    "*/\n",
+    include_str!("../../../vendor/uplot/uPlot.iife.min.js"),
+    "</script>\n<script>\n'use strict';\n",
+    include_str!("common.js"),
     include_str!("chart.js"),
+    include_str!("signals.js"),
     include_str!("loops.js"),
     include_str!("timeline.js"),
     include_str!("main.js"),
     "</script></body></html>\n",
 );
 
-pub fn write(material: &Material, out: &mut dyn Write) -> io::Result<()> {
-    let (report, mut html) = (material.report, Html::default());
-    let images = material.scenario.map_or(&[][..], |it| &it.images);
+pub fn write(input: &ViewInput, out: &mut dyn Write) -> io::Result<()> {
+    let (report, mut html) = (input.report, Html::default());
+    let images = input.scenario.map_or(&[][..], |it| &it.images);
     let mut sections = Sections::default();
     checks::write_baseline(&mut sections, report);
-    for (journal, found) in material.loops() {
-        let steps = explained(material.journal, journal, found);
-        loops::write(&mut sections, material.journal, journal, found, &steps)?;
+    for (log, found) in input.loops() {
+        let steps = explained(input.steps, log, found);
+        loops::write(&mut sections, input.steps, log, found, &steps)?;
         for explained in &steps {
             step::write(&mut sections, explained, images);
         }
@@ -55,7 +62,7 @@ pub fn write(material: &Material, out: &mut dyn Write) -> io::Result<()> {
     usage::write(&mut sections, report);
 
     html.markup(HEAD);
-    let path = material.scenario.map(|it| it.path.display().to_string());
+    let path = input.scenario.map(|it| it.path.display().to_string());
     html.put(
         "title",
         format_args!(
@@ -66,7 +73,7 @@ pub fn write(material: &Material, out: &mut dyn Write) -> io::Result<()> {
     );
     html.markup("</head><body>\n");
     html.nest(tag("header", "class", report.verdict.word()), |html| {
-        write_verdict(html, material);
+        write_verdict(html, input);
         html.nest("nav", |html| html.append(&sections.links));
     });
     html.append(&sections.content);
@@ -104,8 +111,8 @@ impl Sections {
     }
 }
 
-fn write_verdict(html: &mut Html, material: &Material) {
-    let report = material.report;
+fn write_verdict(html: &mut Html, input: &ViewInput) {
+    let report = input.report;
     html.nest("h1", |html| {
         html.put("strong", report.verdict.word());
         match report.cores.is_empty() {
@@ -121,13 +128,13 @@ fn write_verdict(html: &mut Html, material: &Material) {
             }
         });
     }
-    for (journal, found) in material.loops().filter(|(_, found)| found.misses > 0) {
-        let steps = explained(material.journal, journal, found);
+    for (log, found) in input.loops().filter(|(_, found)| found.misses > 0) {
+        let steps = explained(input.steps, log, found);
         if let Some(late) = steps.iter().find(|it| it.is_foremost()) {
             html.put("p", step::in_brief(late));
         }
     }
-    if let Some(scenario) = material.scenario.filter(|_| !report.cores.is_empty()) {
+    if let Some(scenario) = input.scenario.filter(|_| !report.cores.is_empty()) {
         let facts = format!(
             "{} on {}, {} at {}: {} ({}) simulated",
             scenario.path.display(),

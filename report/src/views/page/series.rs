@@ -5,20 +5,20 @@ use std::io;
 use serde::Serialize;
 use vpil_results::LoopReport;
 
-use crate::views::journal::{Entry, Journal, LoopJournal, Role};
+use crate::views::step_log::{LoggedStep, LoopLog, SignalRole, StepLog};
 
 /// The values, over all loops, up to which every step is kept.
 const VALUES: usize = 300_000;
 /// The steps that a loop keeps however many signals there are, and however few.
-const FEWEST: usize = 2048;
-const MOST: usize = 32_768;
+const MIN_BUCKETS: usize = 2048;
+const MAX_BUCKETS: usize = 32_768;
 const HISTOGRAM_BINS: f64 = 64.0;
 
 /// The lowest and highest value in each bucket. JSON has `null` where neither is finite.
 #[derive(Default, Serialize)]
 struct Band {
     low: Vec<f64>,
-    /// Empty if each bucket is one step.
+    /// The highest values, which are left out if each bucket is one step.
     high: Vec<f64>,
 }
 
@@ -43,7 +43,8 @@ struct Signal {
     reference: Option<Band>,
     /// The value less the reference, if they differ.
     error: Option<Band>,
-    /// Whether they do in any step. NaN, which a band leaves out, differs from everything.
+    /// Whether the value and the reference differ in any step. NaN, which a band leaves out,
+    /// differs from everything.
     #[serde(skip)]
     differs: bool,
     /// Where the value and the reference are in an entry.
@@ -115,20 +116,21 @@ pub(super) struct Series {
 }
 
 impl Series {
-    /// `None` if the loop completed no step. The steps around `landmarks` are kept one by one.
+    /// Reduces a loop's steps, or gives `None` if it completed none. The steps around `landmarks`
+    /// are kept one by one.
     pub fn of(
-        run: &Journal,
-        journal: &LoopJournal,
+        run: &StepLog,
+        log: &LoopLog,
         found: &LoopReport,
         landmarks: &[u64],
     ) -> io::Result<Option<Self>> {
-        let mut entries = journal.entries();
+        let mut entries = log.entries();
         let Some((first, cycles)) = entries.next()?.zip(found.cycles) else {
             return Ok(None);
         };
         let clock_hz = run.steady_clock_hz(first.release);
-        let in_seconds = clock_hz.is_none() && journal.deadline_cycles.is_none();
-        let length = |entry: &Entry| match in_seconds {
+        let in_seconds = clock_hz.is_none() && log.deadline_cycles.is_none();
+        let length = |entry: &LoggedStep| match in_seconds {
             true => run.seconds_at(entry.end()) - run.seconds_at(entry.release),
             false => entry.cycles as f64,
         };
@@ -148,8 +150,8 @@ impl Series {
         };
 
         let per_step: usize = run.loops.iter().map(|it| it.signals.len() + 4).sum();
-        let room = (VALUES / per_step).clamp(FEWEST, MOST) as u64;
-        let mut cuts = Cuts::new(journal.count(), room, landmarks);
+        let room = (VALUES / per_step).clamp(MIN_BUCKETS, MAX_BUCKETS) as u64;
+        let mut cuts = Cuts::new(log.count(), room, landmarks);
         let mut series = Self {
             in_seconds,
             clock_hz,
@@ -162,10 +164,10 @@ impl Series {
             misses: Vec::new(),
             skipped: Vec::new(),
             mismatches: Vec::new(),
-            signals: signals(journal),
+            signals: signals(log),
             histogram,
         };
-        let (mut entries, mut end) = (journal.entries(), 0.0);
+        let (mut entries, mut end) = (log.entries(), 0.0);
         while let Some(entry) = entries.next()? {
             series.add(entry, length(entry), cuts.is_before(entry));
             end = entry.time;
@@ -173,13 +175,13 @@ impl Series {
         let hold = [found.period_seconds, found.deadline_seconds]
             .into_iter()
             .find(|span| *span > 0.0);
-        series.step.push(journal.count());
+        series.step.push(log.count());
         series.time.push(end + hold.unwrap_or(1.0));
         series.trim();
         Ok(Some(series))
     }
 
-    fn add(&mut self, entry: &Entry, length: f64, begins_bucket: bool) {
+    fn add(&mut self, entry: &LoggedStep, length: f64, begins_bucket: bool) {
         if begins_bucket {
             self.step.push(entry.number);
             self.time.push(entry.time);
@@ -225,12 +227,15 @@ impl Series {
     }
 }
 
-fn signals(journal: &LoopJournal) -> Vec<Signal> {
-    let all = || journal.signals.iter().enumerate();
-    let signal = |(place, (role, name)): (usize, &(Role, String))| {
-        let is_reference =
-            |(_, other): &(usize, &(Role, String))| other.0 == Role::Reference && other.1 == *name;
-        let reference = all().find(is_reference).filter(|_| *role == Role::Actuator);
+fn signals(log: &LoopLog) -> Vec<Signal> {
+    let all = || log.signals.iter().enumerate();
+    let signal = |(place, (role, name)): (usize, &(SignalRole, String))| {
+        let is_reference = |(_, other): &(usize, &(SignalRole, String))| {
+            other.0 == SignalRole::Reference && other.1 == *name
+        };
+        let reference = all()
+            .find(is_reference)
+            .filter(|_| *role == SignalRole::Actuator);
         Signal {
             name: vpil_base::error::printable(name).into_owned(),
             role: role.name(),
@@ -242,7 +247,7 @@ fn signals(journal: &LoopJournal) -> Vec<Signal> {
         }
     };
     all()
-        .filter(|(_, (role, _))| *role != Role::Reference)
+        .filter(|(_, (role, _))| *role != SignalRole::Reference)
         .map(signal)
         .collect()
 }
@@ -272,7 +277,7 @@ impl<'a> Cuts<'a> {
         }
     }
 
-    fn is_before(&mut self, entry: &Entry) -> bool {
+    fn is_before(&mut self, entry: &LoggedStep) -> bool {
         let mut is_single = entry.missed && entry.all_misses <= self.single_misses;
         for landmark in self.landmarks {
             is_single |= landmark.abs_diff(entry.number) <= self.reach;

@@ -19,8 +19,8 @@ const LISTED_LINES: usize = 300;
 const CONTEXT: u64 = 2;
 /// The files whose listings are not folded away.
 const OPEN_FILES: usize = 1;
-const LARGEST_FILE: u64 = 32 << 20;
-const LONGEST_LINE: usize = 240;
+const MAX_FILE: u64 = 32 << 20;
+const MAX_LINE_BYTES: usize = 240;
 
 /// A line of a file, or a function that has no line information.
 struct Line<'a> {
@@ -138,7 +138,7 @@ pub(super) fn write(html: &mut Html, anatomy: &Anatomy, images: &[Image]) {
 fn read(path: &Path) -> Option<String> {
     let mut bytes = Vec::new();
     let file = path.is_file().then(|| File::open(path))?.ok()?;
-    file.take(LARGEST_FILE).read_to_end(&mut bytes).ok()?;
+    file.take(MAX_FILE).read_to_end(&mut bytes).ok()?;
     Some(String::from_utf8_lossy(&bytes).into_owned())
 }
 
@@ -181,7 +181,9 @@ fn write_listing(html: &mut Html, text: &str, listed: &BTreeMap<u64, &Line>, cos
             html.put("td class=number", number);
             html.nest("td", |html| {
                 let text = source[number as usize - 1];
-                html.text(String::from_iter(text.chars().take(LONGEST_LINE)).replace('\t', "    "));
+                html.text(
+                    String::from_iter(text.chars().take(MAX_LINE_BYTES)).replace('\t', "    "),
+                );
                 if let Some(delays) = line.map(|line| line.delays()).filter(|it| !it.is_empty()) {
                     html.put("small", delays);
                 }

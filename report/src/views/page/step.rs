@@ -11,33 +11,33 @@ use super::html::{Cell, Html, cell};
 use super::{Sections, source};
 use crate::summary::is_soft_float;
 use crate::views::Explained;
-use crate::views::lanes::Closeup;
+use crate::views::tracks::StepDetail;
 
 /// The rows of a table. The rest is summed up.
 const ROWS: usize = 10;
 /// The causes or functions that a sentence names, and the least share of any but the first.
 const NAMED_IN_BRIEF: usize = 3;
-const LEAST_IN_BRIEF: f64 = 0.05;
+const MIN_SHARE_IN_BRIEF: f64 = 0.05;
 /// The spans in the timeline of a loop's worst step, and in that of any other.
 const SPANS: [usize; 2] = [200_000, 20_000];
 
 #[derive(Serialize)]
-struct Timeline<'a> {
+struct TimelineData<'a> {
     cycles: u64,
     deadline: u64,
-    /// The key and the name of each cause in the lanes.
+    /// The key and the name of each cause on the tracks.
     causes: Vec<(&'static str, &'static str)>,
     /// Each label once, with the key of its cause.
     labels: Vec<(&'a str, Option<&'static str>)>,
     /// An owner, a name, and for each span its start, its end and its label's index.
-    lanes: Vec<(&'a str, &'static str, Vec<[u64; 3]>)>,
+    tracks: Vec<(&'a str, &'static str, Vec<[u64; 3]>)>,
 }
 
-impl<'a> Timeline<'a> {
-    fn new(closeup: &'a Closeup, deadline: u64) -> Self {
-        let (mut labels, mut indices, mut lanes) = (Vec::new(), BTreeMap::new(), Vec::new());
-        for lane in closeup.lanes.iter().filter(|lane| !lane.spans.is_empty()) {
-            let spans = lane.spans.iter().map(|span| {
+impl<'a> TimelineData<'a> {
+    fn new(detail: &'a StepDetail, deadline: u64) -> Self {
+        let (mut labels, mut indices, mut tracks) = (Vec::new(), BTreeMap::new(), Vec::new());
+        for track in detail.tracks.iter().filter(|track| !track.spans.is_empty()) {
+            let spans = track.spans.iter().map(|span| {
                 let label = (&*span.label, span.cause.map(Cause::key));
                 let index = indices.entry(label).or_insert_with(|| {
                     labels.push(label);
@@ -45,18 +45,18 @@ impl<'a> Timeline<'a> {
                 });
                 [span.from, span.to, *index]
             });
-            lanes.push((&*lane.owner, lane.name, spans.collect()));
+            tracks.push((&*track.owner, track.name, spans.collect()));
         }
         let causes = Cause::ALL
             .map(|cause| (cause.key(), cause.label()))
             .into_iter();
         let causes = causes.filter(|&(key, _)| labels.iter().any(|label| label.1 == Some(key)));
         Self {
-            cycles: closeup.shown,
+            cycles: detail.shown,
             deadline,
             causes: causes.collect(),
             labels,
-            lanes,
+            tracks,
         }
     }
 }
@@ -67,7 +67,7 @@ pub(super) fn in_brief(step: &Explained) -> String {
     let foremost = |parts: &mut dyn Iterator<Item = (String, u64)>| {
         let parts = parts.map(|(name, cycles)| (name, share(cycles, anatomy.cycles)));
         let parts = parts.take(NAMED_IN_BRIEF).enumerate();
-        let parts = parts.filter(|(rank, (_, part))| *rank == 0 || *part >= LEAST_IN_BRIEF);
+        let parts = parts.filter(|(rank, (_, part))| *rank == 0 || *part >= MIN_SHARE_IN_BRIEF);
         Vec::from_iter(parts.map(|(_, (name, part))| format!("{name} ({})", percent(part))))
     };
     let causes = foremost(
@@ -104,7 +104,8 @@ pub(super) fn in_brief(step: &Explained) -> String {
     text.replace(" %", "\u{a0}%")
 }
 
-/// Many small routines hide it in a list of functions.
+/// A sentence on the time in software floating point, which a list of functions hides among many
+/// small routines.
 fn soft_float(anatomy: &Anatomy) -> Option<String> {
     let routines = anatomy
         .functions
@@ -112,7 +113,7 @@ fn soft_float(anatomy: &Anatomy) -> Option<String> {
         .filter(|it| is_soft_float(&it.function));
     let part = share(routines.map(|it| it.cycles).sum(), anatomy.cycles);
     let sentence = || format!("Floating point in software takes {} in all.", percent(part));
-    (part >= LEAST_IN_BRIEF).then(sentence)
+    (part >= MIN_SHARE_IN_BRIEF).then(sentence)
 }
 
 pub(super) fn write(sections: &mut Sections, step: &Explained, images: &[Image]) {
@@ -150,17 +151,17 @@ fn write_timeline(html: &mut Html, step: &Explained, most_spans: usize) {
         "p",
         format_args!("It took {took} and {outcome} its deadline. The median step takes {median}."),
     );
-    let Some(mut closeup) = Closeup::of(step) else {
+    let Some(mut detail) = StepDetail::of(step) else {
         return;
     };
-    closeup.shorten(most_spans);
+    detail.shorten(most_spans);
     html.nest("div class=timeline", |html| {
-        html.data(&Timeline::new(&closeup, step.deadline_cycles))
+        html.data(&TimelineData::new(&detail, step.deadline_cycles))
     });
     html.nest("p class=hint", |html| {
         html.text("In cycles from the release. The critical path is the chain of work that the step's end waited for; the tables count its cycles.");
-        if closeup.shown < anatomy.cycles {
-            html.text(format_args!(" The timeline has only the first {} cycles.", closeup.shown));
+        if detail.shown < anatomy.cycles {
+            html.text(format_args!(" The timeline has only the first {} cycles.", detail.shown));
         }
     });
 }

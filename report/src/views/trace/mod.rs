@@ -8,9 +8,9 @@ use std::io::{self, Write};
 use vpil_base::error::printable;
 use vpil_results::LoopReport;
 
-use super::Material;
-use super::journal::{Entry, Journal, LoopJournal, Role};
-use super::lanes::Closeup;
+use super::ViewInput;
+use super::step_log::{LoggedStep, LoopLog, SignalRole, StepLog};
+use super::tracks::StepDetail;
 use crate::summary::headline;
 
 /// The version of the tracks' names and meanings.
@@ -57,16 +57,16 @@ trait Format {
     fn finish(&mut self) -> io::Result<()>;
 }
 
-pub fn write_protobuf(material: &Material, out: &mut dyn Write) -> io::Result<()> {
-    write(material, &mut protobuf::Protobuf::new(out))
+pub fn write_protobuf(input: &ViewInput, out: &mut dyn Write) -> io::Result<()> {
+    write(input, &mut protobuf::Protobuf::new(out))
 }
 
-pub fn write_json(material: &Material, out: &mut dyn Write) -> io::Result<()> {
-    write(material, &mut json::Json::new(out))
+pub fn write_json(input: &ViewInput, out: &mut dyn Write) -> io::Result<()> {
+    write(input, &mut json::Json::new(out))
 }
 
-fn write(material: &Material, format: &mut dyn Format) -> io::Result<()> {
-    let (report, run) = (material.report, material.journal);
+fn write(input: &ViewInput, format: &mut dyn Format) -> io::Result<()> {
+    let (report, run) = (input.report, input.steps);
     let mut trace = Trace {
         format,
         run,
@@ -86,11 +86,11 @@ fn write(material: &Material, format: &mut dyn Format) -> io::Result<()> {
     trace
         .format
         .slice(&track, (0, end), report.verdict.word(), &arguments)?;
-    for (journal, found) in material.loops() {
-        trace.write_loop(journal, found, end)?;
+    for (log, found) in input.loops() {
+        trace.write_loop(log, found, end)?;
     }
-    for closeup in material.closeups() {
-        trace.write_closeup(&closeup)?;
+    for detail in input.details() {
+        trace.write_detail(&detail)?;
     }
     trace.format.finish()
 }
@@ -102,9 +102,9 @@ fn nanoseconds(seconds: f64) -> Time {
 
 struct Trace<'a> {
     format: &'a mut dyn Format,
-    run: &'a Journal,
+    run: &'a StepLog,
     ids: u32,
-    /// The one that new tracks go into.
+    /// The group that new tracks go into.
     group: u32,
 }
 
@@ -151,31 +151,26 @@ impl Trace<'_> {
         nanoseconds(self.run.seconds_at(cycle))
     }
 
-    fn write_loop(
-        &mut self,
-        journal: &LoopJournal,
-        found: &LoopReport,
-        end: Time,
-    ) -> io::Result<()> {
-        self.group(&format!("loop {}", journal.name))?;
+    fn write_loop(&mut self, log: &LoopLog, found: &LoopReport, end: Time) -> io::Result<()> {
+        self.group(&format!("loop {}", log.name))?;
         let [steps, deadlines, misses, mismatches] =
             ["steps", "deadlines", "misses", "mismatches"].map(|name| self.track(name, false));
         let (steps, deadlines, misses, mismatches) = (steps?, deadlines?, misses?, mismatches?);
         let (mut cycles, mut skipped) =
             (self.counter("cycles")?, self.counter("skipped releases")?);
         let signal =
-            |(role, name): &(Role, String)| self.counter(&format!("{}.{name}", role.name()));
-        let mut signals = journal
+            |(role, name): &(SignalRole, String)| self.counter(&format!("{}.{name}", role.name()));
+        let mut signals = log
             .signals
             .iter()
             .map(signal)
             .collect::<io::Result<Vec<_>>>()?;
 
-        let mut entries = journal.entries();
+        let mut entries = log.entries();
         while let Some(entry) = entries.next()? {
-            let Entry { number, missed, .. } = *entry;
+            let LoggedStep { number, missed, .. } = *entry;
             let span = (self.time(entry.release), self.time(entry.end()));
-            let deadline = nanoseconds(self.run.deadline_of(journal, found, entry.release));
+            let deadline = nanoseconds(self.run.deadline_of(log, found, entry.release));
             let arguments = [
                 ("step", Argument::Count(number)),
                 ("cycles", Argument::Count(entry.cycles)),
@@ -195,7 +190,7 @@ impl Trace<'_> {
             self.set(&mut cycles, span.0, entry.cycles as f64)?;
             self.set(&mut skipped, span.1, entry.all_skipped as f64)?;
             for ((counter, &value), (role, _)) in
-                signals.iter_mut().zip(&entry.values).zip(&journal.signals)
+                signals.iter_mut().zip(&entry.values).zip(&log.signals)
             {
                 self.set(
                     counter,
@@ -204,8 +199,8 @@ impl Trace<'_> {
                 )?;
             }
         }
-        if let Some(release) = journal.running {
-            let arguments = [("step", Argument::Count(journal.count()))];
+        if let Some(release) = log.running {
+            let arguments = [("step", Argument::Count(log.count()))];
             self.format.slice(
                 &steps,
                 (self.time(release), end),
@@ -216,14 +211,14 @@ impl Trace<'_> {
         self.set(&mut skipped, end, found.skipped as f64)
     }
 
-    fn write_closeup(&mut self, closeup: &Closeup) -> io::Result<()> {
-        self.group(&closeup.title)?;
-        for lane in &closeup.lanes {
-            let track = self.track(&lane.title(), false)?;
-            for span in &lane.spans {
+    fn write_detail(&mut self, detail: &StepDetail) -> io::Result<()> {
+        self.group(&detail.title)?;
+        for source in &detail.tracks {
+            let track = self.track(&source.title(), false)?;
+            for span in &source.spans {
                 let times = (
-                    self.time(closeup.release + span.from),
-                    self.time(closeup.release + span.to),
+                    self.time(detail.release + span.from),
+                    self.time(detail.release + span.to),
                 );
                 let arguments = [("cycles", Argument::Count(span.to - span.from))];
                 self.format.slice(&track, times, &span.label, &arguments)?;

@@ -1,4 +1,8 @@
-//! Perfetto's own format. The field numbers are those of its `perfetto_trace.proto`.
+//! Writes Perfetto's own format. The field numbers are those of its `perfetto_trace.proto`.
+//!
+//! We encode it ourselves. A trace needs only a few messages and three wire types, and is streamed
+//! packet by packet. prost would need generated types for those, and an allocation for each event's
+//! strings; Perfetto's SDK is built for tracing a live process with the host's clock.
 
 use std::io::{self, Write};
 

@@ -8,40 +8,40 @@ use vpil_platform::{Cycle, Machine};
 use vpil_results::{LoopReport, Step};
 use vpil_scenario::{ControlLoop, Scenario};
 
-use super::spool::{Reader, Spool};
+use super::spool::{Spool, SpoolReader};
 
 /// The words of a record before its signals.
 const HEAD: usize = 6;
 
 #[derive(Default)]
-pub struct Journal {
-    /// In the order of the scenario's loops.
-    pub(super) loops: Vec<LoopJournal>,
+pub struct StepLog {
+    /// A log for each loop, in the scenario's order.
+    pub(super) loops: Vec<LoopLog>,
     /// The machine at the end, which knows when each cycle was.
     machine: Option<Box<Machine>>,
 }
 
-impl Journal {
+impl StepLog {
     /// Starts afresh, given the names of the plant's outputs.
-    pub fn begin(&mut self, scenario: &Scenario, outputs: &[String]) -> Result<&mut [LoopJournal]> {
+    pub fn begin(&mut self, scenario: &Scenario, outputs: &[String]) -> Result<&mut [LoopLog]> {
         let controls = || scenario.loops.iter();
         let signals = || controls().flat_map(|it| it.sensors.iter().chain(&it.actuators));
         let is_probe = |(_, name): &(usize, &String)| {
             scenario.experiment.is_asserted(name) && signals().all(|signal| signal.name != **name)
         };
         let fastest = controls().min_by_key(|control| control.period.whole_cycles());
-        let journal = |control: &ControlLoop| {
+        let log = |control: &ControlLoop| {
             let probes = outputs.iter().enumerate().filter(is_probe);
             let is_fastest = fastest.is_some_and(|fastest| fastest.name == control.name);
-            LoopJournal::new(control, probes.filter(|_| is_fastest).collect())
+            LoopLog::new(control, probes.filter(|_| is_fastest).collect())
         };
-        self.loops = controls().map(journal).collect::<Result<_>>()?;
+        self.loops = controls().map(log).collect::<Result<_>>()?;
         Ok(&mut self.loops)
     }
 
     pub fn end(&mut self, machine: &Machine) -> Result<()> {
         self.machine = Some(Box::new(machine.clone()));
-        self.loops.iter_mut().try_for_each(LoopJournal::flush)
+        self.loops.iter_mut().try_for_each(LoopLog::flush)
     }
 
     /// The time from reset to the start of `cycle`.
@@ -50,32 +50,22 @@ impl Journal {
     }
 
     /// The time from reset to the deadline of a loop's step that was released at `release`.
-    pub(super) fn deadline_of(
-        &self,
-        journal: &LoopJournal,
-        found: &LoopReport,
-        release: Cycle,
-    ) -> f64 {
-        match journal.deadline_cycles {
+    pub(super) fn deadline_of(&self, log: &LoopLog, found: &LoopReport, release: Cycle) -> f64 {
+        match log.deadline_cycles {
             Some(cycles) => self.seconds_at(release + cycles),
             None => self.seconds_at(release) + found.deadline_seconds,
         }
     }
 
     /// The most cycles that the loop's step which was released at `release` could take.
-    pub(super) fn cycles_allowed(
-        &self,
-        journal: &LoopJournal,
-        found: &LoopReport,
-        release: Cycle,
-    ) -> u64 {
+    pub(super) fn cycles_allowed(&self, log: &LoopLog, found: &LoopReport, release: Cycle) -> u64 {
         let worst = found.anatomy.as_ref().map(|it| it.worst.release_cycle);
         let earlier = worst.map_or(release, |worst| worst.min(release));
-        if journal.deadline_cycles.is_some() || self.steady_clock_hz(earlier).is_some() {
+        if log.deadline_cycles.is_some() || self.steady_clock_hz(earlier).is_some() {
             return found.deadline_cycles;
         }
         // A deadline that falls on the start of a cycle must not be rounded to before it.
-        let deadline = self.deadline_of(journal, found, release) * (1.0 + 8.0 * f64::EPSILON);
+        let deadline = self.deadline_of(log, found, release) * (1.0 + 8.0 * f64::EPSILON);
         (0..62).rev().fold(0, |cycles, bit| {
             let more = cycles | 1 << bit;
             if self.seconds_at(release + more) <= deadline {
@@ -97,7 +87,7 @@ impl Journal {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Role {
+pub(super) enum SignalRole {
     Sensor,
     /// An output of the plant that an assertion judges, and that no loop reads.
     Probe,
@@ -106,7 +96,7 @@ pub(super) enum Role {
     Reference,
 }
 
-impl Role {
+impl SignalRole {
     pub fn name(self) -> &'static str {
         match self {
             Self::Sensor => "sensors",
@@ -122,10 +112,10 @@ impl Role {
     }
 }
 
-pub struct LoopJournal {
+pub struct LoopLog {
     pub(super) name: String,
-    /// In the order of [`Role`].
-    pub(super) signals: Vec<(Role, String)>,
+    /// The signals, in the order of [`SignalRole`].
+    pub(super) signals: Vec<(SignalRole, String)>,
     /// The release of the step under way, or of one that never ended.
     pub(super) running: Option<Cycle>,
     /// The deadline, if it is a number of cycles whatever the clock.
@@ -136,14 +126,17 @@ pub struct LoopJournal {
     words: Vec<u64>,
 }
 
-impl LoopJournal {
+impl LoopLog {
     fn new(control: &ControlLoop, probes: Vec<(usize, &String)>) -> Result<Self> {
-        let sensors = control.sensors.iter().map(|it| (Role::Sensor, &it.name));
+        let sensors = control
+            .sensors
+            .iter()
+            .map(|it| (SignalRole::Sensor, &it.name));
         let actuators = |role| control.actuators.iter().map(move |it| (role, &it.name));
         let signals: Vec<_> = sensors
-            .chain(probes.iter().map(|&(_, name)| (Role::Probe, name)))
-            .chain(actuators(Role::Actuator))
-            .chain(actuators(Role::Reference).filter(|_| control.reference.is_some()))
+            .chain(probes.iter().map(|&(_, name)| (SignalRole::Probe, name)))
+            .chain(actuators(SignalRole::Actuator))
+            .chain(actuators(SignalRole::Reference).filter(|_| control.reference.is_some()))
             .map(|(role, name)| (role, name.clone()))
             .collect();
         let deadline = Some(control.deadline).filter(|deadline| deadline.is_in_cycles());
@@ -166,8 +159,8 @@ impl LoopJournal {
         }
     }
 
-    /// Notes its end, with the releases skipped so far, and with the reference's values and the
-    /// mismatches so far.
+    /// Records the end of a step, with the releases skipped so far, and with the reference's values
+    /// and the mismatches so far.
     pub fn record(
         &mut self,
         step: &Step,
@@ -201,10 +194,10 @@ impl LoopJournal {
         self.spool.count()
     }
 
-    pub(super) fn entries(&self) -> Entries<'_> {
-        Entries {
+    pub(super) fn entries(&self) -> LoggedSteps<'_> {
+        LoggedSteps {
             reader: self.spool.reader(),
-            entry: Entry::default(),
+            entry: LoggedStep::default(),
             count: 0,
         }
     }
@@ -212,7 +205,7 @@ impl LoopJournal {
 
 /// A completed step.
 #[derive(Default)]
-pub(super) struct Entry {
+pub(super) struct LoggedStep {
     pub number: u64,
     pub release: Cycle,
     pub cycles: u64,
@@ -227,24 +220,24 @@ pub(super) struct Entry {
     pub all_misses: u64,
     pub all_skipped: u64,
     pub all_mismatches: u64,
-    /// One for each of the loop's signals.
+    /// A value for each of the loop's signals.
     pub values: Vec<f64>,
 }
 
-impl Entry {
+impl LoggedStep {
     pub fn end(&self) -> Cycle {
         self.release + self.cycles
     }
 }
 
-pub(super) struct Entries<'a> {
-    reader: Reader<'a>,
-    entry: Entry,
+pub(super) struct LoggedSteps<'a> {
+    reader: SpoolReader<'a>,
+    entry: LoggedStep,
     count: u64,
 }
 
-impl Entries<'_> {
-    pub fn next(&mut self) -> io::Result<Option<&Entry>> {
+impl LoggedSteps<'_> {
+    pub fn next(&mut self) -> io::Result<Option<&LoggedStep>> {
         let Some(words) = self.reader.next()? else {
             return Ok(None);
         };

@@ -9,14 +9,14 @@ pub(super) const LEAD_IN: Cycle = 256;
 
 /// When a step ran.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Extent {
+pub(super) struct StepExtent {
     pub step: u64,
     pub release: Cycle,
     pub cycles: u64,
     pub missed: bool,
 }
 
-impl Extent {
+impl StepExtent {
     pub fn end(self) -> Cycle {
         self.release + self.cycles
     }
@@ -26,24 +26,24 @@ impl Extent {
     }
 }
 
-/// The steps of one loop that can be explained.
+/// The steps of one loop that are kept for explanation.
 #[derive(Clone, Default)]
-pub(super) struct Picks {
-    pub worst: Option<Extent>,
-    pub first_miss: Option<Extent>,
-    /// Those still to come, the next one last.
+pub(super) struct StepSelection {
+    pub worst: Option<StepExtent>,
+    pub first_miss: Option<StepExtent>,
+    /// The steps that the user has asked for and that have not ended yet, the next one last.
     pub wanted: Vec<u64>,
-    pub asked: Vec<Extent>,
-    /// The steps that have ended in the open chapter.
-    recent: Vec<Extent>,
-    /// Those of up to three earlier chapters, among which to find a median step.
-    batches: Vec<Vec<Extent>>,
+    pub asked: Vec<StepExtent>,
+    /// The steps that have ended in the open checkpoint interval.
+    recent: Vec<StepExtent>,
+    /// The steps of up to three earlier intervals, which are the candidates for the median step.
+    batches: Vec<Vec<StepExtent>>,
     /// The step in the middle of the run: the median one, if durations drift.
     middle: u64,
 }
 
-impl Picks {
-    /// For a loop of so many `steps`.
+impl StepSelection {
+    /// Starts the selection for a loop of `steps` steps.
     pub fn new(steps: u64, wanted: impl Iterator<Item = u64>) -> Self {
         let mut wanted: Vec<_> = wanted.collect();
         wanted.sort_unstable_by(|a, b| b.cmp(a));
@@ -55,7 +55,7 @@ impl Picks {
         }
     }
 
-    pub fn add(&mut self, extent: Extent) {
+    pub fn add(&mut self, extent: StepExtent) {
         if self.worst.is_none_or(|worst| extent.cycles > worst.cycles) {
             self.worst = Some(extent);
         }
@@ -68,13 +68,14 @@ impl Picks {
         self.recent.push(extent);
     }
 
-    /// Closes the recent batch, and keeps only the best bets for a step of about `median` cycles.
-    pub fn close_batch(&mut self, chapter_start: Cycle, median: u64) {
+    /// Closes the recent batch, and keeps only the batches most likely to hold a step of about
+    /// `median` cycles.
+    pub fn close_batch(&mut self, interval_start: Cycle, median: u64) {
         let Some(last) = self.recent.len().checked_sub(1) else {
             return;
         };
-        // These steps would need a second chapter.
-        let early = (self.recent).partition_point(|it| it.replayed().start < chapter_start);
+        // Replaying these steps would need the previous interval as well.
+        let early = (self.recent).partition_point(|it| it.replayed().start < interval_start);
         self.recent.drain(..early.min(last));
         self.batches.push(std::mem::take(&mut self.recent));
         let nearest = self.nearest(median).map(|it| it.step);
@@ -90,7 +91,7 @@ impl Picks {
     }
 
     /// The step nearest to `median` cycles. Among equals, the one that is quickest to replay.
-    pub fn nearest(&self, median: u64) -> Option<Extent> {
+    pub fn nearest(&self, median: u64) -> Option<StepExtent> {
         let worst = self.worst?;
         let batches = self.batches.iter().chain([&self.recent]);
         let steps = batches.flat_map(|batch| {
@@ -102,14 +103,14 @@ impl Picks {
         best.map(|(extent, _)| extent)
     }
 
-    pub fn stretches(&self) -> impl Iterator<Item = Range<Cycle>> {
+    pub fn ranges(&self) -> impl Iterator<Item = Range<Cycle>> {
         let whole =
-            |batch: &Vec<Extent>| Some(batch.first()?.replayed().start..batch.last()?.end());
+            |batch: &Vec<StepExtent>| Some(batch.first()?.replayed().start..batch.last()?.end());
         let single = self.worst.iter().chain(&self.first_miss).chain(&self.asked);
         (single.map(|it| it.replayed())).chain(self.batches.iter().filter_map(whole))
     }
 }
 
-fn holds(batch: &[Extent], step: u64) -> bool {
+fn holds(batch: &[StepExtent], step: u64) -> bool {
     batch.binary_search_by_key(&step, |it| it.step).is_ok()
 }

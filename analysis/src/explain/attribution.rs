@@ -9,8 +9,8 @@ use vpil_platform::observe::{
 use vpil_platform::{Cycle, Machine};
 use vpil_results::anatomy::Cause;
 
-use super::path::{Awaited, Payer, Piece, Role};
-use super::record::Record;
+use super::path::{Awaited, PathSegment, Payer, SegmentRole};
+use super::record::StepRecord;
 
 /// A reason whose parties have no names yet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -41,7 +41,7 @@ impl Blame {
         Self { cause, by, on }
     }
 
-    /// That of a cycle which is the step's own.
+    /// The blame for a cycle of the step's own work.
     pub fn of(activity: Activity) -> Self {
         match activity {
             Activity::Execute | Activity::Halted => Self::new(Cause::Execute, None, None),
@@ -74,7 +74,7 @@ impl Blame {
     }
 }
 
-/// Where cycles are counted.
+/// The key by which cycles are summed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Account {
     pub core: usize,
@@ -83,50 +83,51 @@ pub(super) struct Account {
 }
 
 impl Account {
-    pub fn new(piece: &Piece, spent: CoreCycle) -> Self {
-        let mut payer = piece.payer.unwrap_or(Payer::Instruction(spent.pc));
+    pub fn new(segment: &PathSegment, spent: CoreCycle) -> Self {
+        let mut payer = segment.payer.unwrap_or(Payer::Instruction(spent.pc));
         let preempted = |by| Blame::new(Cause::Preemption, Some(Party::Exception(by)), None);
-        let blame = match (piece.role, spent.activity) {
-            (Role::Own, activity) | (Role::OtherThread, activity @ Activity::Sleep) => {
-                Blame::of(activity)
+        let blame = match (segment.role, spent.activity) {
+            (SegmentRole::Own, activity)
+            | (SegmentRole::OtherThread, activity @ Activity::Sleep) => Blame::of(activity),
+            (SegmentRole::OtherThread, _) => Blame::new(Cause::OtherThread, None, None),
+            (SegmentRole::Write(stall), _) => {
+                Blame::of(stall.map_or(Activity::Execute, Activity::Stall))
             }
-            (Role::OtherThread, _) => Blame::new(Cause::OtherThread, None, None),
-            (Role::Write(stall), _) => Blame::of(stall.map_or(Activity::Execute, Activity::Stall)),
-            (Role::Preempted(by), _) => preempted(by),
-            (Role::Pending(..), stall @ Activity::Stall(_)) if spent.exception_ready => {
+            (SegmentRole::Preempted(by), _) => preempted(by),
+            (SegmentRole::Pending(..), stall @ Activity::Stall(_)) if spent.exception_ready => {
                 Blame::of(stall)
             }
-            (Role::Pending(handler, _), _) if spent.exception_ready => {
+            (SegmentRole::Pending(handler, _), _) if spent.exception_ready => {
                 payer = handler.map_or(payer, Payer::Handler);
                 Blame::of(Activity::Exception)
             }
-            (Role::Pending(_, Some(by)), _) => preempted(by),
-            (Role::Pending(_, None), _) => Blame::new(Cause::Masked, None, None),
-            (Role::Waiting(core, awaited), _) => {
+            (SegmentRole::Pending(_, Some(by)), _) => preempted(by),
+            (SegmentRole::Pending(_, None), _) => Blame::new(Cause::Masked, None, None),
+            (SegmentRole::Waiting(core, awaited), _) => {
                 let by = Party::Master(Master::Core(core as u8));
                 Blame::new(Cause::Waiting, Some(by), Some(Object::Awaited(awaited)))
             }
-            (Role::Polling(awaited), _) => {
+            (SegmentRole::Polling(awaited), _) => {
                 Blame::new(Cause::DeviceWait, None, Some(Object::Awaited(awaited)))
             }
         };
-        let core = piece.core;
+        let core = segment.core;
         Self { core, blame, payer }
     }
 }
 
 /// Calls `visit` for the cycles of the path that `record` has kept, in order.
 pub(super) fn visit_kept(
-    record: &Record,
-    path: &[Piece],
+    record: &StepRecord,
+    path: &[PathSegment],
     mut visit: impl FnMut(Range<Cycle>, Account),
 ) {
-    for piece in path {
-        let (runs, mut from) = (&record.cores[piece.core].runs, piece.cycles.start);
+    for segment in path {
+        let (runs, mut from) = (&record.cores[segment.core].runs, segment.cycles.start);
         for &(end, spent) in &runs[runs.partition_point(|run| run.0 <= from)..] {
-            let to = end.min(piece.cycles.end);
-            visit(from..to, Account::new(piece, spent));
-            if to == piece.cycles.end {
+            let to = end.min(segment.cycles.end);
+            visit(from..to, Account::new(segment, spent));
+            if to == segment.cycles.end {
                 break;
             }
             from = to;
@@ -135,41 +136,41 @@ pub(super) fn visit_kept(
 }
 
 /// The cycles in each account. As an observer, it counts those of a step that was too long to keep.
-pub(super) struct Tally {
+pub(super) struct CycleCounts {
     pub accounts: FxHashMap<Account, u64>,
-    /// What is still to be seen, the next piece last.
-    pieces: Vec<Piece>,
+    /// The segments that the replay has yet to reach, the next one last.
+    segments: Vec<PathSegment>,
 }
 
-impl Tally {
-    pub fn of_kept(record: &Record, path: &[Piece]) -> Self {
+impl CycleCounts {
+    pub fn of_kept(record: &StepRecord, path: &[PathSegment]) -> Self {
         let mut accounts = FxHashMap::default();
         visit_kept(record, path, |cycles, account| {
             *accounts.entry(account).or_default() += cycles.end - cycles.start;
         });
-        let pieces = Vec::new();
-        Self { accounts, pieces }
+        let segments = Vec::new();
+        Self { accounts, segments }
     }
 
-    pub fn awaiting(path: &[Piece]) -> Self {
+    pub fn awaiting(path: &[PathSegment]) -> Self {
         Self {
             accounts: FxHashMap::default(),
-            pieces: path.iter().rev().cloned().collect(),
+            segments: path.iter().rev().cloned().collect(),
         }
     }
 }
 
-impl Observer for Tally {
-    fn on_cycle(&mut self, moment: &CycleRecord, _: &Machine) {
-        let end = moment.cycle + moment.cycles;
-        while let Some(piece) = self.pieces.last_mut().filter(|it| it.cycles.start < end) {
+impl Observer for CycleCounts {
+    fn on_cycle(&mut self, record: &CycleRecord, _: &Machine) {
+        let end = record.cycle + record.cycles;
+        while let Some(segment) = self.segments.last_mut().filter(|it| it.cycles.start < end) {
             let (account, to) = (
-                Account::new(piece, moment.cores[piece.core]),
-                end.min(piece.cycles.end),
+                Account::new(segment, record.cores[segment.core]),
+                end.min(segment.cycles.end),
             );
-            *self.accounts.entry(account).or_default() += to - piece.cycles.start;
-            piece.cycles.start = to;
-            self.pieces.pop_if(|it| it.cycles.is_empty());
+            *self.accounts.entry(account).or_default() += to - segment.cycles.start;
+            segment.cycles.start = to;
+            self.segments.pop_if(|it| it.cycles.is_empty());
         }
     }
 }

@@ -1,14 +1,27 @@
-//! Where the debugger stands in a run, and how it moves through the part that has happened.
+//! Reverse execution: where the debugger stands in a run, and how it searches the recorded past.
 //!
-//! Each core has a cursor. GDB steps a core past a breakpoint with the others stopped, and really
-//! stopping them would change the timing. So they run, but their cursors stay, and whatever they
-//! met on the way is found in the history when they are resumed.
+//! A machine cannot run backwards. But it is deterministic, so any earlier cycle can be rebuilt
+//! from a checkpoint and the logged inputs. To find the last breakpoint hit before now, as rr does,
+//! we replay a window of cycles that ends now, and keep the last hit in it. If there is none, we
+//! replay an earlier and longer window, until the history's start.
+//!
+//! - The *present* is the run's own machine, at the latest cycle that has been simulated.
+//! - The *history* is the checkpoints and inputs from which a *replay* rebuilds earlier cycles.
+//! - A *position* orders all instructions and accesses, also within one cycle.
+//! - A core's *cursor* is the position and the registers that GDB believes it to have.
+//!
+//! Each core has its own cursor because GDB steps one core past a breakpoint with the others
+//! stopped, and really stopping them would change the timing. So they run, but their cursors stay,
+//! and the hits that they passed are found in the history when they are resumed.
+//!
+//! Invariant: a search reports only hits strictly beyond a core's cursor in its direction, and the
+//! nearest first, so no hit is lost or reported twice. Only the present can be written to.
 
 use vpil_platform::{Cycle, History, Instant, Machine, Replay};
 
-use super::search::{Cause, Cursor, Hit, Moment, Search};
+use super::search::{Cursor, Hit, HitCause, Position, Search};
 
-/// Cycles between two looks at whether GDB wants a halt.
+/// The cycles between two polls of whether GDB wants a halt.
 pub(super) const SLICE: Cycle = 1 << 16;
 
 /// A search backwards replays this many cycles, and then a longer stretch before them each time.
@@ -19,21 +32,21 @@ const WINDOW_GROWTH: Cycle = 8;
 pub(super) enum Found {
     Hit(Box<Hit>),
     Interrupted,
-    /// It came to the history's start, or to the present.
+    /// The search came to the history's start, or to the present.
     Nothing,
 }
 
-pub(super) struct Timeline {
+pub(super) struct TimeTravel {
     /// The run's own machine while the debugger has it, and otherwise a stand-in.
     pub present: Machine,
     pub history: History,
     pub cursors: Vec<Cursor>,
     replay: Replay,
-    /// Whose memory and devices GDB sees.
+    /// The instant whose memory and devices GDB sees.
     at: Instant,
 }
 
-impl Timeline {
+impl TimeTravel {
     pub fn new(machine: &mut Machine, budget: usize) -> Self {
         let history = History::new(machine, budget);
         Self {
@@ -77,12 +90,12 @@ impl Timeline {
         self.halt_at(self.history.end(), Ord::max);
     }
 
-    /// `keep` chooses between a cursor's moment and the new one.
-    fn halt_at(&mut self, instant: Instant, keep: fn(Moment, Moment) -> Moment) {
+    /// Halts all cores at `instant`. `keep` chooses between a cursor's position and the new one.
+    fn halt_at(&mut self, instant: Instant, keep: fn(Position, Position) -> Position) {
         self.at = instant;
         for core in 0..self.cursors.len() {
             let (new, old) = (cursor(self.view(), core), &mut self.cursors[core]);
-            if keep(old.moment, new.moment) == new.moment {
+            if keep(old.position, new.position) == new.position {
                 *old = new;
             }
         }
@@ -96,10 +109,10 @@ impl Timeline {
         Some(hit)
     }
 
-    /// Looks for the next hit in the cycles before that, and halts there.
+    /// Looks for the next hit in the recorded cycles before the present, and halts there.
     pub fn find_later(&mut self, search: &Search, wants_halt: &mut dyn FnMut() -> bool) -> Found {
         let moving = (0..self.cursors.len()).filter(|&core| search.moves(core));
-        let from = moving.map(|core| self.cursors[core].moment.cycle).min();
+        let from = moving.map(|core| self.cursors[core].position.cycle).min();
         let end = self.history.end().cycle;
         let Some(from) = from.filter(|&from| from < end) else {
             return Found::Nothing;
@@ -127,7 +140,7 @@ impl Timeline {
     /// Looks for the last hit before the cursors, and halts there or where the search ended.
     pub fn find_earlier(&mut self, search: &Search, wants_halt: &mut dyn FnMut() -> bool) -> Found {
         let moving = (0..self.cursors.len()).filter(|&core| search.moves(core));
-        let latest = moving.map(|core| self.cursors[core].moment.cycle).max();
+        let latest = moving.map(|core| self.cursors[core].position.cycle).max();
         let start = self.history.start();
         let (mut end, mut window) = (latest.unwrap_or(0) + 1, FIRST_WINDOW);
         while end > start.cycle {
@@ -160,7 +173,7 @@ impl Timeline {
         let mut found = Found::Nothing;
         while self.replay.machine.now() < end {
             let mut hits = search.hits(&mut self.replay.machine, &self.cursors);
-            hits.retain(|hit| hit.cursor.moment < self.cursors[hit.core].moment);
+            hits.retain(|hit| hit.cursor.position < self.cursors[hit.core].position);
             found = hits.pop().map_or(found, |hit| Found::Hit(hit.into()));
             let instant = self.replay.machine.instant();
             if instant >= self.history.end() {
@@ -176,12 +189,12 @@ impl Timeline {
     }
 
     fn go_back_to(&mut self, hit: &Hit, search: &Search) {
-        let instant = Instant::within(hit.cursor.moment.cycle);
+        let instant = Instant::within(hit.cursor.position.cycle);
         self.replay.seek(&self.history, instant);
         let machine = &self.replay.machine;
         follow(&mut self.cursors, hit, search, machine, Ord::min);
         self.at = self.at.min(instant);
-        if let Cause::Watch(..) = hit.cause {
+        if let HitCause::Watch(..) = hit.cause {
             // GDB steps over the access itself, so in reverse it must start behind it.
             let past_it = Search {
                 moving: search.moving,
@@ -199,14 +212,14 @@ impl Timeline {
 
 fn cursor(machine: &Machine, core: usize) -> Cursor {
     Cursor {
-        moment: Moment::before(machine.now()),
+        position: Position::before(machine.now()),
         state: machine.core_state(core),
     }
 }
 
 fn next_hit(search: &Search, machine: &mut Machine, cursors: &[Cursor]) -> Option<Hit> {
     let mut hits = search.hits(machine, cursors).into_iter();
-    hits.find(|hit| hit.cursor.moment > cursors[hit.core].moment)
+    hits.find(|hit| hit.cursor.position > cursors[hit.core].position)
 }
 
 /// Moves the cursors to a hit on `machine`, but not those that are beyond it already.
@@ -215,13 +228,13 @@ fn follow(
     hit: &Hit,
     search: &Search,
     machine: &Machine,
-    further: fn(Moment, Moment) -> Moment,
+    further: fn(Position, Position) -> Position,
 ) {
-    let moment = hit.cursor.moment;
+    let position = hit.cursor.position;
     for (core, cursor) in cursors.iter_mut().enumerate() {
-        if search.moves(core) && further(cursor.moment, moment) == moment {
+        if search.moves(core) && further(cursor.position, position) == position {
             let state = machine.core_state(core);
-            *cursor = Cursor { moment, state };
+            *cursor = Cursor { position, state };
         }
     }
     cursors[hit.core] = hit.cursor.clone();

@@ -1,4 +1,4 @@
-//! Replays one step, and makes its anatomy.
+//! Replays one step, and breaks its cycles down by cause, function and source line.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -16,82 +16,86 @@ use vpil_results::anatomy::{
 };
 use vpil_scenario::{ControlLoop, Scenario};
 
-use super::names::Names;
-use super::path::{Piece, critical_path};
-use super::picks::Extent;
-use super::polling::{Devices, Polling};
-use super::record::{Ending, Record};
-use super::tally::Tally;
+use super::attribution::CycleCounts;
+use super::names::NameCache;
+use super::path::{PathSegment, critical_path};
+use super::polling::{Polling, SyncDevices};
+use super::record::{StepEnd, StepRecord};
+use super::selection::StepExtent;
 use super::{Options, timeline};
 
-/// A replay looks for Ctrl-C after this many cycles, and then goes on for no longer than this.
-const STRETCH: Cycle = 1 << 16;
+/// A replay polls for cancellation after this many cycles. It honours the request once the grace
+/// period has passed, so that a short explanation is still finished.
+const POLL_CYCLES: Cycle = 1 << 16;
 const GRACE: Duration = Duration::from_millis(500);
 
 /// A wait that this function ends was a wait for a lock.
 const UNLOCK: &str = "pthread_mutex_unlock";
 
-pub(super) struct Subject<'a> {
+pub(super) struct ChosenStep<'a> {
     pub control: &'a ControlLoop,
     /// The exception that releases the step.
     pub exception: Option<u16>,
-    pub extent: Extent,
+    pub extent: StepExtent,
 }
 
-pub(super) struct Dissector<'a> {
+pub(super) struct BreakdownBuilder<'a> {
     reader: CheckpointReader,
     scenario: &'a Scenario,
     options: &'a Options,
-    names: Names<'a>,
+    names: NameCache<'a>,
     began: Instant,
 }
 
-impl<'a> Dissector<'a> {
+impl<'a> BreakdownBuilder<'a> {
     pub fn new(reader: CheckpointReader, scenario: &'a Scenario, options: &'a Options) -> Self {
         Self {
             reader,
             scenario,
             options,
-            names: Names::new(scenario),
+            names: NameCache::new(scenario),
             began: Instant::now(),
         }
     }
 
-    /// `None` if the command is told to stop.
-    pub fn dissect(&mut self, subject: &Subject) -> Option<Anatomy> {
-        let (extent, scenario) = (subject.extent, self.scenario);
+    /// Replays a step and gives its breakdown, or `None` if the command is cancelled.
+    pub fn break_down(&mut self, chosen_step: &ChosenStep) -> Option<Anatomy> {
+        let (extent, scenario) = (chosen_step.extent, self.scenario);
         self.reader.seek(extent.replayed().start);
         let machine = &self.reader.machine;
-        let record = Record::new(
+        let record = StepRecord::new(
             machine,
             extent.release..extent.end(),
-            (subject.exception, self.ending(subject.control)),
-            Polling::new(machine.cores(), Devices::of(&scenario.platform.description)),
+            (chosen_step.exception, self.ending(chosen_step.control)),
+            Polling::new(
+                machine.cores(),
+                SyncDevices::of(&scenario.platform.description),
+            ),
             self.options.timelines,
         );
         let record = self.replay(record, extent.end())?;
         debug_assert!(
-            subject.control.binding.is_some() || record.last_write.is_some(),
+            chosen_step.control.binding.is_some() || record.last_write.is_some(),
             "the replay has gone another way than the run"
         );
         let unlocks =
             |pc| (scenario.images.iter()).any(|it| it.function_name(pc).as_deref() == Some(UNLOCK));
         let path = critical_path(&record, &unlocks);
-        let tally = match record.cut_at {
-            None => Tally::of_kept(&record, &path),
+        let counts = match record.cut_at {
+            None => CycleCounts::of_kept(&record, &path),
             Some(_) => {
                 self.reader.seek(extent.replayed().start);
-                self.replay(Tally::awaiting(&path), extent.end())?
+                self.replay(CycleCounts::awaiting(&path), extent.end())?
             }
         };
-        let mut anatomy = self.sum_up(extent, &tally, &path);
+        let mut anatomy = self.sum_up(extent, &counts, &path);
         let (machine, description) = (&self.reader.machine, &scenario.platform.description);
         anatomy.timeline = (self.options.timelines)
             .then(|| timeline::build(&record, &path, &mut self.names, machine, description));
         anatomy.gdb_command = self.options.command.as_ref().map(|command| {
             let place = match scenario.loops.len() {
                 1 => extent.step.to_string(),
-                _ => format!("{}:{}", subject.control.name, extent.step),
+                _ => format!("{}:{}", chosen_step.control.name, extent.step),
             };
             let joint = if place.starts_with('-') { '=' } else { ' ' };
             format!(
@@ -109,29 +113,34 @@ impl<'a> Dissector<'a> {
                 return None;
             }
             self.reader
-                .run_until(end.min(self.reader.machine.now() + STRETCH));
+                .run_until(end.min(self.reader.machine.now() + POLL_CYCLES));
         }
         self.reader.machine.take_observer()
     }
 
-    fn ending(&self, control: &ControlLoop) -> Ending {
+    fn ending(&self, control: &ControlLoop) -> StepEnd {
         let mut devices = self.scenario.platform.description.device.values();
         let environment = devices.rfind(|it| it.kind == Environment::KIND);
         let writes_registers = control.actuators.iter().any(|it| it.register.is_some());
         match (control.own_channel(), environment.and_then(|it| it.base)) {
             (Some(channel), Some(base)) if control.actuators.is_empty() => {
-                Ending::Done(base + done_offset(channel))
+                StepEnd::Done(base + done_offset(channel))
             }
-            (None, _) if !writes_registers => Ending::Return(control.io_core),
-            _ => Ending::Write(control.io_core),
+            (None, _) if !writes_registers => StepEnd::Return(control.io_core),
+            _ => StepEnd::Write(control.io_core),
         }
     }
 
-    fn sum_up(&mut self, extent: Extent, tally: &Tally, path: &[Piece]) -> Anatomy {
+    fn sum_up(
+        &mut self,
+        extent: StepExtent,
+        counts: &CycleCounts,
+        path: &[PathSegment],
+    ) -> Anatomy {
         let mut breakdown = BTreeMap::from(Cause::ALL.map(|cause| (cause, 0)));
         let (mut causes, mut functions, mut lines) =
             (BTreeMap::new(), BTreeMap::new(), BTreeMap::new());
-        for (account, &cycles) in &tally.accounts {
+        for (account, &cycles) in &counts.accounts {
             let reason = self.names.reason(account.blame, &self.reader.machine);
             let (site, pc) = (
                 self.names.site(account.payer).clone(),
@@ -151,10 +160,10 @@ impl<'a> Dissector<'a> {
             address,
             cycles,
         };
-        let leg = |pieces: &[Piece]| Leg {
-            core: pieces[0].core,
-            start: pieces[0].cycles.start - extent.release,
-            cycles: pieces[pieces.len() - 1].cycles.end - pieces[0].cycles.start,
+        let leg = |segments: &[PathSegment]| Leg {
+            core: segments[0].core,
+            start: segments[0].cycles.start - extent.release,
+            cycles: segments[segments.len() - 1].cycles.end - segments[0].cycles.start,
         };
         Anatomy {
             step: extent.step,
@@ -198,7 +207,7 @@ pub(super) fn compare(step: &Anatomy, median: &Anatomy) -> Anatomy {
     }
 }
 
-/// Equals stay in the order of their keys.
+/// Sorts sums in descending order. Equal sums stay in the order of their keys.
 fn largest_first<K, V: Ord + Copy>(sums: BTreeMap<K, V>) -> impl Iterator<Item = (K, V)> {
     let mut sums: Vec<_> = sums.into_iter().collect();
     sums.sort_by_key(|&(_, sum)| Reverse(sum));

@@ -10,7 +10,7 @@ use serde_json::{Map, Value};
 use vpil_base::error::{Error, Failure, Result};
 use vpil_results::{Host, Report, Verdict};
 
-use super::hunt::{Find, Finds};
+use super::hunt::{Find, WorstSteps};
 use super::journal::{Journal, Shard};
 use super::lowest_clock::LowestClock;
 use super::merge::merge;
@@ -22,47 +22,48 @@ const VERSION: u32 = 1;
 
 /// The little that is kept in memory of each run.
 #[derive(Clone, Copy)]
-pub(super) struct Brief {
+pub(super) struct RunSummary {
     pub run: u64,
     pub ending: Ending,
     pub usage: Option<f64>,
 }
 
-pub(crate) struct Findings {
+pub(crate) struct SweepSummary {
     pub(super) plan: Plan,
     pub(super) journal: Journal,
-    /// In the order of their numbers.
-    pub(super) briefs: Vec<Brief>,
+    /// The runs, in the order of their numbers.
+    pub(super) runs: Vec<RunSummary>,
     pub(super) loops: BTreeSet<String>,
-    pub(super) finds: Finds,
+    pub(super) worst_steps: WorstSteps,
     pub(super) lowest_clock: Option<LowestClock>,
     /// What stopped the sweep before its end.
     pub error: Option<Error>,
-    /// On the host.
+    /// The time that the sweep took on the host.
     pub seconds: f64,
 }
 
-impl Findings {
+impl SweepSummary {
     pub fn new(
         plan: Plan,
         journal: Journal,
         lowest_clock: Option<LowestClock>,
         error: Option<Error>,
     ) -> Result<Self> {
-        let (mut briefs, mut loops, mut finds) = (Vec::new(), BTreeSet::new(), Finds::default());
+        let (mut runs, mut loops, mut worst_steps) =
+            (Vec::new(), BTreeSet::new(), WorstSteps::default());
         for (run, _) in journal.runs() {
             let outcome = journal.outcome(run)?;
             let (ending, usage) = (outcome.ending(), outcome.usage());
-            briefs.push(Brief { run, ending, usage });
-            finds.add(&plan, run, &outcome);
+            runs.push(RunSummary { run, ending, usage });
+            worst_steps.add(&plan, run, &outcome);
             loops.extend(outcome.loops.into_keys());
         }
         Ok(Self {
             plan,
             journal,
-            briefs,
+            runs,
             loops,
-            finds,
+            worst_steps,
             lowest_clock,
             error,
             seconds: 0.0,
@@ -83,13 +84,14 @@ impl Findings {
         self.error.is_none() && self.journal.runs().all(|(_, again)| !again)
     }
 
-    /// That of the worst run. A search has to try clocks that fail, so it has its answer's.
+    /// The ending of the worst run. A search has to try clocks that fail, so its ending is that of
+    /// its answer.
     pub(super) fn ending(&self) -> Ending {
         match (&self.error, &self.lowest_clock) {
             (Some(_), _) => Ending::Error,
             (None, Some(search)) => search.ending,
             (None, None) => self
-                .briefs
+                .runs
                 .iter()
                 .map(|it| it.ending)
                 .max()
@@ -174,23 +176,27 @@ struct RunResult {
 }
 
 /// Writes a line for each run, and holds only one in memory.
-pub(crate) fn write_json(findings: &Result<Findings>, out: &mut dyn Write) -> io::Result<()> {
-    let findings = match findings {
-        Ok(findings) => findings,
+pub(crate) fn write_json(summary: &Result<SweepSummary>, out: &mut dyn Write) -> io::Result<()> {
+    let summary = match summary {
+        Ok(summary) => summary,
         Err(error) => {
             Head::new(Ending::Error, Some(error), 0.0).write(out)?;
             return writeln!(out, "]\n}}");
         }
     };
-    let Findings { plan, journal, .. } = findings;
+    let SweepSummary { plan, journal, .. } = summary;
     let head = Head {
         shard: Some(journal.header.shard).filter(|&shard| shard != Shard::WHOLE),
-        lowest_clock: findings.lowest_clock.as_ref(),
-        worst_observed: plan.request.hunt.as_ref().map(|_| findings.finds.worst()),
-        ..Head::new(findings.ending(), findings.error.as_ref(), findings.seconds)
+        lowest_clock: summary.lowest_clock.as_ref(),
+        worst_observed: plan
+            .request
+            .hunt
+            .as_ref()
+            .map(|_| summary.worst_steps.worst()),
+        ..Head::new(summary.ending(), summary.error.as_ref(), summary.seconds)
     };
     head.write(out)?;
-    for (position, &Brief { run, .. }) in findings.briefs.iter().enumerate() {
+    for (position, &RunSummary { run, .. }) in summary.runs.iter().enumerate() {
         let parameters = plan
             .point(run)
             .into_iter()
