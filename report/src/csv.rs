@@ -1,4 +1,4 @@
-//! The CSV file with a row for each step, written as the run goes.
+//! The CSV files of a run, written as it goes: a row for each step, or for each sample of its recording.
 
 use std::borrow::Cow;
 use std::fmt::{Display, Write as _};
@@ -8,10 +8,10 @@ use std::path::Path;
 use vpil_base::csv::{FIXED_COLUMNS, csv_failure, signal_column, text_cell};
 use vpil_base::error::{Error, Result};
 use vpil_base::words::Number;
-use vpil_platform::Machine;
+use vpil_platform::{Cycle, Machine};
 use vpil_results::{Report, Step};
 use vpil_scenario::{ControlLoop, Scenario};
-use vpil_simulation::{EndedStep, Observer, Status};
+use vpil_simulation::{EndedStep, Observer, RowWriter, Status};
 
 /// Writes a row for each step of the simulation that it observes.
 pub struct StepWriter<'a> {
@@ -103,5 +103,55 @@ impl Observer for StepWriter<'_> {
 
     fn finish(mut self: Box<Self>, _: Cow<Machine>, _: &dyn Status, _: &mut Report) -> Result<()> {
         self.out.flush().map_err(|error| self.failure(error.into()))
+    }
+}
+
+/// Writes the recording of the simulation that it observes.
+struct RecordWriter<'a> {
+    /// The sink moves into `rows` once the columns are known.
+    sink: Option<&'a mut dyn Write>,
+    name: &'a Path,
+    rows: Option<RowWriter<'a>>,
+}
+
+impl<'a> RecordWriter<'a> {
+    /// Errors call the sink `name`.
+    pub fn new(sink: &'a mut dyn Write, name: &'a Path) -> Self {
+        Self {
+            sink: Some(sink),
+            name,
+            rows: None,
+        }
+    }
+}
+
+impl Observer for RecordWriter<'_> {
+    fn start(&mut self, _: &Scenario, _: &mut Machine, status: &dyn Status) -> Result<()> {
+        if let Some((sink, signals)) = self.sink.take().zip(status.recorded_signals()) {
+            self.rows = Some(RowWriter::new(sink, self.name, signals, |_| true)?);
+        }
+        Ok(())
+    }
+
+    fn record(&mut self, seconds: f64, _: Cycle, values: &[f64]) -> Result<()> {
+        self.rows
+            .iter_mut()
+            .try_for_each(|rows| rows.write(seconds, values))
+    }
+
+    fn finish(mut self: Box<Self>, _: Cow<Machine>, _: &dyn Status, _: &mut Report) -> Result<()> {
+        self.rows.iter_mut().try_for_each(RowWriter::flush)
+    }
+}
+
+/// The writer behind `--csv`: of the scenario's recording if it has one, or else of its steps.
+pub fn csv_writer<'a>(
+    scenario: &Scenario,
+    sink: &'a mut dyn Write,
+    name: &'a Path,
+) -> Box<dyn Observer + 'a> {
+    match scenario.experiment.schedule.record {
+        Some(_) => Box::new(RecordWriter::new(sink, name)),
+        None => Box::new(StepWriter::new(sink, name)),
     }
 }

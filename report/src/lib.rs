@@ -10,6 +10,6 @@ mod markdown;
 pub mod summary;
 pub mod views;
 
-pub use self::csv::StepWriter;
+pub use self::csv::{StepWriter, csv_writer};
 pub use junit::write_junit;
 pub use markdown::Markdown;

@@ -28,4 +28,4 @@ pub use report::{
 };
 pub use step::Step;
 pub use timing::{Basis, Timing};
-pub use usage::{AllowanceReport, CACHES, CoreReport, MissRun, exception_name};
+pub use usage::{AllowanceReport, CACHES, CallGroup, Calls, CoreReport, MissRun, exception_name};

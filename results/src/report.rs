@@ -9,8 +9,8 @@ use serde::{Serialize, Serializer};
 use vpil_base::error::Failure;
 
 use super::{
-    AllowanceReport, AssertionReport, BaselineReport, CoreReport, Coverage, Explanation, MissRun,
-    Profile, SolverReport, Timing,
+    AllowanceReport, AssertionReport, BaselineReport, Calls, CoreReport, Coverage, Explanation,
+    MissRun, Profile, SolverReport, Timing,
 };
 
 /// The version of the JSON format.
@@ -181,6 +181,9 @@ pub struct LoopReport {
     pub deviation_cycles: Option<f64>,
     /// Where the firmware paces the loop, the longest time between two releases less the shortest.
     pub release_jitter_seconds: Option<f64>,
+    /// The short and the long calls of the loop's function, if it has both kinds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub calls: Option<Calls>,
     /// The comparison with the loop's reference, if it has one.
     pub reference: Option<ReferenceReport>,
     /// The cycles of the worst step by cause, such as `execute` or `contention`. They sum to

@@ -41,6 +41,38 @@ pub struct AllowanceReport {
     pub first_violation: Option<u64>,
 }
 
+/// The calls of a function that are of two kinds, at least a factor of two apart in length.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+pub struct Calls {
+    /// Those that return soon.
+    pub short: CallGroup,
+    /// The others.
+    pub long: CallGroup,
+}
+
+/// Calls of like length, each measured from its entry to its return.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+pub struct CallGroup {
+    /// How many they are.
+    pub count: u64,
+    /// How many of them served a step, and so were judged.
+    pub steps: u64,
+    /// The shortest.
+    pub min_cycles: u64,
+    /// The longest.
+    pub max_cycles: u64,
+}
+
+impl CallGroup {
+    /// Such as "40 to 52 cycles".
+    pub fn lengths(&self) -> String {
+        match (self.min_cycles, count(self.max_cycles, "cycle")) {
+            (min, max) if min == self.max_cycles => max,
+            (min, max) => format!("{min} to {max}"),
+        }
+    }
+}
+
 /// One core's figures. All but `instructions` leave out [`Report::startup_cycles`].
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 pub struct CoreReport {

@@ -175,7 +175,7 @@ pub(super) fn find_variable(images: &[Image], name: &str) -> Result<(Variable, u
 }
 
 /// What `name` is in the image `home`, or else in the one image that knows it, with that image.
-fn find<T>(
+pub(crate) fn find<T>(
     all: &[Names],
     home: Option<usize>,
     name: &str,

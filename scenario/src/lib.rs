@@ -89,6 +89,15 @@ struct ScenarioFile {
     #[serde(rename = "assert")]
     #[schemars(with = "Option<BTreeMap<String, AssertionTable>>")]
     _assert: Option<IgnoredAny>,
+    /// Variables of the firmware that serve as signals, by the signals' names.
+    #[serde(rename = "variables", default)]
+    _variables: BTreeMap<String, signals::VariableTable>,
+    /// The signals that are sampled at an interval, for `--csv`, the page and the waveforms.
+    #[serde(rename = "record")]
+    _record: Option<signals::RecordTable>,
+    /// New values for variables, or for the plant's inputs, during the run.
+    #[serde(rename = "write", default)]
+    _write: Vec<signals::WriteTable>,
     /// What is done to the platform to make steps slower.
     #[serde(rename = "disturbance")]
     _disturbance: Option<disturbance::DisturbanceTable>,
@@ -124,6 +133,12 @@ struct FirmwareTable {
 struct RunTable {
     /// How long the run lasts. Plant time then counts from reset, and loops need no `steps`.
     duration: Option<Time>,
+    /// The time, or the condition, from which steps are judged. By default all are.
+    #[serde(rename = "judge_from")]
+    _judge_from: Option<signals::Moment>,
+    /// The time, or the condition, from which they no longer are.
+    #[serde(rename = "judge_until")]
+    _judge_until: Option<signals::Moment>,
     /// The time from reset within which the firmware must start the loops.
     start_limit: Option<Span>,
     /// A grid on which assertions see the signals.
@@ -176,6 +191,7 @@ pub struct Scenario {
     pub loops: Vec<ControlLoop>,
     /// The chip's pins on the plant's signals, if the platform has peripherals.
     pub wiring: Option<Wiring>,
+    pub variables: Vec<signals::NamedVariable>,
     /// The plant time at which the run ends. With one, plant time counts from reset.
     pub duration: Option<Time>,
     pub start_limit: Cycle,
@@ -258,6 +274,7 @@ impl Scenario {
         binding::bind(&mut loops, &images)?;
         Ok(Self {
             path: path.to_owned(),
+            variables: signals::NamedVariable::read_all(&whole, &images)?,
             images,
             document,
             platform,

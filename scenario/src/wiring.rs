@@ -1,10 +1,12 @@
 //! The `[wiring]` table, and loops whose signals are a chip's registers: see `docs/stm32f405.md`.
 
+use std::collections::BTreeMap;
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 use vpil_base::error::Result;
 use vpil_base::words::nearest;
-use vpil_platform::{NetId, Netlist};
+use vpil_platform::{NetId, Netlist, Value};
 
 use super::{Actuation, ControlLoop};
 use crate::document::Document;
@@ -25,6 +27,9 @@ pub(super) struct WiringTable {
     /// Pins that drive inputs of the plant.
     #[serde(default)]
     actuators: Vec<Signal>,
+    /// Pins that are held at "high", at "low", or at a voltage such as "1.65 V".
+    #[serde(default)]
+    constants: BTreeMap<String, String>,
 }
 
 /// Where a signal of the plant enters the chip.
@@ -45,6 +50,7 @@ pub struct Wiring {
     pub inputs: Vec<PinInput>,
     pub actuators: Vec<Signal>,
     pub outputs: Vec<NetId>,
+    pub constants: Vec<(NetId, Value)>,
     /// For errors.
     pub table: Document,
 }
@@ -65,7 +71,7 @@ impl Wiring {
         let is_empty = keys.sensors.is_empty() && keys.actuators.is_empty();
         match has_peripherals(platform) {
             true => {}
-            false if is_empty => return Ok(None),
+            false if is_empty && keys.constants.is_empty() => return Ok(None),
             false => return Err(table.error_at(&[""; 0], NO_PERIPHERALS)),
         }
         let ideal = loops.iter().find(|it| it.actuation == Actuation::Ideal);
@@ -81,6 +87,7 @@ impl Wiring {
             inputs: Vec::new(),
             actuators: keys.actuators,
             outputs: Vec::new(),
+            constants: Vec::new(),
             table,
         };
         let mut taken = Vec::new();
@@ -111,7 +118,52 @@ impl Wiring {
                 return wire.refuse("signal", "a loop or another pin drives it already");
             }
         }
+        for (pin, text) in &keys.constants {
+            let held = constant(pin, text, &platform.netlist, &mut taken);
+            (wiring.constants)
+                .push(held.map_err(|cause| wiring.table.error_at(&["constants", pin], cause))?);
+        }
         Ok(Some(wiring))
+    }
+}
+
+/// Finds the net `name`, and adds it to those that are `taken`.
+fn take_net(name: &str, netlist: &Netlist, taken: &mut Vec<NetId>) -> Result<NetId, String> {
+    let Some(net) = netlist.find(name) else {
+        let mut cause =
+            format!("`{name}` is neither a pin such as `PA8` nor a line such as `TIM1_CH1N`");
+        if let Some(meant) = nearest(name, netlist.names()) {
+            cause += &format!("; did you mean `{meant}`?");
+        }
+        return Err(cause);
+    };
+    if taken.contains(&net) {
+        return Err("another wire is on this pin already".into());
+    }
+    taken.push(net);
+    Ok(net)
+}
+
+fn constant(
+    pin: &str,
+    text: &str,
+    netlist: &Netlist,
+    taken: &mut Vec<NetId>,
+) -> Result<(NetId, Value), String> {
+    let net = take_net(pin, netlist, taken)?;
+    let volts = text
+        .trim()
+        .strip_suffix('V')
+        .map(|it| it.trim().parse::<f64>());
+    match (text, volts) {
+        ("high" | "low", _) => Ok((net, Value::Level(text == "high"))),
+        (_, Some(Ok(volts))) if volts.is_finite() && netlist.is_analog(net) => {
+            Ok((net, Value::Volts(volts)))
+        }
+        _ if netlist.is_analog(net) => {
+            Err("must be \"high\", \"low\", or a voltage such as \"1.65 V\"".into())
+        }
+        _ => Err("must be \"high\" or \"low\", since nothing measures this pin's voltage".into()),
     }
 }
 
@@ -163,24 +215,8 @@ impl<'a> Wire<'a> {
         given.map_or(Ok(()), |key| self.refuse(key, cause))
     }
 
-    fn take(&mut self, key: &str, net: NetId) -> Result<NetId> {
-        if self.taken.contains(&net) {
-            return self.refuse(key, "another wire is on this pin already");
-        }
-        self.taken.push(net);
-        Ok(net)
-    }
-
     fn net(&mut self, key: &str, name: &str) -> Result<NetId> {
-        if let Some(net) = self.netlist.find(name) {
-            return self.take(key, net);
-        }
-        let mut cause =
-            format!("`{name}` is neither a pin such as `PA8` nor a line such as `TIM1_CH1N`");
-        if let Some(meant) = nearest(name, self.netlist.names()) {
-            cause += &format!("; did you mean `{meant}`?");
-        }
-        self.refuse(key, &cause)
+        take_net(name, self.netlist, self.taken).or_else(|cause| self.refuse(key, &cause))
     }
 
     fn input(&mut self) -> Result<PinInput> {
@@ -192,17 +228,12 @@ impl<'a> Wire<'a> {
         match (&signal.pin, &signal.analog, &signal.encoder) {
             (Some(name), None, None) => self.net("pin", name).map(PinInput::Level),
             (None, Some(name), None) => {
-                let Some(pin) = self
-                    .netlist
-                    .find(name)
-                    .filter(|&net| self.netlist.is_analog(net))
-                else {
+                if !(self.netlist.find(name)).is_some_and(|net| self.netlist.is_analog(net)) {
                     let cause =
                         format!("`{name}` is no input of an ADC, as `PA3` or `ADC1_IN3` is");
                     return self.refuse("analog", &cause);
-                };
-                self.take("analog", pin)?;
-                Ok(PinInput::Analog(pin))
+                }
+                self.net("analog", name).map(PinInput::Analog)
             }
             (None, None, Some([a, b])) => Ok(PinInput::Encoder([
                 self.net("encoder", a)?,
@@ -213,10 +244,14 @@ impl<'a> Wire<'a> {
     }
 
     fn output(&mut self) -> Result<NetId> {
-        self.forbid(&["analog", "encoder"], "belongs to a sensor")?;
-        match &self.signal.pin {
-            Some(name) => self.net("pin", name),
-            None => self.refuse("", "needs a `pin`"),
+        self.forbid(&["encoder"], "belongs to a sensor")?;
+        match (&self.signal.pin, &self.signal.analog) {
+            (Some(name), None) => self.net("pin", name),
+            (None, Some(name)) => {
+                self.forbid(&["pull_up"], "belongs to a digital `pin`")?;
+                self.net("analog", name)
+            }
+            _ => self.refuse("", "needs exactly one of `pin` and `analog`"),
         }
     }
 }

@@ -7,6 +7,7 @@
 //! | `emulator` | The machine with its images, console, semihosting and serial ports; all of `vpil exec` |
 //! | `loops` | Releases, steps, deadlines, and the comparison with references |
 //! | `plant` | The plant with its stimuli, sensor models and assertions |
+//! | `sampler` | Recordings, timed writes, assertions on variables, and the part of a run that is judged |
 //! | `wires` | A chip's pins on the plant's signals |
 //! | `disturbance` | Cache evictions and the aggressor |
 //! | `variables` | Reads and writes of the firmware's variables |
@@ -21,9 +22,12 @@ mod loops;
 mod observer;
 mod plant;
 pub mod plant_only;
+mod rows;
 mod run;
+mod sampler;
 mod variables;
 mod wires;
 
 pub use observer::{EndedStep, LoopStatus, Observer, Status};
+pub use rows::RowWriter;
 pub use run::{Options, Signals, Simulation, Snapshot};

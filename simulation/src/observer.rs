@@ -38,6 +38,12 @@ pub trait Observer {
         Ok(())
     }
 
+    /// Sees a row of the recording: the values of [`Status::recorded_signals`] at the plant time
+    /// `seconds`, which the machine has reached at `cycle`.
+    fn record(&mut self, _seconds: f64, _cycle: Cycle, _values: &[f64]) -> Result<()> {
+        Ok(())
+    }
+
     /// Adds measurements of the machine to a result that has nothing on the loops or the plant yet.
     fn measure(&mut self, _machine: &mut Machine, _report: &mut Report) {}
 
@@ -76,6 +82,9 @@ pub trait Status {
 
     /// The names of the plant's inputs, and of its outputs.
     fn signal_names(&self) -> [&[String]; 2];
+
+    /// The names of the recording's columns, if the run has a recording.
+    fn recorded_signals(&self) -> Option<&[String]>;
 
     /// The inputs in force, followed by the outputs as last sampled.
     fn signals(&self) -> Vec<f64>;

@@ -18,22 +18,29 @@ pub(crate) fn check(control: &ControlLoop, machine: &Machine) -> Result<()> {
             let Some(variable) = &signal.variable else {
                 continue;
             };
-            let bytes = if variable.hops.is_empty() {
-                variable.bytes()
-            } else {
-                4
-            };
-            if let Err(Unmapped { address }) =
-                read(variable.address, bytes, machine, control.io_core)
-            {
-                let cause = format!("the platform has no memory at {address:#010x}");
-                return Err(control
-                    .table
-                    .error_at(&[list, &slot.to_string(), "symbol"], cause));
-            }
+            check_address(variable, machine, control.io_core).map_err(|cause| {
+                (control.table).error_at(&[list, &slot.to_string(), "symbol"], cause)
+            })?;
         }
     }
     Ok(())
+}
+
+/// Checks that a variable, or the pointer to it, lies in memory. An error is a whole sentence.
+pub(crate) fn check_address(
+    variable: &Variable,
+    machine: &Machine,
+    core: usize,
+) -> Result<(), String> {
+    let bytes = if variable.hops.is_empty() {
+        variable.bytes()
+    } else {
+        4
+    };
+    match read(variable.address, bytes, machine, core) {
+        Ok(_) => Ok(()),
+        Err(Unmapped { address }) => Err(format!("the platform has no memory at {address:#010x}")),
+    }
 }
 
 /// Stores a sensor's bits in its variable, if it has one.

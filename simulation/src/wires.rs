@@ -31,6 +31,8 @@ pub(crate) struct Wires {
     polls: u64,
     edges: Vec<NetChange>,
     writes: Vec<RegisterWrite>,
+    /// A buffer that saves an allocation in each sample.
+    voltages: Vec<(NetId, Value)>,
 }
 
 impl Wires {
@@ -53,6 +55,7 @@ impl Wires {
             polls: 0,
             edges: Vec::new(),
             writes: Vec::new(),
+            voltages: Vec::new(),
         })
     }
 
@@ -68,9 +71,10 @@ impl Wires {
         let analog = self
             .analog_inputs()
             .map(|(_, net)| (net, Value::Varying(0.0)));
-        machine.drive(&analog.collect::<Vec<_>>(), false);
+        let held = self.wiring.constants.iter().copied();
+        machine.drive(&analog.chain(held).collect::<Vec<_>>(), false);
         for wire in 0..self.inputs.len() {
-            self.drive(wire, None, 0, loops);
+            self.drive(wire, Value::Floating, 0, loops)?;
         }
         match self.has_digital_inputs() {
             true => self.give_levels(machine, loops.plant.sample(0)?),
@@ -125,7 +129,7 @@ impl Wires {
             .partition_point(|edge| is_due(self.speed, edge.at));
         for &NetChange { at, net, value } in &self.edges[..due] {
             if let Some(wire) = self.wiring.outputs.iter().position(|&it| it == net) {
-                self.drive(wire, value.level(), self.time_of(at, loops), loops);
+                self.drive(wire, value, self.time_of(at, loops), loops)?;
             }
         }
         self.edges.drain(..due);
@@ -133,8 +137,12 @@ impl Wires {
             && is_due(self.speed, at)
         {
             let outputs = loops.plant.sample(self.time_of(at, loops))?;
+            let mut voltages = std::mem::take(&mut self.voltages);
+            voltages.clear();
             let voltage = |(slot, net)| (net, Value::Varying(self.number(slot, outputs)));
-            machine.give_sample(&self.analog_inputs().map(voltage).collect::<Vec<_>>());
+            voltages.extend(self.analog_inputs().map(voltage));
+            machine.give_sample(&voltages);
+            self.voltages = voltages;
             self.give_levels(machine, outputs)?;
         }
         let due = self.writes.partition_point(|write| write.at <= until);
@@ -152,10 +160,24 @@ impl Wires {
         time.max(loops.plant.time())
     }
 
-    fn drive(&self, wire: usize, level: Option<bool>, time: Ticks, loops: &mut Loops) {
+    fn drive(&self, wire: usize, value: Value, time: Ticks, loops: &mut Loops) -> Result<()> {
         let signal = &self.wiring.actuators[wire];
-        let value = signal.decode(level.unwrap_or(signal.pull_up).into());
-        loops.plant.schedule(time, self.inputs[wire], value);
+        let number = match &signal.analog {
+            None => value.level().unwrap_or(signal.pull_up).into(),
+            Some(pin) if value.is_high() => {
+                let message = format!(
+                    "{pin} is a digital output that is high, whose voltage is not modelled; \
+                     wire `{}` to it with `pin` and a `scale`",
+                    signal.name
+                );
+                return Err(Error::new(FailureKind::Gap, message));
+            }
+            Some(_) => value.volts().unwrap_or(0.0),
+        };
+        loops
+            .plant
+            .schedule(time, self.inputs[wire], signal.decode(number));
+        Ok(())
     }
 
     /// A sensor's signal in the chip's terms: volts, a level or a count.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use vpil_analysis::explain::Explainer;
 use vpil_base::error::{Error, Result};
-use vpil_report::StepWriter;
+use vpil_report::{StepWriter, csv_writer};
 use vpil_results::Report;
 use vpil_scenario::Scenario;
 use vpil_scenario::document::mentioned_files;
@@ -42,9 +42,12 @@ Examples, in the folder of `vpil new ignition .`:
 pub(super) struct Arguments {
     /// The scenario file
     scenario: PathBuf,
-    /// Write a row for each step: its time, cycles, sensors and actuators
+    /// Write the recorded signals; with no run.duration or [record], the same as --steps-csv
     #[arg(long, value_name = "FILE", overrides_with = "csv")]
     csv: Option<PathBuf>,
+    /// Write a row for each step: its time, cycles, sensors and actuators
+    #[arg(long, value_name = "FILE", overrides_with = "steps_csv")]
+    steps_csv: Option<PathBuf>,
     #[command(flatten)]
     views: ViewOptions,
     /// With --gdb, first run to a step's release (17, worst-step) or to first-miss. LOOP: may lead
@@ -80,6 +83,7 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
     let wanted = [
         Output::json(&arguments.options.json),
         Output::rows("csv", &arguments.csv),
+        Output::rows("steps-csv", &arguments.steps_csv),
         arguments.measures.output(),
     ];
     let wanted = (wanted.into_iter()).chain(arguments.checks.outputs(&arguments.scenario));
@@ -139,8 +143,8 @@ fn simulate(
     debugger: &Option<Debugger>,
 ) -> Result<Report> {
     let explain = arguments.explain.options(scenario, &arguments.scenario)?;
-    let [csv] = outputs.files(["csv"]);
-    let rows_on_screen = csv.as_ref().is_some_and(|csv| csv.is_stdout())
+    let [csv, steps_csv] = outputs.files(["csv", "steps-csv"]);
+    let rows_on_screen = csv.iter().chain(&steps_csv).any(|csv| csv.is_stdout())
         && vpil_base::output::stdout().is_terminal();
     let mut step_log = arguments.views.steps();
     let timelines = step_log.is_some();
@@ -158,6 +162,9 @@ fn simulate(
         options.observe(step_log);
     }
     if let Some((csv, name)) = csv.zip(arguments.csv.as_deref()) {
+        options.observers.push(csv_writer(scenario, csv, name));
+    }
+    if let Some((csv, name)) = steps_csv.zip(arguments.steps_csv.as_deref()) {
         options.observe(StepWriter::new(csv, name));
     }
     if let Some(mut explain) = explain {

@@ -8,7 +8,7 @@ use std::path::Path;
 use vpil_analysis::explain::Explainer;
 use vpil_base::error::{Error, Result};
 use vpil_platform::Engine;
-use vpil_report::StepWriter;
+use vpil_report::csv_writer;
 use vpil_simulation::emulator::console::Console;
 use vpil_simulation::{Options, Simulation};
 
@@ -80,7 +80,7 @@ impl<'a> Run<'a> {
         self
     }
 
-    /// Streams a row for each step to `out`, as `--csv` does.
+    /// Streams to `out` what `--csv` writes: the recording if there is one, or else a row for each step.
     pub fn csv(mut self, out: &'a mut dyn Write) -> Self {
         self.csv = Some(out);
         self
@@ -122,7 +122,9 @@ impl<'a> Run<'a> {
             options.controllers.insert(name.to_owned(), controller);
         }
         if let Some(out) = self.csv {
-            options.observe(StepWriter::new(out, Path::new("the CSV output")));
+            options
+                .observers
+                .push(csv_writer(scenario, out, Path::new("the CSV output")));
         }
         if self.explains {
             options.observe(Explainer::new(scenario, Default::default()));

@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod rig;
+mod sampling;
 
 mod actuation;
 mod bad_input;

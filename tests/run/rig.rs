@@ -111,8 +111,15 @@ impl Rig {
     #[track_caller]
     pub fn run(&self, status: i32, arguments: &[&str]) -> Ran {
         let run = |engine| {
-            let arguments = [arguments, &["--json=-", "--csv=steps.csv", engine]].concat();
-            (self.vpil(&arguments), self.0.read("steps.csv"))
+            let arguments = [
+                arguments,
+                &["--json=-", "--csv=run.csv", "--steps-csv=steps.csv", engine],
+            ]
+            .concat();
+            (
+                self.vpil(&arguments),
+                ["steps.csv", "run.csv"].map(|name| self.0.read(name)),
+            )
         };
         let (lockstep, lockstep_csv) = run("--engine=lockstep");
         let (outcome, csv) = run("--engine=blocks");
@@ -125,7 +132,7 @@ impl Rig {
             ["pass", "fail", "", "error"][status as usize]
         );
 
-        let mut reader = csv::Reader::from_reader(csv.as_bytes());
+        let mut reader = csv::Reader::from_reader(csv[0].as_bytes());
         let rows: Vec<_> = reader.deserialize().map(|row| Row(row.unwrap())).collect();
         let loops = json["loops"].as_object().unwrap().values();
         let steps: u64 = loops.map(|found| found["steps"].as_u64().unwrap()).sum();

@@ -115,7 +115,16 @@ fn mistakes_are_named_with_their_key() {
             "is an output of the plant",
         ),
         ("wiring.actuators.0.symbol=area", "belongs to a loop"),
-        ("wiring.actuators.0.analog=PA1", "belongs to a sensor"),
+        (
+            "wiring.actuators.0.analog=PA1",
+            "exactly one of `pin` and `analog`",
+        ),
+        ("wiring.constants.PA8=high", "on this pin already"),
+        ("wiring.constants.PA1=3.3 A", "or a voltage such as"),
+        (
+            "wiring.constants.PA9=3.3 V",
+            "nothing measures this pin's voltage",
+        ),
         ("wiring.sensors.0.analog=PA8", "no input of an ADC"),
         ("wiring.sensors.0.pin=PA1", "exactly one of"),
         ("wiring.sensors.0.scale=0", "other than zero"),
@@ -136,4 +145,19 @@ fn mistakes_are_named_with_their_key() {
     }
     let exec = ["exec", "firmware.elf", "--set", "platform.core_speed=0.5"];
     folder.vpil(&exec).expect(125).says(&["set `clock`"]);
+}
+
+#[test]
+fn a_constant_holds_a_pin_and_a_device_names_its_interrupt_without_symbols() {
+    let folder = with_firmware("pulses.c", &[]);
+    folder.tool("arm-none-eabi-strip", &["firmware.elf"]);
+    let sensors = "loop.main.sensors=[{ signal = 'code', register = 'ADC1.JDR1' }]";
+    let held = [
+        "wiring.sensors=[]",
+        "stimulus=[]",
+        sensors,
+        "wiring.constants.PA0=0.825 V",
+    ];
+    run(&folder, &held).expect(0);
+    assert_eq!(column(&folder.read("steps.csv"), "code"), [1024.0; 3]);
 }

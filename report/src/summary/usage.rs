@@ -13,6 +13,18 @@ pub(super) fn write_regularity(out: &mut Formatter, found: &LoopReport) -> fmt::
     if let Some(allowance) = found.allowance {
         writeln!(out, "  allowance  {allowance}")?;
     }
+    for (kind, group) in found
+        .calls
+        .iter()
+        .flat_map(|it| [("short", it.short), ("long", it.long)])
+    {
+        let (calls, lengths) = (count(group.count, "call"), group.lengths());
+        writeln!(
+            out,
+            "  {kind:10} {calls} of {lengths}; {} judged",
+            group.steps
+        )?;
+    }
     let Some((cycles, seconds)) = found.jitter_cycles.zip(found.jitter_seconds) else {
         return Ok(());
     };

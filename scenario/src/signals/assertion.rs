@@ -26,7 +26,7 @@ pub enum Amount {
 #[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct AssertionTable {
-    /// An output or an input of the plant, or a stimulus.
+    /// An output or an input of the plant, a stimulus, or one of the `[variables]`.
     pub signal: String,
     /// Another signal to subtract from it.
     pub minus: Option<String>,

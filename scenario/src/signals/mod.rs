@@ -4,8 +4,10 @@
 mod assertion;
 mod fault;
 mod sampling;
+mod schedule;
 mod signal;
 mod stimulus;
+mod variable;
 mod wave;
 
 use std::collections::BTreeMap;
@@ -24,8 +26,10 @@ use crate::time::Time;
 pub use assertion::{Amount, Assertion, AssertionTable, DEFAULT_BAND};
 pub use fault::{FaultKind, FaultTable};
 pub use sampling::{Sampling, WIRING};
+pub use schedule::{Condition, MAX_ROWS, Moment, Record, RecordTable, Schedule, Write, WriteTable};
 pub use signal::Signal;
 pub use stimulus::{Stimulus, StimulusTable};
+pub use variable::{NamedVariable, VariableTable};
 pub use wave::Wave;
 
 /// The shortest interval. The limit keeps a slip of units from making a run endless.
@@ -51,6 +55,8 @@ struct Tables {
     change: Vec<IgnoredAny>,
     #[serde(default)]
     assert: BTreeMap<String, IgnoredAny>,
+    #[serde(default)]
+    variables: BTreeMap<String, IgnoredAny>,
     #[serde(rename = "loop", default)]
     loops: BTreeMap<String, IgnoredAny>,
     #[serde(default)]
@@ -116,6 +122,9 @@ pub struct Experiment {
     /// In order of time.
     pub changes: Vec<Change>,
     pub assertions: Vec<Assertion>,
+    /// The names of the `[variables]`.
+    pub variables: Vec<String>,
+    pub schedule: Schedule,
     /// Also those of the other command's stimuli: no output may replace them either.
     files: Vec<PathBuf>,
 }
@@ -171,6 +180,8 @@ impl Experiment {
             stimuli,
             changes: changes.collect::<Result<_>>()?,
             assertions: assertions.collect::<Result<_>>()?,
+            variables: tables.variables.into_keys().collect(),
+            schedule: Schedule::read(document)?,
         };
         if let Some(law) = document.section(&["simulate", "controller"]) {
             build_law(&law)?;
@@ -189,9 +200,13 @@ impl Experiment {
         let periods = || self.loops.iter().filter_map(|it| it.period);
         let is_too_long = |span: Time, step: Time| span.0 / step.0 > MAX_POINTS_IN_SPAN;
         let grid = self.interval.filter(|_| self.command == Command::Run);
-        if grid.is_some_and(|grid| periods().any(|period| is_too_long(period, grid))) {
-            let cause = format!("a loop's period has more than {MAX_POINTS_IN_SPAN} of these");
-            return Err(self.document.error_at(&["run", "interval"], cause));
+        let recorded = self.schedule.record.as_ref().map(|it| it.interval);
+        let recorded = recorded.filter(|_| self.duration.is_none());
+        for (table, grid) in [("run", grid), ("record", recorded)] {
+            if grid.is_some_and(|grid| periods().any(|period| is_too_long(period, grid))) {
+                let cause = format!("a loop's period has more than {MAX_POINTS_IN_SPAN} of these");
+                return Err(self.document.error_at(&[table, "interval"], cause));
+            }
         }
         let Some(step) = periods().chain(self.interval).min() else {
             return Ok(());
@@ -222,7 +237,9 @@ impl Experiment {
         let shortest = self.loops.iter().filter_map(|it| it.period).min();
         match self.command {
             Command::Run => shortest,
-            Command::Simulate => self.interval.or(shortest),
+            Command::Simulate => {
+                (self.interval.or(shortest)).or(self.schedule.record.as_ref().map(|it| it.interval))
+            }
         }
     }
 
@@ -260,10 +277,18 @@ impl Experiment {
         signals.any(is_of_plant) || !self.changes.is_empty()
     }
 
-    /// Whether a sensor or an assertion names `signal`.
+    /// Whether an assertion names one of the firmware's variables, and so needs firmware.
+    pub fn is_on_firmware(&self, assertion: &Assertion) -> bool {
+        let mut names = assertion.keys.minus.iter().chain([&assertion.keys.signal]);
+        names.any(|name| self.variables.contains(name))
+    }
+
+    /// Whether a sensor, an assertion, a condition or the recording names `signal`.
     pub fn is_read(&self, signal: &str) -> bool {
         let mut sensors = self.loops.iter().flat_map(|it| &it.sensors);
-        sensors.any(|sensor| sensor.name == signal) || self.is_asserted(signal)
+        sensors.any(|sensor| sensor.name == signal)
+            || self.is_asserted(signal)
+            || self.schedule.signals().any(|name| name == signal)
     }
 
     pub fn is_asserted(&self, signal: &str) -> bool {

@@ -33,7 +33,7 @@ pub struct Signal {
     pub address: Option<u32>,
     /// Under `[wiring]`, the digital pin that it is on.
     pub pin: Option<String>,
-    /// Under `[wiring]`, the pin at which an ADC measures it in volts.
+    /// Under `[wiring]`, the pin whose voltage it is, as at an ADC or a DAC.
     pub analog: Option<String>,
     /// Under `[wiring]`, the two pins of an encoder that counts it.
     pub encoder: Option<[String; 2]>,

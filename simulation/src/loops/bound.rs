@@ -8,13 +8,12 @@
 use std::rc::Rc;
 
 use vpil_base::error::{Error, FailureKind, Result};
-use vpil_base::words::nearest;
-use vpil_firmware::image::Image;
-use vpil_platform::{Machine, Tracepoint, TracepointHit, Watcher};
+use vpil_platform::{Cycle, Machine, Tracepoint, TracepointHit, Watcher};
 use vpil_scenario::signals::Signal;
-use vpil_scenario::{Binding, ControlLoop, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
+use vpil_scenario::{Binding, ControlLoop, Scenario};
 
 use super::Loops;
+use super::interrupts::{exception_of, handler_of};
 use crate::emulator::Emulator;
 use crate::variables;
 
@@ -45,6 +44,7 @@ struct Call {
     /// The point at which it returns. Only the true return meets it with SP as it was at entry.
     exit: Tracepoint,
     sp: u32,
+    entered_at: Cycle,
     /// Whether it serves a release.
     is_step: bool,
 }
@@ -55,11 +55,11 @@ impl Monitor {
         control: &Rc<ControlLoop>,
         binding: &Binding,
         machine: &mut Machine,
-        images: &[Image],
+        scenario: &Scenario,
     ) -> Result<Self> {
         let core = control.io_core;
         let exception = (binding.interrupt.as_ref())
-            .map(|interrupt| exception_of(interrupt, machine, core, images))
+            .map(|interrupt| exception_of(interrupt, machine, core, scenario))
             .transpose()
             .map_err(|cause| control.table.error_at(&["interrupt"], cause))?;
         let entry = binding.function.as_ref().map(|it| it.code.start);
@@ -174,18 +174,29 @@ impl Monitor {
                     .map_err(|cause| self.misuse(signal, cause, emulator))?;
             }
         }
-        if (self.control.actuators.iter()).any(|it| it.register.is_some()) {
-            if is_step {
-                rate.await_writes();
-            } else if rate.has_been_released() {
-                rate.admit_stray_call();
-            }
-        } else if is_step || self.call.is_none() && rate.has_been_released() {
-            let sp = seen.sp;
-            self.call = Some(Call { exit, sp, is_step });
+        let writes_registers = self.writes_registers();
+        if writes_registers && is_step {
+            rate.await_writes();
+        } else if writes_registers && rate.has_been_released() {
+            rate.admit_stray_call();
+        }
+        // A step that ends at a write needs no return, unless calls are passed over.
+        let needs_return = !writes_registers || self.binding.every > 1;
+        if needs_return && (is_step || self.call.is_none() && rate.has_been_released()) {
+            let (sp, entered_at) = (seen.sp, seen.at);
+            self.call = Some(Call {
+                exit,
+                sp,
+                entered_at,
+                is_step,
+            });
             emulator.machine.watch(Watcher::Loops, exit);
         }
         Ok(())
+    }
+
+    fn writes_registers(&self) -> bool {
+        (self.control.actuators.iter()).any(|it| it.register.is_some())
     }
 
     fn returned(
@@ -195,7 +206,11 @@ impl Monitor {
         emulator: &Emulator,
         loops: &mut Loops,
     ) -> Result<()> {
-        if !call.is_step && !loops.rates[self.index].admit_stray_call() {
+        let rate = &mut loops.rates[self.index];
+        if rate.is_judged() {
+            (rate.statistics.calls).record(seen.at - call.entered_at, call.is_step);
+        }
+        if self.writes_registers() || !call.is_step && !rate.admit_stray_call() {
             return Ok(());
         }
         for (slot, signal) in self.control.actuators.iter().enumerate() {
@@ -233,64 +248,4 @@ impl Monitor {
             _ => format!("it waits for core {core} to enter {function}{inlining}"),
         })
     }
-}
-
-/// The first instruction of an exception's handler, by the vector table as it is now.
-fn handler_of(exception: u16, machine: &Machine, core: usize) -> Option<u32> {
-    let table = machine.cpu(core).vector_table();
-    let mut word = [0; 4];
-    let vector = table.wrapping_add(4 * u32::from(exception));
-    machine.read_variable(core, vector, &mut word).ok()?;
-    Some(u32::from_le_bytes(word) & !1)
-}
-
-fn exception_of(
-    interrupt: &Interrupt,
-    machine: &Machine,
-    core: usize,
-    images: &[Image],
-) -> Result<u16, String> {
-    let name = match interrupt {
-        Interrupt::Irq(irq) => return Ok(FIRST_IRQ + irq),
-        Interrupt::Named(name) => name,
-    };
-    let stem = name.strip_suffix("_IRQn").unwrap_or(name);
-    let mut system = SYSTEM_EXCEPTIONS.into_iter();
-    if let Some((_, exception)) = system.find(|(known, _)| known.eq_ignore_ascii_case(stem)) {
-        return Ok(exception);
-    }
-    let exceptions = 2..FIRST_IRQ + machine.cpu(core).config().interrupts;
-    let spellings = [
-        stem.into(),
-        format!("{stem}_IRQHandler"),
-        format!("{stem}_Handler"),
-    ];
-    for spelling in &spellings {
-        for address in images
-            .iter()
-            .filter_map(|image| image.symbol(spelling).ok())
-        {
-            let leads_there = |&it: &u16| handler_of(it, machine, core) == Some(address);
-            match exceptions.clone().filter(leads_there).collect::<Vec<_>>()[..] {
-                [] => {}
-                [exception] => return Ok(exception),
-                _ => {
-                    return Err(format!(
-                        "`{spelling}` handles several exceptions; give the IRQ number"
-                    ));
-                }
-            }
-        }
-    }
-    let handlers = (exceptions.filter_map(|it| handler_of(it, machine, core)))
-        .filter_map(|address| images.iter().find_map(|image| image.function_name(address)))
-        .map(|handler| handler.trim_end_matches("_IRQHandler").to_owned());
-    let known = SYSTEM_EXCEPTIONS.map(|(known, _)| known.to_owned());
-    let hint = match nearest(stem, known.into_iter().chain(handlers)) {
-        Some(meant) => format!("did you mean `{meant}`?"),
-        None => "give `SysTick`, `PendSV`, an IRQ number or the name of a handler".into(),
-    };
-    Err(format!(
-        "no exception or handler in the vector table is called `{name}`; {hint}"
-    ))
 }

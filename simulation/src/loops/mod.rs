@@ -10,14 +10,18 @@
 //! output is wanted. So events must be handed to [`Loops`] in order of time.
 
 mod bound;
+mod calls;
 mod comparison;
 mod controllers;
+mod interrupts;
 mod misses;
 mod rate;
 mod releases;
 mod statistics;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use vpil_base::error::{Error, FailureKind, Result};
@@ -51,6 +55,13 @@ pub(crate) struct Loops<'a> {
     /// For each loop, the comparison with its reference, if it has one.
     pub comparisons: Vec<Option<Comparison<'a>>>,
     pub observers: Observers<'a>,
+    /// The names of the recording's columns, if there is one.
+    pub recorded: Option<Rc<[String]>>,
+    /// How many steps have ended, judged or not.
+    pub ended_steps: u64,
+    /// The cycles that `run.judge_from` and `run.judge_until` bound. An end that has not come is
+    /// `Cycle::MAX`.
+    judged: Range<Cycle>,
     /// Whether the plant waits for every step.
     ideal: bool,
     /// The cycle of plant time zero, once a loop has begun. It moves on while the plant waits.
@@ -73,10 +84,12 @@ impl<'a> Loops<'a> {
     ) -> Result<Self> {
         let timebase = scenario.timebase();
         let signals = [harness.inputs(), harness.outputs()].concat();
+        let waits_to_judge = scenario.experiment.schedule.judge_from.is_some();
         let mut controllers = Controllers::new(supplied);
         let (mut rates, mut comparisons) = (Vec::new(), Vec::new());
         for control in &scenario.loops {
-            let rate = Rate::new(control, &harness, timebase)?;
+            let mut rate = Rate::new(control, &harness, timebase)?;
+            rate.is_in_window = !waits_to_judge;
             let oracle = match control.reference.as_ref().map(|it| &it.source) {
                 None => None,
                 Some(Source::Controller(name)) => {
@@ -103,6 +116,9 @@ impl<'a> Loops<'a> {
             rates,
             comparisons,
             observers,
+            recorded: None,
+            ended_steps: 0,
+            judged: if waits_to_judge { Cycle::MAX } else { 0 }..Cycle::MAX,
             origin: scenario.duration.map(|_| 0),
             started: false,
             waits: 0,
@@ -110,9 +126,38 @@ impl<'a> Loops<'a> {
         })
     }
 
-    /// Whether steps are being made. What comes before that is the firmware's start-up.
+    /// Whether the judged part of the run has begun. What comes before is the firmware's start-up.
     pub fn are_started(&self) -> bool {
-        self.started || self.rates.iter().any(Rate::has_been_released)
+        let has_steps = self.started || self.rates.iter().any(Rate::has_been_released);
+        self.judged.start != Cycle::MAX && (has_steps || self.rates.is_empty())
+    }
+
+    /// Opens or closes the part of the run that is judged, and says whether that is a change.
+    pub fn judge(&mut self, is_judged: bool, now: Cycle) -> bool {
+        if is_judged == self.judged.contains(&now) {
+            return false;
+        }
+        self.judged = if is_judged {
+            now..Cycle::MAX
+        } else {
+            self.judged.start..now
+        };
+        for rate in &mut self.rates {
+            rate.is_in_window = is_judged;
+        }
+        true
+    }
+
+    /// The cycle at which the plant can be sampled at `time`. It is `None` while an earlier release
+    /// has yet to be made, or the plant waits for a step, since plant time never goes back.
+    pub fn cycle_to_sample(&self, time: Ticks) -> Option<Cycle> {
+        let is_held = |rate: &Rate| match rate.running() {
+            Some(step) => self.ideal && step.time < time,
+            None if rate.is_bound() => rate.ignores_jitter() && rate.next_time < time,
+            None => self.started && !rate.retired && rate.next_time < time,
+        };
+        self.cycle_at(time)
+            .filter(|_| !self.rates.iter().any(is_held))
     }
 
     /// The first cycle that starts at or after a time of the scenario, once plant time has begun.
@@ -123,7 +168,7 @@ impl<'a> Loops<'a> {
     /// Whether a step that was released before cycle `end` is still running past its deadline.
     pub fn has_late_step(&self, end: Cycle, now: Cycle) -> bool {
         self.rates.iter().any(|rate| {
-            let release = rate.running().filter(|it| it.cycle < end);
+            let release = rate.running().filter(|it| it.is_judged && it.cycle < end);
             release.is_some_and(|it| rate.last_cycle_on_time(it) < now)
         })
     }
@@ -253,7 +298,7 @@ impl<'a> Loops<'a> {
     }
 
     fn announce_release(&self, index: usize, cycle: Cycle) {
-        if !self.rates[index].is_done() {
+        if self.rates[index].is_judged() {
             for observer in self.observers.borrow_mut().iter_mut() {
                 observer.release(index, cycle, self.plant.outputs());
             }
@@ -269,6 +314,7 @@ impl<'a> Loops<'a> {
     /// Ends a loop's running step at the start of cycle `at`.
     pub fn end_step(&mut self, index: usize, at: Cycle) -> Result<()> {
         let origin = self.origin.unwrap_or(at);
+        self.ended_steps += 1;
         let Some((step, skipped)) = self.rates[index].end_step(at, origin) else {
             return Ok(());
         };
@@ -375,7 +421,8 @@ impl Status for Loops<'_> {
         let statuses = self.rates.iter().map(|rate| LoopStatus {
             durations: &rate.statistics.durations,
             is_done: rate.is_done(),
-            running: (rate.running()).map(|it| (it.cycle, rate.last_cycle_on_time(it))),
+            running: (rate.running().filter(|it| it.is_judged || rate.is_done()))
+                .map(|it| (it.cycle, rate.last_cycle_on_time(it))),
             exception: rate.exception,
         });
         statuses.collect()
@@ -387,6 +434,10 @@ impl Status for Loops<'_> {
 
     fn signal_names(&self) -> [&[String]; 2] {
         [self.plant.harness.inputs(), self.plant.harness.outputs()]
+    }
+
+    fn recorded_signals(&self) -> Option<&[String]> {
+        self.recorded.as_deref()
     }
 
     fn signals(&self) -> Vec<f64> {

@@ -17,6 +17,7 @@ use crate::plant::{Ports, ScheduledPlant, connect};
 pub(crate) struct Release {
     pub time: Ticks,
     pub cycle: Cycle,
+    pub is_judged: bool,
     /// How long the step had run at the latest change of clock, and the cycle of that.
     before: (Ticks, Cycle),
 }
@@ -42,6 +43,8 @@ pub(crate) struct Rate {
     pub retired: bool,
     /// The cycle at which its last step ended, or zero.
     pub idle_since: Cycle,
+    /// Whether the run is between `run.judge_from` and `run.judge_until`.
+    pub is_in_window: bool,
     /// Whether it has not been released since the latest reset.
     pub is_starting: bool,
     latest: Option<Release>,
@@ -74,6 +77,7 @@ impl Rate {
             next_time: 0,
             retired: false,
             idle_since: 0,
+            is_in_window: true,
             is_starting: true,
             latest: None,
             running: false,
@@ -100,8 +104,10 @@ impl Rate {
         self.step_limit = timebase.whole_cycles(self.control.step_limit);
         self.period = timebase.ticks(self.control.period);
         self.deadline = timebase.ticks(self.control.deadline);
-        self.statistics
-            .change_clock(timebase, self.has_been_released() && !self.is_done());
+        self.statistics.change_clock(
+            timebase,
+            self.is_judged() && (self.statistics.steps() > 0 || self.running),
+        );
     }
 
     /// The cycles that a step, or the wait for a release, may take.
@@ -152,6 +158,11 @@ impl Rate {
         self.statistics.steps() == self.control.steps
     }
 
+    /// Whether a release that comes now is judged.
+    pub fn is_judged(&self) -> bool {
+        self.is_in_window && !self.is_done()
+    }
+
     /// Whether it has done its steps and is still released, though it need not be.
     pub fn can_retire(&self) -> bool {
         self.is_done() && !self.retired && !self.is_bound()
@@ -178,7 +189,7 @@ impl Rate {
         origin: Cycle,
         plant: &mut ScheduledPlant,
     ) -> Result<bool> {
-        if !self.is_done() {
+        if self.is_judged() {
             let time = self.timebase.ticks_in(cycle - origin);
             self.statistics.releases.record(self.timebase.seconds(time));
             self.statistics.skipped += u64::from(self.running);
@@ -194,7 +205,7 @@ impl Rate {
 
     /// Counts a call of a bound function that served no release. Says whether the plant feels it.
     pub fn admit_stray_call(&mut self) -> bool {
-        self.statistics.releases.stray_calls += u64::from(!self.is_done());
+        self.statistics.releases.stray_calls += u64::from(self.is_judged());
         self.control.actuation != Actuation::Ideal
     }
 
@@ -214,7 +225,7 @@ impl Rate {
     pub fn release(&mut self, cycle: Cycle, plant: &mut ScheduledPlant) -> Result<&[u64]> {
         let time = self.next_time;
         let outputs = plant.sample(time)?;
-        let judged = !self.is_done();
+        let judged = self.is_judged();
         for (slot, signal) in self.control.sensors.iter().enumerate() {
             let Some(output) = self.outputs[slot] else {
                 continue;
@@ -228,6 +239,7 @@ impl Rate {
         self.latest = Some(Release {
             time,
             cycle,
+            is_judged: judged,
             before,
         });
         (self.running, self.is_starting) = (true, false);
@@ -251,7 +263,7 @@ impl Rate {
             return Err(Error::new(FailureKind::Plant, message));
         }
         self.actuators[slot] = value;
-        let stray = self.latest.is_some() && !self.running && !self.is_done();
+        let stray = self.latest.is_some() && !self.running && self.is_judged();
         self.statistics.stray_writes += u64::from(stray && !self.is_bound());
         let time = match (self.control.actuation, self.latest) {
             (Actuation::Ideal, _) => plant.time(),
@@ -293,7 +305,7 @@ impl Rate {
         if self.running && self.control.actuation != Actuation::Ideal && self.next_time <= last {
             let releases = (last - self.next_time) / self.period + 1;
             self.next_time += releases * self.period;
-            if !self.is_done() {
+            if self.is_judged() {
                 self.statistics.skipped += releases as u64;
             }
         }
@@ -303,7 +315,7 @@ impl Rate {
     /// the number of releases that have been skipped so far.
     pub fn end_step(&mut self, now: Cycle, origin: Cycle) -> Option<(Step<'_>, u64)> {
         self.skip_releases(now, origin);
-        let judged = self.running().filter(|_| !self.is_done());
+        let judged = self.running().filter(|release| release.is_judged);
         (self.running, self.idle_since) = (false, now);
         let release = judged?;
         let (cycles, elapsed) = (now - release.cycle, release.elapsed(now, self.timebase));

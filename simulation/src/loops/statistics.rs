@@ -6,6 +6,7 @@ use vpil_results::{Figures, Histogram, LoopReport, Miss, ReferenceReport, Step};
 use vpil_scenario::ControlLoop;
 use vpil_scenario::time::Timebase;
 
+use super::calls::CallLengths;
 use super::misses::MissHistory;
 use super::releases::ReleaseTimes;
 
@@ -37,6 +38,7 @@ pub(crate) struct Statistics {
     /// For each sensor, the releases at which it was out of its type's range.
     pub saturations: Vec<u64>,
     pub releases: ReleaseTimes,
+    pub calls: CallLengths,
 }
 
 impl Statistics {
@@ -58,6 +60,7 @@ impl Statistics {
             skipped_before: 0,
             stray_writes: 0,
             releases: ReleaseTimes::default(),
+            calls: CallLengths::default(),
         }
     }
 
@@ -145,6 +148,7 @@ impl Statistics {
             jitter_seconds: times.map(|times| (times.max - times.min) as f64 / per_second),
             deviation_cycles: self.deviation(),
             release_jitter_seconds: self.releases.jitter(),
+            calls: self.calls.report(),
             reference,
             worst_breakdown: None,
             anatomy: None,

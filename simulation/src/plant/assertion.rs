@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use vpil_results::{AssertionReport, Check};
+use vpil_results::{AssertionReport, Check, Report, Verdict};
 use vpil_scenario::signals::{Amount, Assertion, DEFAULT_BAND};
 use vpil_scenario::time::{Time, has_come, next_of};
 
@@ -24,9 +24,11 @@ struct Seen {
 }
 
 #[derive(Clone)]
-pub(super) struct Judge {
+pub(crate) struct Judge {
     assertion: Arc<Assertion>,
     seen: Option<Seen>,
+    /// The first time within the window at which the signal was not finite, as a variable can be.
+    undefined: Option<Sample>,
 }
 
 impl Judge {
@@ -34,11 +36,8 @@ impl Judge {
         Self {
             assertion: Arc::new(assertion.clone()),
             seen: None,
+            undefined: None,
         }
-    }
-
-    pub fn name(&self) -> &str {
-        &self.assertion.name
     }
 
     /// The instant by which the signal must have settled.
@@ -60,6 +59,10 @@ impl Judge {
             return;
         }
         let sample = Sample { time, value };
+        if !value.is_finite() {
+            self.undefined.get_or_insert(sample);
+            return;
+        }
         let seen = self.seen.get_or_insert(Seen {
             initial: self.assertion.keys.initial.unwrap_or(value),
             lowest: sample,
@@ -82,20 +85,30 @@ impl Judge {
         }
     }
 
-    /// Whether the run that ended at `end` left out a part of a window that has an end.
-    pub fn is_cut_short(&self, end: f64) -> bool {
-        self.seen.is_some()
-            && self.assertion.keys.to.is_some()
-            && !has_come(self.assertion.window.to, end)
+    /// Adds the judgement to the result of a run that ended at `end`, whose last step stands for
+    /// the time up to `reach`.
+    pub fn finish(&self, end: f64, reach: f64, report: &mut Report) {
+        let (name, found) = (&self.assertion.name, self.report(end));
+        if !found.passed && report.verdict == Verdict::Pass {
+            report.verdict = Verdict::Fail;
+        }
+        let has_end = self.assertion.keys.to.is_some();
+        if self.seen.is_some() && has_end && !has_come(self.assertion.window.to, reach) {
+            let note = format!("assertion `{name}` was judged only up to the end, at {end} s");
+            report.notes.push(note);
+        }
+        report.assertions.insert(name.to_owned(), found);
     }
 
-    /// The judgement, once the run has ended at `end`.
-    pub fn report(&self, end: f64) -> AssertionReport {
+    fn report(&self, end: f64) -> AssertionReport {
         let keys = &self.assertion.keys;
         let mut report = AssertionReport::new(match &keys.minus {
             Some(other) => format!("{} - {other}", keys.signal),
             None => keys.signal.clone(),
         });
+        if let Some(Sample { time, value }) = self.undefined {
+            return report.unjudged(format!("the signal is {value} at {time} s"));
+        }
         let Some(seen) = self.seen else {
             return report.unjudged(format!("the run ended at {end} s, before `from`"));
         };

@@ -8,7 +8,7 @@ use vpil_base::error::{Error, Result};
 use vpil_base::words::{count, suggest};
 use vpil_plant::{InvalidParameter, Plant, PlantError};
 use vpil_results::{Report, Verdict};
-use vpil_scenario::signals::{Change, Command, Experiment};
+use vpil_scenario::signals::{Change, Command, Experiment, Write};
 use vpil_scenario::time::has_come;
 
 use super::assembly::{Assembly, position};
@@ -88,7 +88,7 @@ impl<'a> Harness<'a> {
             sensors: Vec::new(),
             assertions: Vec::new(),
             changes_made: 0,
-            is_watched: !experiment.assertions.is_empty(),
+            is_watched: false,
             observed: (f64::NAN, vec![0.0; assembly.inputs]),
             now: 0.0,
             planned_stop: 0.0,
@@ -127,10 +127,12 @@ impl<'a> Harness<'a> {
     }
 
     fn attach_assertions(&mut self) -> Result<()> {
-        for assertion in &self.experiment.assertions {
+        let assertions = self.experiment.assertions.iter();
+        for assertion in assertions.filter(|it| !self.experiment.is_on_firmware(it)) {
+            self.is_watched = true;
             let find = |key, name: &String| {
                 position(&self.signals, name).ok_or_else(|| {
-                    let hint = suggest(name, &self.signals);
+                    let hint = suggest(name, self.signals.iter().chain(&self.experiment.variables));
                     let cause = format!("there is no signal `{name}`; {hint}");
                     assertion.table.error_at(&[key], cause)
                 })
@@ -145,6 +147,23 @@ impl<'a> Harness<'a> {
     /// The names of the plant's outputs, its inputs and the other stimulated signals.
     pub fn signals(&self) -> &[String] {
         &self.signals
+    }
+
+    /// How many of the [`signals`](Self::signals) are the plant's own outputs.
+    pub fn plant_outputs(&self) -> usize {
+        self.assembly.outputs.len()
+    }
+
+    /// Finds the input that a `[[write]]` names.
+    pub fn written_input(&self, write: &Write) -> Result<usize> {
+        let name = &write.keys.signal;
+        position(self.inputs(), name).ok_or_else(|| {
+            let hint = suggest(name, self.inputs().iter().chain(&self.experiment.variables));
+            let cause = format!(
+                "`{name}` is neither one of the `[variables]` nor an input of the plant; {hint}"
+            );
+            write.table.error_at(&["signal"], cause)
+        })
     }
 
     /// The true value of each of the [`signals`](Self::signals) at the latest `read`.
@@ -175,15 +194,7 @@ impl<'a> Harness<'a> {
         let periods = self.experiment.loops.iter().filter_map(|it| it.period);
         let reach = end + periods.max().unwrap_or_default().seconds();
         for (assertion, ..) in &self.assertions {
-            let (name, found) = (assertion.name(), assertion.report(end));
-            if !found.passed && report.verdict == Verdict::Pass {
-                report.verdict = Verdict::Fail;
-            }
-            if assertion.is_cut_short(reach) {
-                let note = format!("assertion `{name}` was judged only up to the end, at {end} s");
-                report.notes.push(note);
-            }
-            report.assertions.insert(name.to_owned(), found);
+            assertion.finish(end, reach, report);
         }
         if !self.changes_ahead().is_empty() && report.verdict != Verdict::Error {
             let changes = count(self.changes_ahead().len() as u64, "parameter change");

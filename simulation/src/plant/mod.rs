@@ -12,6 +12,7 @@ mod ports;
 mod schedule;
 mod sensor;
 
+pub(crate) use assertion::Judge;
 pub(crate) use harness::Harness;
 pub(crate) use ports::{Ports, connect};
 pub(crate) use schedule::ScheduledPlant;

@@ -1,8 +1,8 @@
 //! The plant without firmware, under the scenario's controllers and stimuli.
 
 mod reference;
-mod rows;
 
+use std::collections::VecDeque;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -15,15 +15,12 @@ use vpil_results::Report;
 use vpil_scenario::models::check_controller;
 use vpil_scenario::platform::Platform;
 use vpil_scenario::read_document;
-use vpil_scenario::signals::{Command, Experiment};
+use vpil_scenario::signals::{Command, Experiment, MAX_ROWS};
 use vpil_scenario::time::Time;
 
 use crate::plant::Harness;
+use crate::rows::RowWriter;
 use reference::Reference;
-use rows::RowWriter;
-
-/// The limit keeps a slip of units from filling a disk.
-const MAX_ROWS: u128 = 1_000_000_000;
 
 /// A scenario, as far as `vpil simulate` reads it.
 pub struct PlantOnly {
@@ -88,7 +85,16 @@ impl PlantOnly {
                 references.extend(Reference::new(sampling, &plant, &mut report.notes)?);
             }
         }
-        let is_actuated = |name: &str| references.iter().any(|it| it.actuates(name));
+        let writes = self.experiment.schedule.writes.iter();
+        let writes = writes.filter(|it| !self.experiment.variables.contains(&it.keys.signal));
+        let writes = writes.map(|it| Ok((it.keys.at, plant.written_input(it)?, it.keys.value)));
+        let writes: VecDeque<_> = writes.collect::<Result<_>>()?;
+        let is_actuated = |name: &str| {
+            references.iter().any(|it| it.actuates(name))
+                || writes
+                    .iter()
+                    .any(|&(_, input, _)| plant.inputs()[input] == name)
+        };
         let is_shown = |name: &String| {
             !plant.inputs().contains(name) || plant.is_driven(name) || is_actuated(name)
         };
@@ -99,6 +105,7 @@ impl PlantOnly {
             outputs: vec![0.0; plant.outputs().len()],
             rows: rows.transpose()?,
             references,
+            writes,
         };
         let outcome = progress.run(&mut plant, self);
         progress.rows.as_mut().map_or(Ok(()), RowWriter::flush)?;
@@ -134,6 +141,8 @@ struct Progress<'a, 'b> {
     inputs: Vec<f64>,
     outputs: Vec<f64>,
     references: Vec<Reference<'a>>,
+    /// The time, the input and the value of each `[[write]]` that lies ahead.
+    writes: VecDeque<(Time, usize, f64)>,
     rows: Option<RowWriter<'b>>,
 }
 
@@ -142,6 +151,9 @@ impl Progress<'_, '_> {
         let mut next_row = Time(0);
         loop {
             cancel::check()?;
+            while let Some((_, input, value)) = self.writes.pop_front_if(|it| it.0 <= self.now) {
+                self.inputs[input] = value;
+            }
             self.control(plant)?;
             if self.now == next_row {
                 self.read(plant)?;
@@ -154,7 +166,8 @@ impl Progress<'_, '_> {
                 next_row = Time(next_row.0.saturating_add(span.interval.0)).min(span.duration);
             }
             let releases = self.references.iter().map(|it| it.next_release);
-            let next = releases.fold(next_row, Time::min);
+            let write = self.writes.front().map(|it| it.0);
+            let next = releases.chain(write).fold(next_row, Time::min);
             let advanced = plant.advance(self.now.seconds(), next.seconds(), &self.inputs);
             advanced.map_err(|error| plant_failure(next.seconds(), error))?;
             self.now = next;

@@ -3,8 +3,8 @@
 use vpil_base::error::Error;
 use vpil_base::words::count;
 use vpil_devices::environment::{Environment, Format};
-use vpil_scenario::ControlLoop;
 use vpil_scenario::signals::Signal;
+use vpil_scenario::{ControlLoop, FIRST_IRQ};
 
 use super::Simulation;
 use crate::loops::Rate;
@@ -15,6 +15,10 @@ const NVIC_ISER: u32 = 0xE000_E100;
 impl Simulation<'_> {
     /// Adds what the loops were waiting for.
     pub(super) fn add_awaited(&self, mut error: Error) -> Error {
+        let (machine, loops) = (&self.emulator.machine, &self.state.loops);
+        if let Some(note) = self.state.sampler.describe_wait(machine, loops) {
+            error = error.with_note(note);
+        }
         let lacks_start = |rate: &Rate| !rate.is_bound() && self.state.loops.awaits_firmware(rate);
         if self.state.loops.rates.iter().any(lacks_start) {
             error = error.with_note("START was never written: `vpil_start()` begins the loops");
@@ -36,6 +40,13 @@ impl Simulation<'_> {
             } else if let Some(awaited) = self.state.monitors.iter().find_map(|it| it.awaits(index))
             {
                 note += &format!("; {awaited}");
+                if rate.has_been_released() && rate.running().is_none() {
+                    note += &format!("; its last step ended at cycle {}", rate.idle_since);
+                }
+                let irq = rate.exception.and_then(|it| it.checked_sub(FIRST_IRQ));
+                if let Some(irq) = irq.filter(|&irq| !self.is_enabled(control.io_core, irq)) {
+                    note += &format!("; interrupt {irq} is not enabled in the NVIC");
+                }
             } else if let Some(release) = rate.running() {
                 let (cycle, awaited) = (release.cycle, self.awaited(control));
                 note +=
@@ -81,15 +92,14 @@ impl Simulation<'_> {
     }
 
     fn interrupt_is_enabled(&self, control: &ControlLoop) -> bool {
-        let (machine, irq) = (&self.emulator.machine, u32::from(control.irq));
         let notified = self.device().notified(control.channel);
-        (0..machine.cores()).any(|core| {
-            let mut word = [0; 4];
-            notified >> core & 1 != 0
-                && machine
-                    .peek(core, NVIC_ISER + irq / 32 * 4, &mut word)
-                    .is_ok()
-                && u32::from_le_bytes(word) >> (irq % 32) & 1 != 0
-        })
+        let mut cores = 0..self.emulator.machine.cores();
+        cores.any(|core| notified >> core & 1 != 0 && self.is_enabled(core, control.irq))
+    }
+
+    fn is_enabled(&self, core: usize, irq: u16) -> bool {
+        let (mut word, address) = ([0; 4], NVIC_ISER + u32::from(irq) / 32 * 4);
+        let read = self.emulator.machine.peek(core, address, &mut word);
+        read.is_ok() && u32::from_le_bytes(word) >> (irq % 32) & 1 != 0
     }
 }

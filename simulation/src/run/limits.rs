@@ -15,6 +15,7 @@ impl Simulation<'_> {
     pub(super) fn next_limit(&self) -> Cycle {
         let share = 1 + Cycle::from(self.state.loops.rates.iter().any(Rate::can_retire));
         let limit = |rate: &Rate| match rate.running() {
+            Some(release) if self.state.duration.is_some() && !release.is_judged => None,
             Some(release) => Some(release.cycle + rate.step_limit() / share),
             None => self.release_limit(rate),
         };
@@ -39,8 +40,17 @@ impl Simulation<'_> {
         std::mem::take(&mut self.state.has_hit_point) && (0..machine.cores()).any(spins)
     }
 
-    /// Fails if a loop has done too few steps in the run's duration.
+    /// Fails if the run's duration held nothing to judge, or too few steps of a loop.
     pub(super) fn check_step_counts(&self) -> Result<()> {
+        if self
+            .state
+            .sampler
+            .describe_wait(&self.emulator.machine, &self.state.loops)
+            .is_some()
+        {
+            let message = "`run.duration` has ended before anything was judged";
+            return Err(self.add_awaited(self.emulator.stopped(FailureKind::Limit, message)));
+        }
         let is_short = |rate: &&Rate| rate.statistics.steps() < rate.control.min_steps;
         let Some(rate) = self.state.loops.rates.iter().find(is_short) else {
             return Ok(());

@@ -135,10 +135,10 @@ impl Simulation<'_> {
 
     /// Shows the simulation to its observers, and returns the cycle that the machine is to run to.
     fn plan(&mut self) -> Cycle {
-        let due = self.state.next_due(self.cycles());
+        let (due, wakes) = self.state.next_due(self.cycles());
         let mut limit = self.next_limit().min(self.max_cycles);
         let (machine, loops) = (&mut self.emulator.machine, &self.state.loops);
-        machine.expect_host(due.is_some());
+        machine.expect_host(wakes);
         for observer in loops.observers.borrow_mut().iter_mut() {
             observer.before_run(machine, loops);
         }
@@ -154,21 +154,29 @@ impl Simulation<'_> {
             Ok(Pause::Seen(hit)) if hit.watcher == Watcher::Loops => Some(hit),
             _ => None,
         };
-        let was_starting = !self.state.loops.are_started();
         let handled = self.state.handle_events(hit, &mut self.emulator);
         handled.map_err(|error| self.locate(error))?;
-        if was_starting && self.state.loops.are_started() {
-            self.emulator.end_startup();
-        }
+        self.follow_start();
         let pause = pause?;
         if self.state.is_complete(self.cycles()) {
+            let sampled =
+                (self.state.sampler).act(&mut self.emulator.machine, &mut self.state.loops);
+            sampled.map_err(|error| self.locate(error))?;
             self.end_duration()?;
             self.state.end = Some(Ok(()));
             return Ok(());
         }
         self.check(pause)?;
         let acted = self.state.act(&mut self.emulator.machine);
+        self.follow_start();
         acted.map_err(|error| self.locate(error))
+    }
+
+    fn follow_start(&mut self) {
+        if self.state.is_starting && self.state.loops.are_started() {
+            self.state.is_starting = false;
+            self.emulator.end_startup();
+        }
     }
 
     /// Brings the plant to the end of a run that has a duration.
@@ -215,6 +223,7 @@ impl Simulation<'_> {
             _ => {}
         }
         loops.plant.harness.finish(&mut report)?;
+        state.sampler.finish(&mut report);
         let last = observers.pop();
         for observer in observers {
             observer.finish(Cow::Borrowed(&emulator.machine), &loops, &mut report)?;

@@ -24,6 +24,7 @@ use crate::emulator::{Debugger, Emulator};
 use crate::loops::{Loops, Monitor, Rate};
 use crate::observer::Observer;
 use crate::plant::Harness;
+use crate::sampler::Sampler;
 use crate::wires::Wires;
 
 /// The choices for a simulation that its scenario does not make.
@@ -81,6 +82,7 @@ impl<'a> Simulation<'a> {
         let environment = vpil_devices::find(&platform.description, Environment::KIND);
         let environment = environment.last().expect("every platform has one");
         let monitors = connect(&mut loops.rates, &scenario, machine, environment)?;
+        let sampler = Sampler::new(&scenario, machine, &mut loops)?;
         for observer in loops.observers.borrow_mut().iter_mut() {
             observer.start(&scenario, machine, &loops)?;
         }
@@ -92,6 +94,8 @@ impl<'a> Simulation<'a> {
             accesses: Vec::new(),
             monitors,
             wires,
+            sampler,
+            is_starting: true,
             disturber: Disturber::new(&scenario.disturbance),
             has_hit_point: false,
             suspended: None,
@@ -134,7 +138,7 @@ fn connect(
     for (index, rate) in rates.iter_mut().enumerate() {
         let control = &rate.control;
         if let Some(binding) = &control.binding {
-            let monitor = Monitor::new(index, control, binding, machine, &scenario.images)?;
+            let monitor = Monitor::new(index, control, binding, machine, scenario)?;
             rate.exception = monitor.exception;
             monitors.push(monitor);
         } else {

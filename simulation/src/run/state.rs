@@ -8,6 +8,7 @@ use vpil_scenario::time::Time;
 use crate::disturbance::Disturber;
 use crate::emulator::Emulator;
 use crate::loops::{Loops, Monitor};
+use crate::sampler::Sampler;
 use crate::wires::Wires;
 
 /// All that changes during a run, apart from the emulator. A snapshot holds a clone of it.
@@ -20,9 +21,12 @@ pub(super) struct State<'a> {
     pub accesses: Vec<Entry>,
     pub monitors: Vec<Monitor>,
     pub wires: Option<Wires>,
+    pub sampler: Sampler,
     pub disturber: Option<Disturber>,
     /// Whether a bound loop has hit one of its points since the machine last seemed to be stuck.
     pub has_hit_point: bool,
+    /// Whether the firmware is still starting up, which the cores' figures leave out.
+    pub is_starting: bool,
     /// While the caller has paused the machine, the cycle that it was running to.
     pub suspended: Option<Cycle>,
     /// The latest time that the caller has asked to run to.
@@ -46,20 +50,25 @@ impl State<'_> {
         self.loops.cycle_of(self.duration?)
     }
 
-    /// The next cycle at which [`act`](Self::act) has something to do. While there is one, firmware
-    /// that only waits is not deadlocked.
-    pub fn next_due(&self, now: Cycle) -> Option<Cycle> {
+    /// The next cycle at which [`act`](Self::act) has something to do, and whether the firmware may
+    /// notice anything that lies ahead. While it may, or until the end of the run's duration,
+    /// firmware that only waits is not deadlocked.
+    pub fn next_due(&self, now: Cycle) -> (Option<Cycle>, bool) {
         let poll = self.wires.as_ref().and_then(|it| it.next_poll(&self.loops));
         let release = self.loops.next_release().map(|(_, cycle)| cycle);
         let end = self.end_cycle().filter(|&end| end > now);
-        [poll, release, end].into_iter().flatten().min()
+        let input = [poll, release, end].into_iter().flatten().min();
+        let sample = self.sampler.next_due(&self.loops);
+        let will_write = sample.is_some() && !self.sampler.writes_ahead().is_empty();
+        (
+            input.into_iter().chain(sample).min(),
+            input.is_some() || will_write,
+        )
     }
 
     /// Does what is due at the machine's present cycle, once every earlier event has been handled.
     pub fn act(&mut self, machine: &mut Machine) -> Result<()> {
-        if let Some(wires) = &mut self.wires {
-            wires.poll(machine, &mut self.loops)?;
-        }
+        self.sampler.act(machine, &mut self.loops)?;
         self.loops.release_due(machine.now(), |channel, sensors| {
             let place = [self.environment.0 as u64, channel as u64];
             machine.log_call(&[&place, sensors], |machine, words| {
@@ -68,6 +77,10 @@ impl State<'_> {
                 });
             });
         })?;
+        // A release may lie a part of a cycle in the past, so what samples the present comes after it.
+        if let Some(wires) = &mut self.wires {
+            wires.poll(machine, &mut self.loops)?;
+        }
         if let Some(disturber) = &mut self.disturber {
             disturber.act(&self.loops.rates, machine);
         }

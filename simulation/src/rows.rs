@@ -1,4 +1,4 @@
-//! The CSV file with a row for each instant of the grid.
+//! The CSV file with a row for each instant of a grid: that of `vpil simulate`, or of a recording.
 
 use std::io::Write;
 use std::path::Path;
@@ -9,7 +9,7 @@ use vpil_base::words::Number;
 
 const TIME_COLUMN: &str = "time";
 
-pub(super) struct RowWriter<'a> {
+pub struct RowWriter<'a> {
     out: csv::Writer<Box<dyn Write + 'a>>,
     name: &'a Path,
     /// The signal in each column after the time.
