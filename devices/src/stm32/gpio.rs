@@ -2,8 +2,8 @@
 //!
 //! Each pin is a net, such as `PA8`, and so is each alternate function, such as `TIM1_CH1`. The port
 //! joins the two while that function is selected. A level that the peripheral drives goes to the
-//! pin. While it drives none, the pin's level goes back to it as a pull, which is weak enough for
-//! the port never to mistake it for the peripheral's own.
+//! pin. The pin's level goes back to the function as a pull, which is weak enough for the port
+//! never to mistake it for the peripheral's own.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -88,6 +88,8 @@ pub struct Gpio {
     lock_step: usize,
     /// The pins whose nets [`Peripheral::update`] must work out anew.
     stale: u16,
+    /// Whether a pin may have left a function since then.
+    is_reconfigured: bool,
 }
 
 /// The level that a digital input sees.
@@ -149,26 +151,39 @@ impl Gpio {
         (0..PINS).filter(is_high).map(|pin| 1 << pin).sum()
     }
 
-    /// Passes values, and interests, between a pin and its alternate functions.
+    /// Passes values, and interests, between a pin and its selected functions.
+    ///
+    /// No immediate interest depends on a level, since levels change in deferred events.
     fn connect(&self, pin: usize, context: &mut Context) {
         let (view, port) = (context.view(), self.pins[pin].port);
-        let output = self.output(pin, &view);
-        let driven = self.driven(pin, output);
-        let level = driven.or(logic_level(view.value(port)));
-        // IDR may be read at any time, so a selected function is always followed.
-        let outward = view.interest(port).max(Interest::Deferred);
-        let inward = self.selected(pin).map(|it| view.interest(it)).max();
-        let inward = inward
-            .map(|it| it.max(Interest::Deferred))
-            .filter(|_| driven.is_none());
-        context.listen(port, inward.unwrap_or(Interest::None));
-        context.drive(port, driven.map_or(self.pull(pin), Value::Level));
-        let mode = self.mode(pin);
-        for &(number, function) in &self.pins[pin].functions {
-            let is_selected = mode == Mode::Alternate(number);
-            let echo = level.filter(|_| is_selected && driven.is_none());
-            context.listen(function, if is_selected { outward } else { Interest::None });
+        let driven = self.driven(pin, self.output(pin, &view));
+        let level = driven.or_else(|| logic_level(view.value(port)));
+        let mut inward = Interest::None;
+        for function in self.selected(pin) {
+            // IDR may be read at any time, and another function of this number may read the pin.
+            let readers = self
+                .selected(pin)
+                .filter(|&it| it != function)
+                .chain([port]);
+            let outward = readers.fold(Interest::Deferred, |most, it| most.max(view.interest(it)));
+            context.listen(function, outward);
+            let interest = view.interest(function);
+            let echo = level.filter(|_| driven.is_none() || interest != Interest::None);
             context.drive(function, echo.map_or(Value::Floating, Value::Pulled));
+            inward = inward.max(interest).max(Interest::Deferred);
+        }
+        let is_needed = driven.is_none() || inward == Interest::Immediate;
+        context.listen(port, if is_needed { inward } else { Interest::None });
+        context.drive(port, driven.map_or_else(|| self.pull(pin), Value::Level));
+    }
+
+    /// Lets go of the functions that a pin no longer selects.
+    fn disconnect(&self, pin: usize, context: &mut Context) {
+        for &(number, function) in &self.pins[pin].functions {
+            if self.mode(pin) != Mode::Alternate(number) {
+                context.listen(function, Interest::None);
+                context.drive(function, Value::Floating);
+            }
         }
     }
 
@@ -233,10 +248,14 @@ impl Peripheral for Gpio {
             lckr: 0,
             lock_step: 0,
             stale: u16::MAX,
+            is_reconfigured: true,
         })
     }
 
     fn update(&mut self, context: &mut Context) {
+        if std::mem::take(&mut self.is_reconfigured) {
+            (0..PINS).for_each(|pin| self.disconnect(pin, context));
+        }
         while self.stale != 0 {
             self.connect(self.stale.trailing_zeros() as usize, context);
             self.stale &= self.stale - 1;
@@ -292,6 +311,7 @@ impl Peripheral for Gpio {
             AFRH => self.afr[1] = self.unless_locked(self.afr[1], value, 4, 8),
             _ => {}
         }
+        self.is_reconfigured = matches!(offset, MODER | AFRL | AFRH);
         self.stale |= match offset {
             ODR | BSRR => (odr ^ self.odr) as u16,
             _ => u16::MAX,

@@ -50,3 +50,13 @@ fn unmodelled_if(used: bool, what: &str) -> Outcome {
         false => Ok(()),
     }
 }
+
+/// The mask of a field, from its highest bit to its lowest as the manual writes them.
+const fn bits(highest: u32, lowest: u32) -> u32 {
+    u32::MAX >> (31 - highest) & u32::MAX << lowest
+}
+
+/// The value of the field with this mask.
+const fn field_of(register: u32, mask: u32) -> u32 {
+    (register & mask) >> mask.trailing_zeros()
+}

@@ -5,11 +5,11 @@ use crate::bench::*;
 pub const SR: u32 = 0;
 pub const CR1: u32 = 4;
 pub const CR2: u32 = 8;
-const SMPR2: u32 = 0x10;
+pub const SMPR2: u32 = 0x10;
 pub const SQR1: u32 = 0x2C;
 pub const SQR3: u32 = 0x34;
-const JSQR: u32 = 0x38;
-const JDR1: u32 = 0x3C;
+pub const JSQR: u32 = 0x38;
+pub const JDR1: u32 = 0x3C;
 pub const DR: u32 = 0x4C;
 pub const CCR: u32 = 0x304;
 
@@ -17,7 +17,7 @@ const EOC: u32 = 2;
 const JEOC: u32 = 4;
 pub const SCAN: u32 = 1 << 8;
 pub const SWSTART: u32 = 1 << 30 | 1;
-const JSWSTART: u32 = 1 << 22 | 1;
+pub const JSWSTART: u32 = 1 << 22 | 1;
 
 /// 1000 steps on PA0, 2000 on PA1, and so on.
 fn thousands(pin: &str, _: u64) -> f64 {

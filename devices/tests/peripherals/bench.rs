@@ -3,7 +3,9 @@
 use vpil_devices::serial::{Serial, SerialPort};
 use vpil_devices::{Preset, Registry};
 use vpil_isa::Size;
-use vpil_platform::{Context, Description, DeviceError, Engine, Machine, NetId, Stop, Value};
+use vpil_platform::{
+    Context, Description, DeviceError, DeviceFinding, Engine, Machine, NetId, Stop, Value,
+};
 
 pub const RCC: u32 = 0x4002_3800;
 pub const CFGR: u32 = RCC + 8;
@@ -35,6 +37,9 @@ pub mod tim {
     pub const CCR2: u32 = 0x38;
     pub const CCR4: u32 = 0x40;
     pub const BDTR: u32 = 0x44;
+    pub const DCR: u32 = 0x48;
+    pub const DMAR: u32 = 0x4C;
+    pub const OR: u32 = 0x50;
 }
 
 /// `wfi`, and a branch back to it.
@@ -202,5 +207,21 @@ impl Bench {
             format!("{}:{}{level}", edge.at, char::from(b'a' + wire(edge.net)))
         });
         words.collect::<Vec<_>>().join(" ")
+    }
+}
+
+impl Bench {
+    /// Checks that devices have reported one thing, with these words in it, or nothing for `None`.
+    #[track_caller]
+    pub fn assert_misuse(&self, words: Option<&str>) {
+        let findings = self.machine.device_findings();
+        let is_meant = |it: &DeviceFinding| words.is_some_and(|words| it.message.contains(words));
+        assert_eq!(findings.len(), usize::from(words.is_some()), "{findings:?}");
+        assert!(
+            findings
+                .iter()
+                .all(|it| it.check == "peripheral-misuse" && is_meant(it)),
+            "{findings:?}"
+        );
     }
 }

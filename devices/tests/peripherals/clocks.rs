@@ -151,13 +151,6 @@ fn what_is_not_modelled_says_so() {
         (0x4000_7000, 2, "Standby"),
         (USART2 + 0x10, 1 << 14, "LIN"),
         (USART2 + 0x14, 1 << 9, "flow control"),
-        (TIM1 + SMCR, 1 << 14, "ETR"),
-        (TIM1 + CCMR1, 1 << 7, "ETR"),
-        (TIM1 + 0x48, 0x20D, "bursts"),
-        (TIM2 + 0x50, 1 << 10, "remapping"),
-        (ADC1 + 8, 0x1F00_0000, "EXTI"),
-        (ADC1 + 0x304, 7, "interleaved"),
-        (0x4002_6410, 1 << 5 | 1, "flow control"),
     ] {
         Bench::new().refuses(address, value, words);
         Bench::new().refuses(address, value, "Unmodelled");

@@ -6,24 +6,25 @@ use crate::adc::{self, converting};
 use crate::bench::*;
 
 const DMA1: u32 = 0x4002_6000;
-const DMA2: u32 = 0x4002_6400;
-const NDTR: u32 = 4;
+pub const DMA2: u32 = 0x4002_6400;
+pub const NDTR: u32 = 4;
 
-const CIRC: u32 = 1 << 8;
-const MINC: u32 = 1 << 10;
-const HALVES: u32 = 0x2800;
-const WORDS: u32 = 0x5000;
-const TO_PERIPHERAL: u32 = 0x40;
-const COPY: u32 = 0x80 | 1 << 9 | MINC;
+pub const CIRC: u32 = 1 << 8;
+pub const MINC: u32 = 1 << 10;
+pub const HALVES: u32 = 0x2800;
+pub const WORDS: u32 = 0x5000;
+pub const TO_PERIPHERAL: u32 = 0x40;
+pub const COPY: u32 = 0x80 | 1 << 9 | MINC;
+pub const FEIF: u32 = 1;
 const TEIF: u32 = 8;
-const HTIF: u32 = 0x10;
-const TCIF: u32 = 0x20;
+pub const HTIF: u32 = 0x10;
+pub const TCIF: u32 = 0x20;
 
-fn stream(controller: u32, number: u32) -> u32 {
+pub fn stream(controller: u32, number: u32) -> u32 {
     controller + 0x10 + 0x18 * number
 }
 
-fn start(bench: &mut Bench, stream: u32, cr: u32, [items, peripheral, memory]: [u32; 3]) {
+pub fn start(bench: &mut Bench, stream: u32, cr: u32, [items, peripheral, memory]: [u32; 3]) {
     bench.set(
         stream,
         &[(NDTR, items), (8, peripheral), (0xC, memory), (0, cr | 1)],
@@ -169,7 +170,8 @@ fn a_usart_is_fed_from_flash_at_its_baud_rate() {
         bench.at(900).serial("USART2", |port, _| port.take_output()),
         b"il"
     );
-    assert_eq!(bench.read(DMA1 + 4), (HTIF | TCIF) << 16);
+    // The USART asked before the stream had fetched its first byte.
+    assert_eq!(bench.read(DMA1 + 4), (FEIF | HTIF | TCIF) << 16);
 }
 
 #[test]

@@ -8,10 +8,13 @@ mod clocks;
 
 // Pins, timers, converters and DMA.
 mod adc;
+mod adc_modes;
 mod dma;
+mod dma_bursts;
 mod gpio;
 mod timer_inputs;
 mod timer_outputs;
+mod timer_triggers;
 
 // Serial ports and CAN.
 mod can;

@@ -94,7 +94,7 @@ fn udis_stops_updates_and_urs_hides_those_by_software() {
 
 #[test]
 fn one_pulse_mode_stops_at_the_update() {
-    let mut bench = pwm(8, &[(CCMR1, 0x70)]);
+    let mut bench = pwm(8, &[(CCMR1, 0), (CCMR1, 0x70)]);
     assert_eq!(bench.at(40).edges(), "0:a0 4:a1 9:a0");
     assert_eq!(bench.read(TIM1 + CR1), 8);
 }

@@ -1,51 +1,11 @@
-//! One ADC: its registers, its two sequences and the time that a conversion takes.
+//! One ADC: its two sequences, and the time that a conversion takes.
 
 use super::Edges;
-use crate::stm32::{Outcome, field, unmodelled_if};
+use super::fields::*;
+use super::registers::{CR1, CR2, DR, JSQR, Registers, SQR1, SQR3, SR};
 
-const SR: u32 = 0x00;
-const CR1: u32 = 0x04;
-const CR2: u32 = 0x08;
-const SMPR1: u32 = 0x0C;
-const SMPR2: u32 = 0x10;
-const JOFR1: u32 = 0x14;
-const HTR: u32 = 0x24;
-const LTR: u32 = 0x28;
-const SQR1: u32 = 0x2C;
-const SQR3: u32 = 0x34;
-const JSQR: u32 = 0x38;
-pub const JDR1: u32 = 0x3C;
-pub const DR: u32 = 0x4C;
-
-const AWD: u32 = 1;
-const EOC: u32 = 1 << 1;
-const JEOC: u32 = 1 << 2;
-const JSTRT: u32 = 1 << 3;
-const STRT: u32 = 1 << 4;
-const OVR: u32 = 1 << 5;
-
-const SCAN: u32 = 1 << 8;
-const AWDSGL: u32 = 1 << 9;
-const JAUTO: u32 = 1 << 10;
-const DISCEN: u32 = 1 << 11;
-const JDISCEN: u32 = 1 << 12;
-const JAWDEN: u32 = 1 << 22;
-const AWDEN: u32 = 1 << 23;
-/// Each flag, and the bit of CR1 that enables its interrupt.
-const INTERRUPTS: [(u32, u32); 4] = [(EOC, 5), (AWD, 6), (JEOC, 7), (OVR, 26)];
-
-const ADON: u32 = 1;
-const CONT: u32 = 1 << 1;
-const DMA: u32 = 1 << 8;
-const DDS: u32 = 1 << 9;
-const EOCS: u32 = 1 << 10;
-const ALIGN: u32 = 1 << 11;
-const JSWSTART: u32 = 1 << 22;
-const SWSTART: u32 = 1 << 30;
-
-/// The value of EXTSEL and JEXTSEL for a line of the EXTI.
-const EXTI: u32 = 15;
-const SAMPLING_CLOCKS: [u64; 8] = [3, 15, 28, 56, 84, 112, 144, 480];
+/// From a trigger of each group to its sampling: the datasheets' maxima of t_latr and t_lat.
+const LATENCIES: [Edges; 2] = [2, 3];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Group {
@@ -64,281 +24,234 @@ struct Sequence {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Phase {
-    Sampling,
+pub enum Phase {
+    /// It has just been started, and the device has yet to look at its input.
+    New,
+    /// With whether the host may have to be asked for the voltage.
+    Sampling(bool),
     /// The sampling time is over, and the voltage not yet known.
-    Asking,
+    Asking(bool),
     /// With the voltage as a share of the reference.
     Converting(f64),
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Conversion {
+pub struct Conversion {
     group: Group,
-    channel: u32,
-    holds_at: Edges,
-    ends_at: Edges,
-    phase: Phase,
+    pub channel: u32,
+    starts_at: Edges,
+    pub holds_at: Edges,
+    pub ends_at: Edges,
+    pub phase: Phase,
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Converter {
-    /// The registers from SR to DR.
-    registers: [u32; DR as usize / 4 + 1],
+    pub registers: Registers,
     sequences: [Sequence; 2],
-    conversion: Option<Conversion>,
-    /// Whether DR holds a result that nobody has read.
+    pub conversion: Option<Conversion>,
+    /// Whether the regular group waits for another converter's injected one.
+    is_paused: bool,
+    /// Whether DR holds a result that nobody has read, and whether DMA was asked to.
     unread: bool,
+    requests: bool,
     /// Whether the DMA stream has had its last item, and DDS is clear.
     dma_ended: bool,
 }
 
 impl Converter {
-    pub fn new() -> Self {
-        let mut converter = Self::default();
-        *converter.register(HTR) = 0xFFF;
-        converter
-    }
-
-    fn get(&self, offset: u32) -> u32 {
-        self.registers[offset as usize / 4]
-    }
-
-    fn register(&mut self, offset: u32) -> &mut u32 {
-        &mut self.registers[offset as usize / 4]
-    }
-
-    fn has(&self, offset: u32, bit: u32) -> bool {
-        self.get(offset) & bit != 0
-    }
-
     pub fn status(&self) -> u32 {
-        self.get(SR)
-    }
-
-    pub fn interrupts(&self) -> bool {
-        (INTERRUPTS.iter()).any(|&(flag, enable)| self.has(SR, flag) && self.has(CR1, 1 << enable))
+        self.registers.get(SR)
     }
 
     pub fn requests(&self) -> bool {
-        self.unread && self.uses_dma() && !self.has(SR, OVR)
+        self.requests
     }
 
-    fn uses_dma(&self) -> bool {
-        self.has(CR2, DMA) && !self.dma_ended
+    pub fn is_busy(&self, group: Group) -> bool {
+        self.sequences[group as usize].allowed > 0
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.is_paused
     }
 
     pub fn end_dma(&mut self) {
-        self.dma_ended = !self.has(CR2, DDS);
+        self.dma_ended = !self.registers.has(CR2, DDS);
     }
 
+    /// Clearing OVR and a trigger are all that recovery takes, so the old result is given up.
     pub fn overrun(&mut self) {
-        *self.register(SR) |= OVR;
+        *self.registers.at(SR) |= OVR;
+        (self.unread, self.requests) = (false, false);
         self.sequences[Group::Regular as usize] = Sequence::default();
         self.conversion.take_if(|it| it.group == Group::Regular);
     }
 
-    /// A group's EXTSEL and EXTEN, of which bit 0 takes rising edges and bit 1 falling ones.
-    pub fn trigger(&self, group: Group) -> (u32, u32) {
-        let first = if group == Group::Regular { 24 } else { 16 };
-        let cr2 = self.get(CR2);
-        (field(cr2, first, 4), field(cr2, first + 4, 2))
-    }
-
-    fn length(&self, group: Group) -> u32 {
-        match group {
-            _ if !self.has(CR1, SCAN) => 1,
-            Group::Regular => field(self.get(SQR1), 20, 4) + 1,
-            Group::Injected => field(self.get(JSQR), 20, 2) + 1,
-        }
-    }
-
-    fn bits(&self) -> u32 {
-        12 - 2 * field(self.get(CR1), 24, 2)
-    }
-
     fn allow(&mut self, group: Group) {
-        self.sequences[group as usize].allowed = match group {
-            Group::Regular if self.has(CR1, DISCEN) => field(self.get(CR1), 13, 3) + 1,
-            Group::Injected if self.has(CR1, JDISCEN) => 1,
-            _ => self.length(group),
-        };
+        self.sequences[group as usize].allowed = self.registers.allowance(group);
     }
 
     /// Takes a trigger. An injected one cuts a regular conversion short, which is then repeated.
     pub fn start(&mut self, group: Group, now: Edges) {
-        let blocked = group == Group::Regular && self.has(SR, OVR) && self.has(CR2, DMA);
-        if !self.has(CR2, ADON) || blocked || self.sequences[group as usize].allowed > 0 {
+        let has_overrun = self.registers.has(SR, OVR) && self.registers.has(CR2, DMA | EOCS);
+        let is_blocked = group == Group::Regular && has_overrun;
+        if !self.registers.has(CR2, ADON) || is_blocked || self.is_busy(group) {
             return;
         }
         self.allow(group);
         if group == Group::Injected || self.conversion.is_none() {
-            // The latencies are assumed, not measured.
-            let latency = if group == Group::Injected { 3 } else { 2 };
-            self.begin(now + latency);
+            self.begin(now + LATENCIES[group as usize]);
         }
     }
 
-    fn begin(&mut self, at: Edges) {
-        let waiting = |group: &Group| self.sequences[*group as usize].allowed > 0;
-        let Some(group) = GROUPS.into_iter().rfind(waiting) else {
+    /// A new sequence resets the group's conversion and starts the group again (RM0090, "Channel
+    /// selection").
+    fn restart(&mut self, group: Group, now: Edges) {
+        if self.is_busy(group) {
+            self.sequences[group as usize] = Sequence::default();
+            self.conversion.take_if(|it| it.group == group);
+            self.start(group, now);
+        }
+    }
+
+    pub fn pause(&mut self) {
+        self.is_paused = true;
+        self.conversion.take_if(|it| it.group == Group::Regular);
+    }
+
+    pub fn resume(&mut self, now: Edges) {
+        if std::mem::take(&mut self.is_paused) {
+            self.begin(now);
+        }
+    }
+
+    fn begin(&mut self, starts_at: Edges) {
+        let (group, flag) = if self.is_busy(Group::Injected) {
+            (Group::Injected, JSTRT)
+        } else if self.is_busy(Group::Regular) && !self.is_paused {
+            (Group::Regular, STRT)
+        } else {
             return;
         };
-        let rank = self.sequences[group as usize].rank;
-        let (channel, flag) = match group {
-            Group::Regular => (field(self.get(SQR3 - rank / 6 * 4), rank % 6 * 5, 5), STRT),
-            // A short injected sequence ends at JSQ4.
-            Group::Injected => {
-                let position = 3 - field(self.get(JSQR), 20, 2) + rank;
-                (field(self.get(JSQR), 5 * position.min(3), 5), JSTRT)
-            }
-        };
-        *self.register(SR) |= flag;
-        let times = self.get(if channel < 10 { SMPR2 } else { SMPR1 });
-        let sampling = SAMPLING_CLOCKS[field(times, channel % 10 * 3, 3) as usize];
-        let holds_at = at + sampling;
+        *self.registers.at(SR) |= flag;
+        let channel = (self.registers).channel(group, self.sequences[group as usize].rank);
+        let holds_at = starts_at + self.registers.sampling_time(channel);
         self.conversion = Some(Conversion {
             group,
             channel,
+            starts_at,
             holds_at,
-            ends_at: holds_at + u64::from(self.bits()),
-            phase: Phase::Sampling,
+            ends_at: holds_at + Edges::from(self.registers.resolution()),
+            phase: Phase::New,
         });
     }
 
+    /// Lets a new regular conversion start no sooner than `earliest`. Gives its start and its
+    /// sampling time.
+    pub fn postpone(&mut self, earliest: Edges) -> Option<(Edges, Edges)> {
+        let it = (self.conversion.as_mut()).filter(|it| it.group == Group::Regular)?;
+        let delay = earliest.saturating_sub(it.starts_at);
+        for edge in [&mut it.starts_at, &mut it.holds_at, &mut it.ends_at] {
+            *edge += delay;
+        }
+        Some((it.starts_at, it.holds_at - it.starts_at))
+    }
+
     pub fn due(&self) -> Option<Edges> {
-        self.conversion.and_then(|it| match it.phase {
-            Phase::Sampling => Some(it.holds_at),
-            Phase::Asking => None,
+        self.conversion.as_ref().and_then(|it| match it.phase {
+            Phase::Sampling(_) => Some(it.holds_at),
+            Phase::New | Phase::Asking(_) => None,
             Phase::Converting(_) => Some(it.ends_at),
         })
     }
 
-    /// The instant and the channel of the voltage that it waits for.
-    pub fn asks(&self) -> Option<(Edges, u32)> {
-        let asking = self.conversion.filter(|it| it.phase == Phase::Asking);
-        asking.map(|it| (it.holds_at, it.channel))
-    }
-
-    /// Answers [`Self::asks`] with a share of the reference voltage.
-    pub fn hold(&mut self, share: f64, now: Edges) {
-        if let Some(conversion) = &mut self.conversion {
-            conversion.phase = Phase::Converting(share);
-            conversion.ends_at = conversion.ends_at.max(now);
-        }
-    }
-
-    /// Does what is due at `now`, and gives the regular result, if that made one.
-    pub fn fire(&mut self, now: Edges) -> Option<u32> {
+    /// Does what is due at `now`, and gives the regular result, if that made one. A converter that
+    /// `shares_dma` leaves requests and overruns to the common part.
+    pub fn fire(&mut self, now: Edges, shares_dma: bool) -> Option<u32> {
         let conversion = self.conversion.as_mut()?;
         let Phase::Converting(share) = conversion.phase else {
-            conversion.phase = Phase::Asking;
+            conversion.phase = Phase::Asking(conversion.phase == Phase::Sampling(true));
             return None;
         };
         let Conversion { group, channel, .. } = self.conversion.take()?;
         // The first transition is at half a step.
-        let steps = 1 << self.bits();
+        let steps = 1 << self.registers.resolution();
         let code = ((share * f64::from(steps)).round() as u32).min(steps - 1);
-        self.watch(group, channel, code << (12 - self.bits()));
-        let kept = self.store(group, code);
-        if kept {
+        self.registers.watch(group, channel, code);
+        let is_kept = group == Group::Injected || self.announce_result(shares_dma);
+        if is_kept {
+            (self.registers).store(group, self.sequences[group as usize].rank, code);
             self.advance(group);
         }
         self.begin(now);
-        (kept && group == Group::Regular).then(|| self.get(DR))
+        (is_kept && group == Group::Regular).then(|| self.registers.get(DR))
     }
 
-    fn watch(&mut self, group: Group, channel: u32, code: u32) {
-        let guarded = self.has(
-            CR1,
-            if group == Group::Regular {
-                AWDEN
-            } else {
-                JAWDEN
-            },
-        ) && (!self.has(CR1, AWDSGL) || channel == self.get(CR1) & 31);
-        if guarded && !(self.get(LTR)..=self.get(HTR)).contains(&code) {
-            *self.register(SR) |= AWD;
-        }
-    }
-
-    /// Says whether there was room for the result.
-    fn store(&mut self, group: Group, code: u32) -> bool {
-        // Six bits are aligned within a byte.
-        let width = if self.bits() == 6 { 8 } else { 16 };
-        let shift = if self.has(CR2, ALIGN) {
-            width - self.bits()
-        } else {
-            0
-        };
-        if group == Group::Injected {
-            let place = 4 * self.sequences[group as usize].rank;
-            let signed = code.wrapping_sub(self.get(JOFR1 + place));
-            *self.register(JDR1 + place) = signed << shift.saturating_sub(1) & 0xFFFF;
-        } else if self.unread && (self.uses_dma() || self.has(CR2, EOCS) && !self.has(CR2, DMA)) {
+    /// Asks for a regular result to be read, unless the one before still waits for that.
+    fn announce_result(&mut self, shares_dma: bool) -> bool {
+        let [uses_dma, flags_each] = [DMA, EOCS].map(|bit| self.registers.has(CR2, bit));
+        if !shares_dma && (self.requests || self.unread && flags_each && !uses_dma) {
             self.overrun();
             return false;
-        } else {
-            *self.register(DR) = code << shift;
-            self.unread = true;
-            *self.register(SR) |= if self.has(CR2, EOCS) { EOC } else { 0 };
         }
+        self.unread = true;
+        self.requests = uses_dma && !self.dma_ended && !shares_dma;
+        *self.registers.at(SR) |= if flags_each { EOC } else { 0 };
         true
     }
 
     fn advance(&mut self, group: Group) {
-        let length = self.length(group);
         let sequence = &mut self.sequences[group as usize];
         (sequence.rank, sequence.allowed) = (sequence.rank + 1, sequence.allowed - 1);
-        if sequence.rank < length {
+        if sequence.rank < self.registers.length(group) {
             return;
         }
         *sequence = Sequence::default();
-        *self.register(SR) |= if group == Group::Regular { EOC } else { JEOC };
-        if group == Group::Regular && self.has(CR1, JAUTO) {
+        *self.registers.at(SR) |= [EOC, JEOC][group as usize];
+        if group == Group::Regular && self.registers.has(CR1, JAUTO) {
             self.allow(Group::Injected);
         }
-        if group == Group::Regular && self.has(CR2, CONT) {
+        if group == Group::Regular && self.registers.has(CR2, CONT) {
             self.allow(Group::Regular);
         }
     }
 
     pub fn peek(&self, offset: u32) -> Option<u32> {
-        self.registers.get(offset as usize / 4).copied()
+        self.registers.peek(offset)
     }
 
     /// Says whether the read changed anything.
     pub fn after_read(&mut self, offset: u32) -> bool {
-        if offset == DR {
-            *self.register(SR) &= !EOC;
+        if offset != DR {
+            return false;
         }
-        offset == DR && std::mem::take(&mut self.unread)
+        let changes = self.unread || self.registers.has(SR, EOC);
+        *self.registers.at(SR) &= !EOC;
+        (self.unread, self.requests) = (false, false);
+        changes
     }
 
     /// Gives the groups that the write starts.
-    pub fn write(&mut self, offset: u32, value: u32) -> Outcome<[bool; 2]> {
-        let was_on = self.has(CR2, ADON);
-        *self.register(offset) = match offset {
-            SR => self.get(SR) & value,
-            CR1 => value & 0x07C0_FFFF,
-            CR2 => value & 0x3F3F_0F03,
-            SMPR1 => value & 0x07FF_FFFF,
-            JOFR1..=LTR => value & 0xFFF,
-            SQR1 => value & 0x00FF_FFFF,
-            JSQR => value & 0x003F_FFFF,
-            JDR1..=DR => self.get(offset),
-            _ => value & 0x3FFF_FFFF,
-        };
-        if offset != CR2 {
-            return Ok([false; 2]);
+    pub fn write(&mut self, offset: u32, value: u32, now: Edges) -> [bool; 2] {
+        let old = self.registers.get(offset);
+        self.registers.write(offset, value);
+        let is_changed = self.registers.get(offset) != old;
+        match offset {
+            SQR1..=SQR3 if is_changed => self.restart(Group::Regular, now),
+            JSQR if is_changed => self.restart(Group::Injected, now),
+            CR2 => {
+                if value & DMA == 0 {
+                    (self.dma_ended, self.requests) = (false, false);
+                }
+                if value & ADON == 0 {
+                    (self.conversion, self.sequences, self.unread, self.requests) =
+                        Default::default();
+                }
+                return [SWSTART, JSWSTART].map(|bit| old & ADON != 0 && value & bit != 0);
+            }
+            _ => {}
         }
-        for (source, edges) in GROUPS.map(|group| self.trigger(group)) {
-            unmodelled_if(source == EXTI && edges != 0, "an ADC trigger from the EXTI")?;
-        }
-        self.dma_ended &= value & DMA != 0;
-        if value & ADON == 0 {
-            (self.conversion, self.sequences) = Default::default();
-        }
-        Ok([SWSTART, JSWSTART].map(|bit| was_on && value & bit != 0))
+        [false; 2]
     }
 }

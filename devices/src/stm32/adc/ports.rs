@@ -8,15 +8,20 @@ use serde::Deserialize;
 use vpil_platform::description::Invalid;
 use vpil_platform::{Change, Context, Interest, Port, Value, View};
 
-use super::converter::{Converter, GROUPS, JDR1};
-use super::{Adcs, STRIDE, SUPPLY_VOLTS};
+use super::converter::{Converter, GROUPS, Phase};
+use super::fields::ADCPRE;
+use super::inputs::{Analog, SUPPLY_VOLTS};
+use super::registers::{CR2, JDR1};
+use super::{Adcs, CCR, Edges, STRIDE, modes};
 use crate::stm32::dma::LAST_ITEM_SERVED;
-use crate::stm32::{Outcome, Peripheral, Read, field};
+use crate::stm32::{Outcome, Peripheral, Read, field_of};
 use crate::{Setup, tree_bytes};
 
-/// Its events: the next step of a conversion, and the host's answer with the voltages.
+/// Its events: the next step that the cores need not wait for, the next that they must, and the
+/// host's answer with the voltages.
 const NEXT: u32 = 0;
-const SAMPLED: u32 = 1;
+const NEXT_AWAITED: u32 = 1;
+pub const SAMPLED: u32 = 2;
 
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -27,6 +32,12 @@ pub struct Parameters {
     regular_triggers: BTreeMap<String, String>,
     /// The net for each value of JEXTSEL.
     injected_triggers: BTreeMap<String, String>,
+    /// The voltage on VREF+, in volts: from 1.7 to 3.6, and 3.3 by default.
+    reference: Option<f64>,
+    /// ADC1's channel for the temperature sensor: 16 or 18.
+    temperature_channel: u32,
+    /// What VBAT is divided by on its way to channel 18.
+    vbat_divider: u32,
 }
 
 /// One converter's.
@@ -41,7 +52,7 @@ struct ConverterPorts {
 pub struct Ports {
     bus_clock: Port,
     /// ADCCLK, which its own prescaler drives.
-    clock: Port,
+    pub clock: Port,
     interrupt: Port,
     /// By the group and the value of its selection.
     triggers: [[Option<Port>; 16]; 2],
@@ -53,56 +64,69 @@ impl Ports {
     pub fn count(&self) -> usize {
         self.converters.len()
     }
+
+    /// The pin of a converter's channel.
+    pub fn input(&self, index: usize, channel: u32) -> Option<Port> {
+        *self.converters[index].inputs.get(channel as usize)?
+    }
 }
 
 impl Adcs {
-    /// Answers the converters whose sampling time is over. A voltage that moves with the plant is
-    /// left, unless the host has just `sampled` that.
-    fn hold_voltages(&mut self, sampled: bool, context: &mut Context) {
-        let now = context.edges(self.ports.clock);
-        for index in 0..self.ports.converters.len() {
-            let Some((_, channel)) = self.converters[index].asks() else {
-                continue;
-            };
-            let port = self.ports.converters[index]
-                .inputs
-                .get(channel as usize)
-                .copied()
-                .flatten();
-            let volts = match port.map_or(Value::Floating, |port| context.value(port)) {
-                Value::Varying(_) if !sampled => {
-                    port.into_iter()
-                        .for_each(|port| context.request_sample(port, SAMPLED));
-                    continue;
-                }
-                Value::Level(high) | Value::Pulled(high) => Some(SUPPLY_VOLTS * f64::from(high)),
-                input => input.volts().or(self.internal_volts(index, channel)),
-            };
-            if volts.is_none() {
-                self.unwired.insert((index, channel));
-            }
-            self.converters[index].hold(volts.unwrap_or(0.0) / SUPPLY_VOLTS, now);
-        }
-    }
-
     fn drive_clock(&self, context: &mut Context) {
         let bus_clock = context.value(self.ports.bus_clock);
-        let prescaler = 2 * field(self.ccr, 16, 2) + 2;
+        let prescaler = 2 * field_of(self.ccr, ADCPRE) + 2;
         context.drive(self.ports.clock, bus_clock.divided_by(prescaler));
     }
 
-    fn listen_to_triggers(&self, context: &mut Context) {
+    fn listen_to_triggers(&mut self, context: &mut Context) {
         for group in GROUPS {
-            for (selection, port) in (0..).zip(self.ports.triggers[group as usize]) {
-                let mut triggers = self.converters.iter().map(|it| it.trigger(group));
-                let is_used = triggers.any(|(selected, edges)| selected == selection && edges != 0);
-                let interest = if is_used {
-                    Interest::Immediate
-                } else {
-                    Interest::None
-                };
-                port.into_iter()
-                    .for_each(|port| context.listen(port, interest));
+            let triggers = (self.converters.iter()).filter_map(|it| it.registers.trigger(group));
+            let used = triggers.fold(0, |used, (source, _)| used | 1 << source);
+            let changed = used ^ std::mem::replace(&mut self.listening[group as usize], used);
+            for (source, port) in self.ports.triggers[group as usize].iter().enumerate() {
+                if let Some(port) = port.filter(|_| changed >> source & 1 != 0) {
+                    let is_used = used >> source & 1 != 0;
+                    context.listen(
+                        port,
+                        if is_used {
+                            Interest::Immediate
+                        } else {
+                            Interest::None
+                        },
+                    );
+                }
+            }
+        }
+    }
+
+    fn schedule(&mut self, context: &mut Context) {
+        let mut due = [Edges::MAX; 2];
+        let mut note = |token: u32, at: Edges| due[token as usize] = due[token as usize].min(at);
+        for conversion in self
+            .converters
+            .iter()
+            .filter_map(|it| it.conversion.as_ref())
+        {
+            match conversion.phase {
+                Phase::New | Phase::Asking(_) => {}
+                Phase::Sampling(true) => note(NEXT_AWAITED, conversion.holds_at),
+                Phase::Sampling(false) => {
+                    note(NEXT, conversion.holds_at);
+                    note(NEXT_AWAITED, conversion.ends_at);
+                }
+                Phase::Converting(_) => note(NEXT_AWAITED, conversion.ends_at),
+            }
+        }
+        for (token, interest) in [
+            (NEXT, Interest::Deferred),
+            (NEXT_AWAITED, Interest::Immediate),
+        ] {
+            let due = Some(due[token as usize]).filter(|&at| at != Edges::MAX);
+            if std::mem::replace(&mut self.scheduled[token as usize], due) != due {
+                match due {
+                    Some(due) => context.schedule_edge(self.ports.clock, due, token, interest),
+                    None => context.cancel(token),
+                }
             }
         }
     }
@@ -113,8 +137,8 @@ impl Adcs {
         let now = context.edges(self.ports.clock);
         for index in 0..self.ports.converters.len() {
             for group in GROUPS {
-                let (selected, edges) = self.converters[index].trigger(group);
-                if was_high != is_high
+                if let Some((selected, edges)) = self.converters[index].registers.trigger(group)
+                    && was_high != is_high
                     && edges & if is_high { 1 } else { 2 } != 0
                     && self.ports.triggers[group as usize][selected as usize] == Some(change.port)
                 {
@@ -162,6 +186,16 @@ impl Peripheral for Adcs {
             "pins",
             "must list one to three converters",
         )?;
+        let analog = Analog {
+            reference: parameters.reference.unwrap_or(SUPPLY_VOLTS),
+            temperature_channel: parameters.temperature_channel,
+            vbat_divider: parameters.vbat_divider,
+        };
+        let is_allowed = (1.7..=3.6).contains(&analog.reference);
+        setup.require(is_allowed, "reference", "must be from 1.7 to 3.6 volts")?;
+        let is_internal = [16, 18].contains(&analog.temperature_channel);
+        setup.require(is_internal, "temperature_channel", "must be 16 or 18")?;
+        setup.require(analog.vbat_divider > 0, "vbat_divider", "must be 1 or more")?;
         let triggers = [parameters.regular_triggers, parameters.injected_triggers].map(|nets| {
             std::array::from_fn(|code| nets.get(&code.to_string()).map(|net| setup.port_on(net)))
         });
@@ -177,17 +211,26 @@ impl Peripheral for Adcs {
         };
         Ok(Self {
             ports: Arc::new(ports),
+            analog,
             unwired: Default::default(),
-            converters: std::array::from_fn(|_| Converter::new()),
+            carried_voltage: [0; 3],
+            is_clock_reported: false,
+            listening: [0; 2],
+            scheduled: [None; 2],
+            converters: Default::default(),
             ccr: 0,
             cdr: 0,
             results: VecDeque::new(),
             dma_ended: false,
+            next_start: 0,
+            turn: 0,
         })
     }
 
     fn reset(&mut self, fresh: Self, context: &mut Context) {
-        self.unwired = std::mem::replace(self, fresh).unwired;
+        let old = std::mem::replace(self, fresh);
+        (self.unwired, self.carried_voltage, self.listening) =
+            (old.unwired, old.carried_voltage, old.listening);
         self.drive_clock(context);
         self.listen_to_triggers(context);
     }
@@ -204,27 +247,29 @@ impl Peripheral for Adcs {
 
     fn catch_up(&mut self, context: &mut Context) {
         let now = context.edges(self.ports.clock);
-        while let Some(due) = self.due().filter(|&due| due <= now) {
+        let next = |adcs: &Self| adcs.converters.iter().filter_map(Converter::due).min();
+        while let Some(due) = next(self).filter(|&due| due <= now) {
             self.run_to(due);
+            self.launch(context);
             self.hold_voltages(false, context);
         }
     }
 
     fn update(&mut self, context: &mut Context) {
-        context.drive(self.ports.interrupt, Value::asserted(self.interrupts()));
+        self.launch(context);
+        let interrupts = self.converters.iter().any(|it| it.registers.interrupts());
+        context.drive(self.ports.interrupt, Value::asserted(interrupts));
         for (index, converter) in self.ports.converters.iter().enumerate() {
             context.listen(converter.request, Interest::Deferred);
             context.drive(converter.request, Value::asserted(self.requests(index)));
         }
-        match self.due() {
-            Some(due) => context.schedule_edge(self.ports.clock, due, NEXT, Interest::Immediate),
-            None => context.cancel(NEXT),
-        }
+        self.schedule(context);
     }
 
     fn event(&mut self, token: u32, context: &mut Context) {
         if token == SAMPLED {
             self.hold_voltages(true, context);
+            self.catch_up(context);
         }
     }
 
@@ -255,10 +300,18 @@ impl Peripheral for Adcs {
     }
 
     fn write(&mut self, offset: u32, value: u32, context: &mut Context) -> Outcome {
-        let written = self.write_register(offset, value, context.edges(self.ports.clock));
-        self.drive_clock(context);
-        self.listen_to_triggers(context);
-        written
+        self.write_register(offset, value, context.edges(self.ports.clock));
+        if offset == CCR {
+            self.drive_clock(context);
+            if modes(value).is_none() {
+                let message =
+                    "the ADCs' MULTI was given a reserved value, so they work independently";
+                context.report("peripheral-misuse", message);
+            }
+        } else if offset % STRIDE == CR2 {
+            self.listen_to_triggers(context);
+        }
+        Ok(())
     }
 
     fn notes(&self) -> Vec<String> {

@@ -2,6 +2,8 @@
 //!
 //! It is a part of the memory system, so it counts cycles, not ticks.
 
+mod fields;
+mod registers;
 mod stream;
 
 use std::collections::BTreeMap;
@@ -10,11 +12,12 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use vpil_platform::description::{Invalid, Range};
-use vpil_platform::{Context, Cycle, Interest, Port, Transfer, Value, View};
+use vpil_platform::{Change, Context, Cycle, Interest, Port, Transfer, Value, View};
 
 use super::{Outcome, Peripheral, Read};
 use crate::Setup;
-use stream::{STRIDE, Side, Stream};
+use registers::STRIDE;
+use stream::{Side, Stream, TO_PERIPHERAL};
 
 /// The messages with which it acknowledges a request, on the request's own net: for any item but
 /// the last of a round, and for that one. A peripheral that needs them declares an interest there.
@@ -30,7 +33,7 @@ const STREAMS: u32 = 0x10;
 /// Where the flags of each of four streams lie in their register.
 const FLAG_SHIFTS: [u32; 4] = [0, 6, 16, 22];
 
-/// Before each data phase: one cycle each for the arbitration among streams, the address, and the
+/// Before a single transfer or a burst: one cycle each for the arbitration among streams, the address, and the
 /// bus matrix's arbitration. It has not been measured.
 const SETUP_CYCLES: Cycle = 3;
 
@@ -52,6 +55,8 @@ pub struct Parameters {
 /// How it is wired, which never changes.
 #[derive(Debug)]
 struct Connections {
+    name: String,
+    clock: Port,
     interrupts: [Port; 8],
     /// For each stream and channel, the requests that lead there.
     requests: [[Vec<Port>; 8]; 8],
@@ -73,6 +78,21 @@ pub struct Dma {
     masters: [Master; 2],
     /// The channel whose requests each stream listens to.
     listening: [Option<u32>; 8],
+    /// Bit n: stream n listens.
+    enabled: u8,
+    /// Bit n: the interrupt of stream n, or its listening, may have to change.
+    stale: u8,
+    /// Whether something has happened that can give a master a job.
+    must_arbitrate: bool,
+}
+
+/// The streams in a set, which has bit n for stream n.
+fn members(mut set: u8) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (set != 0).then(|| set.trailing_zeros() as usize)?;
+        set &= set - 1;
+        Some(lowest)
+    })
 }
 
 impl Dma {
@@ -80,29 +100,91 @@ impl Dma {
         channel.map_or(&[], |it| &self.connections.requests[stream][it as usize])
     }
 
-    /// Bit n: stream n is enabled, and its peripheral asks.
-    fn requested(&self, view: &View) -> u8 {
-        let asks = |&stream: &usize| {
-            let mut sources = self.sources(stream, self.listening[stream]).iter();
-            sources.any(|&port| view.value(port).is_high())
-        };
-        (0..8)
-            .filter(asks)
-            .fold(0, |mask, stream| mask | 1 << stream)
+    /// Whether a stream's peripheral asks for a transfer.
+    fn is_requested(&self, stream: usize, view: &View) -> bool {
+        let sources = self.sources(stream, Some(self.streams[stream].channel()));
+        sources.iter().any(|&port| view.value(port).is_high())
     }
 
     /// Gives a master that has no job to the most urgent stream, and says when that job is due.
-    fn arbitrate(&mut self, side: Side, requested: u8, now: Cycle) -> Option<Cycle> {
-        let master = &mut self.masters[side as usize];
-        if master.job.is_some() {
-            return None;
+    fn arbitrate(&mut self, side: Side, view: &View) -> Option<Cycle> {
+        let (mut wanting, mut winner) = (0, None::<usize>);
+        for index in members(self.enabled) {
+            let stream = &self.streams[index];
+            if stream.wants(
+                side,
+                side == Side::Peripheral && self.is_requested(index, view),
+            ) {
+                wanting |= 1 << index;
+                let ahead = winner.filter(|&it| self.streams[it].priority() >= stream.priority());
+                winner = ahead.or(Some(index));
+            }
         }
-        let streams = self.streams.iter().enumerate();
-        let wanting = streams.filter(|(index, it)| it.wants(side, requested >> index & 1 != 0));
-        let (index, stream) = wanting.rev().max_by_key(|(_, stream)| stream.priority())?;
-        let at = now.max(master.free_at).max(stream.filled_at) + SETUP_CYCLES;
+        let index = winner?;
+        for loser in members(wanting & !(1 << index)) {
+            if side == Side::Memory && self.is_requested(loser, view) {
+                self.streams[loser].miss_request();
+                self.stale |= 1 << loser;
+            }
+        }
+        let master = &mut self.masters[side as usize];
+        let at = (view.now().max(master.free_at)).max(self.streams[index].filled_at) + SETUP_CYCLES;
         master.job = Some((index, at));
         Some(at)
+    }
+
+    /// Drives the interrupts of the stale streams, and follows their requests while they are enabled.
+    fn refresh(&mut self, context: &mut Context) {
+        for index in members(std::mem::take(&mut self.stale)) {
+            let stream = &self.streams[index];
+            let interrupt = self.connections.interrupts[index];
+            context.drive(interrupt, Value::asserted(stream.interrupts()));
+            let channel = stream.is_enabled().then(|| stream.channel());
+            self.enabled = self.enabled & !(1 << index) | u8::from(channel.is_some()) << index;
+            let before = std::mem::replace(&mut self.listening[index], channel);
+            if before != channel {
+                for (channel, interest) in
+                    [(before, Interest::None), (channel, Interest::Immediate)]
+                {
+                    (self.sources(index, channel).iter())
+                        .for_each(|&it| context.listen(it, interest));
+                }
+            }
+        }
+    }
+
+    fn write_stream(
+        &mut self,
+        index: usize,
+        offset: u32,
+        value: u32,
+        context: &mut Context,
+    ) -> Outcome {
+        let Connections {
+            name,
+            peripheral_bus,
+            ..
+        } = &*self.connections;
+        let mut report = |what: &str| {
+            context.report(
+                "peripheral-misuse",
+                format!("stream {index} of {name} {what}"),
+            )
+        };
+        let stream = &mut self.streams[index];
+        let was_enabled = stream.is_enabled();
+        stream.write(offset, value, peripheral_bus.is_none(), &mut report)?;
+        // A request that is there first finds the FIFO empty.
+        let has_started = stream.is_enabled() && !was_enabled;
+        if has_started
+            && stream.direction() == TO_PERIPHERAL
+            && self.is_requested(index, &context.view())
+        {
+            self.streams[index].miss_request();
+        }
+        self.stale |= 1 << index;
+        self.must_arbitrate = true;
+        Ok(())
     }
 
     /// The access of the job that is due, unless its stream has stopped since or cannot reach it.
@@ -126,6 +208,8 @@ impl Dma {
             stream.complete(side, None, at);
         }
         self.masters[side as usize].job = None;
+        self.stale |= 1 << index;
+        self.must_arbitrate = true;
         None
     }
 
@@ -134,6 +218,7 @@ impl Dma {
         let master = &mut self.masters[side as usize];
         let (index, _) = master.job.take()?;
         master.free_at = end;
+        self.stale |= 1 << index;
         // The access itself may have written the stream's registers.
         let stream = Some(&mut self.streams[index]).filter(|it| it.wants(side, true))?;
         Some((index, stream.complete(side, value, end)))
@@ -145,7 +230,7 @@ impl Peripheral for Dma {
     const SUMMARY: &str = "A DMA controller of the STM32F4, with eight streams";
     type Parameters = Parameters;
 
-    fn new(parameters: Parameters, _: Port, setup: &mut Setup) -> Result<Self, Invalid> {
+    fn new(parameters: Parameters, clock: Port, setup: &mut Setup) -> Result<Self, Invalid> {
         let mut requests: [[Vec<Port>; 8]; 8] = Default::default();
         for (net, routes) in &parameters.requests {
             for &[stream, channel] in routes {
@@ -155,6 +240,8 @@ impl Peripheral for Dma {
             }
         }
         let connections = Connections {
+            name: setup.name().into(),
+            clock,
             interrupts: std::array::from_fn(|stream| setup.interrupt(&format!("CH{stream}"))),
             requests,
             unreachable: parameters.unreachable,
@@ -162,9 +249,12 @@ impl Peripheral for Dma {
         };
         Ok(Self {
             connections: Arc::new(connections),
-            streams: std::array::from_fn(|_| Stream::new()),
+            streams: std::array::from_fn(|_| Stream::at_reset()),
             masters: Default::default(),
             listening: [None; 8],
+            enabled: 0,
+            stale: u8::MAX,
+            must_arbitrate: false,
         })
     }
 
@@ -173,26 +263,15 @@ impl Peripheral for Dma {
     }
 
     fn update(&mut self, context: &mut Context) {
-        for (index, stream) in self.streams.iter().enumerate() {
-            context.drive(
-                self.connections.interrupts[index],
-                Value::asserted(stream.interrupts()),
-            );
-            let channel = stream.is_enabled().then(|| stream.channel());
-            let before = std::mem::replace(&mut self.listening[index], channel);
-            if before != channel {
-                for (channel, interest) in
-                    [(before, Interest::None), (channel, Interest::Immediate)]
-                {
-                    (self.sources(index, channel).iter())
-                        .for_each(|&it| context.listen(it, interest));
-                }
-            }
-        }
+        self.refresh(context);
         // Requests of one instant arrive one by one, and their priority must decide among them all.
-        if self.listening != [None; 8] {
+        if std::mem::take(&mut self.must_arbitrate) && self.enabled != 0 {
             context.call_when_settled();
         }
+    }
+
+    fn input(&mut self, change: Change, _: &mut Context) {
+        self.must_arbitrate |= !change.falls();
     }
 
     fn event(&mut self, token: u32, context: &mut Context) {
@@ -202,19 +281,29 @@ impl Peripheral for Dma {
     }
 
     fn settled(&mut self, context: &mut Context) {
-        let requested = self.requested(&context.view());
+        let view = context.view();
         for side in SIDES {
-            if let Some(at) = self.arbitrate(side, requested, context.now()) {
+            if self.masters[side as usize].job.is_none()
+                && view.is_running(self.connections.clock)
+                && let Some(at) = self.arbitrate(side, &view)
+            {
                 context.schedule(at, side as u32);
             }
         }
+        self.refresh(context);
     }
 
     fn transferred(&mut self, token: u32, value: Option<u32>, end: Cycle, context: &mut Context) {
         let side = SIDES[token as usize];
-        if let Some((stream, last)) = self.complete(side, value, end)
-            && side == Side::Peripheral
-        {
+        self.must_arbitrate = true;
+        let Some((stream, last)) = self.complete(side, value, end) else {
+            return;
+        };
+        if self.streams[stream].is_in_burst(side) {
+            // A burst keeps its master, and its beats follow each other with no gap.
+            self.masters[side as usize].job = Some((stream, end));
+            context.schedule(end, token);
+        } else if side == Side::Peripheral {
             for &port in self.sources(stream, Some(self.streams[stream].channel())) {
                 context.send(port, if last { LAST_ITEM_SERVED } else { ITEM_SERVED });
             }
@@ -241,7 +330,7 @@ impl Peripheral for Dma {
         }
     }
 
-    fn write(&mut self, offset: u32, value: u32, _: &mut Context) -> Outcome {
+    fn write(&mut self, offset: u32, value: u32, context: &mut Context) -> Outcome {
         match offset {
             LISR | HISR => {}
             LIFCR | HIFCR => {
@@ -249,14 +338,11 @@ impl Peripheral for Dma {
                 for (stream, shift) in streams.zip(FLAG_SHIFTS) {
                     stream.flags &= !(value >> shift);
                 }
+                self.stale = u8::MAX;
             }
             _ => {
-                let stream = &mut self.streams[((offset - STREAMS) / STRIDE) as usize];
-                stream.write(
-                    (offset - STREAMS) % STRIDE,
-                    value,
-                    self.connections.peripheral_bus.is_none(),
-                )?;
+                let index = ((offset - STREAMS) / STRIDE) as usize;
+                self.write_stream(index, (offset - STREAMS) % STRIDE, value, context)?;
             }
         }
         Ok(())

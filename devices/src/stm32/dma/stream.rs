@@ -1,40 +1,18 @@
-//! One stream: its registers and its FIFO.
-
-use std::collections::VecDeque;
+//! One stream: how data goes through its FIFO.
 
 use vpil_isa::Size;
-use vpil_platform::{Cycle, DeviceError};
+use vpil_platform::Cycle;
 
-use crate::stm32::{Outcome, field, unmodelled_if};
+use super::fields::*;
+use crate::stm32::field_of;
 
-const CR: u32 = 0x00;
-const NDTR: u32 = 0x04;
-const PAR: u32 = 0x08;
-const M0AR: u32 = 0x0C;
-const M1AR: u32 = 0x10;
-const FCR: u32 = 0x14;
-pub const STRIDE: u32 = 0x18;
+/// Values of DIR.
+pub const TO_PERIPHERAL: u32 = 1;
+pub const MEMORY_TO_MEMORY: u32 = 2;
 
-const EN: u32 = 1;
-const PFCTRL: u32 = 1 << 5;
-const CIRC: u32 = 1 << 8;
-const PINC: u32 = 1 << 9;
-const MINC: u32 = 1 << 10;
-const PINCOS: u32 = 1 << 15;
-const DBM: u32 = 1 << 18;
-const CT: u32 = 1 << 19;
-const BURSTS: u32 = 15 << 21;
-const INTERRUPT_ENABLES: u32 = 0x1E;
-const DMDIS: u32 = 1 << 2;
-
-/// Its flags. The enable of each is one bit lower in CR.
-const TEIF: u32 = 1 << 3;
-const HTIF: u32 = 1 << 4;
-const TCIF: u32 = 1 << 5;
-
-const TO_PERIPHERAL: u32 = 1;
-const MEMORY_TO_MEMORY: u32 = 2;
-const FIFO_BYTES: usize = 16;
+pub const FIFO_BYTES: u32 = 16;
+/// For each value of PBURST and MBURST.
+const BURST_BEATS: [u32; 4] = [1, 4, 8, 16];
 
 /// One of a controller's two bus masters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,51 +23,48 @@ pub enum Side {
 
 #[derive(Clone, Debug, Default)]
 pub struct Stream {
-    cr: u32,
-    ndtr: u32,
-    par: u32,
-    mar: [u32; 2],
-    fcr: u32,
+    pub cr: u32,
+    pub ndtr: u32,
+    pub par: u32,
+    pub mar: [u32; 2],
+    pub fcr: u32,
     pub flags: u32,
     /// NDTR as it was written.
-    items: u32,
-    /// The bytes that each side has moved in this round.
+    pub items: u32,
+    /// The bytes that each side has moved in this round, and the beats that its burst has left.
     moved: [u32; 2],
-    fifo: VecDeque<u8>,
+    beats: [u32; 2],
+    /// The FIFO, with its oldest byte lowest, and how many bytes it holds.
+    fifo: u128,
+    pub level: u32,
     /// When the last read's data is in the FIFO.
     pub filled_at: Cycle,
-    /// Whether the FIFO has reached its threshold, and is being emptied into memory.
-    draining: bool,
-    /// Whether firmware has cleared EN, and the FIFO is not yet empty.
+    /// Whether the FIFO has reached its threshold, so that the memory side empties or fills it.
+    is_past_threshold: bool,
+    /// Whether firmware has cleared EN, and a burst or the FIFO is not yet finished.
     stopping: bool,
 }
 
 impl Stream {
-    pub fn new() -> Self {
-        Self {
-            fcr: 1,
-            ..Self::default()
-        }
-    }
-
     pub fn is_enabled(&self) -> bool {
         self.cr & EN != 0
     }
 
     pub fn channel(&self) -> u32 {
-        field(self.cr, 25, 3)
+        field_of(self.cr, CHSEL)
     }
 
     pub fn priority(&self) -> u32 {
-        field(self.cr, 16, 2)
+        field_of(self.cr, PL)
     }
 
     pub fn interrupts(&self) -> bool {
         self.flags >> 1 & self.cr & INTERRUPT_ENABLES != 0
+            || self.flags & FEIF != 0 && self.fcr & FEIE != 0
     }
 
-    fn direction(&self) -> u32 {
-        field(self.cr, 6, 2)
+    pub fn direction(&self) -> u32 {
+        field_of(self.cr, DIR)
     }
 
     fn source(&self) -> Side {
@@ -100,93 +75,148 @@ impl Stream {
     }
 
     fn size(&self, side: Side) -> Size {
-        match field(self.cr, 11 + 2 * side as u32, 2) {
+        match field_of(self.cr, [PSIZE, MSIZE][side as usize]) {
             0 => Size::Byte,
             1 => Size::Half,
             _ => Size::Word,
         }
     }
 
-    fn bytes(&self, side: Side) -> usize {
-        self.size(side).bytes() as usize
+    pub fn bytes(&self, side: Side) -> u32 {
+        self.size(side).bytes()
+    }
+
+    /// The bytes in a whole burst, or in a single transfer.
+    pub fn burst_bytes(&self, side: Side) -> u32 {
+        BURST_BEATS[field_of(self.cr, [PBURST, MBURST][side as usize]) as usize] * self.bytes(side)
     }
 
     /// The bytes in a round.
-    fn total(&self) -> u32 {
-        self.items * self.size(Side::Peripheral).bytes()
+    pub fn total(&self) -> u32 {
+        self.items * self.bytes(Side::Peripheral)
     }
 
     /// The FIFO's capacity and its threshold. In direct mode it holds one item.
-    fn limits(&self) -> (usize, usize) {
+    pub fn limits(&self) -> (u32, u32) {
         match self.fcr & DMDIS {
             0 => (self.bytes(Side::Peripheral), self.bytes(Side::Peripheral)),
-            _ => (FIFO_BYTES, 4 * (self.fcr as usize & 3) + 4),
+            _ => (FIFO_BYTES, (field_of(self.fcr, FTH) + 1) * FIFO_BYTES / 4),
         }
+    }
+
+    /// The bytes that a side moves when it next wins its master. What is too little for a burst, at
+    /// the end of a round or of a flush, goes in single transfers.
+    fn next_bytes(&self, side: Side) -> u32 {
+        let left = match self.stopping {
+            true => self.level,
+            false => self.total() - self.moved[side as usize].min(self.total()),
+        };
+        Some(self.burst_bytes(side))
+            .filter(|&it| it <= left)
+            .unwrap_or(self.bytes(side))
+    }
+
+    pub fn is_in_burst(&self, side: Side) -> bool {
+        self.is_enabled() && self.beats[side as usize] > 0
     }
 
     /// Whether it has an access to make on this side, given whether its peripheral asks.
     pub fn wants(&self, side: Side, requested: bool) -> bool {
-        let asked = side == Side::Memory || requested || self.direction() == MEMORY_TO_MEMORY;
-        let possible = if side == self.source() {
-            let room = self.fifo.len() + self.bytes(side) <= self.limits().0;
-            room && !self.stopping && self.moved[side as usize] < self.total()
-        } else {
-            let ready = side == Side::Peripheral || self.draining;
-            ready && (self.fifo.len() >= self.bytes(side) || self.stopping)
+        let is_due = match side {
+            Side::Peripheral => requested || self.direction() == MEMORY_TO_MEMORY,
+            Side::Memory => self.is_past_threshold,
         };
-        self.is_enabled() && asked && possible
+        self.is_in_burst(side) || self.is_enabled() && is_due && self.is_ready(side)
     }
 
-    /// The address, the size and any value to write of that access.
-    pub fn access(&self, side: Side) -> (u32, Size, Option<u32>) {
-        let (base, increments) = match side {
-            Side::Peripheral => (self.par, self.cr & PINC != 0),
-            Side::Memory => {
-                let second = self.cr & (DBM | CT) == DBM | CT;
-                (self.mar[usize::from(second)], self.cr & MINC != 0)
-            }
-        };
-        let address = base.wrapping_add(if increments {
-            self.moved[side as usize]
+    /// Whether the FIFO has the room, or the data, for a side's next transfer.
+    fn is_ready(&self, side: Side) -> bool {
+        if side == self.source() {
+            let has_room = self.level + self.next_bytes(side) <= self.limits().0;
+            has_room && !self.stopping && self.moved[side as usize] < self.total()
+        } else if self.stopping || self.moved[self.source() as usize] >= self.total() {
+            // A flush writes a whole item even if the FIFO holds less.
+            self.level > 0 && (side == Side::Memory || !self.stopping)
         } else {
-            0
-        });
-        let bytes = self.fifo.iter().take(self.bytes(side)).rev();
-        let value = bytes.fold(0, |word, &byte| word << 8 | u32::from(byte));
-        let size = self.size(side);
-        (
-            address & !(size.bytes() - 1),
-            size,
-            (side != self.source()).then_some(value),
-        )
+            self.level >= self.next_bytes(side)
+        }
+    }
+
+    /// Flags an overrun or underrun, if the peripheral's request waits for the memory side. No data
+    /// is lost, since the request stays (RM0090, "Error management").
+    pub fn miss_request(&mut self) {
+        let is_left = self.moved[Side::Peripheral as usize] < self.total() && !self.stopping;
+        if is_left && self.direction() != MEMORY_TO_MEMORY && !self.wants(Side::Peripheral, true) {
+            let overwrites = self.source() == Side::Peripheral && self.cr & MINC == 0;
+            let is_direct = self.fcr & DMDIS == 0;
+            self.flags |= if is_direct && overwrites { DMEIF } else { FEIF };
+        }
+    }
+
+    pub fn base(&self, side: Side) -> u32 {
+        match side {
+            Side::Peripheral => self.par,
+            Side::Memory => self.mar[usize::from(self.cr & (DBM | CT) == DBM | CT)],
+        }
+    }
+
+    /// The address, the size and any value to write of a side's next access.
+    pub fn access(&self, side: Side) -> (u32, Size, Option<u32>) {
+        let (moved, size) = (self.moved[side as usize], self.size(side));
+        let offset = match side {
+            _ if self.cr & [PINC, MINC][side as usize] == 0 => 0,
+            Side::Peripheral if self.cr & PINCOS != 0 => moved / size.bytes() * 4,
+            _ => moved,
+        };
+        let address = self.base(side).wrapping_add(offset) & !(size.bytes() - 1);
+        let value = self.fifo as u32 & size.mask();
+        (address, size, (side != self.source()).then_some(value))
     }
 
     /// Takes that access's outcome, and says whether it was the peripheral's last in a round.
     pub fn complete(&mut self, side: Side, value: Option<u32>, end: Cycle) -> bool {
         let Some(value) = value else {
-            self.flags |= TEIF;
-            self.cr &= !EN;
+            self.fail(TEIF);
             return false;
         };
         let bytes = self.bytes(side);
-        self.moved[side as usize] += bytes as u32;
+        if !self.is_in_burst(side) {
+            self.beats[side as usize] = self.next_bytes(side) / bytes;
+        }
+        self.beats[side as usize] -= 1;
+        self.moved[side as usize] += bytes;
         self.ndtr -= u32::from(side == Side::Peripheral);
         let (moved, total) = (self.moved[side as usize], self.total());
         if side == self.source() {
-            self.fifo.extend(&value.to_le_bytes()[..bytes]);
-            self.filled_at = end;
-            self.draining |= self.fifo.len() >= self.limits().1 || moved >= total;
+            self.fifo |= u128::from(value & self.size(side).mask()) << (8 * self.level);
+            (self.level, self.filled_at) = (self.level + bytes, end);
         } else {
-            self.fifo.drain(..bytes.min(self.fifo.len()));
-            self.draining &= !self.fifo.is_empty();
-            if 2 * moved >= total && 2 * (moved - bytes as u32) < total {
+            self.fifo >>= 8 * bytes;
+            self.level = self.level.saturating_sub(bytes);
+            if 2 * moved >= total && 2 * (moved - bytes) < total {
                 self.flags |= HTIF;
             }
-            if moved >= total || self.stopping && self.fifo.is_empty() {
-                self.end_round();
-            }
+        }
+        match side != self.source() && moved >= total {
+            true => self.end_round(),
+            false => self.follow_level(),
         }
         side == Side::Peripheral && moved >= total
+    }
+
+    /// From its threshold on, the memory side empties the FIFO, or fills it to the top.
+    fn follow_level(&mut self) {
+        let (capacity, threshold) = self.limits();
+        let is_filling = self.source() == Side::Memory;
+        let is_last = self.stopping || self.moved[Side::Peripheral as usize] >= self.total();
+        let (starts, ends) = match is_filling {
+            true => (self.level <= threshold, self.level == capacity),
+            false => (self.level >= threshold || is_last, self.level == 0),
+        };
+        self.is_past_threshold = (self.is_past_threshold || starts) && !ends;
+        if self.stopping && self.beats == [0; 2] && (is_filling || self.level == 0) {
+            self.end_round();
+        }
     }
 
     fn end_round(&mut self) {
@@ -196,93 +226,25 @@ impl Stream {
             self.begin_round();
         } else {
             self.cr &= !EN;
+            (self.fifo, self.level) = (0, 0);
         }
     }
 
-    fn begin_round(&mut self) {
-        (self.ndtr, self.moved) = (self.items, [0; 2]);
-        (self.draining, self.stopping) = (false, false);
-        self.fifo.clear();
+    pub fn begin_round(&mut self) {
+        (self.ndtr, self.moved, self.beats) = (self.items, [0; 2], [0; 2]);
+        (self.fifo, self.level, self.stopping) = (0, 0, false);
+        self.is_past_threshold = self.source() == Side::Memory;
     }
 
-    /// The hardware forces some bits as EN is set.
-    fn enable(&mut self, copies_memory: bool) -> Outcome {
-        let what = "DMA bursts, PINCOS and peripheral flow control";
-        let fifo = self.fcr & DMDIS != 0 || self.direction() == MEMORY_TO_MEMORY;
-        let unknown = PFCTRL | if fifo { BURSTS | PINCOS } else { 0 };
-        unmodelled_if(self.cr & unknown != 0, what)?;
-        let misuse = |cause: &str| Err(DeviceError::Misuse(format!("a DMA stream {cause}")));
-        match self.direction() {
-            MEMORY_TO_MEMORY if !copies_memory => return misuse("of DMA1 cannot copy memory"),
-            MEMORY_TO_MEMORY => (self.fcr, self.cr) = (self.fcr | DMDIS, self.cr & !(CIRC | DBM)),
-            3 => return misuse("is enabled with the reserved direction 3"),
-            _ => {}
-        }
-        if !fifo {
-            self.cr = self.cr & !(3 << 13 | BURSTS | PINCOS) | field(self.cr, 11, 2) << 13;
-        }
-        self.cr |= if self.cr & DBM != 0 { CIRC } else { 0 };
-        // A stream that was stopped early goes on with the items that are left.
-        self.items = if self.ndtr == 0 {
-            self.items
-        } else {
-            self.ndtr
-        };
-        if !self.total().is_multiple_of(self.size(Side::Memory).bytes()) {
-            return misuse("is enabled with an NDTR that does not fill its last item in memory");
-        }
-        self.begin_round();
-        Ok(())
-    }
-
-    fn disable(&mut self) {
+    /// Ends the transfer once any burst is over, and what was read for memory is there.
+    pub fn stop(&mut self) {
         self.stopping = true;
-        self.draining = self.source() == Side::Peripheral && !self.fifo.is_empty();
-        if !self.draining {
-            self.end_round();
-        }
+        self.follow_level();
     }
 
-    pub fn peek(&self, offset: u32) -> u32 {
-        match offset {
-            CR => self.cr,
-            NDTR => self.ndtr,
-            PAR => self.par,
-            M0AR => self.mar[0],
-            M1AR => self.mar[1],
-            _ => match self.fifo.len() {
-                0 => self.fcr | 4 << 3,
-                FIFO_BYTES => self.fcr | 5 << 3,
-                length => self.fcr | (length as u32 / 4) << 3,
-            },
-        }
-    }
-
-    pub fn write(&mut self, offset: u32, value: u32, copies_memory: bool) -> Outcome {
-        let idle_buffer = if self.cr & CT == 0 { M1AR } else { M0AR };
-        match offset {
-            CR if self.is_enabled() => {
-                self.cr = self.cr & !INTERRUPT_ENABLES | value & INTERRUPT_ENABLES;
-                if value & EN == 0 {
-                    self.disable();
-                }
-            }
-            M0AR | M1AR if !self.is_enabled() || self.cr & DBM != 0 && offset == idle_buffer => {
-                self.mar[usize::from(offset == M1AR)] = value;
-            }
-            M0AR | M1AR if self.cr & DBM != 0 => _ = self.complete(Side::Memory, None, 0),
-            _ if self.is_enabled() => {}
-            CR => {
-                self.cr = value & 0x0FEF_FFFF;
-                if self.is_enabled() {
-                    self.enable(copies_memory).inspect_err(|_| self.cr &= !EN)?;
-                }
-            }
-            NDTR => (self.ndtr, self.items) = (value & 0xFFFF, value & 0xFFFF),
-            PAR => self.par = value,
-            FCR => self.fcr = value & 0x87,
-            _ => {}
-        }
-        Ok(())
+    /// Ends it at once, with this flag.
+    pub fn fail(&mut self, flag: u32) {
+        self.flags |= flag;
+        self.cr &= !EN;
     }
 }

@@ -1,14 +1,13 @@
 //! The time base: prescaler, counter, repetition counter and update events.
 
-use super::Edges;
-
-use super::{AOE, CC1, CEN, Channel, DIR, MOE, Master, OPM, Slave, Timer, UDIS, UPDATE, URS};
-use crate::stm32::field;
+use super::fields::*;
+use super::{ALL_CHANNELS, Edges, Master, Slave, Timer};
+use crate::stm32::field_of;
 
 impl Timer {
     /// CMS: bit 0 lets channels match on the way down, bit 1 on the way up. 0 is edge-aligned.
     pub(super) fn centring(&self) -> u32 {
-        field(self.cr1, 5, 2)
+        field_of(self.cr1, CMS)
     }
 
     pub(super) fn counts_down(&self) -> bool {
@@ -25,12 +24,13 @@ impl Timer {
     }
 
     fn runs_on_internal_clock(&self) -> bool {
-        let external = matches!(self.slave(), Slave::Encoder(_) | Slave::Clock);
+        let external =
+            self.smcr & ECE != 0 || matches!(self.slave(), Slave::Encoder(_) | Slave::Clock);
         self.is_enabled() && !external && self.top != 0 && self.clocked
     }
 
     /// The counts up to the next one that wraps, turns or matches one of `channels`.
-    fn distance(&self, channels: &[Channel]) -> u64 {
+    fn distance(&self, channels: u32) -> u64 {
         let (count, top) = (u64::from(self.count), u64::from(self.top));
         let edge = u64::from(self.centring() == 0);
         let end = match self.counts_down() {
@@ -38,29 +38,17 @@ impl Timer {
             false if count < top + edge => top + edge - count,
             false => u64::from(self.layout.largest) + 1 - count,
         };
-        let outputs = channels.iter().filter(|it| it.is_output());
-        let ahead = outputs.filter_map(|channel| match self.counts_down() {
+        let outputs = self.channels().iter().enumerate();
+        let outputs = outputs.filter(|(index, it)| channels >> index & 1 != 0 && it.is_output());
+        let ahead = outputs.filter_map(|(_, channel)| match self.counts_down() {
             true => count.checked_sub(channel.compare.into()),
             false => u64::from(channel.compare).checked_sub(count),
         });
         ahead.filter(|&counts| counts > 0).fold(end, u64::min)
     }
 
-    pub(super) fn count_due(&self) -> Option<Edges> {
-        self.due_for(self.channels())
-    }
-
-    /// An edge before which TRGO stays as it is. It spares the other channels' edges an event each.
-    pub(super) fn trigger_due(&self) -> Option<Edges> {
-        let channels = match (self.slave(), self.master()) {
-            (Slave::Off, Master::Reference(index)) => &self.channels[index..=index],
-            (Slave::Off, Master::Update) => &[],
-            _ => return self.due,
-        };
-        self.due_for(channels).or(self.due)
-    }
-
-    fn due_for(&self, channels: &[Channel]) -> Option<Edges> {
+    /// The edge of that count.
+    pub(super) fn count_due(&self, channels: u32) -> Option<Edges> {
         self.runs_on_internal_clock().then_some(())?;
         let period = u64::from(self.prescale) + 1;
         let clocks = self.distance(channels) * period - u64::from(self.prescaled);
@@ -81,7 +69,7 @@ impl Timer {
     }
 
     pub(super) fn count_to(&mut self, now: Edges) {
-        let eventful = self.due == Some(now) && self.count_due() == Some(now);
+        let eventful = self.due == Some(now) && self.count_due(ALL_CHANNELS) == Some(now);
         (self.count, self.prescaled) = self.counters_at(now - u64::from(eventful));
         self.now = now;
         if eventful {
@@ -90,7 +78,7 @@ impl Timer {
         }
     }
 
-    /// Takes a clock from an encoder or a trigger.
+    /// Takes a clock from an encoder, a trigger or ETR.
     pub(super) fn clock_externally(&mut self) {
         if self.is_enabled() && self.top != 0 {
             self.prescaled = (self.prescaled + 1) % (self.prescale + 1);
@@ -140,9 +128,6 @@ impl Timer {
 
     fn update_at_end(&mut self) {
         self.repeats = self.rcr;
-        if self.cr1 & (OPM | UDIS) == OPM {
-            self.cr1 &= !CEN;
-        }
         self.update(true);
     }
 
@@ -161,9 +146,12 @@ impl Timer {
         if self.cr1 & UDIS != 0 {
             return;
         }
+        if self.cr1 & OPM != 0 {
+            self.cr1 &= !CEN;
+        }
         (self.top, self.prescale, self.repeats) = (self.arr, self.psc, self.rcr);
         for channel in &mut self.channels {
-            channel.compare = channel.ccr;
+            (channel.compare, channel.is_cleared) = (channel.ccr, false);
         }
         if self.bdtr & AOE != 0 && !self.breaks() {
             self.bdtr |= MOE;

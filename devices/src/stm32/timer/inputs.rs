@@ -1,29 +1,34 @@
 //! Input filters, capture, the encoder interface and the slave mode controller.
 
-use super::Edges;
+use super::fields::*;
+use super::{Edges, Slave, Timer};
+use crate::stm32::field_of;
 
-use super::{BREAK_LINE, CC1, CCE, CCNP, CCP, CCPC, CCUS, CEN, COM, Slave, TI1S, TRIGGER, Timer};
-use crate::stm32::field;
+/// Its inputs: TI1 to TI4 and ETR, which have filters, then BKIN and ITR0 to ITR3.
+pub const ETR: usize = 4;
+pub const FILTERS: usize = 5;
+pub const BKIN: usize = 5;
+pub const ITR0: usize = 6;
+pub const INPUTS: usize = 10;
 
 /// Values of SMCR's TS. 0 to 3 are the internal triggers.
 const TI1F_ED: usize = 4;
 const TI1FP1: usize = 5;
 const TI2FP2: usize = 6;
+const ETRF: usize = 7;
 
 /// The values of CCxS for an input.
 const OWN_INPUT: u32 = 1;
 const NEIGHBOURS_INPUT: u32 = 2;
-pub const TRC: u32 = 3;
+const TRC: u32 = 3;
 
-/// For each ICxF, how long a level must last: in timer clocks up to 3, then in periods of DTS.
+/// For each ICxF or ETF, how long a level must last: in timer clocks up to 3, then in periods of DTS.
 const FILTER_PERIODS: [u64; 16] = [
     0, 2, 4, 8, 12, 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 256,
 ];
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Filter {
-    /// The level on the pin.
-    pin: bool,
     level: bool,
     /// When the opposite level will have lasted long enough.
     flips_at: Option<Edges>,
@@ -36,52 +41,117 @@ impl Filter {
 }
 
 impl Timer {
-    /// Takes the level on one of its lines. Without `filtered` it acts at once.
-    pub(super) fn set_input(&mut self, line: usize, level: bool, filtered: bool) {
-        match self.channels.get_mut(line) {
-            Some(channel) => channel.input.pin = level,
-            None if line == BREAK_LINE => self.break_input = level,
-            None => {}
+    /// Takes the level on an input. Without `filtered` it acts at once.
+    pub(super) fn set_input(&mut self, input: usize, level: bool, filtered: bool) {
+        if std::mem::replace(&mut self.levels[input], level) == level {
+            return;
         }
-        self.feed_filters();
-        self.pass_filters(if filtered { self.now } else { Edges::MAX });
+        if input >= ITR0 {
+            return self.take_internal_trigger(input - ITR0, level);
+        }
+        if input == ETR && level == (self.smcr & ETP == 0) {
+            self.external_edges = self.external_edges.wrapping_add(1);
+        }
+        // Its own output comes back a clock later, or a loop through a trigger would take no time.
+        let is_own = input < ETR && self.outputs[input].is_some();
+        self.feed_filters(is_own.into());
+        self.pass_filters(if filtered || is_own {
+            self.now
+        } else {
+            Edges::MAX
+        });
         self.finish();
     }
 
-    pub(super) fn feed_filters(&mut self) {
-        let mut levels = self.channels.map(|channel| channel.input.pin);
-        if self.cr2 & TI1S != 0 {
-            levels[0] ^= levels[1] ^ levels[2];
+    /// What a filter is given: a pin, the XOR of three, or ETRP.
+    fn unfiltered(&self, input: usize) -> bool {
+        match (input, field_of(self.smcr, ETPS)) {
+            (0, _) if self.cr2 & TI1S != 0 => self.levels[0] ^ self.levels[1] ^ self.levels[2],
+            (ETR, 0) => self.levels[ETR] != (self.smcr & ETP != 0),
+            (ETR, halvings) => self.external_edges >> (halvings - 1) & 1 != 0,
+            _ => self.levels[input],
         }
-        let periods = [1, self.dts_period()];
-        for (channel, level) in self.channels.iter_mut().zip(levels) {
-            let code = if channel.is_output() {
-                0
-            } else {
-                channel.mode >> 4
-            } as usize;
-            let at = self.now + FILTER_PERIODS[code] * periods[usize::from(code > 3)];
-            let input = &mut channel.input;
-            input.flips_at = (level != input.level).then(|| input.flips_at.unwrap_or(at));
+    }
+
+    /// Gives the filters of these inputs their levels, with no edge.
+    pub(super) fn preset_filters(&mut self, inputs: u32) {
+        for input in (0..FILTERS).filter(|input| inputs >> input & 1 != 0) {
+            let (level, flips_at) = (self.unfiltered(input), None);
+            self.filters[input] = Filter { level, flips_at };
+        }
+    }
+
+    /// Starts the filters whose level has changed. Each takes `least` clocks or more.
+    pub(super) fn feed_filters(&mut self, least: Edges) {
+        for input in 0..FILTERS {
+            if self.unfiltered(input) == self.filters[input].level {
+                self.filters[input].flips_at = None;
+                continue;
+            }
+            let code = match self.channels.get(input) {
+                Some(channel) if channel.is_output() => 0,
+                Some(channel) => field_of(channel.mode, ICF),
+                None => field_of(self.smcr, ETF),
+            };
+            let period = if code > 3 { self.dts_period() } else { 1 };
+            let at = self.now + least.max(FILTER_PERIODS[code as usize] * period);
+            self.filters[input].flips_at.get_or_insert(at);
         }
     }
 
     /// Passes on the levels that will have lasted by `until`.
     pub(super) fn pass_filters(&mut self, until: Edges) {
-        for index in 0..self.layout.channels {
-            let input = &mut self.channels[index].input;
-            if input.flips_at.take_if(|at| *at <= until).is_some() {
-                input.level = !input.level;
-                if self.clocked {
-                    self.take_edge(index);
+        for input in 0..FILTERS {
+            let filter = &mut self.filters[input];
+            if filter.flips_at.take_if(|at| *at <= until).is_some() {
+                filter.level = !filter.level;
+                match input {
+                    _ if !self.clocked => {}
+                    ETR => self.take_external_edge(),
+                    _ => self.take_edge(input),
                 }
             }
         }
     }
 
-    /// TIxFPy: an input with a channel's polarity.
+    /// ETRF.
+    pub(super) fn external_trigger(&self) -> bool {
+        self.filters[ETR].level
+    }
+
+    fn take_external_edge(&mut self) {
+        let rises = self.external_trigger();
+        if rises && self.smcr & ECE != 0 {
+            self.clock_externally();
+        }
+        if self.used_trigger_input() == Some(ETR) {
+            self.take_trigger(rises);
+        }
+    }
+
+    /// Whether a capture, the encoder interface or the XOR takes one of TI1 to TI4.
+    pub(super) fn captures_or_counts(&self, input: usize) -> bool {
+        self.channels[input].mode & CCS == OWN_INPUT
+            || self.channels[input ^ 1].mode & CCS == NEIGHBOURS_INPUT
+            || input < 2 && matches!(self.slave(), Slave::Encoder(_))
+            || input < 3 && self.cr2 & TI1S != 0
+    }
+
+    /// The input behind TRGI, if anything acts on that.
+    pub(super) fn used_trigger_input(&self) -> Option<usize> {
+        let follows = !matches!(self.slave(), Slave::Off | Slave::Encoder(_));
+        let captures = || self.channels.iter().any(|it| it.mode & CCS == TRC);
+        (follows || self.cr2 & CCUS != 0 || captures()).then(|| match self.trigger_source() {
+            TI1F_ED | TI1FP1 => 0,
+            TI2FP2 => 1,
+            ETRF => ETR,
+            source => ITR0 + source,
+        })
+    }
+
+    /// TIxFPy: an input with a channel's polarity. One that takes both edges is not inverted.
     fn polarised(&self, input: usize, channel: usize) -> bool {
-        self.channels[input].input.level != (self.channels[channel].enables & CCP != 0)
+        self.filters[input].level != (self.channels[channel].enables & (CCP | CCNP) == CCP)
     }
 
     /// Whether the edge that an input has just had is one that a channel's polarity selects.
@@ -97,9 +167,12 @@ impl Timer {
             }
         }
         if let Slave::Encoder(edges) = self.slave() {
-            if input < 2 && edges & 2 >> input != 0 {
+            // Every edge gives the direction, even one that is not counted.
+            if input < 2 {
                 let equal = self.polarised(0, 0) == self.polarised(1, 1);
                 self.turn(equal == (input == 0));
+            }
+            if edges >> input & 1 != 0 {
                 self.clock_externally();
             }
             return;
@@ -113,8 +186,8 @@ impl Timer {
 
     fn offer_capture(&mut self, index: usize, selection: u32) {
         let channel = &mut self.channels[index];
-        if channel.mode & 3 == selection && channel.enables & CCE != 0 {
-            channel.edges = (channel.edges + 1) % (1 << field(channel.mode, 2, 2));
+        if channel.mode & CCS == selection && channel.enables & CCE != 0 {
+            channel.edges = (channel.edges + 1) % (1 << field_of(channel.mode, ICPSC));
             if channel.edges == 0 {
                 self.capture(index);
             }
@@ -123,29 +196,29 @@ impl Timer {
 
     pub(super) fn capture(&mut self, index: usize) {
         self.channels[index].ccr = self.count;
-        // CCxOF.
-        self.sr |= (self.sr & CC1 << index) << 8;
+        if self.sr & CC1 << index != 0 {
+            self.sr |= CC1OF << index;
+        }
         self.raise(CC1 << index);
     }
 
-    pub(super) fn trigger_source(&self) -> usize {
-        field(self.smcr, 4, 3) as usize
+    fn trigger_source(&self) -> usize {
+        field_of(self.smcr, TS) as usize
     }
 
     /// TRGI.
     pub(super) fn trigger_level(&self) -> bool {
         match self.trigger_source() {
-            source @ 0..=3 => self.internal[source],
+            source @ 0..=3 => self.levels[ITR0 + source],
             TI1FP1 => self.polarised(0, 0),
             TI2FP2 => self.polarised(1, 1),
+            ETRF => self.external_trigger(),
             _ => false,
         }
     }
 
-    /// Takes a new level on one of ITR0 to ITR3.
-    pub(super) fn set_trigger(&mut self, source: usize, level: bool) {
+    fn take_internal_trigger(&mut self, source: usize, level: bool) {
         let now = self.now;
-        self.internal[source] = level;
         // At most one rise in a period, or timers that trigger each other would never end.
         if source == self.trigger_source()
             && self.clocked
@@ -158,7 +231,12 @@ impl Timer {
 
     fn take_trigger(&mut self, rises: bool) {
         let slave = self.slave();
-        if slave == Slave::Gated || rises && slave != Slave::Off {
+        let is_flagged = match slave {
+            Slave::Off => false,
+            Slave::Gated => self.cr1 & CEN != 0,
+            _ => rises,
+        };
+        if is_flagged {
             self.raise(TRIGGER);
         }
         if !rises {
@@ -173,9 +251,12 @@ impl Timer {
         match slave {
             Slave::Reset => self.reinitialise(),
             Slave::Trigger => self.cr1 |= CEN,
-            Slave::Clock => self.clock_externally(),
-            Slave::Off | Slave::Encoder(_) | Slave::Gated => {}
+            // ETRF wins if both external clocks are on.
+            Slave::Clock if self.smcr & ECE == 0 => self.clock_externally(),
+            Slave::Clock | Slave::Gated => {}
+            Slave::Off | Slave::Encoder(_) => return,
         }
+        self.enable_fast();
     }
 
     pub(super) fn commutation_event(&mut self) {

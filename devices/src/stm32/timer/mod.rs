@@ -1,57 +1,30 @@
 //! TIM1 to TIM14 (RM0090, the four chapters on timers). The others are subsets of TIM1.
 //!
 //! A timer is worked out only at the counts at which something happens. Its times are edges of its
-//! own clock. `ports` joins it to the rest of the chip, and the other modules know nothing of that.
+//! own clock. `ports` and `wiring` join it to the chip, and the other modules know nothing of that.
 
 mod counter;
+mod fields;
 mod inputs;
 mod outputs;
 mod ports;
 mod registers;
+mod wiring;
 
-use super::field;
-use inputs::Filter;
-use ports::Ports;
+use super::field_of;
+use fields::*;
+use inputs::{FILTERS, Filter, INPUTS};
+use wiring::{Ports, Wiring};
 
 /// A point in time, or a span, in periods of the timer's clock.
 type Edges = u64;
 
-/// Bits of SR. The same bits of DIER enable their interrupts and those of EGR cause them.
-const UPDATE: u32 = 1;
-/// Channel n has this bit shifted by n.
-const CC1: u32 = 1 << 1;
-const COM: u32 = 1 << 5;
-const TRIGGER: u32 = 1 << 6;
-const BREAK: u32 = 1 << 7;
-
-const CEN: u32 = 1;
-const UDIS: u32 = 1 << 1;
-const URS: u32 = 1 << 2;
-const OPM: u32 = 1 << 3;
-const DIR: u32 = 1 << 4;
-const ARPE: u32 = 1 << 7;
-
-const CCPC: u32 = 1;
-const CCUS: u32 = 1 << 2;
-const CCDS: u32 = 1 << 3;
-const TI1S: u32 = 1 << 7;
-
-const OSSI: u32 = 1 << 10;
-const OSSR: u32 = 1 << 11;
-const BKE: u32 = 1 << 12;
-const BKP: u32 = 1 << 13;
-const AOE: u32 = 1 << 14;
-const MOE: u32 = 1 << 15;
-
-/// A channel's four bits of CCER.
-const CCE: u32 = 1;
-const CCP: u32 = 1 << 1;
-const CCNE: u32 = 1 << 2;
-const CCNP: u32 = 1 << 3;
-
-/// A timer's lines are CH1 to CH4, CH1N to CH3N, and BKIN.
+/// A timer's output lines are CH1 to CH4 and CH1N to CH3N.
 const FIRST_COMPLEMENT: usize = 4;
-const BREAK_LINE: usize = 7;
+const OUTPUTS: usize = 7;
+
+/// A set of channels has bit n for channel n.
+const ALL_CHANNELS: u32 = 0b1111;
 
 /// Which parts a timer has.
 #[derive(Clone, Copy, Debug, Default)]
@@ -75,7 +48,7 @@ enum Notice {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Slave {
     Off,
-    /// Bit 0: counts the edges of TI2. Bit 1: those of TI1.
+    /// Bit 0: counts the edges of TI1. Bit 1: those of TI2.
     Encoder(u32),
     Reset,
     Gated,
@@ -107,14 +80,17 @@ struct Channel {
     /// OCxREF, and when the dead time after its last change ends.
     reference: bool,
     live_at: Edges,
+    /// Whether the counter was below the compare value when a PWM mode last looked.
+    was_below: Option<bool>,
+    /// Whether ETRF holds OCxREF low until the next update.
+    is_cleared: bool,
     /// Edges since the last capture.
     edges: u32,
-    input: Filter,
 }
 
 impl Channel {
     fn is_output(&self) -> bool {
-        self.mode & 3 == 0
+        self.mode & CCS == 0
     }
 }
 
@@ -122,6 +98,10 @@ impl Channel {
 pub struct Timer {
     layout: Layout,
     ports: Ports,
+    wiring: Wiring,
+    /// The edges of its pending events, and the flags and requests that its ports show.
+    scheduled: [Option<Edges>; 2],
+    asserted: (u32, u32),
     /// Whether the RCC gives it its clock.
     clocked: bool,
     /// The edge for which the state below holds.
@@ -134,6 +114,11 @@ pub struct Timer {
     sr: u32,
     bdtr: u32,
     bdtr_written: bool,
+    dcr: u32,
+    or: u32,
+    /// The accesses to DMAR in the present burst, and whether the latest left it unfinished.
+    burst_index: u32,
+    burst_goes_on: bool,
     count: u32,
     /// ARR, PSC and RCR, each with its shadow.
     arr: u32,
@@ -147,12 +132,17 @@ pub struct Timer {
     channels: [Channel; 4],
     /// When the dead time after MOE's last fall ends.
     idle_at: Edges,
-    break_input: bool,
-    /// The levels on ITR0 to ITR3, and when one of them last acted.
-    internal: [bool; 4],
+    /// The levels on its inputs, and the filters of the first of them.
+    levels: [bool; INPUTS],
+    filters: [Filter; FILTERS],
+    /// The active edges that ETR's prescaler has had.
+    external_edges: u32,
+    /// When a clock on the remapped input is half a period old.
+    clock_falls_at: Option<Edges>,
+    /// When one of ITR0 to ITR3 last acted.
     triggered_at: Option<Edges>,
     trgo: bool,
-    outputs: [Option<bool>; BREAK_LINE],
+    outputs: [Option<bool>; OUTPUTS],
     /// DMA requests that wait for their transfer, as bits of SR.
     requests: u32,
     notices: Vec<Notice>,
@@ -173,26 +163,26 @@ impl Timer {
     fn finish(&mut self) {
         self.check_break();
         self.drive();
+        self.due = self.due_for(ALL_CHANNELS, ALL_CHANNELS);
+    }
+
+    /// The next edge at which the counter wraps or turns, a filter passes a level, one of the
+    /// channels `matches` does, or a dead time ends on one of the channels `outputs`.
+    fn due_for(&self, matches: u32, outputs: u32) -> Option<Edges> {
         let ahead = |at: Option<Edges>| at.filter(|&at| at > self.now).unwrap_or(Edges::MAX);
-        let mut due = ahead(self.count_due()).min(ahead(Some(self.idle_at)));
-        for channel in &self.channels {
-            let has_dead_time = channel.active_enables == CCE | CCNE;
-            let live_at = has_dead_time.then_some(channel.live_at);
-            due = due.min(ahead(channel.input.due())).min(ahead(live_at));
+        let mut due = ahead(self.count_due(matches));
+        for filter in &self.filters {
+            due = due.min(ahead(filter.due()));
         }
-        self.due = (due != Edges::MAX).then_some(due);
-    }
-
-    /// Whether it can interrupt a core or ask for DMA.
-    fn is_heard(&self) -> bool {
-        self.dier != 0
-    }
-
-    /// Whether it acts on another timer's TRGO.
-    fn listens(&self) -> bool {
-        let follows = !matches!(self.slave(), Slave::Off | Slave::Encoder(_));
-        let captures = self.channels.iter().any(|it| it.mode & 3 == inputs::TRC);
-        self.trigger_source() < 4 && (follows || captures || self.cr2 & CCUS != 0)
+        if self.layout.advanced && outputs != 0 {
+            due = due.min(ahead(Some(self.idle_at)));
+            for (index, channel) in self.channels.iter().enumerate() {
+                let has_dead_time =
+                    outputs >> index & 1 != 0 && channel.active_enables == CCE | CCNE;
+                due = due.min(ahead(has_dead_time.then_some(channel.live_at)));
+            }
+        }
+        (due != Edges::MAX).then_some(due)
     }
 
     /// `None` while it is released.
@@ -201,7 +191,7 @@ impl Timer {
     }
 
     fn slave(&self) -> Slave {
-        match self.smcr & 7 {
+        match field_of(self.smcr, SMS) {
             0 => Slave::Off,
             edges @ 1..=3 => Slave::Encoder(edges),
             4 => Slave::Reset,
@@ -212,7 +202,7 @@ impl Timer {
     }
 
     fn master(&self) -> Master {
-        match field(self.cr2, 4, 3) {
+        match field_of(self.cr2, MMS) {
             // A timer of one channel has no TRGO: its slaves see the channel.
             _ if self.layout.channels == 1 => Master::Reference(0),
             0 => Master::Reset,
@@ -234,10 +224,10 @@ impl Timer {
         self.sr |= flag;
         let asking = match flag {
             _ if self.cr2 & CCDS == 0 => flag,
-            UPDATE => UPDATE | (15 * CC1),
-            _ => flag & !(15 * CC1),
+            UPDATE => UPDATE | ANY_CC,
+            _ => flag & !ANY_CC,
         };
-        self.requests |= asking & self.dier >> 8;
+        self.requests |= asking & field_of(self.dier, DMA_ENABLES);
         if flag == CC1 {
             self.pulse_trgo_on(Master::ComparePulse);
         }
@@ -245,6 +235,6 @@ impl Timer {
 
     /// The period of the clock for dead times and filters.
     fn dts_period(&self) -> Edges {
-        1 << field(self.cr1, 8, 2)
+        1 << field_of(self.cr1, CKD)
     }
 }

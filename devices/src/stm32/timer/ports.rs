@@ -1,30 +1,34 @@
-//! A timer as a device: its parameters, its ports, and which of its events the cores must wait for.
+//! A timer as a device: its parameters, and what it drives on its ports.
+
+use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 use vpil_platform::description::Invalid;
-use vpil_platform::{Change, Context, Interest, Port, Value, View};
+use vpil_platform::{Change, Context, DeviceError, Interest, Port, Value, View};
 
-use super::registers::signal_registers;
-use super::{BREAK, BREAK_LINE, CC1, COM, Edges, Layout, Notice, TRIGGER, Timer, UPDATE};
+use super::fields::*;
+use super::inputs::{BKIN, ETR, INPUTS, ITR0};
+use super::registers::{OR, is_setup, signal_registers};
+use super::wiring::{Ports, Remap};
+use super::{Edges, Layout, Notice, OUTPUTS, Timer};
 use crate::Setup;
-use crate::stm32::{Outcome, Peripheral, Read};
+use crate::stm32::{Outcome, Peripheral, Read, bits};
 
-const LINES: [&str; 8] = ["CH1", "CH2", "CH3", "CH4", "CH1N", "CH2N", "CH3N", "BKIN"];
+const OUTPUT_NAMES: [&str; OUTPUTS] = ["CH1", "CH2", "CH3", "CH4", "CH1N", "CH2N", "CH3N"];
+const INPUT_NAMES: [&str; INPUTS] = [
+    "TI1", "TI2", "TI3", "TI4", "ETR", "BKIN", "ITR0", "ITR1", "ITR2", "ITR3",
+];
 
 /// The flags behind each interrupt output, and behind each DMA request.
 const INTERRUPTS: [(&str, u32); 5] = [
     ("UP", UPDATE),
-    ("CC", 15 * CC1),
+    ("CC", ANY_CC),
     ("COM", COM),
     ("TRG", TRIGGER),
     ("BRK", BREAK),
 ];
 const REQUESTS: [&str; 7] = ["UP", "CH1", "CH2", "CH3", "CH4", "COM", "TRIG"];
-
-/// Its events: the next count at which anything happens, and the next that cannot be deferred.
-const NEXT: u32 = 0;
-const NEXT_IMMEDIATE: u32 = 1;
 
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -38,18 +42,41 @@ pub struct Parameters {
     bits: Option<u32>,
     /// The timers whose TRGO is on ITR0 to ITR3.
     masters: Option<[String; 4]>,
+    /// The field of its option register, if it has one.
+    remap: Option<RemapParameters>,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Ports {
-    clock: Port,
-    /// By the positions in `LINES`, as far as the timer has them.
-    lines: [Option<Port>; LINES.len()],
-    trgo: Port,
-    internal_triggers: Option<[Port; 4]>,
-    interrupts: [Port; INTERRUPTS.len()],
-    /// By the bits of SR.
-    requests: [Port; REQUESTS.len()],
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct RemapParameters {
+    /// The input that it switches, such as `TI4` or `ITR1`.
+    input: String,
+    /// The lower of its two bits.
+    bit: u32,
+    /// The net for each value that takes the input off its usual one. An empty name is a source
+    /// that is not modelled.
+    sources: BTreeMap<String, String>,
+}
+
+impl RemapParameters {
+    fn connect(mut self, inputs: &[Option<Port>], setup: &mut Setup) -> Result<Remap, Invalid> {
+        let input = INPUT_NAMES.iter().position(|&name| name == self.input);
+        let input = input.filter(|&input| inputs[input].is_some());
+        let cause = "`input` must be one that this timer has, such as `TI1` or `ITR1`";
+        let input = input.ok_or_else(|| setup.invalid(&["parameters", "remap"], cause))?;
+        let sources = std::array::from_fn(|code| match self.sources.remove(&code.to_string()) {
+            Some(net) => (!net.is_empty()).then(|| setup.port_on(&net)),
+            None => inputs[input],
+        });
+        let cause = "`bit` must be below 31, and the keys of `sources` from 0 to 3";
+        setup.require(self.bit < 31 && self.sources.is_empty(), "remap", cause)?;
+        let field = bits(self.bit + 1, self.bit);
+        Ok(Remap {
+            input,
+            field,
+            sources,
+        })
+    }
 }
 
 impl Timer {
@@ -57,59 +84,52 @@ impl Timer {
         while let Some(due) = self.due.filter(|&due| due < now) {
             self.run_to(due);
         }
-        self.run_to(now);
-    }
-
-    /// The next edge at which it does something that the cores must wait for.
-    fn immediate_due(&self, view: &View) -> Option<Edges> {
-        let is_awaited = |port| view.interest(port) == Interest::Immediate;
-        let outputs = self.ports.lines.iter().zip(self.outputs);
-        let mut driven = outputs.filter_map(|(port, level)| level.and(*port));
-        if self.is_heard() || driven.any(is_awaited) {
-            self.due
-        } else if is_awaited(self.ports.trgo) {
-            self.trigger_due()
-        } else {
-            None
+        if now != self.now {
+            self.run_to(now);
         }
     }
 
-    /// How soon it must hear of its inputs: as soon as others must hear of it.
-    fn input_interest(&self, view: &View) -> Interest {
-        let outputs = self.ports.lines.iter().zip(self.outputs);
-        let driven = outputs.filter_map(|(port, level)| level.and(*port));
-        let others = driven
-            .chain([self.ports.trgo])
-            .map(|port| view.interest(port));
-        let own = if self.is_heard() {
-            Interest::Immediate
-        } else {
-            Interest::Deferred
-        };
-        others.fold(own, Interest::max)
-    }
-
-    fn listen(&self, context: &mut Context) {
-        let interest = self.input_interest(&context.view());
-        let wanted = |is_wanted| if is_wanted { interest } else { Interest::None };
-        for line in [0, 1, 2, 3, BREAK_LINE] {
-            if let Some(port) = self.ports.lines[line] {
-                context.listen(port, wanted(self.output(line).is_none()));
+    fn drive_interrupts_and_requests(&mut self, context: &mut Context) {
+        let (flags, requests) = (self.sr & self.dier, self.requests);
+        let (old_flags, old_requests) = std::mem::replace(&mut self.asserted, (flags, requests));
+        if flags != old_flags {
+            for (port, (_, own)) in self.ports.interrupts.into_iter().zip(INTERRUPTS) {
+                context.drive(port, Value::asserted(flags & own != 0));
             }
         }
-        for (source, &port) in self.ports.internal_triggers.iter().flatten().enumerate() {
-            context.listen(
-                port,
-                wanted(self.listens() && source == self.trigger_source()),
-            );
+        if requests != old_requests {
+            for (bit, port) in self.ports.requests.into_iter().enumerate() {
+                let asks = requests >> bit & 1 != 0;
+                context.drive(port, Value::asserted(asks));
+                context.listen(
+                    port,
+                    if asks {
+                        Interest::Deferred
+                    } else {
+                        Interest::None
+                    },
+                );
+            }
         }
     }
 
-    /// Takes the levels of the inputs that it may not have been listening to.
-    fn read_inputs(&mut self, view: &View) {
-        if let Some(ports) = self.ports.internal_triggers {
-            self.internal = ports.map(|port| view.value(port).is_high());
+    /// Follows a change of the set-up with the source that OR selects.
+    fn follow_remap(&mut self, offset: u32, view: &View) -> Outcome {
+        let Some(Remap { input, .. }) = self.ports.remap else {
+            return Ok(());
+        };
+        match self.input_port(input) {
+            Some(port) if offset == OR => self.set_input(input, view.value(port).is_high(), true),
+            None if self.uses_input(input) => {
+                let what = format!(
+                    "the source that a timer's OR puts on {}",
+                    INPUT_NAMES[input]
+                );
+                return Err(DeviceError::Unmodelled(what));
+            }
+            _ => {}
         }
+        Ok(())
     }
 }
 
@@ -138,12 +158,21 @@ impl Peripheral for Timer {
             setup.name_register(format!("{}.{register}", setup.name()), offset, true);
         }
         let has_line = |line| line < channels || advanced;
+        let outputs = std::array::from_fn(|it| has_line(it).then(|| setup.port(OUTPUT_NAMES[it])));
+        let inputs = std::array::from_fn(|input| match input {
+            ETR => (channels == 4).then(|| setup.port("ETR")),
+            BKIN => advanced.then(|| setup.port("BKIN")),
+            ITR0.. => (parameters.masters.as_ref())
+                .map(|masters| setup.port_on(&format!("{}_TRGO", masters[input - ITR0]))),
+            _ => outputs[input],
+        });
+        let remap = parameters.remap.map(|it| it.connect(&inputs, setup));
         let ports = Ports {
             clock,
-            lines: std::array::from_fn(|line| has_line(line).then(|| setup.port(LINES[line]))),
+            outputs,
+            inputs,
+            remap: remap.transpose()?,
             trgo: setup.port("TRGO"),
-            internal_triggers: (parameters.masters)
-                .map(|masters| masters.map(|name| setup.port_on(&format!("{name}_TRGO")))),
             interrupts: INTERRUPTS.map(|(name, _)| setup.interrupt(name)),
             requests: REQUESTS.map(|name| setup.port(&format!("{name}_DMA"))),
         };
@@ -161,14 +190,12 @@ impl Peripheral for Timer {
         })
     }
 
-    fn reset(&mut self, fresh: Self, _: &mut Context) {
+    fn reset(&mut self, fresh: Self, context: &mut Context) {
         let old = std::mem::replace(self, fresh);
         (self.now, self.clocked, self.notices) = (old.now, old.clocked, old.notices);
-        (self.trgo, self.outputs, self.break_input) = (old.trgo, old.outputs, old.break_input);
-        for (channel, old) in self.channels.iter_mut().zip(old.channels) {
-            channel.input = old.input;
-        }
+        (self.trgo, self.outputs, self.asserted) = (old.trgo, old.outputs, old.asserted);
         self.finish();
+        self.rewire(context);
     }
 
     fn catch_up(&mut self, context: &mut Context) {
@@ -176,63 +203,43 @@ impl Peripheral for Timer {
     }
 
     fn update(&mut self, context: &mut Context) {
-        self.listen(context);
         for notice in self.notices.drain(..) {
             match notice {
                 Notice::Trigger(level) => context.drive(self.ports.trgo, Value::Level(level)),
                 Notice::Output { line, level } => {
-                    (self.ports.lines[line].iter()).for_each(|&it| context.drive(it, level.into()));
+                    if let Some(port) = self.ports.outputs[line] {
+                        context.drive(port, level.into());
+                    }
                 }
             }
         }
-        for (port, (_, flags)) in self.ports.interrupts.into_iter().zip(INTERRUPTS) {
-            context.drive(port, Value::asserted(self.sr & self.dier & flags != 0));
-        }
-        for (bit, port) in self.ports.requests.into_iter().enumerate() {
-            let asks = self.requests >> bit & 1 != 0;
-            context.drive(port, Value::asserted(asks));
-            context.listen(
-                port,
-                if asks {
-                    Interest::Deferred
-                } else {
-                    Interest::None
-                },
-            );
-        }
-        let immediate = self.immediate_due(&context.view());
-        let deferred = self.due.filter(|&due| Some(due) != immediate);
-        for (due, token, interest) in [
-            (deferred, NEXT, Interest::Deferred),
-            (immediate, NEXT_IMMEDIATE, Interest::Immediate),
-        ] {
-            match due {
-                Some(due) => context.schedule_edge(self.ports.clock, due, token, interest),
-                None => context.cancel(token),
-            }
-        }
+        self.drive_interrupts_and_requests(context);
+        self.schedule(context);
+    }
+
+    fn event(&mut self, token: u32, context: &mut Context) {
+        self.follow_input_clock(token, context);
     }
 
     fn input(&mut self, change: Change, context: &mut Context) {
-        let mut triggers = self.ports.internal_triggers.iter().flatten();
         if change.port == self.ports.clock {
             self.clocked = context.view().is_running(change.port);
             self.finish();
-        } else if let Some(source) = triggers.position(|&it| it == change.port) {
-            self.set_trigger(source, change.new.is_high());
-        } else if let Some(line) = self
-            .ports
-            .lines
-            .iter()
-            .position(|&it| it == Some(change.port))
+        } else if let Some(input) = (0..INPUTS).find(|&it| self.input_port(it) == Some(change.port))
         {
-            self.set_input(line, change.new.is_high(), !context.is_burst());
+            self.set_input(input, change.new.is_high(), !context.is_burst());
         }
     }
 
-    /// A DMA stream has served the request.
+    fn interest_changed(&mut self, _: Port, context: &mut Context) {
+        self.rewire(context);
+    }
+
+    /// A DMA stream has served the request, which stays for the rest of a burst through DMAR.
     fn receive(&mut self, port: Port, _: u32, _: &mut Context) {
-        if let Some(bit) = self.ports.requests.iter().position(|&it| it == port) {
+        if let Some(bit) = self.ports.requests.iter().position(|&it| it == port)
+            && !std::mem::take(&mut self.burst_goes_on)
+        {
             self.requests &= !(1 << bit);
         }
     }
@@ -255,7 +262,18 @@ impl Peripheral for Timer {
     }
 
     fn write(&mut self, offset: u32, value: u32, context: &mut Context) -> Outcome {
-        self.read_inputs(&context.view());
-        self.write_register(offset, value)
+        let offset = self.follow_burst(offset);
+        if let Some(message) = self.misuse(offset, value) {
+            context.report("peripheral-misuse", message);
+        }
+        if !is_setup(offset) {
+            self.write_register(offset, value);
+            return Ok(());
+        }
+        self.read_unused_inputs(&context.view());
+        self.write_register(offset, value);
+        let remapped = self.follow_remap(offset, &context.view());
+        self.rewire(context);
+        remapped
     }
 }

@@ -1,11 +1,8 @@
 //! A timer's registers.
 
-use super::Edges;
-
-use super::{
-    ARPE, BREAK, CC1, CCE, CCNE, CCNP, CCP, CCPC, COM, DIR, MOE, Slave, TRIGGER, Timer, UPDATE,
-};
-use crate::stm32::{Outcome, field, unmodelled_if};
+use super::fields::*;
+use super::{Edges, Slave, Timer};
+use crate::stm32::{bits, field_of};
 
 const CR1: u32 = 0x00;
 const CR2: u32 = 0x04;
@@ -24,13 +21,15 @@ const CCR1: u32 = 0x34;
 const BDTR: u32 = 0x44;
 const DCR: u32 = 0x48;
 const DMAR: u32 = 0x4C;
-const OR: u32 = 0x50;
+pub const OR: u32 = 0x50;
 
-const OCFE: u32 = 1 << 2;
-const OCPE: u32 = 1 << 3;
-const OCCE: u32 = 1 << 7;
-const ECE: u32 = 1 << 14;
-const ETRF: u32 = 7;
+/// A channel's part of CCMR.
+const CHANNEL_MODE: u32 = bits(7, 0);
+
+/// Whether a register has a say in which inputs are used, or in who hears of the timer.
+pub(super) fn is_setup(offset: u32) -> bool {
+    matches!(offset, CR2 | SMCR | DIER | CCMR1 | CCMR2 | CCER | BDTR | OR)
+}
 
 /// The registers that a scenario may name, with their offsets.
 pub(super) fn signal_registers(channels: usize) -> impl Iterator<Item = (&'static str, u32)> {
@@ -63,72 +62,120 @@ impl Timer {
             RCR => self.rcr,
             CCR1..BDTR => self.channels[(offset - CCR1) as usize / 4].ccr,
             BDTR => self.bdtr,
-            EGR | DCR | DMAR | OR => 0,
+            DCR => self.dcr,
+            DMAR => (self.burst_target().filter(|&it| it != DMAR))
+                .and_then(|target| self.register(target, now))
+                .unwrap_or(0),
+            OR => self.or,
+            EGR => 0,
             _ => return None,
         })
     }
 
+    /// The register that DMAR stands for, if this timer has bursts.
+    fn burst_target(&self) -> Option<u32> {
+        (self.layout.channels == 4).then(|| 4 * (field_of(self.dcr, DBA) + self.burst_index))
+    }
+
+    /// The register that an access reaches. An access to DMAR moves the burst on.
+    pub(super) fn follow_burst(&mut self, offset: u32) -> u32 {
+        let (DMAR, Some(target)) = (offset, self.burst_target()) else {
+            return offset;
+        };
+        self.burst_index = (self.burst_index + 1) % (field_of(self.dcr, DBL) + 1);
+        self.burst_goes_on = self.burst_index != 0;
+        target
+    }
+
     /// Reading a captured value clears its flag. Says whether the read changed anything.
     pub(super) fn clear_on_read(&mut self, offset: u32) -> bool {
-        let before = self.sr;
+        let before = (self.sr, self.burst_index);
+        let offset = self.follow_burst(offset);
         if let CCR1..BDTR = offset {
             let index = (offset - CCR1) as usize / 4;
             if !self.channels[index].is_output() {
                 self.sr &= !(CC1 << index);
             }
         }
-        self.sr != before
+        (self.sr, self.burst_index) != before
     }
 
-    pub(super) fn write_register(&mut self, offset: u32, value: u32) -> Outcome {
-        let stored = self.store(offset, value);
-        self.follow_registers();
-        let fast = (self.channels().iter()).any(|it| it.is_output() && it.mode & OCFE != 0);
-        stored.and(unmodelled_if(
-            fast && self.slave() != Slave::Off,
-            "a timer's OCxFE",
-        ))
+    /// What the manual forbids about a write.
+    pub(super) fn misuse(&self, offset: u32, value: u32) -> Option<&'static str> {
+        let becomes_centred = self.layout.channels == 4 && self.cr1 & CMS == 0 && value & CMS != 0;
+        match offset {
+            CR1 if becomes_centred && self.cr1 & value & CEN != 0 => {
+                Some("a running timer was switched from edge-aligned to centre-aligned counting")
+            }
+            CR1 if self.layout.channels > 0 && value & CKD == CKD => {
+                Some("a timer's CKD was given the reserved value 3")
+            }
+            _ => None,
+        }
     }
 
-    fn store(&mut self, offset: u32, value: u32) -> Outcome {
+    pub(super) fn write_register(&mut self, offset: u32, value: u32) {
+        self.store(offset, value);
+        self.follow_registers(is_setup(offset));
+    }
+
+    /// The bits that this timer has in CR1, CR2, SMCR or DIER.
+    fn implemented(&self, offset: u32) -> u32 {
+        let (channels, advanced) = (self.layout.channels, self.layout.advanced);
+        let when = |has: bool, bits: u32| if has { bits } else { 0 };
+        let has_dma = matches!(channels, 0 | 4);
+        match offset {
+            CR1 => {
+                CEN | UDIS
+                    | URS
+                    | OPM
+                    | ARPE
+                    | when(channels > 0, CKD)
+                    | when(channels == 4, DIR | CMS)
+            }
+            CR2 => {
+                when(has_dma, MMS)
+                    | when(channels == 4, CCDS | TI1S)
+                    | when(advanced, CCPC | CCUS | OIS)
+            }
+            SMCR => {
+                when(channels > 1, SMS | TS | MSM) | when(channels == 4, ETF | ETPS | ECE | ETP)
+            }
+            _ => {
+                self.flags()
+                    | when(
+                        has_dma,
+                        self.flags() << DMA_ENABLES.trailing_zeros() & DMA_ENABLES,
+                    )
+            }
+        }
+    }
+
+    fn store(&mut self, offset: u32, value: u32) {
         let layout = self.layout;
-        // The writable bits of an advanced timer, of another with four channels, and of the rest.
-        let bits = |advanced, general, small: u32| match layout.channels {
-            4 if layout.advanced => advanced,
-            4 => general,
-            _ => small,
-        };
-        let basic = |basic, other: u32| if layout.channels == 0 { basic } else { other };
         match offset {
             CR1 => {
                 let turns_itself =
                     self.centring() != 0 || matches!(self.slave(), Slave::Encoder(_));
-                let fixed = if turns_itself { DIR } else { 0 };
-                merge(
-                    &mut self.cr1,
-                    value,
-                    bits(0x3FF, 0x3FF, basic(0x8F, 0x38F)) & !fixed,
-                );
+                let writable = self.implemented(CR1) & if turns_itself { !DIR } else { !0 };
+                merge(&mut self.cr1, value, writable);
             }
             CR2 => {
-                let writable = bits(0x7FFD, 0xF8, basic(0x70, 0)) & !self.locked(1, 0x7F00);
+                let writable = self.implemented(CR2) & !self.locked(1, OIS);
                 merge(&mut self.cr2, value, writable);
             }
-            SMCR if layout.channels > 1 => {
-                let external = value & ECE != 0 || field(value, 4, 3) == ETRF && value & 7 > 3;
-                unmodelled_if(external, "a timer's ETR input")?;
-                self.smcr = value & bits(0xFFF7, 0xFFF7, 0xF7);
-            }
+            // MSM has nothing to make up for, since a trigger here reaches every timer at once.
+            SMCR => self.smcr = value & self.implemented(SMCR),
             DIER => {
-                self.dier = value & bits(0x7FFF, 0x5F5F, basic(0x101, self.flags()));
-                self.requests &= self.dier >> 8;
+                self.dier = value & self.implemented(DIER);
+                self.requests &= field_of(self.dier, DMA_ENABLES);
             }
             SR => self.sr &= value,
             EGR => self.generate(value & self.flags()),
             CCMR1 | CCMR2 => {
                 let first = (offset - CCMR1) as usize / 2;
                 for index in first..layout.channels.min(first + 2) {
-                    self.write_mode(index, value >> (8 * (index - first)) & 0xFF)?;
+                    self.write_mode(index, value >> (8 * (index - first)));
                 }
             }
             CCER => (0..layout.channels).for_each(|it| self.write_enables(it, value >> (4 * it))),
@@ -138,9 +185,9 @@ impl Timer {
                     self.turn(self.count != 0);
                 }
             }
-            PSC => self.psc = value & 0xFFFF,
+            PSC => self.psc = value & PRESCALER,
             ARR => self.arr = value & layout.largest,
-            RCR if layout.advanced => self.rcr = value & 0xFF,
+            RCR if layout.advanced => self.rcr = value & REP,
             CCR1..BDTR => {
                 let index = (offset - CCR1) as usize / 4;
                 if index < layout.channels && self.channels[index].is_output() {
@@ -148,21 +195,21 @@ impl Timer {
                 }
             }
             BDTR if layout.advanced => self.write_bdtr(value),
-            DCR => unmodelled_if(value != 0, "a timer's DMA bursts")?,
-            DMAR => unmodelled_if(true, "a timer's DMA bursts")?,
-            OR => unmodelled_if(value != 0, "remapping a timer's inputs")?,
+            DCR if layout.channels == 4 => {
+                (self.dcr, self.burst_index, self.burst_goes_on) = (value & (DBL | DBA), 0, false);
+            }
+            OR => self.or = value & self.ports.remap.map_or(0, |remap| remap.field),
             _ => {}
         }
-        Ok(())
     }
 
     /// Puts in force whatever is not preloaded.
-    fn follow_registers(&mut self) {
+    fn follow_registers(&mut self, is_setup: bool) {
         if self.cr1 & ARPE == 0 {
             self.top = self.arr;
         }
         for index in 0..self.layout.channels {
-            if self.cr2 & CCPC == 0 || index == 3 {
+            if is_setup && (self.cr2 & CCPC == 0 || index == 3) {
                 self.commutate(index);
             }
             let channel = &mut self.channels[index];
@@ -170,8 +217,10 @@ impl Timer {
                 channel.compare = channel.ccr;
             }
         }
-        self.feed_filters();
-        self.pass_filters(self.now);
+        if is_setup {
+            self.feed_filters(0);
+            self.pass_filters(self.now);
+        }
         self.finish();
     }
 
@@ -185,7 +234,7 @@ impl Timer {
 
     /// `bits` if LOCK is at `level` or above.
     fn locked(&self, level: u32, bits: u32) -> u32 {
-        if field(self.bdtr, 8, 2) >= level {
+        if field_of(self.bdtr, LOCK) >= level {
             bits
         } else {
             0
@@ -214,15 +263,13 @@ impl Timer {
         }
     }
 
-    fn write_mode(&mut self, index: usize, value: u32) -> Outcome {
+    fn write_mode(&mut self, index: usize, value: u32) {
         let channel = self.channels[index];
-        let locked = self.locked(3, if channel.is_output() { 0x78 } else { 0 });
+        let locked = self.locked(3, if channel.is_output() { OCM | OCPE } else { 0 });
         // CCxS can change only while the channel is off.
-        let fixed = if channel.enables & CCE != 0 { 3 } else { 0 };
+        let fixed = if channel.enables & CCE != 0 { CCS } else { 0 };
         let channel = &mut self.channels[index];
-        merge(&mut channel.mode, value, 0xFF & !locked & !fixed);
-        let clears = channel.is_output() && channel.mode & OCCE != 0;
-        unmodelled_if(clears, "clearing a timer's output by its ETR input")
+        merge(&mut channel.mode, value, CHANNEL_MODE & !locked & !fixed);
     }
 
     fn write_enables(&mut self, index: usize, value: u32) {
@@ -246,8 +293,10 @@ impl Timer {
 
     fn write_bdtr(&mut self, value: u32) {
         // LOCK takes only the first write after reset.
-        let lock = if self.bdtr_written { 0x300 } else { 0 };
-        let writable = 0xFFFF & !(lock | self.locked(1, 0x70FF) | self.locked(2, 0xC00));
+        let lock = if self.bdtr_written { LOCK } else { 0 };
+        let (first, second) = (DTG | BKE | BKP | AOE, OSSI | OSSR);
+        let locked = lock | self.locked(1, first) | self.locked(2, second);
+        let writable = (MOE | LOCK | first | second) & !locked;
         if value & MOE == 0 {
             self.stop_outputs();
         }
