@@ -96,14 +96,8 @@ fn an_alternate_trigger_stops_all_regular_groups_and_the_next_is_lost() {
 #[test]
 fn lines_of_the_exti_trigger_both_groups() {
     let mut bench = converting(&[(JSQR, 1 << 15), (CR2, 0x1F2F_0001)]);
-    bench
-        .at(10)
-        .drive("EXTI11_TRG", true)
-        .drive("EXTI15_TRG", true);
-    bench
-        .at(100)
-        .drive("EXTI11_TRG", false)
-        .drive("EXTI15_TRG", false);
+    bench.at(10).drive("PA11", true).drive("PA15", true);
+    bench.at(100).drive("PA11", false).drive("PA15", false);
     assert_eq!(samples(bench.at(200)), "20:0 112:1");
 }
 
@@ -163,7 +157,7 @@ fn internal_channels_follow_the_chip_and_the_reference() {
         ("stm32f411", 3.3, 3, 18, 1024),
     ] {
         let mut description = Preset::named(preset).unwrap().description();
-        let adc = description.devices.get_mut("ADC").unwrap();
+        let adc = description.device.get_mut("ADC").unwrap();
         adc.parameters
             .insert("reference".into(), toml::Value::Float(reference));
         let mut bench = Bench::at_reset(&description, SLEEP, Engine::Blocks).with_all_clocks();

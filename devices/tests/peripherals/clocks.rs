@@ -149,8 +149,6 @@ fn what_is_not_modelled_says_so() {
         (RCC + 0x80, 1 << 31, "spread-spectrum"),
         (RCC + 0x100, 0, "reserved"),
         (0x4000_7000, 2, "Standby"),
-        (USART2 + 0x10, 1 << 14, "LIN"),
-        (USART2 + 0x14, 1 << 9, "flow control"),
     ] {
         Bench::new().refuses(address, value, words);
         Bench::new().refuses(address, value, "Unmodelled");

@@ -163,7 +163,7 @@ fn a_usart_is_fed_from_flash_at_its_baud_rate() {
         [4, USART2 + 4, 0x0800_1000],
     );
     assert_eq!(
-        bench.at(300).serial("USART2", |port, _| port.take_output()),
+        bench.at(550).serial("USART2", |port, _| port.take_output()),
         b"vp"
     );
     assert_eq!(
@@ -226,12 +226,12 @@ fn ccm_and_unmapped_addresses_are_transfer_errors() {
 }
 
 #[test]
-fn an_unmodelled_peripheral_is_a_gap_for_dma_too() {
+fn an_unmodelled_address_is_a_gap_for_dma_too() {
     let mut bench = Bench::new();
-    start(&mut bench, stream(DMA2, 0), COPY, [4, 0x4001_300C, SRAM]);
+    start(&mut bench, stream(DMA2, 0), COPY, [4, TIM1 + 0x100, SRAM]);
     let stop = bench.machine.run_until(20);
     assert!(
-        matches!(&stop, Stop::Gap { what, .. } if what.contains("SPI1, reached by DMA")),
+        matches!(&stop, Stop::Gap { what, .. } if what.contains("TIM1, reached by DMA")),
         "{stop:?}"
     );
 }

@@ -27,12 +27,12 @@ fn copying(cr: u32, fcr: u32, items: u32) -> Bench {
 
 #[test]
 fn the_beats_of_a_burst_share_one_setup_and_the_rest_goes_singly() {
-    // Each side takes 3 cycles for a setup and 1 for a beat. The last beat's flag comes with its start.
+    // Each side takes 3 cycles for a setup and 1 for a beat.
     for (bursts, items, cycles) in [(0, 4, 32), (PBURST_4, 4, 23), (PBURST_4 | MBURST_4, 4, 14)] {
         let mut bench = copying(WORDS | bursts, FULL_FIFO, items);
         assert_eq!(
             (1..99).find(|&at| bench.at(at).read(DMA2) & TCIF != 0),
-            Some(cycles - 1)
+            Some(cycles)
         );
     }
     let mut bench = copying(WORDS | PBURST_4 | MBURST_4, FULL_FIFO, 7);

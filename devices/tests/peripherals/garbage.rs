@@ -24,7 +24,7 @@ const OUTPUTS: [&str; 4] = ["PA8", "TIM1_CH2N", "TIM2_CH1", "TIM3_TRGO"];
 
 /// The addresses of a device's registers. A large device is tried in its first 1 KiB.
 fn registers(bench: &Bench, description: &Description, name: &str) -> Vec<u32> {
-    let device = description.devices.get(name).unwrap();
+    let device = description.device.get(name).unwrap();
     let size = device.size.0.min(0x400) as u32;
     let addresses = (device.base.iter()).flat_map(|&base| (base..base + size).step_by(4));
     addresses
@@ -136,11 +136,7 @@ fn assert_alike(description: &Description, team: &[&str], seed: u64) {
 #[test]
 fn random_writes_to_any_device_end_alike_on_both_engines_however_often_the_host_looks() {
     let description = description();
-    let mut names: Vec<_> = description
-        .devices
-        .iter()
-        .map(|(name, _)| name.as_str())
-        .collect();
+    let mut names: Vec<_> = description.device.keys().map(String::as_str).collect();
     fastrand::Rng::with_seed(0).shuffle(&mut names);
     for (seed, team) in (0..).zip(names.chunks(4)) {
         assert_alike(&description, team, seed);

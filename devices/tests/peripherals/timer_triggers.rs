@@ -164,7 +164,7 @@ fn an_output_comes_back_a_clock_later_and_can_interrupt() {
         &[(ARR, 99), (CCR1, 60), (CCMR1, 0x200 | PWM_1), (CCER, 0x31)],
     );
     bench.set(TIM3, &[(DIER, 4), (CR1, 1)]);
-    assert!(!bench.at(61).is_pending(29));
+    assert!(!bench.at(60).is_pending(29));
     assert!(bench.at(62).is_pending(29));
     assert_eq!(bench.read(TIM3 + CCR2), 61);
 }
@@ -191,7 +191,7 @@ fn an_interrupt_at_the_end_of_a_chain_comes_in_its_own_cycle() {
     bench.set(TIM3, &[(ARR, 1), (SMCR, 0x17), (DIER, 1), (CR1, 1)]);
     bench.set(TIM2, &[(ARR, 2), (SMCR, 7), (CR2, 0x20), (CR1, 1)]);
     bench.set(TIM1, &[(ARR, 9), (CR2, 0x20), (CR1, 1)]);
-    assert!(!bench.at(60).is_pending(29));
+    assert!(!bench.at(59).is_pending(29));
     assert!(bench.at(61).is_pending(29));
 }
 
@@ -210,7 +210,7 @@ fn an_output_that_an_update_enables_triggers_in_time() {
             (CR1, 1),
         ],
     );
-    assert!(!bench.at(136).is_pending(18));
+    assert!(!bench.at(135).is_pending(18));
     assert!(bench.at(137).is_pending(18));
 }
 

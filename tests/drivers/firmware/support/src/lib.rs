@@ -70,3 +70,32 @@ pub fn time_periods(periods: u32, mut has_come: impl FnMut() -> bool) -> u32 {
     }
     times[1].wrapping_sub(times[0])
 }
+
+/// The width and the period, in cycles, of the pulses that `is_high` polls.
+pub fn time_pulses(is_high: impl Fn() -> bool) -> (u32, u32) {
+    // The first edges bring the loop into the flash's cache, and may belong to a pulse that was cut short.
+    let mut times = [0; 5];
+    for (edge, time) in times.iter_mut().enumerate() {
+        while is_high() != (edge % 2 == 0) {}
+        *time = cycles();
+    }
+    let [.., rise, fall, next] = times;
+    (fall.wrapping_sub(rise), next.wrapping_sub(rise))
+}
+
+/// Makes pulses with `set`, and gives the width of the last and the period before it, in cycles.
+///
+/// It ends with a fall, since stm32f4xx-hal captures the width at both edges.
+pub fn make_pulse(set: impl Fn(bool)) -> (u32, u32) {
+    let mut times = [0; 6];
+    for (edge, time) in times.iter_mut().enumerate() {
+        cortex_m::asm::delay(1000 + 500 * edge as u32);
+        *time = cycles();
+        set(edge % 2 == 0);
+    }
+    let [.., before, _, rise, fall] = times;
+    (fall.wrapping_sub(rise), rise.wrapping_sub(before))
+}
+
+/// PUPDR's bits for two neighbouring pins, over one forward cycle of an encoder.
+pub const QUADRATURE: [u32; 5] = [0b0000, 0b0001, 0b0101, 0b0100, 0b0000];
