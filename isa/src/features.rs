@@ -38,3 +38,10 @@ pub struct CpuConfig {
     /// The vector table's address at reset.
     pub vector_table: u32,
 }
+
+impl CpuConfig {
+    /// The major revision: 2 for r2p1.
+    pub(crate) fn revision(&self) -> u32 {
+        self.cpuid >> 20 & 0xF
+    }
+}

@@ -41,12 +41,13 @@ pub use self::core::{Arrival, CoreState, Latency};
 pub use clock::{CoreSpeed, Tick};
 pub use description::Description;
 pub use device::{
-    Context, Device, DeviceError, Devices, Effects, Event, EventQueue, FlashMode, Signal, Transfer,
-    View,
+    Context, Device, DeviceError, Devices, Effects, Event, EventQueue, FlashMode, Signal,
+    SystemAction, Transfer, View,
 };
 pub use engine::{Engine, Savings};
 pub use machine::{
-    Area, CoreUsage, DeviceFinding, Machine, NetChange, PinnedBit, RegisterWrite, Unmapped,
+    Area, CoreUsage, DeviceFinding, Machine, NetChange, PinnedBit, RegisterWrite, ResetRecord,
+    Unmapped,
 };
 pub use memory::Eviction;
 pub use net::{Change, DeviceId, Interest, NamedRegister, NetId, Netlist, Nets, Port, Rate, Value};
@@ -60,5 +61,8 @@ pub type Cycle = u64;
 /// The most cores that a platform may have.
 pub const MAX_CORES: usize = 16;
 
-/// The Private Peripheral Bus, on which each core has registers of its own.
-const PRIVATE_BUS: std::ops::Range<u32> = 0xE000_0000..0xE010_0000;
+/// The part of the Private Peripheral Bus on which each core has registers of its own.
+const PRIVATE_BUS: std::ops::Range<u32> = 0xE000_0000..0xE004_1000;
+
+/// The rest of that bus, on which the chip's maker may put devices for privileged code.
+const EXTERNAL_PRIVATE_BUS: std::ops::Range<u32> = PRIVATE_BUS.end..0xE010_0000;

@@ -22,7 +22,6 @@ bitflags::bitflags! {
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub struct Scr: u32 {
         const SLEEPONEXIT = 1 << 1;
-        /// The bit is stored, but deep sleep is the same as sleep.
         const SLEEPDEEP = 1 << 2;
         const SEVONPEND = 1 << 4;
     }
@@ -69,6 +68,8 @@ impl SystemControl {
             scr: Scr::empty(),
             ccr: match config.features.architecture {
                 Architecture::V6M => Ccr::STKALIGN | Ccr::UNALIGN_TRP,
+                // The Cortex-M3 aligns the stack by default only since revision 2.
+                Architecture::V7M if config.revision() < 2 => Ccr::empty(),
                 Architecture::V7M | Architecture::V7EM => Ccr::STKALIGN,
             },
             demcr: Demcr::empty(),
@@ -121,6 +122,11 @@ impl Cpu {
     #[inline(always)]
     pub fn actlr(&self) -> Actlr {
         self.control.actlr
+    }
+
+    /// SCR.SLEEPDEEP: whether sleep lets the chip enter a low-power mode.
+    pub fn sleeps_deeply(&self) -> bool {
+        self.control.scr.contains(Scr::SLEEPDEEP)
     }
 
     /// DEMCR.TRCENA: whether the DWT is switched on.

@@ -40,6 +40,7 @@ bitflags::bitflags! {
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct Dfsr: u32 {
         const BKPT = 1 << 1;
+        const DWTTRAP = 1 << 2;
     }
 }
 
@@ -145,6 +146,16 @@ impl Cpu {
             self.locked_up = true;
         }
         self.refresh();
+    }
+
+    /// Takes a watchpoint of the DWT. It is ignored unless DebugMonitor can be taken at once
+    /// (ARMv7-M ARM, "Debug event behavior").
+    pub fn raise_watchpoint(&mut self) {
+        if self.debug_monitor_ready() {
+            self.fault_status.dfsr |= Dfsr::DWTTRAP;
+            self.pend(DEBUG_MONITOR);
+            self.refresh();
+        }
     }
 
     /// The first fault of a chain, for as long as any fault handler is pending or active.

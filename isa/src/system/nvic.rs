@@ -78,6 +78,12 @@ impl Cpu {
         }
     }
 
+    /// Drives the line of the non-maskable interrupt, which acts like any other.
+    pub fn set_nmi_level(&mut self, high: bool) {
+        self.nvic.lines.set(NMI, high);
+        self.refresh();
+    }
+
     /// Makes SysTick pending.
     pub fn pend_systick(&mut self) {
         self.pend(SYS_TICK);

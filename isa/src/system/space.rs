@@ -197,7 +197,7 @@ impl Cpu {
             VTOR => !self.config.vtor_and_privilege,
             // The Cortex-M3 got it in revision 2.
             ACTLR if self.config.features.architecture == crate::Architecture::V7M => {
-                self.config.cpuid >> 20 & 0xF < 2
+                self.config.revision() < 2
             }
             ACTLR | SHCSR..=BFAR | DHCSR..=DEMCR | STIR => self.is_v6m(),
             CPACR | FPCCR..=FPDSCR => !self.config.features.fpu,

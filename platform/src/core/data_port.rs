@@ -4,9 +4,9 @@ use vpil_isa::{AccessKind, Fault, Size, Stage};
 
 use super::private_bus::{Refused, writes_counter};
 use super::{Core, Mode, Processor, Setup};
-use crate::Stop;
 use crate::memory::{Action, Attempt, Beat, Fabric, Reply, Request};
 use crate::timing::{BusInterface, DataRequest, Disabled, Outcome};
+use crate::{EXTERNAL_PRIVATE_BUS, Stop};
 
 impl Core {
     /// The address phase of the transfer's next beat, if there is a transfer.
@@ -47,11 +47,22 @@ impl Processor {
             size: Size::Word,
             action: Action::Fetch,
         };
-        match fabric.attempt(self.core.index, beat, self.core.time + 1) {
+        match self.attempt(beat, fabric) {
             Attempt::Queued(target, port) => self.queue(bus, beat, target, port, false),
             Attempt::Served(reply) => self.fetched(bus, reply),
             Attempt::Gap(_) => self.fetched(bus, Reply::ERROR),
         }
+    }
+
+    /// Offers a beat to the memory system. Flash that is busy stalls the core before the data phase.
+    #[inline]
+    fn attempt(&mut self, beat: Beat, fabric: &mut Fabric) -> Attempt {
+        let mut start = self.core.time + 1;
+        if let Some(until) = fabric.flash_stall(beat.address, start) {
+            self.core.stall(until);
+            start = until;
+        }
+        fabric.attempt(self.core.index, beat, start)
     }
 
     fn fetched(&mut self, bus: BusInterface, reply: Reply) {
@@ -82,12 +93,20 @@ impl Processor {
             return;
         };
         let beat = transfer.next_beat(setup.bit_banding);
+        let is_refused =
+            !transfer.access.privileged && EXTERNAL_PRIVATE_BUS.contains(&beat.address);
+        let is_last = transfer.finishing();
+        self.core.compare_data(beat);
         if bus == BusInterface::Private {
             self.pipeline.grant(bus, 1);
             self.private_beat = Some(beat);
             return;
         }
-        let reply = match fabric.attempt(self.core.index, beat, self.core.time + 1) {
+        let attempt = match is_refused {
+            true => Attempt::Served(Reply::ERROR),
+            false => self.attempt(beat, fabric),
+        };
+        let reply = match attempt {
             Attempt::Served(reply) => reply,
             Attempt::Gap(index) => {
                 self.core
@@ -95,7 +114,7 @@ impl Processor {
                 Reply::ERROR
             }
             Attempt::Queued(target, port) => {
-                let posted = self.pipeline.data_posted() && transfer.finishing();
+                let posted = self.pipeline.data_posted() && is_last;
                 self.queue(bus, beat, target, port, posted);
                 if posted {
                     self.beat_ended(Some(0), setup);

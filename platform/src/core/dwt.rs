@@ -69,8 +69,6 @@ impl ProfileCounters {
 
 const CTRL: u32 = 0x000;
 const COUNTERS: std::ops::RangeInclusive<u32> = 0x004..=0x018;
-/// COMP, MASK and FUNCTION of four comparators.
-const COMPARATORS: std::ops::Range<u32> = 0x020..0x060;
 
 bitflags::bitflags! {
     /// The writable fields of the Control Register. Only the enables of the counters have an
@@ -156,6 +154,11 @@ impl Dwt {
         }
     }
 
+    /// CYCCNT, if it counts.
+    pub fn running_cycle_count(&self, totals: &Totals) -> Option<u32> {
+        (self.powered && self.control.contains(DwtCtrl::CYCCNTENA)).then(|| self.value(0, totals))
+    }
+
     pub fn power(&mut self, powered: bool, totals: &Totals) {
         self.configure(self.control, powered, totals);
     }
@@ -168,23 +171,14 @@ impl Dwt {
         }
     }
 
-    /// Writes the bits of `value` that `lanes` selects. An error names what is not modelled.
-    pub fn write(
-        &mut self,
-        offset: u32,
-        value: u32,
-        lanes: u32,
-        totals: &Totals,
-    ) -> Result<(), &'static str> {
+    /// Writes the bits of `value` that `lanes` selects.
+    pub fn write(&mut self, offset: u32, value: u32, lanes: u32, totals: &Totals) {
         let value = self.read(offset, totals) & !lanes | value & lanes;
         match offset {
             CTRL => self.configure(DwtCtrl::from_bits_truncate(value), self.powered, totals),
             _ if COUNTERS.contains(&offset) => self.set(offset as usize / 4 - 1, value, totals),
-            _ if COMPARATORS.contains(&offset) && value != 0 => {
-                return Err("the DWT's comparators");
-            }
+            // The lock is always open, so the lock-access register needs no state.
             _ => {}
         }
-        Ok(())
     }
 }

@@ -17,21 +17,25 @@ impl Processor {
             || core.cpu.exception_ready()
             || core.watched()
             || core.debug_halt.is_active()
+            || core.pause.is_active()
+            || core.comparators.watch_addresses
             || core.tracing.pending_jump.is_some()
             || self.counter_write.is_some()
         {
             return 0;
         }
         let Some(beat) = self.private_beat else {
-            return core.systick_due;
+            return core.timer_due;
         };
         let offset = beat.address.wrapping_sub(SYSTEM_CONTROL_SPACE) & !3;
         if beat.action.writes() || offset >= 0x1000 {
             0
         } else if SysTick::OFFSETS.contains(&offset) {
-            core.systick.steady_until(offset, core.time)
+            core.systick
+                .steady_until(offset, core.time)
+                .min(core.timer_due)
         } else {
-            core.systick_due
+            core.timer_due
         }
     }
 

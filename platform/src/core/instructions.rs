@@ -52,6 +52,7 @@ impl Executor for Running<'_> {
             core.cpu.raise(fault);
             return Begun::Done(1, core.leave(SYNCHRONOUS_DELAY));
         }
+        core.compare_pc(decoded.address);
         let instruction = &decoded.instruction;
         if !core.cpu.regs.passes(instruction.condition) {
             core.conclude(instruction, Ok(Flow::Next));

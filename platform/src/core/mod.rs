@@ -5,7 +5,8 @@
 //! transfer goes out, and holds no data. The [`Core`] decides *what* happens, by the semantics of
 //! `vpil_isa`. One step ([`Processor::tick`]) does this, in order:
 //!
-//! 1. SysTick fires, and an access to the core's own registers ends (`private_bus`).
+//! 1. Its timers fire, and an access to the core's own registers ends (`private_bus`). A core in a
+//!    `pause` does no more.
 //! 2. The exception `sequencer` decides whether instructions may start.
 //! 3. The pipeline moves, and has the core execute what it starts (`instructions`).
 //! 4. The pipeline's fetch and data beat go to the memory system (`data_port`). Each is served at
@@ -14,6 +15,7 @@
 //! A step changes nothing that another core can see in the same cycle. What must reach the others
 //! waits as a request or in the [`Outbox`] for the end of the cycle.
 
+mod comparators;
 mod data_port;
 mod debug;
 mod dry_run;
@@ -24,6 +26,7 @@ mod interruption;
 mod itm;
 mod meter;
 mod mid_cycle;
+mod pause;
 mod private_bus;
 mod sequencer;
 mod spin;
@@ -42,12 +45,14 @@ pub use spin::SpinWatch;
 
 use crate::memory::{Beat, Fabric, Request};
 use crate::timing::{CycleOutput, Decoder, Disabled, Gate, Pipeline, Rules, Spent};
-use crate::{CoreActivity, Cycle, ItmWrite, Stop, TracepointHit};
+use crate::{CoreActivity, Cycle, Description, ItmWrite, Stop, TracepointHit};
+use comparators::Comparators;
 use debug::DebugHalt;
 use dwt::Dwt;
 use instructions::Running;
 use itm::Itm;
 use meter::Meter;
+use pause::Pause;
 use systick::SysTick;
 use tracepoints::TracepointState;
 use transfer::DataTransfer;
@@ -133,8 +138,10 @@ pub struct Core {
     unfinished: Option<Instruction>,
     transfer: Option<DataTransfer>,
     systick: SysTick,
-    systick_due: Cycle,
+    timer_due: Cycle,
     dwt: Dwt,
+    comparators: Comparators,
+    pause: Pause,
     itm: Itm,
 }
 
@@ -155,14 +162,39 @@ impl Core {
         self.outbox.stop.get_or_insert(stop);
     }
 
-    /// Gives SysTick a reference clock with this many cycles in each period.
-    pub fn connect_reference_clock(&mut self, divider: Option<u32>, speed: crate::CoreSpeed) {
-        self.systick = SysTick::new(divider, speed);
+    /// Gives SysTick the reference clock and the calibration of the platform.
+    pub fn connect_systick(&mut self, description: &Description) {
+        self.systick = SysTick::new(description);
     }
 
-    /// The cycle in which SysTick next makes its exception pending.
-    pub fn systick_due(&self) -> Cycle {
-        self.systick_due
+    /// The next cycle in which the core acts by itself: SysTick makes its exception pending, CYCCNT
+    /// meets a comparator, or a stall ends.
+    pub fn timer_due(&self) -> Cycle {
+        self.timer_due
+    }
+
+    /// Call this after anything that may move one of those times.
+    fn plan_timers(&mut self) {
+        self.comparators.match_due = self.next_cycle_match();
+        let counters = self
+            .systick
+            .next_interrupt()
+            .min(self.comparators.match_due);
+        self.timer_due = counters.min(self.pause.stall_end());
+    }
+
+    #[cold]
+    fn fire_timers(&mut self) {
+        if self.time >= self.systick.next_interrupt() {
+            self.systick.advance(self.time);
+            self.cpu.pend_systick();
+            self.note_pending();
+        }
+        if self.time >= self.comparators.match_due {
+            self.match_comparator(0);
+        }
+        self.pause.end_stall_at(self.time);
+        self.plan_timers();
     }
 }
 
@@ -189,8 +221,10 @@ impl Processor {
                 unfinished: None,
                 transfer: None,
                 systick: SysTick::default(),
-                systick_due: Cycle::MAX,
+                timer_due: Cycle::MAX,
                 dwt: Dwt::default(),
+                comparators: Comparators::default(),
+                pause: Pause::default(),
                 itm: Itm::default(),
             },
             pipeline: Pipeline::new(rules),
@@ -216,22 +250,24 @@ impl Processor {
         core.debug_halt = old.debug_halt;
         core.tracing.tracepoints = old.tracing.tracepoints;
         (core.itm, core.systick) = (old.itm, old.systick.after_reset());
+        (core.comparators, core.pause) = (old.comparators, old.pause.after_reset());
         core.cpu.reset(stack, entry);
+        core.plan_timers();
     }
 
     /// The part of a cycle that comes before the pipeline's.
     #[inline(always)]
     fn begin_tick(&mut self, setup: &Setup) -> Gate {
         let core = &mut self.core;
-        if core.time >= core.systick_due {
-            core.systick.advance(core.time);
-            core.systick_due = core.systick.next_interrupt();
-            core.cpu.pend_systick();
-            core.note_pending();
+        if core.time >= core.timer_due {
+            core.fire_timers();
         }
         if let Some(beat) = self.counter_write.take() {
             // These registers refuse nothing.
             let _ = core.access_private(beat);
+        }
+        if core.pause.is_active() {
+            return Gate::Closed;
         }
         if let Some(beat) = self.private_beat.take() {
             self.serve_private(beat, setup);
@@ -249,6 +285,7 @@ impl Processor {
     }
 
     /// Takes one cycle, and calls `look` after the pipeline has moved and before its beats go out.
+    /// Returns `None` if the core is in a pause.
     #[inline(always)]
     pub fn tick_observed(
         &mut self,
@@ -256,9 +293,13 @@ impl Processor {
         decoder: &mut Decoder,
         fabric: &mut Fabric,
         look: impl FnOnce(MidCycle),
-    ) -> CycleOutput {
+    ) -> Option<CycleOutput> {
         self.core.meter.bus_waits += Cycle::from(self.has_requests());
         let gate = self.begin_tick(setup);
+        if self.core.pause.is_active() {
+            self.skip_to(self.core.time + 1);
+            return None;
+        }
         let mode = self.core.mode;
         let mut running = Running {
             core: &mut self.core,
@@ -303,7 +344,7 @@ impl Processor {
             self.report_hits();
         }
         self.core.time += 1;
-        tick
+        Some(tick)
     }
 
     pub fn follow_actlr(&mut self) {
@@ -321,9 +362,12 @@ impl Processor {
         self.requests.iter().any(Option::is_some)
     }
 
-    /// Whether the core stays as it is until something outside it, or SysTick, wakes it.
+    /// Whether the core stays as it is until something outside it, or a timer, wakes it.
     #[inline]
     pub fn dormant(&self) -> bool {
+        if self.core.pause.is_active() {
+            return !self.has_requests() && self.counter_write.is_none();
+        }
         let idle = match self.core.mode {
             Mode::Sleeping(sleep) => !self.core.wakes(sleep) && self.core.ready_for == 0,
             mode => mode == Mode::Halted,
@@ -331,10 +375,20 @@ impl Processor {
         idle && self.pipeline.settled()
     }
 
+    /// Whether the core sleeps, has finished all transfers, and has no reason to wake.
+    #[inline]
+    pub fn is_asleep(&self) -> bool {
+        matches!(self.core.mode, Mode::Sleeping(sleep) if !self.core.wakes(sleep))
+            && self.core.ready_for == 0
+            && self.pipeline.settled()
+    }
+
     /// Lets a [dormant](Self::dormant) core's time pass.
     pub fn skip_to(&mut self, time: Cycle) {
         let core = &mut self.core;
-        if matches!(core.mode, Mode::Sleeping(_)) {
+        if core.pause.is_active() {
+            core.spend_in_pause(time - core.time);
+        } else if matches!(core.mode, Mode::Sleeping(_)) {
             core.profile.count(ProfileCounter::Sleep, time - core.time);
             core.meter.sleep += time - core.time;
         }
@@ -361,6 +415,8 @@ impl Processor {
             && core.cpu.regs.thumb
             && !core.watched()
             && !core.debug_halt.is_active()
+            && !core.pause.is_active()
+            && !core.comparators.watch_addresses
             && core.tracing.pending_jump.is_none()
     }
 

@@ -3,6 +3,7 @@
 use vpil_isa::{Architecture, SystemError};
 
 use super::Core;
+use super::comparators::Comparators;
 use super::dwt::Totals;
 use super::systick::SysTick;
 use crate::memory::Beat;
@@ -30,17 +31,14 @@ pub enum Refused {
 fn absent(page: u32) -> Refused {
     match page {
         0xE0002 => Refused::Unmodelled("the Flash Patch and Breakpoint unit"),
-        0xE0041 => Refused::Unmodelled("the Embedded Trace Macrocell"),
-        0xE0042..=0xE00FE => Refused::Unmodelled("the chip maker's debug registers"),
-        0xE00FF => Refused::Unmodelled("the CoreSight ROM table"),
         _ => Refused::BusError,
     }
 }
 
 impl Core {
-    fn totals(&self) -> Totals {
+    pub(super) fn totals(&self) -> Totals {
         Totals {
-            now: self.time,
+            now: self.time - self.pause.unclocked,
             profile: self.profile,
         }
     }
@@ -83,6 +81,9 @@ impl Core {
                 .cpu
                 .read_system(offset)
                 .or_else(|error| self.system_error(error)),
+            DWT if self.has_trace() && Comparators::OFFSETS.contains(&offset) => {
+                Ok(self.comparators.read(offset))
+            }
             DWT if self.has_trace() => Ok(self.dwt.read(offset, &self.totals())),
             // ARMv6-M's DWT has no counters.
             DWT => Ok(0),
@@ -98,7 +99,7 @@ impl Core {
         match address >> 12 {
             SCS if SysTick::OFFSETS.contains(&offset) => {
                 self.systick.write(offset, value, lanes, self.time);
-                self.systick_due = self.systick.next_interrupt();
+                self.plan_timers();
             }
             SCS => {
                 if let Err(error) = self.cpu.write_system(offset, value, lanes) {
@@ -106,11 +107,16 @@ impl Core {
                 }
                 self.note_pending();
                 self.dwt.power(self.cpu.trace_enabled(), &totals);
+                self.plan_timers();
             }
-            DWT if self.has_trace() => self
-                .dwt
-                .write(offset, value, lanes, &totals)
-                .map_err(Refused::Unmodelled)?,
+            DWT if self.has_trace() => {
+                if Comparators::OFFSETS.contains(&offset) {
+                    (self.comparators.write(offset, value, lanes)).map_err(Refused::Unmodelled)?;
+                } else {
+                    self.dwt.write(offset, value, lanes, &totals);
+                }
+                self.plan_timers();
+            }
             DWT => {}
             ITM if self.has_trace() => self.outbox.trace = self.itm.write(offset, value, lanes),
             TPIU if self.has_trace() => {

@@ -168,6 +168,7 @@ impl Processor {
         let Vector::Read(_, word) = self.pipeline.vector() else {
             return false;
         };
+        self.core.check_vector_alignment(transfer.access.address);
         transfer.record(word);
         self.core.finish_stage(&mut transfer);
         true
@@ -175,6 +176,25 @@ impl Processor {
 }
 
 impl Core {
+    /// The table must be aligned to its size (ARMv7-M ARM, B1.5.3), or a core may read another
+    /// word. That is certain not to matter only while VTOR and the offset share no bit.
+    fn check_vector_alignment(&mut self, address: u32) {
+        let table = self.cpu.vector_table();
+        let offset = address.wrapping_sub(table);
+        if table & offset != 0 {
+            let (exception, alignment) = (offset / 4, (offset + 4).next_power_of_two());
+            self.report(Stop::Misuse {
+                core: self.index,
+                pc: self.cpu.regs.pc(),
+                address,
+                cause: format!(
+                    "VTOR is {table:#010x}, but the vector of exception {exception} needs a table \
+                     that is aligned to at least {alignment} bytes"
+                ),
+            });
+        }
+    }
+
     fn halt(&mut self, halt: Halt) {
         let core = self.index;
         self.mode = Mode::Halted;

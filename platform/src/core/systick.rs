@@ -1,6 +1,6 @@
 //! SysTick (ARMv7-M ARM, B3.3). It does not tick: its value is computed when it is accessed.
 
-use crate::{CoreSpeed, Cycle, Tick};
+use crate::{CoreSpeed, Cycle, Description, Tick};
 
 const CSR: u32 = 0x10;
 const RVR: u32 = 0x14;
@@ -36,22 +36,40 @@ pub struct SysTick {
     count_flag: bool,
     /// Ticks in a period of the reference clock.
     reference: Option<u32>,
+    calibration: u32,
     speed: CoreSpeed,
+    is_clock_stopped: bool,
 }
 
 impl SysTick {
     pub const OFFSETS: std::ops::Range<u32> = 0x10..0x20;
 
-    pub fn new(reference: Option<u32>, speed: CoreSpeed) -> Self {
+    pub fn new(description: &Description) -> Self {
         Self {
-            reference,
-            speed,
+            reference: description.systick_divider,
+            calibration: description.systick_calibration,
+            speed: description.core_speed,
             ..Self::default()
         }
     }
 
     pub fn after_reset(&self) -> Self {
-        Self::new(self.reference, self.speed)
+        Self {
+            control: Csr::empty(),
+            reload: 0,
+            value: 0,
+            count_flag: false,
+            ..*self
+        }
+    }
+
+    pub fn stop_clock(&mut self, stops: bool, now: Cycle) {
+        self.advance(now);
+        self.is_clock_stopped = stops;
+    }
+
+    fn is_counting(&self) -> bool {
+        self.control.contains(Csr::ENABLE) && !self.is_clock_stopped
     }
 
     /// Ticks in one count.
@@ -70,7 +88,7 @@ impl SysTick {
     /// The next cycle after `since` in which the counter goes from 1 to 0.
     fn next_zero(&self) -> Option<Cycle> {
         let counts = match (self.value, self.reload) {
-            _ if !self.control.contains(Csr::ENABLE) => return None,
+            _ if !self.is_counting() => return None,
             (0, 0) => return None,
             (0, reload) => reload + 1,
             (value, _) => value,
@@ -99,7 +117,7 @@ impl SysTick {
 
     pub fn advance(&mut self, now: Cycle) {
         let elapsed = self.edges(now) - self.edges(self.since);
-        if self.control.contains(Csr::ENABLE) {
+        if self.is_counting() {
             self.count_flag |= self.next_zero().is_some_and(|zero| zero <= now);
             self.value = match elapsed.checked_sub(u64::from(self.value) + 1) {
                 None => self.value - elapsed as u32,
@@ -120,7 +138,7 @@ impl SysTick {
             CSR => control.bits(),
             RVR => self.reload,
             CVR => self.value,
-            _ => calibration.bits(),
+            _ => calibration.bits() | self.calibration,
         }
     }
 

@@ -68,9 +68,33 @@ impl Description {
 
     /// Whether the two have the same cores, memories, caches and interconnect.
     pub fn same_timing_as(&self, other: &Self) -> bool {
+        let timing = |(name, memory): (&String, &MemoryDescription)| {
+            let memory = MemoryDescription {
+                executable: true,
+                ..memory.clone()
+            };
+            (name.clone(), memory)
+        };
         (self.core, self.cores, self.core_speed) == (other.core, other.cores, other.core_speed)
-            && (self.caches(), &self.bus, &self.memory)
-                == (other.caches(), &other.bus, &other.memory)
+            && (self.caches(), &self.bus) == (other.caches(), &other.bus)
+            && (self.timed_memories().map(timing)).eq(other.timed_memories().map(timing))
+    }
+
+    /// Its memories, less those that lie over a device and so only stand in for registers.
+    pub fn timed_memories(&self) -> impl Iterator<Item = (&String, &MemoryDescription)> {
+        self.memory.iter().filter(|(_, memory)| {
+            let mut ranges = self.device.values().flat_map(DeviceDescription::ranges);
+            !ranges.any(|it| it.contains(memory.base) || memory.range().contains(it.base))
+        })
+    }
+
+    /// VTOR at reset. A chip that boots from an alias at address 0 leaves it at 0.
+    fn vector_table(&self) -> u32 {
+        let mut memories = self.memory.values();
+        match memories.any(|it| it.base == self.boot && it.aliases.contains(&0)) {
+            true => 0,
+            false => self.boot,
+        }
     }
 
     pub(crate) fn is_armv6m(&self) -> bool {
@@ -108,7 +132,7 @@ impl Description {
                 .unwrap_or(if self.is_armv6m() { 2 } else { 4 }),
             mpu_regions: if self.mpu.unwrap_or(complete) { 8 } else { 0 },
             vtor_and_privilege: complete,
-            vector_table: self.boot,
+            vector_table: self.vector_table(),
         }
     }
 

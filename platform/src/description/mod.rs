@@ -53,6 +53,9 @@ pub struct Description {
     pub small_multiplier: bool,
     /// Core cycles in a period of SysTick's reference clock, if it has one.
     pub systick_divider: Option<u32>,
+    /// The field TENMS of SysTick's calibration register.
+    #[serde(default)]
+    pub systick_calibration: u32,
     /// The vector table at reset, and where a raw image loads.
     #[serde(default)]
     pub boot: u32,
@@ -209,6 +212,9 @@ pub struct MemoryDescription {
     /// Whether firmware can write it. A write that it cannot make is a BusFault.
     #[serde(default = "yes")]
     pub writable: bool,
+    /// Whether cores can fetch from it. A fetch that they cannot make is a BusFault.
+    #[serde(default = "yes")]
+    pub executable: bool,
     /// Whether the caches hold its lines, if it is on the bus.
     #[serde(default = "yes")]
     pub cached: bool,

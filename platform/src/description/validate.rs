@@ -3,7 +3,7 @@
 use super::{
     Arbitration, CacheDescription, CoreModel, Description, Invalid, MemoryDescription, Path, Range,
 };
-use crate::{MAX_CORES, PRIVATE_BUS};
+use crate::{EXTERNAL_PRIVATE_BUS, MAX_CORES, PRIVATE_BUS};
 
 const VERSION: u32 = 1;
 const MAX_CLOCK_HZ: u64 = 100_000_000_000;
@@ -92,6 +92,12 @@ impl Description {
         if let Some(divider) = self.systick_divider {
             within(divider, 1, 1 << 16, &["systick_divider"])?;
         }
+        within(
+            self.systick_calibration,
+            0,
+            0xFF_FFFF,
+            &["systick_calibration"],
+        )?;
         if let Some(bits) = self.priority_bits {
             let (low, high) = if v6m { (2, 2) } else { (3, 8) };
             within(bits, low, high, &["priority_bits"])?;
@@ -262,6 +268,11 @@ impl Description {
             }
             require(storage <= MAX_STORAGE_BYTES, &size_key, || {
                 "all memories together may hold at most 1 GiB".to_owned()
+            })?;
+            let external = EXTERNAL_PRIVATE_BUS;
+            let is_clear = base + size <= external.start.into() || base >= external.end.into();
+            require(is_clear || key[0] != "memory", &key, || {
+                "it overlaps the core's own bus at 0xe0000000 to 0xe00fffff".to_owned()
             })?;
             let is_on_bus = key[0] == "device" && self.device[key[1]].bus.is_some();
             let taken = if is_on_bus {

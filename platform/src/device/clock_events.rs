@@ -20,7 +20,7 @@ pub(crate) struct ClockEvent {
 /// At most one event for each device and token. There are so few that a list beats a heap.
 #[derive(Clone, Debug)]
 pub(crate) struct ClockEvents {
-    speed: CoreSpeed,
+    pub speed: CoreSpeed,
     /// In the order in which they were first scheduled, which settles ties.
     pending: Vec<ClockEvent>,
     earliest: Tick,

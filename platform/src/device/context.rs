@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 
 use super::clock_events::ClockEvent;
 use super::{
-    Device, DeviceError, DeviceId, EventQueue, FlashMode, SampleRequest, Signal, Transfer,
+    Device, DeviceError, DeviceId, EventQueue, FlashMode, SampleRequest, Signal, SystemAction,
+    Transfer,
 };
 use crate::net::{Interest, Nets, Port, Value};
 use crate::{Cycle, Tick};
@@ -32,6 +33,7 @@ pub struct Effects {
     pub flash: Option<FlashMode>,
     /// A new rate for the clock, in hertz.
     pub clock_hz: Option<u64>,
+    pub(crate) system: Vec<SystemAction>,
     pub(crate) transfer: Option<(DeviceId, Transfer)>,
     pub(crate) nets: VecDeque<(Port, NetAction)>,
     /// The devices that wait for [`Device::settled`].
@@ -315,6 +317,17 @@ impl<'a> Context<'a> {
     /// Changes the settings of the platform's flash accelerator, if it has one.
     pub fn configure_flash(&mut self, mode: FlashMode) {
         self.effects.flash = Some(mode);
+    }
+
+    /// Acts on the cores or the memories once this call has returned. A deferred event may not.
+    pub fn act_on_system(&mut self, action: SystemAction) {
+        self.effects.system.push(action);
+    }
+
+    /// The cycles that the cores take in so many seconds at their present rate, rounded up.
+    pub fn cycles_in(&self, seconds: f64) -> Cycle {
+        let ticks = (seconds * self.view.nets.system_hz() as f64).round();
+        self.events.clocked.speed.cycle_at(ticks as Tick)
     }
 
     /// Sets the system clock's rate from this cycle on, and wakes the host. That changes how long

@@ -83,6 +83,12 @@ pub trait Device: Any + Debug + Send {
         0
     }
 
+    /// The first address of the read-only memory that it programs, if any. That memory starts
+    /// erased, and each store to it is a [`Self::write`] at the offset of its main address.
+    fn flash(&self) -> Option<u32> {
+        None
+    }
+
     /// Answers a [`Transfer`] in the cycle that asked for it. `value` is `None` for a bus error,
     /// and the data phase is over at cycle `end`.
     fn transferred(&mut self, _token: u32, _value: Option<u32>, _end: Cycle, _: &mut Context) {}
@@ -140,6 +146,25 @@ pub enum Signal {
         /// The new level.
         high: bool,
     },
+}
+
+/// What a chip's controllers of reset, power and flash do to its cores and memories.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SystemAction {
+    /// Resets the cores before their next cycle. The text names the cause, as in "the NRST pin".
+    ResetCores(&'static str),
+    /// Stops the clock of the cores, their SysTick and their DWT, or lets it run again.
+    StopCores(bool),
+    /// Stalls a core, but not its timers, until a cycle.
+    StallCore(usize, Cycle),
+    /// Gives the writable memories up to this address their contents of power-on.
+    LoseRam(u32),
+    /// Makes every access to the [flash](Device::flash) wait until a cycle.
+    OccupyFlash(Cycle),
+    /// Clears the bits at an address that are clear in a value.
+    ProgramFlash(u32, Size, u32),
+    /// Sets every bit of so many bytes from an address.
+    EraseFlash(u32, u32),
 }
 
 /// An access that a device makes as a bus master.

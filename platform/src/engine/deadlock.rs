@@ -38,10 +38,11 @@ impl Machine {
         self.host_expected
             || !self.stops.is_empty()
             || self.events.next_time().is_some()
+            || self.has_system_work()
             || self
                 .processors
                 .iter()
-                .any(|it| it.core.systick_due() != Cycle::MAX)
+                .any(|it| it.core.timer_due() != Cycle::MAX)
     }
 
     /// Opens or closes a window, and says whether every core slept or spun through a closed one.

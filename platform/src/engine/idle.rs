@@ -321,7 +321,7 @@ impl Machine {
             if time > self.now && self.shortcuts.speculations[core].spins {
                 limit = limit.min(time);
             } else if time <= self.now && processor.dormant() {
-                limit = limit.min(processor.core.systick_due());
+                limit = limit.min(processor.core.timer_due());
             } else {
                 active |= 1 << core;
             }

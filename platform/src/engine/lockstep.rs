@@ -45,10 +45,7 @@ impl Machine {
             }
         }
         if event {
-            for core in 0..self.cores() {
-                self.align(core);
-                self.processors[core].core.cpu.event = true;
-            }
+            self.send_event();
         }
         if reset {
             self.request_system_reset();

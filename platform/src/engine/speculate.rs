@@ -145,7 +145,8 @@ impl Machine {
         };
         limit = limit.min(self.events.next_time().unwrap_or(Cycle::MAX));
         self.renew_automaton();
-        if self.skip_joint_idle_loop(limit) || self.try_decoupled(limit) {
+        if !self.signals_sleep() && (self.skip_joint_idle_loop(limit) || self.try_decoupled(limit))
+        {
             return;
         }
         let (now, generation) = (self.now, Some(self.fabric.storage.generation()));
@@ -156,15 +157,19 @@ impl Machine {
                 (limit, parked) = (limit.min(core.time), generation);
             } else if core.time > now {
                 busy += 1;
-            } else if !processor.dormant() || core.systick_due() <= now {
+            } else if !processor.dormant() || core.timer_due() <= now {
                 busy += 1;
                 due |= 1 << index;
             } else {
-                limit = limit.min(core.systick_due());
+                limit = limit.min(core.timer_due());
             }
         }
         if busy == 0 && parked.is_none() && !self.anything_scheduled() {
             // This is a deadlock, which lockstep would report after one cycle.
+            limit = now + 1;
+        }
+        if busy > 0 && self.signals_sleep() {
+            // SysTick wakes a core, and the devices must hear of that in the next cycle.
             limit = now + 1;
         }
         (self.shortcuts.solo, self.shortcuts.parked) = (busy == 1, parked);
@@ -173,7 +178,7 @@ impl Machine {
             self.processors[core].skip_to(now);
             let speculation = &mut self.shortcuts.speculations[core];
             (speculation.spins, speculation.parked) = (false, None);
-            if self.try_fast_forward(core, limit) {
+            if now >= self.fabric.flash_busy_until && self.try_fast_forward(core, limit) {
                 fast_forward = true;
             } else if busy == 1 {
                 let alone = TimeSlice {
@@ -249,7 +254,9 @@ impl Machine {
             };
             let goes_on = if processor.core.time >= search_at {
                 self.skip_own_idle_loop(slice, horizon)
-            } else if processor.core.instructions >= blocks_from && processor.between_instructions()
+            } else if processor.core.instructions >= blocks_from
+                && processor.between_instructions()
+                && processor.core.time >= self.fabric.flash_busy_until
             {
                 let limit = slice.limit.min(search_at);
                 let goes_on = self.run_blocks(TimeSlice { limit, ..slice });

@@ -13,8 +13,9 @@ impl Machine {
         self.align_all();
         let action = transfer.write.map_or(Action::Read, Action::Write);
         let beat = Beat::new(transfer.address, transfer.size, action, false);
-        let (port, cycles, answer) = match self.fabric.map.find(beat.address) {
-            Some(Place::Memory(bank)) if bank.writable || !action.writes() => {
+        let start = self.fabric.flash_stall(beat.address, self.now);
+        let (port, cycles, answer) = match self.fabric.map.target(beat.address, action.writes()) {
+            Some(Place::Memory(bank)) => {
                 let value = self.fabric.move_data(bank, beat, 0).value;
                 let cycles = bank.cycles(beat.size.bytes());
                 (bank.port, cycles, value.ok_or(DeviceError::Bus))
@@ -36,6 +37,7 @@ impl Machine {
             *free_at = end;
             self.note_master(master, beat.address, port, cycles, end);
         }
+        end = end.max(start.unwrap_or(0) + u64::from(cycles));
         let value = answer.as_ref().ok().copied();
         if let Err(mut error) = answer {
             match &mut error {

@@ -8,9 +8,7 @@ use super::RegisterWrite;
 use crate::engine::members;
 use crate::memory::{Action, Beat, Destination, DeviceSlot, Place, Reply, Request};
 use crate::replay::HostInput;
-use crate::{
-    Context, Device, DeviceError, DeviceId, Machine, NetId, Signal, Stop, Tick, Value, View,
-};
+use crate::{Context, Device, DeviceError, DeviceId, Machine, Signal, Stop, Tick, View};
 
 /// An interrupt that a device, or else its net, holds high on some cores.
 #[derive(Clone, Copy, Debug)]
@@ -26,6 +24,7 @@ impl Machine {
         if self.events.next_time().is_some_and(|due| due <= self.now) {
             self.fire_events();
         }
+        self.take_wanted_reset();
         for index in 0..self.device_accesses.len() {
             let (core, request) = self.device_accesses[index];
             if let Destination::Device(slot) = request.target {
@@ -34,6 +33,8 @@ impl Machine {
             }
         }
         self.device_accesses.clear();
+        self.drive_sleep_nets();
+        self.take_wanted_reset();
     }
 
     fn fire_events(&mut self) {
@@ -44,16 +45,6 @@ impl Machine {
             });
         }
         self.report_failure();
-    }
-
-    /// Resets the cores, and tells the devices that firmware has asked for that.
-    pub(crate) fn request_system_reset(&mut self) {
-        self.align_all();
-        self.settle();
-        self.drive_outside(NetId::SYSRESETREQ, Value::Level(true));
-        self.drive_outside(NetId::SYSRESETREQ, Value::Floating);
-        // The description's check has made sure that the vector table lies in memory.
-        let _ = self.reset();
     }
 
     /// The cycles that a device adds to an access that starts now.
@@ -167,7 +158,7 @@ impl Machine {
             write.map_or(Action::Read, Action::Write),
             false,
         );
-        match self.fabric.map.find(address) {
+        match self.fabric.map.target(address, write.is_some()) {
             Some(Place::Device(slot)) => self.access_device(0, slot, beat).0,
             Some(Place::Gap(gap)) => Err(DeviceError::Unmodelled(
                 self.fabric.map.gap_name(gap).into(),
@@ -211,6 +202,9 @@ impl Machine {
         let effects = &self.effects;
         if effects.wants_host || !effects.signals.is_empty() || effects.flash.is_some() {
             self.act_on_cores(id, tick);
+        }
+        if !self.effects.system.is_empty() {
+            self.act_on_system();
         }
         if !self.effects.findings.is_empty() {
             self.collect_findings(now);

@@ -6,6 +6,7 @@ mod devices;
 mod findings;
 mod nets;
 mod pinned;
+mod system;
 mod time;
 mod tracepoints;
 mod usage;
@@ -20,6 +21,7 @@ pub use debug::Area;
 pub use findings::DeviceFinding;
 pub use nets::{NetChange, RegisterWrite};
 pub use pinned::PinnedBit;
+pub use system::ResetRecord;
 pub use usage::CoreUsage;
 
 use crate::clock::Clock;
@@ -32,10 +34,12 @@ use crate::replay::{HostInput, Instant, IntervalLog};
 use crate::timing::{Decoder, Rules};
 use crate::tracepoint::{TracepointHit, Tracepoints};
 use crate::{
-    CoreActivity, Cycle, Device, Devices, Effects, EventQueue, Eviction, Nets, PRIVATE_BUS, Stop,
+    CoreActivity, Cycle, Device, DeviceId, Devices, Effects, EventQueue, Eviction, Nets,
+    PRIVATE_BUS, Stop,
 };
 use devices::HeldInterrupt;
 use nets::Probes;
+use system::System;
 
 /// An address at which the host found nothing to read or write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -61,6 +65,7 @@ pub struct Machine {
     pub(crate) nets: Nets,
     pub(crate) probes: Probes,
     held_interrupts: Vec<HeldInterrupt>,
+    system: System,
     findings: Vec<DeviceFinding>,
     /// The core and the instruction whose access a device is serving.
     accessor: Option<(usize, u32)>,
@@ -106,9 +111,15 @@ impl Machine {
             .map(|index| Processor::new(index, config, &Rules::of(description), 0))
             .collect();
         for Processor { core, .. } in &mut processors {
-            core.connect_reference_clock(description.systick_divider, description.core_speed);
+            core.connect_systick(description);
         }
-        let fabric = Fabric::new(description);
+        let mut fabric = Fabric::new(description);
+        for (index, device) in devices.iter().enumerate() {
+            let base = device.flash();
+            if let Some(flash) = base.and_then(|it| fabric.map.claim_flash(DeviceId(index), it)) {
+                fabric.erase(flash.base, flash.size);
+            }
+        }
         let setup = Setup {
             rules: Rules::of(description),
             bit_banding: description.has_bit_banding(),
@@ -128,6 +139,7 @@ impl Machine {
             nets: Nets::new(netlist, description.clock.0),
             probes: Probes::default(),
             held_interrupts: Vec::new(),
+            system: System::default(),
             findings: Vec::new(),
             accessor: None,
             pinned_bits: Vec::new(),

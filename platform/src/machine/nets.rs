@@ -196,6 +196,11 @@ impl Machine {
             let (cores, high) = (u16::MAX, new.is_high());
             self.signal(None, Signal::Level { cores, irq, high });
         }
+        if net == NetId::RXEV && new.is_high() && !old.is_high() {
+            self.send_event();
+        } else if net == NetId::NMI {
+            self.drive_nmi(new.is_high());
+        }
         self.for_each_listener(net, |machine, device, port| {
             machine.invoke(device, 0, tick, |it, context| {
                 it.input(Change { port, old, new }, context)

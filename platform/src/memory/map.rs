@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::DeviceId;
 use crate::description::{Description, Path, Range, Topology};
+use crate::units::Bytes;
 
 /// How a memory behaves, and where one of its address ranges is stored.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -13,6 +14,7 @@ pub struct Bank {
     /// The arbiter in front of it; `None` on a direct path.
     pub port: Option<u8>,
     pub writable: bool,
+    pub executable: bool,
     pub cached: bool,
     pub accelerated: bool,
     /// The logarithm of its width in bytes.
@@ -92,7 +94,16 @@ pub struct Map {
     pub storage_bytes: u32,
     pub ports: usize,
     gaps: Vec<String>,
+    /// The memory that a device programs, and where a store to its first byte goes.
+    flash: Option<(Region, DeviceSlot)>,
 }
+
+/// What Arm and chip makers put on the external part of the Private Peripheral Bus.
+const DEBUG_GAPS: [(&str, u32, u64); 3] = [
+    ("the Embedded Trace Macrocell", 0xE004_1000, 0x1000),
+    ("the chip maker's debug registers", 0xE004_2000, 0xB_D000),
+    ("the CoreSight ROM table", 0xE00F_F000, 0x1000),
+];
 
 impl Map {
     /// Lays out a valid description.
@@ -121,6 +132,7 @@ impl Map {
                     offset: storage_bytes,
                     port,
                     writable: memory.writable,
+                    executable: memory.executable,
                     cached: any_cache && memory.cached && port.is_some(),
                     accelerated: memory.accelerator.is_some(),
                     width_bits: (memory.width / 8).ilog2() as u8,
@@ -168,15 +180,76 @@ impl Map {
         on_buses.sort_by_key(|region| region.base);
         let sorted = regions.len()..regions.len() + on_buses.len();
         regions.append(&mut on_buses);
-        let gaps = description.unmodelled.values().enumerate();
-        regions.extend(gaps.map(|(index, &range)| Region::new(range, Place::Gap(index))));
+        let own_gaps = description
+            .unmodelled
+            .iter()
+            .map(|(name, &range)| (&**name, range));
+        let debug_gaps = DEBUG_GAPS.map(|(name, base, size)| {
+            (
+                name,
+                Range {
+                    base,
+                    size: Bytes(size),
+                },
+            )
+        });
+        let mut gaps = Vec::new();
+        for (name, range) in own_gaps.chain(debug_gaps) {
+            regions.push(Region::new(range, Place::Gap(gaps.len())));
+            gaps.push(name.to_owned());
+        }
         Self {
             regions,
             sorted,
             storage_bytes,
             ports: usize::from(ports) + 1,
-            gaps: description.unmodelled.keys().cloned().collect(),
+            gaps,
+            flash: None,
         }
+    }
+
+    /// Sends the stores to the read-only memory at `base` to a device. Returns that memory.
+    pub fn claim_flash(&mut self, id: DeviceId, base: u32) -> Option<Region> {
+        let region = *self.regions.iter().find(|it| {
+            it.base == base && matches!(it.place, Place::Memory(bank) if !bank.writable)
+        })?;
+        let slot = DeviceSlot {
+            id,
+            offset: base.wrapping_sub(self.base_of(id)?),
+            // On a crossbar no other target has this port.
+            port: 0,
+            cycles: 1,
+        };
+        self.flash = Some((region, slot));
+        Some(region)
+    }
+
+    /// The first address of the memory that a device programs.
+    pub fn flash_base(&self) -> Option<u32> {
+        self.flash.map(|(region, _)| region.base)
+    }
+
+    /// Where a store to this place goes, if it lies in the memory that a device programs.
+    pub fn flash_slot(&self, bank: Bank) -> Option<DeviceSlot> {
+        let (region, slot) = self.flash?;
+        let Place::Memory(first) = region.place else {
+            return None;
+        };
+        let inside = bank.offset.wrapping_sub(first.offset);
+        (inside < region.size).then(|| DeviceSlot {
+            offset: slot.offset.wrapping_add(inside),
+            ..slot
+        })
+    }
+
+    /// Like [`Self::find`], but a write to flash goes to the device that programs it.
+    pub fn target(&self, address: u32, is_write: bool) -> Option<Place> {
+        Some(match self.find(address)? {
+            Place::Memory(bank) if is_write && !bank.writable => {
+                Place::Device(self.flash_slot(bank)?)
+            }
+            place => place,
+        })
     }
 
     #[inline]
@@ -206,6 +279,11 @@ impl Map {
             Place::Memory(bank) => Some(bank),
             _ => None,
         }
+    }
+
+    /// The memory at an address, if cores can fetch from it.
+    pub fn code(&self, address: u32) -> Option<Bank> {
+        self.memory(address).filter(|bank| bank.executable)
     }
 
     pub fn gap_name(&self, index: usize) -> &str {

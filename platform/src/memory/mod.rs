@@ -141,6 +141,10 @@ pub struct Fabric {
     pub reservations: [Option<u32>; MAX_CORES],
     pub write_back: bool,
     pub accelerator: Option<Accelerator>,
+    fill_seed: Option<u64>,
+    /// The first cycle in which the flash is neither programmed nor erased. Before it, only the
+    /// pipeline may run instructions, since no shortcut knows of the stall.
+    pub flash_busy_until: Cycle,
     /// Counts accesses that may not be left out: they changed memory, a cache's lines or a device.
     pub changes: u64,
     /// This is `Some` only while the default engine records an edge or searches for an idle loop.
@@ -151,17 +155,7 @@ pub struct Fabric {
 impl Fabric {
     pub fn new(description: &Description) -> Self {
         let map = Map::new(description);
-        let mut storage = Storage::new(map.storage_bytes);
-        if let Some(seed) = description.fill_seed {
-            let mut random = fastrand::Rng::with_seed(seed);
-            for region in &map.regions {
-                if let Place::Memory(bank) = region.place
-                    && bank.writable
-                {
-                    storage.fill(bank.offset, region.size, &mut random);
-                }
-            }
-        }
+        let storage = Storage::new(map.storage_bytes);
         let [icache, dcache] = description.caches();
         let private = Private {
             icache: icache.map(Cache::new),
@@ -178,8 +172,10 @@ impl Fabric {
                 map.memory(memory.base)?.offset,
             ))
         });
-        Self {
+        let mut fabric = Self {
             storage,
+            fill_seed: description.fill_seed,
+            flash_busy_until: 0,
             private: vec![private; description.cores as usize],
             ports: vec![arbiter.new_port(); map.ports + 1],
             arbiter,
@@ -189,7 +185,55 @@ impl Fabric {
             accelerator,
             changes: 0,
             raw_guards: None,
+        };
+        if fabric.fill_seed.is_some() {
+            fabric.power_up_ram(u32::MAX);
         }
+        for region in fabric.map.regions.clone() {
+            if matches!(region.place, Place::Memory(bank) if bank.accelerated) {
+                fabric.erase(region.base, region.size);
+            }
+        }
+        fabric
+    }
+
+    /// Gives the writable memories that start at or below `last` their contents of power-on.
+    pub fn power_up_ram(&mut self, last: u32) {
+        let mut random = self.fill_seed.map(fastrand::Rng::with_seed);
+        for region in self.map.regions.iter().filter(|it| it.base <= last) {
+            if let Place::Memory(bank) = region.place
+                && bank.writable
+            {
+                let bytes = self.storage.replace(bank.offset, region.size);
+                match &mut random {
+                    Some(random) => random.fill(bytes),
+                    None => bytes.fill(0),
+                }
+            }
+        }
+    }
+
+    /// Sets every bit of so many bytes, as far as they lie in the memory at `address`.
+    pub fn erase(&mut self, address: u32, bytes: u32) {
+        for region in &self.map.regions {
+            let inside = address.wrapping_sub(region.base);
+            if let Place::Memory(bank) = region.place
+                && inside < region.size
+            {
+                let bytes = bytes.min(region.size - inside);
+                self.storage.replace(bank.offset + inside, bytes).fill(0xFF);
+            }
+        }
+    }
+
+    /// The cycle in which an access to `address` can start, if flash is too busy for it `now`.
+    #[inline]
+    pub fn flash_stall(&self, address: u32, now: Cycle) -> Option<Cycle> {
+        if now >= self.flash_busy_until {
+            return None;
+        }
+        self.map.flash_slot(self.map.memory(address)?)?;
+        Some(self.flash_busy_until)
     }
 
     #[inline]
@@ -205,7 +249,13 @@ impl Fabric {
     pub fn attempt(&mut self, core: usize, beat: Beat, now: Cycle) -> Attempt {
         let Beat { size, action, .. } = beat;
         let bank = match self.map.find(beat.address) {
+            Some(Place::Memory(bank)) if action == Action::Fetch && !bank.executable => {
+                return Attempt::Served(Reply::ERROR);
+            }
             Some(Place::Memory(bank)) if bank.writable || !action.writes() => bank,
+            Some(Place::Memory(bank)) if let Some(slot) = self.map.flash_slot(bank) => {
+                return Attempt::Queued(Destination::Device(slot), Some(slot.port));
+            }
             // Prefetching must not disturb a device.
             Some(Place::Device(slot)) if action != Action::Fetch => {
                 return Attempt::Queued(Destination::Device(slot), Some(slot.port));

@@ -51,8 +51,10 @@ impl Storage {
         &mut self.bytes
     }
 
-    pub fn fill(&mut self, offset: u32, size: u32, random: &mut fastrand::Rng) {
-        random.fill(&mut self.bytes[offset as usize..][..size as usize]);
+    /// Some bytes, to be replaced. Whatever has been predecoded will be dropped.
+    pub fn replace(&mut self, offset: u32, size: u32) -> &mut [u8] {
+        self.code_changed |= !self.watched_groups.is_empty();
+        &mut self.bytes[offset as usize..][..size as usize]
     }
 
     #[inline(always)]

@@ -52,10 +52,18 @@ pub struct Netlist {
 impl NetId {
     /// The cores pulse it when firmware asks for a system reset.
     pub const SYSRESETREQ: Self = Self(0);
+    /// It is high while all cores sleep.
+    pub const SLEEPING: Self = Self(1);
+    /// It is high while all cores sleep with SCR.SLEEPDEEP set.
+    pub const SLEEPDEEP: Self = Self(2);
+    /// It sets the event register of all cores as it rises.
+    pub const RXEV: Self = Self(3);
+    /// The non-maskable interrupt of all cores.
+    pub const NMI: Self = Self(4);
 }
 
 impl Default for Netlist {
-    /// Only the nets that the cores drive.
+    /// Only the nets that the cores drive or take.
     fn default() -> Self {
         let mut netlist = Self {
             nets: Vec::new(),
@@ -63,7 +71,9 @@ impl Default for Netlist {
             names: FxHashMap::default(),
             registers: BTreeMap::new(),
         };
-        netlist.net("SYSRESETREQ");
+        for name in ["SYSRESETREQ", "SLEEPING", "SLEEPDEEP", "RXEV", "NMI"] {
+            netlist.net(name);
+        }
         netlist
     }
 }

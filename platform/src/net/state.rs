@@ -93,6 +93,12 @@ impl Nets {
         self.nets[net.0 as usize].probed
     }
 
+    /// Whether the host or any port listens to a net.
+    pub(crate) fn is_heard(&self, net: NetId) -> bool {
+        let mut ports = self.ports_on(net).iter();
+        self.is_probed(net) || ports.any(|&port| self.interest_of(port) != Interest::None)
+    }
+
     /// Whether the net is a clock, or has been one.
     #[inline]
     pub(crate) fn has_counter(&self, net: NetId) -> bool {
@@ -188,6 +194,7 @@ impl Nets {
         let net = self.net_of(port);
         let outside = match self.netlist.nets[net.0 as usize].irq {
             Some(_) => Interest::Immediate,
+            None if net == NetId::RXEV || net == NetId::NMI => Interest::Immediate,
             None if self.is_probed(net) => Interest::Deferred,
             None => Interest::None,
         };

@@ -20,6 +20,7 @@ impl BeatInFlight {
     pub fn new(fabric: &Fabric, core: usize, pc: u32, asked: Cycle, beat: Beat) -> Option<Self> {
         let fetch = beat.action == Action::Fetch;
         let (kind, lookup, offset) = match fabric.map.find(beat.address)? {
+            Place::Memory(bank) if fetch && !bank.executable => return None,
             Place::Memory(bank) if bank.writable || !beat.action.writes() => {
                 let (kind, lookup) = look_up(fabric, core, bank, beat.action);
                 (kind, lookup, Some(bank.offset))

@@ -102,9 +102,13 @@ impl Machine {
             return self.begin_cycle();
         }
         let accesses = std::mem::take(&mut self.device_accesses);
+        let resets = self.resets().to_vec();
         self.begin_cycle();
         self.with_recorder(|recorder, machine| recorder.note_pending(machine, None));
         for (core, request) in accesses {
+            if self.resets() != resets {
+                break;
+            }
             self.with_recorder(|recorder, machine| {
                 recorder.note_device_access(machine, core, &request)
             });

@@ -258,6 +258,22 @@ impl CycleRecorder {
                     .flatten();
             }
         });
+        let Some(tick) = tick else {
+            exceptions.note_changes(processor, core, tracker, events);
+            let activity = match fabric.map.flash_base() {
+                Some(base) if !processor.core.is_clock_stopped() => Activity::Stall(Stall {
+                    kind: StallKind::Flash,
+                    resource: fabric.map.resource_at(base),
+                    fetch: true,
+                }),
+                _ => Activity::Sleep,
+            };
+            return CoreCycle {
+                activity,
+                pc: last_pc,
+                exception_ready: processor.core.cpu.exception_ready(),
+            };
+        };
         for bus in tick.fetch.map(|(bus, _)| bus).into_iter().chain(tick.data) {
             if let Some(flight) = &tracker.flights[bus as usize]
                 && processor.requests[bus as usize].is_none()
@@ -319,7 +335,7 @@ impl Exceptions {
             active: cpu.active_exceptions(),
             in_stage: cpu.stage().is_some(),
             returning: (cpu.stage() == Some(Stage::Return)).then(|| cpu.exception_number()),
-            systick_fires: core.systick_due() <= core.time,
+            systick_fires: core.timer_due() <= core.time,
         }
     }
 
@@ -369,6 +385,6 @@ fn end_of_sleep(machine: &Machine, until: Cycle) -> Cycle {
     {
         return now;
     }
-    let ticks = processors.iter().map(|it| it.core.systick_due());
+    let ticks = processors.iter().map(|it| it.core.timer_due());
     (ticks.chain(machine.events.next_time())).fold(until.min(next_probe_edge(now)), Cycle::min)
 }

@@ -1,6 +1,7 @@
 //! The parameters of the pipeline: those that the core model fixes, and those that ACTLR sets.
 
 use super::BusInterface;
+use crate::PRIVATE_BUS;
 use crate::description::{CoreModel, Description};
 
 /// What is fixed about a core's timing.
@@ -48,7 +49,7 @@ impl Rules {
     #[inline]
     pub fn bus(&self, address: u32, data: bool) -> BusInterface {
         match address {
-            0xE000_0000..0xE010_0000 if data => BusInterface::Private,
+            _ if data && PRIVATE_BUS.contains(&address) => BusInterface::Private,
             0..0x2000_0000 if !self.two_stage() && data && self.split_code_bus => {
                 BusInterface::CodeData
             }

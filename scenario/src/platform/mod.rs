@@ -180,8 +180,8 @@ impl Platform {
         // Parsing is a good part of a short run, so its own preset comes first, and one with other
         // memories is not parsed at all.
         let has_memories = |preset: &&Preset| {
-            let mut memories = self.description.memory.keys();
-            memories.all(|name| preset.text.contains(&format!("[memory.{name}]")))
+            let mut memories = self.description.timed_memories();
+            memories.all(|(name, _)| preset.text.contains(&format!("[memory.{name}]")))
         };
         let presets = Preset::named(&self.name).into_iter().chain(PRESETS);
         let mut chips = presets

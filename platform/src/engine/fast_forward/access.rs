@@ -207,7 +207,10 @@ impl PendingAccess {
             _ => {
                 (self.bus, self.bank) = (rules.bus(address, true), None);
                 let last_bus = rules.bus(address.checked_add(bytes - 1)?, true);
-                if self.bus == BusInterface::Private || last_bus != self.bus {
+                if self.bus == BusInterface::Private
+                    || last_bus != self.bus
+                    || crate::EXTERNAL_PRIVATE_BUS.contains(&address)
+                {
                     return None;
                 }
             }

@@ -88,7 +88,7 @@ impl Machine {
             for core in members(due) {
                 let mut walker = self.walker(core);
                 let waits = matches!(walker.cursor.status, RequestStatus::Plain(_));
-                if !(waits && now < walker.processor.core.systick_due() && walker.stall()) {
+                if !(waits && now < walker.processor.core.timer_due() && walker.stall()) {
                     self.walk(core, limit);
                 }
                 let status = self.shortcuts.fast_forward.cursors[core].status;

@@ -172,7 +172,7 @@ impl Machine {
         let mut walker = self.walker(core);
         if walker.cursor.status != RequestStatus::Off {
             let state = &walker.processor.core;
-            let limit = limit.min(state.systick_due());
+            let limit = limit.min(state.timer_due());
             match now < limit && state.instructions < cool_at {
                 true => walker.walk(limit),
                 false => walker.leave(),

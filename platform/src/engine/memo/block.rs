@@ -349,7 +349,7 @@ fn read_instruction(
     fabric: &mut Fabric,
 ) -> Decoded {
     let mut halfword = |address| {
-        let offset = fabric.map.memory(address)?.offset;
+        let offset = fabric.map.code(address)?.offset;
         fabric.storage.watch(offset);
         Some(fabric.storage.read(offset, Size::Half))
     };

@@ -144,7 +144,7 @@ impl Machine {
         let (memo, code_cache) = (&self.shortcuts.memo, &mut self.shortcuts.code_cache);
         let processor = &mut self.processors[slice.core];
         let core = &mut processor.core;
-        let limit = slice.limit.min(core.systick_due());
+        let limit = slice.limit.min(core.timer_due());
 
         let mut timer = BlockTimer {
             traces: &mut self.shortcuts.traces,
@@ -250,7 +250,7 @@ impl Machine {
     fn learn_edge(&mut self, slice: TimeSlice, node: NodeId, path: BlockPath) -> bool {
         let before = &self.processors[slice.core].core;
         let (time, instructions, profile) = (before.time, before.instructions, before.profile);
-        let systick_due = before.systick_due();
+        let timer_due = before.timer_due();
         let count = path.instructions();
         self.fabric.raw_guards = Some(Vec::new());
         let goes_on = self.step_instructions(slice, count);
@@ -265,7 +265,7 @@ impl Machine {
         let after = &processor.core;
         if !goes_on
             || after.instructions != instructions + count as u64
-            || after.time > systick_due
+            || after.time > timer_due
             || !processor.between_instructions()
             // The prefetch queue may hold older bytes than the block was made from.
             || !started.eq(memo.block_of(node).bits(count))

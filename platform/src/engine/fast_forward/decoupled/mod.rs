@@ -126,8 +126,8 @@ impl Machine {
         } else {
             let port = workspace.runner.layout.port;
             if members(cores).all(|core| self.can_decouple(core, port)) {
-                let systicks = members(cores).map(|core| self.processors[core].core.systick_due());
-                let limit = systicks.fold(limit, Cycle::min).max(start);
+                let timers = members(cores).map(|core| self.processors[core].core.timer_due());
+                let limit = timers.fold(limit, Cycle::min).max(start);
                 self.now = self.run_episode(&mut workspace, cores, limit);
             }
             let decoupling = &mut self.shortcuts.fast_forward.decoupling;

@@ -174,7 +174,7 @@ impl<'a> Explorer<'a> {
     }
 
     fn word(&mut self, address: u32) -> Option<u32> {
-        let offset = self.fabric.map.memory(address)?.offset;
+        let offset = self.fabric.map.code(address)?.offset;
         self.fabric.storage.watch(offset);
         Some(self.fabric.storage.read(offset, Size::Word))
     }
@@ -184,7 +184,7 @@ impl<'a> Explorer<'a> {
         if queries.open.is_some() {
             return;
         }
-        let cycles = match self.fabric.map.memory(address) {
+        let cycles = match self.fabric.map.code(address) {
             None => Reply::ERROR.cycles,
             Some(bank) if bank.port.is_none() => bank.cycles(Size::Word.bytes()),
             Some(bank) => {
