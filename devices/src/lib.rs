@@ -28,6 +28,7 @@ pub use generic::{Locks, Mailbox, Timer, Uart, aggressor, environment, stub};
 pub use presets::{LEGACY_CHIP, MemoryTiming, PRESETS, Preset};
 pub use registry::{Kind, Model, NoParameters, Registry, build, find};
 pub use setup::Setup;
+pub use stm32::flash::FlashArea;
 
 /// About the most that a B-tree of `count` entries takes: its nodes may be half empty.
 fn tree_bytes<Entry>(count: usize) -> usize {

@@ -33,6 +33,7 @@ fn built_in() -> Vec<Kind> {
         Kind::of::<stm32::rcc::Rcc>(),
         Kind::of::<OnBus<stm32::pwr::Pwr>>(),
         Kind::of::<stm32::flash::Flash>(),
+        Kind::of::<OnBus<stm32::dbgmcu::Dbgmcu>>(),
         // STM32: pins, timers, converters and DMA.
         Kind::of::<OnBus<stm32::gpio::Gpio>>(),
         Kind::of::<OnBus<stm32::timer::Timer>>(),

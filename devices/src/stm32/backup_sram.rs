@@ -1,5 +1,5 @@
-//! The backup SRAM (RM0090, "Battery backup domain"). No reset erases it, and it takes writes only
-//! while the power controller's bit DBP is set.
+//! The backup SRAM (RM0090, "Battery backup domain"). Only Standby without the backup regulator erases
+//! it, and it takes writes only while the power controller's bit DBP is set.
 
 use std::sync::Arc;
 
@@ -30,8 +30,6 @@ impl Peripheral for BackupSram {
             words: Arc::new([0; BYTES / 4]),
         })
     }
-
-    fn reset(&mut self, _: Self, _: &mut Context) {}
 
     fn peek(&self, offset: u32, _: &View) -> Option<u32> {
         self.words.get(offset as usize / 4).copied()

@@ -3,6 +3,7 @@
 mod peripheral;
 
 // Clocks, resets, power and flash.
+pub(crate) mod dbgmcu;
 pub(crate) mod flash;
 pub(crate) mod pwr;
 pub(crate) mod rcc;

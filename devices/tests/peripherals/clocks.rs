@@ -58,7 +58,11 @@ fn the_ahb_prescaler_skips_32() {
 #[test]
 fn a_pll_for_another_crystal_is_refused() {
     let for_25_mhz = PLL_168_MHZ - 8 + 25;
-    (Bench::new().set(RCC, &[(4, for_25_mhz)])).refuses(RCC, 0x0101_0001, "`crystal` is 8 MHz");
+    (Bench::new().set(RCC, &[(4, for_25_mhz)])).refuses(
+        RCC,
+        0x0101_0001,
+        "`platform.crystal` is 8 MHz",
+    );
 }
 
 #[test]
@@ -142,15 +146,6 @@ fn core_speed_slows_the_core_and_leaves_the_timers() {
 }
 
 #[test]
-fn what_is_not_modelled_says_so() {
-    for (address, value, words) in [
-        (RCC + 0x0C, 1 << 12, "interrupts"),
-        (RCC + 0x60, 0, "in sleep"),
-        (RCC + 0x80, 1 << 31, "spread-spectrum"),
-        (RCC + 0x100, 0, "reserved"),
-        (0x4000_7000, 2, "Standby"),
-    ] {
-        Bench::new().refuses(address, value, words);
-        Bench::new().refuses(address, value, "Unmodelled");
-    }
+fn an_address_beyond_the_registers_is_a_gap() {
+    Bench::new().refuses(RCC + 0x100, 0, "Unmodelled");
 }

@@ -5,6 +5,9 @@ mod garbage;
 
 // Clocks, resets, power and flash.
 mod clocks;
+mod flash;
+mod power;
+mod rcc;
 
 // Pins, timers, converters and DMA.
 mod adc;

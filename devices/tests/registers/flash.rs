@@ -87,17 +87,13 @@ fn byte_written_to_acr_leaves_the_others() {
 }
 
 #[test]
-fn stm32_flash_stays_locked_and_unlocking_is_a_gap() {
+fn locked_registers_of_the_stm32_ignore_writes() {
     let mut flash = stm32();
     for offset in [0x0C, 0x10, 0x14] {
         let before = flash.read(offset);
         flash.write(offset, !before);
         assert_eq!(flash.effects.flash, None);
         assert_eq!(flash.read(offset), before);
-    }
-    for (offset, key) in [(0x04, 0x4567_0123), (0x08, 0x0819_2A3B)] {
-        let result = flash.try_write(offset, Size::Word, key);
-        assert!(matches!(result, Err(DeviceError::Unmodelled(_))));
     }
 }
 

@@ -65,6 +65,11 @@ impl Legacy {
             apply(&node, below);
             self.0.push(key);
         }
+        // A layer that removes or moves the released gap over all system memory means its rest too.
+        let gaps = layer.child("unmodelled");
+        if gaps.is_some_and(|it| it.child("system memory and option bytes").is_some()) {
+            retain(below, "unmodelled", |gap| gap.key != "the boot ROM");
+        }
         // What was unmodelled may have a model now, and then there is nothing left to remove.
         let was_on_chip = below.child("crystal").is_some();
         retain(&mut layer, "unmodelled", |gap| {
