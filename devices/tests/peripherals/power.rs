@@ -100,26 +100,6 @@ fn a_clock_that_lpenr_stops_runs_only_while_the_core_is_awake() {
         assert_eq!(bench.machine.cpu(0).regs.r[0], 1);
         assert!((5..40).contains(&count), "{count}");
         count
-        );
-        assert_eq!(bench.read(CSR), PINRSTF);
-        assert_eq!(bench.reset_causes(), [("the NRST pin", 100, 1)]);
-    }
-}
-
-#[test]
-fn a_clock_that_lpenr_stops_runs_only_while_the_core_is_awake() {
-    let counts = on_both_engines(COUNT_EVENTS).map(|mut bench| {
-        bench
-            .set(RCC, &[(0x60, !1)])
-            .set(TIM2, &[(CR1, 1)])
-            .set(TIM3, &[(CR1, 1)]);
-        let asleep = bench.at(100).peek(TIM2 + CNT);
-        assert_eq!(bench.at(1000).peek(TIM2 + CNT), asleep);
-        let count = bench.pulse_net("RXEV").at(2000).peek(TIM2 + CNT);
-        assert_eq!(bench.peek(TIM3 + CNT), 2000);
-        assert_eq!(bench.machine.cpu(0).regs.r[0], 1);
-        assert!((1..30).contains(&(count - asleep)), "{asleep} {count}");
-        count
     });
     assert_eq!(counts[0], counts[1]);
 }
