@@ -4,10 +4,10 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use vpil_plant::SolverStatistics;
 
-/// The judgement of one `[assert.NAME]` table. A check that it does not ask for is `None`.
+/// The judgement of one `[assert.NAME]` or `[reply.NAME]` table. A check that it does not ask for is `None`.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 pub struct AssertionReport {
-    /// The signal, or the difference, that was judged.
+    /// The signal, the difference or the replies that were judged.
     pub signal: String,
     /// Whether every check could be made, and held.
     pub passed: bool,
@@ -21,6 +21,45 @@ pub struct AssertionReport {
     pub overshoot: Option<Check>,
     /// The seconds from the window's start until the signal stays within its band.
     pub settling_time: Option<Check>,
+    /// For a `[reply.NAME]` table, how many replies matched.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub replies: Option<RepliesReport>,
+}
+
+/// The replies that matched a pattern within its window.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+pub struct RepliesReport {
+    /// Whether their number is within its limits.
+    pub passed: bool,
+    /// Their number.
+    pub count: u64,
+    /// From the scenario.
+    pub min_count: u64,
+    /// From the scenario.
+    pub max_count: Option<u64>,
+    /// If the assertion failed, the last that came from the port in the window, whether it matched
+    /// or not. A reply that broke a limit ends the list.
+    pub arrived: Vec<Arrival>,
+}
+
+/// A line, a frame or a row of bytes that came from a port.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+pub struct Arrival {
+    /// The plant time at which it ended.
+    pub time: f64,
+    /// Its text in quotes, or its bytes in hexadecimal.
+    pub data: String,
+}
+
+impl RepliesReport {
+    /// The numbers of replies that are allowed, in words.
+    pub fn limits(&self) -> String {
+        match (self.min_count, self.max_count) {
+            (least, None) => format!("at least {least}"),
+            (least, Some(most)) if least == most => format!("exactly {most}"),
+            (least, Some(most)) => format!("{least} to {most}"),
+        }
+    }
 }
 
 /// A figure and its limit.
@@ -46,13 +85,15 @@ impl AssertionReport {
             max: None,
             overshoot: None,
             settling_time: None,
+            replies: None,
         }
     }
 
     /// Concludes it, with all of its checks made.
     pub fn judged(mut self) -> Self {
         let checks = [self.min, self.max, self.overshoot, self.settling_time];
-        self.passed = checks.iter().flatten().all(|check| check.passed);
+        self.passed = checks.iter().flatten().all(|check| check.passed)
+            && self.replies.as_ref().is_none_or(|replies| replies.passed);
         self
     }
 

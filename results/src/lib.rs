@@ -17,7 +17,7 @@ mod timing;
 mod usage;
 
 pub use anatomy::Explanation;
-pub use assertions::{AssertionReport, Check, SolverReport};
+pub use assertions::{Arrival, AssertionReport, Check, RepliesReport, SolverReport};
 pub use baseline::{BaselineLoop, BaselineReport, Change, Comparison, Growth, Tolerance};
 pub use coverage::Coverage;
 pub use histogram::Histogram;

@@ -44,7 +44,7 @@ pub struct Report {
     pub cores: Vec<CoreReport>,
     /// Each control loop's figures, by name.
     pub loops: BTreeMap<String, LoopReport>,
-    /// The judgement of each assertion on the plant's signals, by name.
+    /// The judgement of each assertion on signals or replies, by name.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub assertions: BTreeMap<String, AssertionReport>,
     /// The work of integrating the plant, if the hybrid solver did that.

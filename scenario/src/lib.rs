@@ -9,6 +9,7 @@ mod binding;
 mod control_loop;
 mod disturbance;
 pub mod document;
+pub mod messages;
 pub mod models;
 pub mod platform;
 pub mod recording;
@@ -29,6 +30,7 @@ use vpil_firmware::image::{Image, Owner, Variable};
 use vpil_platform::Cycle;
 
 use self::document::Document;
+use self::messages::{MessageTable, ReplyTable, Traffic};
 use self::models::{CouplingTable, PlantTable};
 use self::platform::{Platform, PlatformTable};
 use self::signals::{
@@ -98,6 +100,14 @@ struct ScenarioFile {
     /// New values for variables, or for the plant's inputs, during the run.
     #[serde(rename = "write", default)]
     _write: Vec<signals::WriteTable>,
+    /// What is sent to the platform's serial ports, CAN ports and SPI masters.
+    #[serde(rename = "message")]
+    #[schemars(with = "Option<Vec<MessageTable>>")]
+    _message: Option<IgnoredAny>,
+    /// What is expected of those ports, by name.
+    #[serde(rename = "reply")]
+    #[schemars(with = "Option<BTreeMap<String, ReplyTable>>")]
+    _reply: Option<IgnoredAny>,
     /// What is done to the platform to make steps slower.
     #[serde(rename = "disturbance")]
     _disturbance: Option<disturbance::DisturbanceTable>,
@@ -197,6 +207,7 @@ pub struct Scenario {
     pub start_limit: Cycle,
     pub disturbance: Disturbance,
     pub experiment: Arc<Experiment>,
+    pub traffic: Arc<Traffic>,
 }
 
 impl Scenario {
@@ -277,6 +288,7 @@ impl Scenario {
             variables: signals::NamedVariable::read_all(&whole, &images)?,
             images,
             document,
+            traffic: Arc::new(Traffic::read(&whole, &platform)?),
             platform,
             loops,
             wiring,

@@ -16,6 +16,8 @@ const LIMITS: &[(&[&str], usize, &str)] = &[
     (&["variables"], 1024, "variables"),
     (&["write"], 10_000, "writes"),
     (&["record", "signals"], 4096, "recorded signals"),
+    (&["message"], 10_000, "messages"),
+    (&["reply"], 1024, "replies"),
 ];
 
 pub(super) fn check(scenario: &Document) -> Result<()> {

@@ -6,6 +6,7 @@
 //! | `observer` | The [`Observer`] trait, through which analyses, reports and GDB watch it |
 //! | `emulator` | The machine with its images, console, semihosting and serial ports; all of `vpil exec` |
 //! | `loops` | Releases, steps, deadlines, and the comparison with references |
+//! | `messages` | A scenario's messages to the ports, and its assertions on replies |
 //! | `plant` | The plant with its stimuli, sensor models and assertions |
 //! | `sampler` | Recordings, timed writes, assertions on variables, and the part of a run that is judged |
 //! | `wires` | A chip's pins on the plant's signals |
@@ -19,6 +20,7 @@
 mod disturbance;
 pub mod emulator;
 mod loops;
+mod messages;
 mod observer;
 mod plant;
 pub mod plant_only;

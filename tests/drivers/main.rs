@@ -7,6 +7,7 @@ mod common;
 mod rig;
 
 mod control;
+mod serial;
 mod system;
 
 /// The start-up code of embassy-stm32 needs DBGMCU, SYSCFG and EXTI, which `stm32f405` lacks.

@@ -11,6 +11,7 @@ mod bound;
 mod duration;
 mod interface;
 mod library;
+mod messages;
 mod outputs;
 mod rates;
 mod references;

@@ -16,7 +16,7 @@ fn json(report: &Report) -> Value {
 
 /// Pauses at odd times within `span` seconds, reads the signals, and goes back and forth.
 #[track_caller]
-fn assert_undisturbed(scenario: &Scenario, span: f64) {
+pub fn assert_undisturbed(scenario: &Scenario, span: f64) {
     let expected = json(&Run::new(scenario).run().unwrap());
     let (paused, _) = pause_often(scenario, span);
     assert_eq!(json(&paused.finish().unwrap()), expected);

@@ -37,6 +37,14 @@ pub(crate) fn write_all(out: &mut Formatter, report: &Report) -> fmt::Result {
 pub(crate) fn write_one(out: &mut Formatter, name: &str, found: &AssertionReport) -> fmt::Result {
     let (name, signal) = (printable(name), printable(&found.signal));
     writeln!(out, "assertion {name}: {signal}")?;
+    if let Some(replies) = &found.replies {
+        let (word, limits) = (if replies.passed { "ok" } else { "FAIL" }, replies.limits());
+        writeln!(
+            out,
+            "  {word:4} {:9}  {}; limit {limits}",
+            "count", replies.count
+        )?;
+    }
     let percent = |value| format!("{} %", figure(value));
     write_check(out, "min", found.min, &figure)?;
     write_check(out, "max", found.max, &figure)?;
@@ -45,7 +53,20 @@ pub(crate) fn write_one(out: &mut Formatter, name: &str, found: &AssertionReport
     if let Some(cause) = &found.unjudged {
         writeln!(out, "  FAIL {cause}")?;
     }
-    Ok(())
+    arrivals(found).try_for_each(|(data, at)| match at {
+        Some(at) => writeln!(out, "       {:9}  at {}: {data}", "arrived", time(at)),
+        None => writeln!(out, "       {:9}  {data}", "arrived"),
+    })
+}
+
+/// What came from the port of a failed assertion on replies, and when.
+pub(crate) fn arrivals(found: &AssertionReport) -> impl Iterator<Item = (&str, Option<f64>)> {
+    let replies = found.replies.as_ref().filter(|_| !found.passed);
+    let nothing = replies
+        .filter(|it| it.arrived.is_empty())
+        .map(|_| ("nothing", None));
+    let arrived = replies.into_iter().flat_map(|it| &it.arrived);
+    arrived.map(|it| (&*it.data, Some(it.time))).chain(nothing)
 }
 
 fn write_check(

@@ -31,6 +31,10 @@ const IDLE_PERIOD: Duration = Duration::from_millis(5);
 /// On a chip, this name stands for all of its serial ports together.
 const ALL_PORTS: &str = "peripherals";
 
+/// A chip's port holds this many bytes unread. Drivers turn on receivers that they never read, so
+/// such a port wins an offered input only by asking for more. Until then each gets the same bytes.
+const UNREAD_BYTES: usize = 2;
+
 #[derive(Clone)]
 enum Output {
     Console,
@@ -57,7 +61,7 @@ impl Output {
 }
 
 /// Where a port's input comes from.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Input {
     Nothing,
     Console,
@@ -70,8 +74,11 @@ struct Link {
     port: SerialPort,
     output: Output,
     input: Input,
-    /// Whether it gets that input only if it is the first to turn on its receiver.
+    /// Whether it gets that input only if it is the first to take it.
     is_offered: bool,
+    /// The bytes that it may get without taking the input, and those that it has had.
+    trial: usize,
+    received: usize,
     /// Whether an option has chosen its output.
     is_chosen: bool,
     /// Whether it has had input at a cycle that depended on the host.
@@ -85,6 +92,8 @@ pub(super) struct Uarts {
     /// The rest, by their devices.
     unused: BTreeMap<usize, usize>,
     streams: Vec<Incoming>,
+    /// The first bytes of each input.
+    openings: BTreeMap<Input, Vec<u8>>,
     /// Whether a byte has been delivered since the machine last seemed stuck.
     has_news: bool,
 }
@@ -98,10 +107,12 @@ impl Uarts {
             active: Vec::new(),
             unused: BTreeMap::new(),
             streams: Vec::new(),
+            openings: BTreeMap::new(),
             has_news: false,
         };
         for (index, (name, port)) in SerialPort::all(description).enumerate() {
-            match port.announces_itself(description) {
+            let is_on_chip = port.announces_itself(description);
+            match is_on_chip {
                 true => _ = uarts.unused.insert(port.id.0, index),
                 false => uarts.active.push(index),
             }
@@ -117,6 +128,8 @@ impl Uarts {
                     Input::Console
                 },
                 is_offered: true,
+                trial: if is_on_chip { UNREAD_BYTES } else { 0 },
+                received: 0,
                 is_chosen: false,
                 was_live: false,
             });
@@ -264,7 +277,7 @@ impl Uarts {
             {
                 continue;
             }
-            if std::mem::take(&mut link.is_offered) {
+            if link.received >= link.trial && std::mem::take(&mut link.is_offered) {
                 let input = link.input;
                 self.withdraw_offers(input);
             }
@@ -280,8 +293,18 @@ impl Uarts {
                     describe_io(&error)
                 ))
             };
-            match incoming.poll().map_err(unreadable)? {
+            let opening = self.openings.entry(link.input).or_default();
+            let byte = match opening.get(link.received).filter(|_| link.is_offered) {
+                Some(&byte) => Some(byte),
+                None => {
+                    let byte = incoming.poll().map_err(unreadable)?;
+                    opening.extend(byte.filter(|_| link.is_offered));
+                    byte
+                }
+            };
+            match byte {
                 Some(byte) => {
+                    link.received += 1;
                     link.port
                         .with(machine, |uart, context| uart.receive(byte, context));
                     self.has_news = true;

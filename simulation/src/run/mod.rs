@@ -224,6 +224,9 @@ impl Simulation<'_> {
         }
         loops.plant.harness.finish(&mut report)?;
         state.sampler.finish(&mut report);
+        if let Some(messenger) = state.messenger {
+            messenger.finish(emulator.machine.now(), &loops, &mut report);
+        }
         let last = observers.pop();
         for observer in observers {
             observer.finish(Cow::Borrowed(&emulator.machine), &loops, &mut report)?;

@@ -22,6 +22,7 @@ use crate::disturbance::Disturber;
 use crate::emulator::console::Console;
 use crate::emulator::{Debugger, Emulator};
 use crate::loops::{Loops, Monitor, Rate};
+use crate::messages::Messenger;
 use crate::observer::Observer;
 use crate::plant::Harness;
 use crate::sampler::Sampler;
@@ -78,6 +79,7 @@ impl<'a> Simulation<'a> {
         let (platform, images) = (&scenario.platform, scenario.images.clone());
         let mut emulator = Emulator::new(platform, images, options.engine, options.console)?;
         emulator.debugger = options.debugger;
+        let messenger = Messenger::connect(&scenario.traffic, &mut emulator);
         let machine = &mut emulator.machine;
         let environment = vpil_devices::find(&platform.description, Environment::KIND);
         let environment = environment.last().expect("every platform has one");
@@ -96,6 +98,7 @@ impl<'a> Simulation<'a> {
             wires,
             sampler,
             is_starting: true,
+            messenger,
             disturber: Disturber::new(&scenario.disturbance),
             has_hit_point: false,
             suspended: None,

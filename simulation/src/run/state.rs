@@ -8,6 +8,7 @@ use vpil_scenario::time::Time;
 use crate::disturbance::Disturber;
 use crate::emulator::Emulator;
 use crate::loops::{Loops, Monitor};
+use crate::messages::Messenger;
 use crate::sampler::Sampler;
 use crate::wires::Wires;
 
@@ -22,6 +23,7 @@ pub(super) struct State<'a> {
     pub monitors: Vec<Monitor>,
     pub wires: Option<Wires>,
     pub sampler: Sampler,
+    pub messenger: Option<Messenger>,
     pub disturber: Option<Disturber>,
     /// Whether a bound loop has hit one of its points since the machine last seemed to be stuck.
     pub has_hit_point: bool,
@@ -57,7 +59,11 @@ impl State<'_> {
         let poll = self.wires.as_ref().and_then(|it| it.next_poll(&self.loops));
         let release = self.loops.next_release().map(|(_, cycle)| cycle);
         let end = self.end_cycle().filter(|&end| end > now);
-        let input = [poll, release, end].into_iter().flatten().min();
+        let message = self
+            .messenger
+            .as_ref()
+            .and_then(|it| it.next_due(&self.loops));
+        let input = [poll, release, end, message].into_iter().flatten().min();
         let sample = self.sampler.next_due(&self.loops);
         let will_write = sample.is_some() && !self.sampler.writes_ahead().is_empty();
         (
@@ -80,6 +86,9 @@ impl State<'_> {
         // A release may lie a part of a cycle in the past, so what samples the present comes after it.
         if let Some(wires) = &mut self.wires {
             wires.poll(machine, &mut self.loops)?;
+        }
+        if let Some(messenger) = &mut self.messenger {
+            messenger.send_due(machine, &self.loops)?;
         }
         if let Some(disturber) = &mut self.disturber {
             disturber.act(&self.loops.rates, machine);
@@ -130,6 +139,9 @@ impl State<'_> {
     pub fn handle_until(&mut self, until: Cycle, machine: &mut Machine) -> Result<()> {
         let due = self.accesses.partition_point(|entry| entry.at <= until);
         (self.accesses.drain(..due)).try_for_each(|entry| self.loops.handle(entry))?;
+        if let Some(messenger) = &mut self.messenger {
+            messenger.judge_until(until, machine, &self.loops);
+        }
         match &mut self.wires {
             Some(wires) => wires.handle_events(until, machine, &mut self.loops),
             None => Ok(()),

@@ -5,6 +5,7 @@ use vpil_results::{AssertionReport, Check, Report};
 
 use super::Sections;
 use super::html::{Cell, cell, judgement, optional};
+use crate::summary::assertions::arrivals;
 
 pub(super) fn write_assertions(sections: &mut Sections, report: &Report) {
     if !report.assertions.is_empty() {
@@ -55,7 +56,29 @@ fn assertion_rows(name: &str, found: &AssertionReport) -> Vec<[Cell; 7]> {
             cell(""),
         ]
     });
+    let of_replies = |verdict, label, value: &str, limit: &str, at: Option<f64>| {
+        [
+            verdict,
+            cell(name),
+            cell(&found.signal),
+            cell(label),
+            cell(value),
+            cell(limit),
+            optional(at.map(time)),
+        ]
+    };
+    let count = found.replies.as_ref().map(|it| {
+        of_replies(
+            judgement(it.passed),
+            "count",
+            &it.count.to_string(),
+            &it.limits(),
+            None,
+        )
+    });
+    let arrived = arrivals(found).map(|(data, at)| of_replies(cell(""), "arrived", data, "", at));
     let rows = [
+        count,
         row("min", found.min, figure),
         row("max", found.max, figure),
         row("overshoot", found.overshoot, |it| {
@@ -64,7 +87,7 @@ fn assertion_rows(name: &str, found: &AssertionReport) -> Vec<[Cell; 7]> {
         row("settling time", found.settling_time, time),
         unjudged,
     ];
-    rows.into_iter().flatten().collect()
+    rows.into_iter().flatten().chain(arrived).collect()
 }
 
 pub(super) fn write_baseline(sections: &mut Sections, report: &Report) {
