@@ -7,6 +7,7 @@ mod common;
 mod rig;
 
 mod control;
+mod other;
 mod serial;
 mod system;
 
