@@ -9,7 +9,7 @@ use super::calendar::Calendar;
 use super::fields::*;
 
 /// The most edges that a change takes to reach RTCCLK's domain (RM0090, "RTC initialization and
-/// configuration"). The shadow registers are copied with the same period.
+/// configuration").
 pub const SYNC_EDGES: u64 = 2;
 
 /// The edges from the end of initialization mode to the start of the count (the same section).

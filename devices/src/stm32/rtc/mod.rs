@@ -16,7 +16,7 @@ use vpil_platform::{Change, Context, Interest, Port, Rate, Value, View};
 
 use super::{Outcome, Peripheral, Read};
 use crate::Setup;
-use domain::{Domain, Reading, SYNC_EDGES};
+use domain::{Domain, Reading};
 use fields::*;
 use pins::Detectors;
 
@@ -104,11 +104,12 @@ impl Rtc {
         !self.domain.status.contains(Status::INIT) && !self.bypasses_shadow()
     }
 
+    /// The shadow registers are copied at every edge (RM0090, "Reading the calendar"), so the
+    /// handler of an alarm reads the time that matched.
     fn run_to(&mut self, edge: u64) {
-        let copy = edge - edge % SYNC_EDGES;
-        if copy > self.edge && copy >= self.crossings.shift && self.copies_to_shadow() {
-            self.domain
-                .run(std::mem::replace(&mut self.edge, copy), copy);
+        let from = std::mem::replace(&mut self.edge, edge);
+        self.domain.run(from, edge);
+        if edge > from && edge >= self.crossings.shift && self.copies_to_shadow() {
             self.domain.status |= Status::RSF;
             let now = self.domain.now;
             self.shadow.subseconds = now.subseconds;
@@ -119,8 +120,6 @@ impl Rtc {
                 self.shadow.calendar.date = now.calendar.date;
             }
         }
-        self.domain
-            .run(std::mem::replace(&mut self.edge, edge), edge);
     }
 
     /// Whether only an event can now change ISR.
