@@ -236,7 +236,7 @@ impl Job {
                 Pause::Reached | Pause::Device(_) | Pause::Seen(_) => {}
                 Pause::Address => return Ok(None),
                 Pause::Exit(status) => return Ok(Some(status)),
-                Pause::Deadlock => return Err(emulator.deadlock()),
+                Pause::Deadlock => emulator.end_deadlock(emulator.deadlock())?,
             }
         }
     }

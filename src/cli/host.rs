@@ -14,24 +14,29 @@ pub(super) struct HostOptions {
     /// Let semihosting read and write the files below this folder
     #[arg(long, value_name = "DIR")]
     files: Option<PathBuf>,
+    /// Keep what firmware writes to flash in this file between runs. It is made if it is missing
+    #[arg(long, value_name = "FILE", overrides_with = "flash")]
+    flash: Option<PathBuf>,
     /// The RTT control block, for an image without the symbol _SEGGER_RTT
     #[arg(long, value_name = "ADDRESS", value_parser = parse_word)]
     rtt: Option<u32>,
 }
 
 impl HostOptions {
-    /// The files that UARTs read.
+    /// The files that UARTs read, and the one that keeps the flash.
     pub fn inputs(&self) -> impl Iterator<Item = &Path> {
-        self.uart.iter().filter_map(|option| match &option.end {
+        let inputs = self.uart.iter().filter_map(|option| match &option.end {
             UartEnd::Input(path) => Some(path.as_path()),
             _ => None,
-        })
+        });
+        inputs.chain(self.flash.as_deref())
     }
 
     /// For a run that nobody watches: it has the same files to read, but no terminal or socket.
     pub fn silent_console(&self) -> Console {
         let mut console = Console::new(std::io::sink());
         console.connections = self.console(false, &[]).connections;
+        console.connections.spares_flash = true;
         (console.connections.uarts).retain(|option| matches!(option.end, UartEnd::Input(_)));
         console
     }
@@ -43,6 +48,8 @@ impl HostOptions {
             uarts: self.uart.clone(),
             files: self.files.clone(),
             rtt: self.rtt,
+            flash: self.flash.clone(),
+            spares_flash: crate::sweep::is_run_of_sweep(),
             taken: taken.iter().map(PathBuf::from).collect(),
         };
         console

@@ -135,12 +135,17 @@ impl Debugger {
     }
 }
 
-impl emulator::Debugger for Debugger {
-    fn run_until(&self, machine: &mut Machine, cycle: Cycle) -> Result<Stop> {
+impl Debugger {
+    /// Lends the machine to the server.
+    fn serve<R>(
+        &self,
+        machine: &mut Machine,
+        act: impl FnOnce(&mut Server, &mut GdbPort) -> Result<R, Break>,
+    ) -> Result<R> {
         let state = &mut *self.0.borrow_mut();
         let (server, port) = state.server(machine);
         std::mem::swap(machine, &mut server.target.time_travel.present);
-        let stop = server.run_until(port, cycle);
+        let stop = act(server, port);
         std::mem::swap(machine, &mut server.target.time_travel.present);
         state.broken_off = stop.as_ref().err().copied();
         stop.map_err(|why| match why {
@@ -151,6 +156,18 @@ impl emulator::Debugger for Debugger {
                     .err()
                     .unwrap_or(Error::new(FailureKind::Limit, message))
             }
+        })
+    }
+}
+
+impl emulator::Debugger for Debugger {
+    fn run_until(&self, machine: &mut Machine, cycle: Cycle) -> Result<Stop> {
+        self.serve(machine, |server, port| server.run_until(port, cycle))
+    }
+
+    fn revives(&self, machine: &mut Machine, deadlock: &Error) -> Result<bool> {
+        self.serve(machine, |server, port| {
+            server.halt_at_deadlock(port, &format!("{deadlock:#}"))
         })
     }
 

@@ -61,6 +61,8 @@ pub(super) struct Server {
     /// The core behind the machine's last stop.
     culprit: usize,
     ended: bool,
+    /// Whether GDB has seen the error that ends the run, and has gone on all the same.
+    has_seen_error: bool,
 }
 
 impl Server {
@@ -78,6 +80,7 @@ impl Server {
             at_bkpt: Vec::new(),
             culprit: 0,
             ended: false,
+            has_seen_error: false,
         }
     }
 
@@ -126,6 +129,20 @@ impl Server {
                 _ => return Ok(stop),
             }
         }
+    }
+
+    /// Shows GDB a deadlock while the run can still go on. Returns whether it has changed anything.
+    pub fn halt_at_deadlock(&mut self, port: &mut GdbPort, text: &str) -> Result<bool, Break> {
+        if port.client.is_none() {
+            return Ok(false);
+        }
+        port.print(text);
+        self.halt_now(port, self.culprit, Signal::SIGSEGV);
+        let had_changed = std::mem::take(&mut self.target.changed);
+        let served = self.serve(port);
+        self.has_seen_error = !self.target.changed;
+        self.target.changed |= had_changed;
+        served.map(|()| !self.has_seen_error)
     }
 
     fn is_at_bkpt(&self, core: usize) -> bool {
@@ -365,7 +382,7 @@ impl Server {
         if port.client.is_none() {
             tell("The run has failed, and waits for GDB where it did.");
         }
-        let mut is_new = true;
+        let mut is_new = !self.has_seen_error;
         while !port.detached {
             let time_travel = &mut self.target.time_travel;
             let was_there = time_travel.is_at_present() && !is_new;

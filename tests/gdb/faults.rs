@@ -119,3 +119,14 @@ fn bkpt_halts_under_gdb_and_faults_without_it() {
         .prints(&["1", "1", "6"]);
     server.finish(126).0.says(&["unhandled fault"]);
 }
+
+#[test]
+fn a_new_pc_ends_a_sleep_that_nothing_else_would() {
+    let folder = Folder::new();
+    let code = "1: wfi; b 1b; .thumb_func; elsewhere: movs r4, #5; exit r4";
+    folder.assemble(Core::M3, "main", code);
+    let mut server = Server::start(&folder, "exec main.elf --platform=m3");
+    let transcript = server.gdb("continue; set $pc = elsewhere; continue");
+    transcript.says(&["deadlock", "exited with code 05"]);
+    server.finish(5);
+}

@@ -5,6 +5,8 @@ mod common;
 
 mod clock;
 mod foc;
+mod kept_flash;
+mod system;
 mod wires;
 
 use common::{Folder, column, repository};

@@ -72,6 +72,19 @@ impl OutputFile {
 
     /// Checks that `path` can be written, and is none of `inputs`. `-` is standard output.
     pub fn prepare(path: &Path, inputs: &[&Path]) -> Result<Self> {
+        Self::prepare_checked(path, inputs, may_be_input)
+    }
+
+    /// The same for a file that the caller has read and found to be its own, whatever its name.
+    pub fn prepare_own(path: &Path) -> Result<Self> {
+        Self::prepare_checked(path, &[], |path| may_be_input(path).map(|_| false))
+    }
+
+    fn prepare_checked(
+        path: &Path,
+        inputs: &[&Path],
+        may_be_input: fn(&Path) -> io::Result<bool>,
+    ) -> Result<Self> {
         let is_stdout = |path: &Path| {
             let names = ["-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"];
             names.iter().any(|name| path == Path::new(name))

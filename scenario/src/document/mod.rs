@@ -158,6 +158,19 @@ impl Document {
         }
     }
 
+    /// Like [`Self::path_at`], for a file that need not exist. One on the command line starts at
+    /// the current folder.
+    pub fn new_path_at(&self, key: &[impl AsRef<str>]) -> Result<PathBuf> {
+        match self
+            .node(key)
+            .map(|node| (&node.value, node.origin.is_argument()))
+        {
+            Some((Value::Text(text), true)) if !text.is_empty() => Ok(text.into()),
+            Some((Value::Text(text), false)) if !text.is_empty() => Ok(self.folder.join(text)),
+            _ => Err(self.error_at(key, "expected a file's path in quotes")),
+        }
+    }
+
     fn node(&self, key: &[impl AsRef<str>]) -> Option<&Node> {
         (key.iter()).try_fold(&self.root, |node, name| node.child(name.as_ref()))
     }

@@ -32,6 +32,8 @@ pub struct Platform {
     /// The preset's name, or the file's.
     pub name: String,
     file: Option<PathBuf>,
+    /// The file that keeps its flash between runs.
+    pub flash_file: Option<PathBuf>,
     pub stubs: Arc<Stubs>,
     /// Its nets and registers, by the names that scenarios use.
     pub netlist: Arc<Netlist>,
@@ -47,7 +49,7 @@ impl Platform {
         }
         check_choice_keys(&table)?;
         drop_overridden_choice(&mut table.root);
-        let mut legacy = Legacy::new();
+        let (mut legacy, mut flash_file) = (Legacy::new(), None);
         let (name, file, (mut document, mut svd)) =
             match (table.contains(&["preset"]), table.contains(&["file"])) {
                 (true, true) => {
@@ -63,7 +65,7 @@ impl Platform {
                     (
                         name.into_owned(),
                         Some(path.clone()),
-                        read_file(&path, &mut legacy)?,
+                        read_file(&path, &mut legacy, &mut flash_file)?,
                     )
                 }
                 (false, false) => {
@@ -74,6 +76,7 @@ impl Platform {
         if table.contains(&["svd"]) {
             svd = svd_path(&table)?;
         }
+        take_flash_file(&mut table, &mut flash_file)?;
         table.root.remove("preset");
         table.root.remove("file");
         // A key that is missing belongs in the platform file.
@@ -87,6 +90,7 @@ impl Platform {
             description: document.deserialize()?,
             name,
             file,
+            flash_file,
             stubs: Arc::default(),
             netlist: Arc::default(),
             registry: Registry::default(),
@@ -136,7 +140,8 @@ impl Platform {
 
     /// The files that it was read from.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        (self.file.iter().chain(&self.stubs.svd)).map(PathBuf::as_path)
+        let flash_file = self.flash_file.iter().filter(|it| it.exists());
+        (self.file.iter().chain(&self.stubs.svd).chain(flash_file)).map(PathBuf::as_path)
     }
 
     /// Loads `--platform NAME|FILE`, changed by `--set platform.KEY=VALUE`.
@@ -246,8 +251,23 @@ fn svd_path(layer: &Document) -> Result<Option<PathBuf>> {
     }
 }
 
+/// Moves a layer's `flash_file` to `path`. `false` removes one that a layer below has named.
+fn take_flash_file(layer: &mut Document, path: &mut Option<PathBuf>) -> Result<()> {
+    match layer.root.child("flash_file").map(|node| &node.value) {
+        None => {}
+        Some(Value::Boolean(false)) => *path = None,
+        Some(_) => *path = Some(layer.new_path_at(&["flash_file"])?),
+    }
+    layer.root.remove("flash_file");
+    Ok(())
+}
+
 /// A platform file laid over its preset, and the SVD file that it names.
-fn read_file(path: &Path, legacy: &mut Legacy) -> Result<(Document, Option<PathBuf>)> {
+fn read_file(
+    path: &Path,
+    legacy: &mut Legacy,
+    flash_file: &mut Option<PathBuf>,
+) -> Result<(Document, Option<PathBuf>)> {
     let mut file = Document::read(path)?;
     file.check_version(VERSION)?;
     if file.contains(&["file"]) {
@@ -259,6 +279,7 @@ fn read_file(path: &Path, legacy: &mut Legacy) -> Result<(Document, Option<PathB
         return Err(file.error_at(&["platform"], cause));
     }
     check_choice_keys(&file)?;
+    take_flash_file(&mut file, flash_file)?;
     let svd = svd_path(&file)?;
     if !file.contains(&["preset"]) {
         let origin = file.root.origin.clone();

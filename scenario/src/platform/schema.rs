@@ -47,7 +47,16 @@ fn whole() -> Schema {
     keys["device"]["additionalProperties"]["properties"]["kind"]["enum"] = json!(kinds);
     keys["version"]["maximum"] = super::VERSION.into();
     schema::add_keys::<StubKeys>(&mut whole);
+    schema::add_keys::<FlashKeys>(&mut whole);
     whole
+}
+
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "only its schema is used")]
+struct FlashKeys {
+    /// A file that keeps what firmware writes to flash between runs. `false` removes an inherited one.
+    #[schemars(extend("type" = ["string", "boolean"], "not" = { "const": true }))]
+    flash_file: String,
 }
 
 /// What `stubs::Keys` takes out before the description is read.

@@ -27,6 +27,10 @@ pub struct Connections {
     pub files: Option<PathBuf>,
     /// The address of an RTT control block.
     pub rtt: Option<u32>,
+    /// The file that keeps the flash, in place of the platform's.
+    pub flash: Option<PathBuf>,
+    /// Whether that file is only read, as by the runs of a sweep.
+    pub spares_flash: bool,
     /// The run's other files, which no UART may overwrite.
     pub taken: Vec<PathBuf>,
 }

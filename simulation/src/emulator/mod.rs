@@ -5,6 +5,7 @@ pub mod console;
 mod debugger;
 mod diagnosis;
 mod incoming;
+mod kept_flash;
 mod rtt;
 mod semihosting;
 mod snapshot;
@@ -27,6 +28,7 @@ pub use self::debugger::Debugger;
 pub(crate) use self::snapshot::EmulatorSnapshot;
 
 use self::console::{Console, Stream};
+use self::kept_flash::KeptFlash;
 use self::semihosting::{Answer, Files, Host};
 use self::uarts::Uarts;
 
@@ -60,6 +62,7 @@ pub struct Emulator {
     platform_name: String,
     timing: Timing,
     uarts: Uarts,
+    kept_flash: Option<KeptFlash>,
     rtt_blocks: Vec<u32>,
     stubs: Arc<Stubs>,
     stub_sites: Vec<stubs::Site>,
@@ -100,13 +103,22 @@ impl Emulator {
         for (&core, &address) in &own_tables {
             machine.set_vector_table(core, address);
         }
+        let no_memory = |unmapped: vpil_platform::Unmapped| {
+            let (name, address) = (&platform.name, unmapped.address);
+            Error::bad_input(format!("{name} has no memory at {address:#010x}"))
+        };
         (layout.contents())
             .try_for_each(|(address, bytes)| machine.load(address, bytes))
-            .and_then(|()| machine.reset())
-            .map_err(|unmapped| {
-                let (name, address) = (&platform.name, unmapped.address);
-                Error::bad_input(format!("{name} has no memory at {address:#010x}"))
-            })?;
+            .map_err(no_memory)?;
+        let mut warnings = Vec::new();
+        let kept_flash = KeptFlash::restore(
+            platform,
+            &console.connections,
+            &layout,
+            &mut machine,
+            &mut warnings,
+        )?;
+        machine.reset().map_err(no_memory)?;
         if let Some(entry) = entry {
             machine.set_entry(entry);
         }
@@ -123,6 +135,7 @@ impl Emulator {
             stubs: platform.stubs.clone(),
             stub_sites: stubs::install(platform, &mut machine),
             notes: Vec::new(),
+            kept_flash,
             stack_tops,
             machine,
             console,
@@ -145,6 +158,7 @@ impl Emulator {
             ),
         };
         emulator.set_arguments(&[]);
+        warnings.into_iter().try_for_each(|it| emulator.warn(it))?;
         Ok(emulator)
     }
 
@@ -252,6 +266,14 @@ impl Emulator {
         })
     }
 
+    /// Fails with the error of a deadlock, unless a debugger changes the machine to end it.
+    pub fn end_deadlock(&mut self, error: Error) -> Result<()> {
+        match &self.debugger {
+            Some(debugger) if debugger.revives(&mut self.machine, &error)? => Ok(()),
+            _ => Err(error),
+        }
+    }
+
     fn wait_for_input(&mut self) -> Result<bool> {
         self.uarts.wait(&mut self.machine, &mut self.console)
     }
@@ -290,8 +312,13 @@ impl Emulator {
         self.machine.restart_usage();
     }
 
-    /// Sends what the firmware has written and the console has not yet shown.
+    /// Sends what the firmware has written and the console has not yet shown, and keeps its flash.
     pub fn finish(&mut self) -> Result<()> {
+        if let Some(kept) = &mut self.kept_flash
+            && let Some(note) = kept.save(&self.machine)?
+        {
+            self.warn(note)?;
+        }
         self.uarts.finish(&mut self.machine, &mut self.console)?;
         self.drain_rtt().map(drop)
     }

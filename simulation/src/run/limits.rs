@@ -77,7 +77,8 @@ impl Simulation<'_> {
         let deadlock = matches!(pause, Pause::Deadlock) && !self.spins_through_steps();
         let retired = (deadlock || now >= self.next_limit()) && self.state.loops.retire_done(now);
         if deadlock && !retired {
-            return Err(self.add_awaited(self.emulator.deadlock()));
+            let error = self.add_awaited(self.emulator.deadlock());
+            return self.emulator.end_deadlock(error);
         }
         if now < self.next_limit() {
             return Ok(());

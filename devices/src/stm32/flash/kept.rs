@@ -18,14 +18,13 @@ pub struct FlashArea {
 }
 
 impl FlashArea {
-    /// All areas of a machine with so many devices. There are none unless firmware can program it.
-    pub fn all(machine: &Machine, devices: usize) -> Vec<Self> {
+    /// The chip's name and all its areas, if firmware can program the flash of this machine, which
+    /// has so many devices.
+    pub fn all(machine: &Machine, devices: usize) -> Option<(String, Vec<Self>)> {
         let found = (0..devices)
             .map(DeviceId)
             .find_map(|id| Some((id, machine.device::<Flash>(id)?)));
-        let Some((device, flash)) = found else {
-            return Vec::new();
-        };
+        let (device, flash) = found?;
         let sectors = flash.chip.sectors.iter().enumerate();
         let sectors =
             sectors.map(|(index, it)| (it.clone(), flash.changed_sectors >> index & 1 != 0));
@@ -38,7 +37,10 @@ impl FlashArea {
             is_changed,
             device,
         };
-        sectors.chain(others).map(area).collect()
+        Some((
+            flash.chip.parameters.chip.clone(),
+            sectors.chain(others).map(area).collect(),
+        ))
     }
 
     /// What it holds.

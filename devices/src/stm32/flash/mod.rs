@@ -84,6 +84,8 @@ bitflags::bitflags! {
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Parameters {
+    /// The chip's name, which a file that keeps its flash must have too.
+    chip: String,
     /// The size of each sector of the main memory.
     sectors: Vec<Bytes>,
     /// The fastest HCLK at 2.7 V and above, for no wait state, for one, and so on.
@@ -106,6 +108,7 @@ impl Default for Parameters {
     fn default() -> Self {
         let kib = [16, 16, 16, 16, 64].into_iter().chain([128; 7]);
         Self {
+            chip: "STM32F405".into(),
             sectors: kib.map(|it| Bytes(it << 10)).collect(),
             wait_state_limits: (1..=8).map(|it| Frequency(it * 30_000_000)).collect(),
             max_latency: 7,
