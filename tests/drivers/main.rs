@@ -10,6 +10,3 @@ mod control;
 mod other;
 mod serial;
 mod system;
-
-/// The start-up code of embassy-stm32 needs DBGMCU, SYSCFG and EXTI, which `stm32f405` lacks.
-const RUNNING: [rig::Drivers; 1] = [rig::Drivers::Hal];

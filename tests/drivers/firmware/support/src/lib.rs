@@ -89,7 +89,7 @@ pub fn time_pulses(is_high: impl Fn() -> bool) -> (u32, u32) {
 pub fn make_pulse(set: impl Fn(bool)) -> (u32, u32) {
     let mut times = [0; 6];
     for (edge, time) in times.iter_mut().enumerate() {
-        cortex_m::asm::delay(1000 + 500 * edge as u32);
+        cortex_m::asm::delay(200 + 100 * edge as u32);
         *time = cycles();
         set(edge % 2 == 0);
     }
