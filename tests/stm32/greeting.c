@@ -1,4 +1,4 @@
-/* Converts a channel that has no wire, prints on USART2, and touches SPI1. */
+/* Converts a channel that has no wire, prints on USART2, and reads the boot ROM. */
 #include "stm32f405.h"
 
 #define USART2 ((reg *)0x40004400)
@@ -18,5 +18,5 @@ int main(void)
         while (!(USART2[SR] & 0x80)) {}
         USART2[DR] = *letter;
     }
-    return *(reg *)0x40013000;
+    return *(reg *)0x1FFF0000;
 }

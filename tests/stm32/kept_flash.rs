@@ -112,7 +112,7 @@ fn an_interrupted_run_leaves_the_file_and_one_that_meets_its_limit_writes_it() {
 #[test]
 fn a_scenario_writes_it_and_its_sweep_only_reads_it() {
     let folder = with_firmware("boots.c", &["-DBUILD=7", "-DHANG"]);
-    let scenario = "version = 1\nduration = '1 ms'\n[[firmware]]\nimage = 'firmware.elf'\n\
+    let scenario = "version = 1\nrun.duration = '1 ms'\n[[firmware]]\nimage = 'firmware.elf'\n\
                     [platform]\npreset = 'stm32f405'\nflash_file = 'kept.bin'\n";
     folder.write("scenario.toml", scenario);
     folder.vpil(&["run", "scenario.toml"]).expect(0);

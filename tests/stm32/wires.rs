@@ -94,7 +94,7 @@ fn the_usart_prints_and_what_is_missing_is_named() {
         "--json",
         "result.json",
     ]);
-    let outcome = outcome.expect(123).says(&["SPI1", "greeting.c"]);
+    let outcome = outcome.expect(123).says(&["boot ROM", "greeting.c"]);
     assert_eq!(outcome.stdout, "ready\n");
     assert!(
         folder
