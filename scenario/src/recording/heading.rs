@@ -8,6 +8,7 @@ use vpil_base::words::suggest;
 
 use super::numbers::Numbers;
 use super::rows::Rows;
+use super::units::{Scale, is_row_of_units, probe_scale};
 
 /// A file with one column counts as separated by the first, so that its commas are decimal marks.
 const DELIMITERS: [u8; 3] = [b';', b',', b'\t'];
@@ -23,6 +24,8 @@ pub(super) struct Heading {
     /// Its position among the rows that are not blank.
     pub row: usize,
     pub cells: Vec<String>,
+    /// The row of units under it, which is empty if the file has none.
+    pub units: Vec<String>,
 }
 
 impl Heading {
@@ -60,6 +63,7 @@ impl Heading {
                     delimiter,
                     row,
                     cells: cells.collect(),
+                    units: Vec::new(),
                 };
                 let merit = candidate.merit(wanted);
                 if best.as_ref().is_none_or(|(best, _)| merit > *best) {
@@ -67,8 +71,29 @@ impl Heading {
                 }
             }
         }
-        let (_, heading) = best.ok_or_else(|| Error::in_file(path, "is empty"))?;
+        let (_, mut heading) = best.ok_or_else(|| Error::in_file(path, "is empty"))?;
+        let mut rows = heading.open(path)?;
+        if rows.advance()? {
+            let cells = Vec::from_iter((0..rows.width()).map(|it| rows.cell(it).into_owned()));
+            if is_row_of_units(&cells) {
+                heading.units = cells;
+            }
+        }
         Ok(heading)
+    }
+
+    /// Moves `rows` from the heading to its row of units, if it has one.
+    pub fn pass_units(&self, rows: &mut Rows) -> Result<()> {
+        if !self.units.is_empty() {
+            rows.advance()?;
+        }
+        Ok(())
+    }
+
+    /// An oscilloscope chooses between `V` and `mV` by its range, so a row of units scales the values.
+    pub fn value_scale(&self, column: usize) -> Scale {
+        let unit = self.units.get(column);
+        unit.and_then(|it| probe_scale(it)).unwrap_or(Scale::ONE)
     }
 
     /// The file's rows, standing at the heading.

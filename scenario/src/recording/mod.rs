@@ -4,6 +4,7 @@ mod heading;
 mod numbers;
 mod rows;
 mod series;
+mod units;
 
 use std::path::Path;
 
@@ -61,16 +62,19 @@ impl Recording {
         wanted: &[String],
         steps: u64,
     ) -> Result<Self> {
-        let rows = heading.open(path)?;
+        let mut rows = heading.open(path)?;
         let find = |name| heading.column(name, &rows);
         let require = |name: &String| heading.require(name, "for the actuator ", &rows);
+        let columns = wanted.iter().map(require).collect::<Result<_>>()?;
+        let (loop_column, step_column) = (find(LOOP_COLUMN)?, find(STEP_COLUMN)?);
+        heading.pass_units(&mut rows)?;
         Ok(Self {
             numbers: heading.numbers(),
             heading: heading.clone(),
-            columns: wanted.iter().map(require).collect::<Result<_>>()?,
-            filter: find(LOOP_COLUMN)?.map(|column| (column, text_cell(loop_name).trim().into())),
+            columns,
+            filter: loop_column.map(|column| (column, text_cell(loop_name).trim().into())),
             passed_over: None,
-            step_column: find(STEP_COLUMN)?,
+            step_column,
             next_step: 0,
             steps,
             rows,
@@ -90,7 +94,8 @@ impl Recording {
             }
         }
         for (value, &column) in values.iter_mut().zip(&self.columns) {
-            *value = (self.numbers).read(&self.rows, column, &self.heading.cells[column])?;
+            let number = (self.numbers).read(&self.rows, column, &self.heading.cells[column])?;
+            *value = self.heading.value_scale(column).apply(number);
         }
         self.next_step += 1;
         Ok(())
@@ -100,6 +105,7 @@ impl Recording {
     pub fn seek(&mut self, step: u64) -> Result<()> {
         if step < self.next_step {
             self.rows = self.heading.open(self.rows.path())?;
+            self.heading.pass_units(&mut self.rows)?;
             (self.numbers, self.next_step) = (self.heading.numbers(), 0);
         }
         while self.next_step < step {

@@ -38,7 +38,8 @@ impl Numbers {
         let refuse = |cause| rows.error(format!("`{cell}` in the column `{name}` {cause}"));
         let is_first = std::mem::take(&mut self.is_first);
         let hint = |error: Error| match is_first && !cell.contains(|c: char| c.is_ascii_digit()) {
-            true => error.with_help("delete any row of units; times are read as seconds"),
+            true => error
+                .with_help("only one row of units may stand between the heading and the numbers"),
             false => error,
         };
         self.parse(&cell, rows.line()).map_err(refuse).map_err(hint)

@@ -30,6 +30,8 @@ fn files_as_people_save_them_give_the_same_values() {
         "step;µ\n0;1.125\n1;-0.5\n",
         "step\tµ\n0\t1,125\n1\t-0,5\n",
         "step,µ\n0,\"1,125\"\n1,\"-0,5\"\n",
+        "step,µ\n,(V)\n0,1.125\n1,-0.5\n",
+        "µ\nmV\n1125\n-500\n",
         "µ\n1,125\n-0,5\n",
         "# µ,step\n1.125e+00,0.000e+00\n-5.000e-01,1.000e+00\n",
         "loop,step,µ\nmain,0,1.125\nslow,0,\nmain,1,-0.5\n",
@@ -79,6 +81,7 @@ fn doubtful_files_are_refused_with_line_and_cause() {
         ("", ": is empty"),
         ("PK\x03\x04", ": is a workbook"),
         ("t,u\n0,1\n", ":1: there is no column for the actuator `µ`"),
+        ("µ\nn/a\n1\n2\n", ":2: `n/a` in the column `µ` is not"),
         ("µ,µ\n0,1\n", ":1: the heading has several columns `µ`"),
         (
             "µ\n1\n",
@@ -115,5 +118,90 @@ fn doubtful_files_are_refused_with_line_and_cause() {
     ] {
         let message = read(text).unwrap_err();
         assert!(message.starts_with(start), "{message}");
+    }
+}
+
+fn series(text: &str, time: &str, column: &str) -> Result<Vec<[f64; 2]>, String> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, text).unwrap();
+    read_series(file.path(), time, column, &mut 10).map_err(|error| error.to_string())
+}
+
+#[test]
+fn a_unit_in_the_name_of_the_time_column_counts() {
+    for (name, seconds) in [
+        ("Time (ms)", 4e-3),
+        ("t[µs]", 4e-6),
+        ("t / ns", 4e-9),
+        ("time_in_ms", 4e-3),
+        ("timeUs", 4e-6),
+        ("millis", 4e-3),
+        ("Time (Minutes)", 240.0),
+        ("Time(s)", 4.0),
+        ("times", 4.0),
+        ("status", 4.0),
+        ("h", 4.0),
+    ] {
+        let points = series(&format!("{name},u\n0,1\n4,5\n"), name, "u");
+        assert_eq!(points, Ok(vec![[0.0, 1.0], [seconds, 5.0]]), "{name}");
+    }
+}
+
+#[test]
+fn exports_of_oscilloscopes_give_seconds_and_volts() {
+    for (text, time, column) in [
+        (
+            "x-axis,1,2\nsecond,Volt,Volt\n+0.0E+00,+1.0E+00,0\n+4.0E-03,+5.0E+00,0\n",
+            "x-axis",
+            "1",
+        ),
+        (
+            "Time;Channel A\n(ms);(mV)\n\n0,0;1000,0\n4,0;5000,0\n",
+            "time",
+            "Channel A",
+        ),
+        (
+            "X,CH1,Start,Increment,\nSequence,Volt,-2e-3,2e-3\n1,1,\n3,5,\n",
+            "X",
+            "CH1",
+        ),
+        (
+            "Model,MSO\nHorizontal Units,s\n\nTIME,CH1\n0,1\n4e-3,5\n",
+            "time",
+            "CH1",
+        ),
+        ("Time [ms],u\n0,1\n4,5\n", "time", "u"),
+    ] {
+        assert_eq!(
+            series(text, time, column),
+            Ok(vec![[0.0, 1.0], [4e-3, 5.0]]),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_doubtful_unit_of_time_is_refused() {
+    for (text, time, cause) in [
+        (
+            "t (ticks),u\n0,1\n",
+            "t (ticks)",
+            ":1: the column `t (ticks)` is in `ticks`",
+        ),
+        ("t,u\nHz,V\n0,1\n", "t", ":2: the column `t` is in `Hz`"),
+        (
+            "t_ms,u\ns,V\n0,1\n",
+            "t_ms",
+            ":2: this row gives the column `t_ms` another unit",
+        ),
+        (
+            "t,u\nSequence,V\n0,1\n",
+            "t",
+            ":2: there is no column `Start`",
+        ),
+        ("t_h,u\n1e308,1\n", "t_h", ":2: a number is too large"),
+    ] {
+        let message = series(text, time, "u").unwrap_err();
+        assert!(message.contains(cause), "{message}");
     }
 }
