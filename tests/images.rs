@@ -263,3 +263,51 @@ fn a_damaged_image_never_causes_a_panic() {
         "{statuses:?}"
     );
 }
+
+#[test]
+fn bytes_of_a_segment_that_no_section_describes_are_loaded() {
+    let folder = Folder::new();
+    let code =
+        "ldr r0, =table; ldr r1, [r0, #4]; exit r1\n.section .rodata\ntable: .word 0, 9\n.text";
+    folder.assemble(Core::M3, "app", code);
+    link(
+        &folder,
+        "app.S",
+        "whole.elf",
+        "-Ttext=0x100,--section-start=.vectors=0",
+    );
+    let mut bytes = fs::read(folder.path("whole.elf")).unwrap();
+    let index = {
+        use object::{Object, ObjectSection};
+        let file = object::read::elf::ElfFile32::<object::LittleEndian>::parse(&*bytes).unwrap();
+        file.section_by_name(".rodata").unwrap().index().0
+    };
+    let headers = u32::from_le_bytes(bytes[32..36].try_into().unwrap()) as usize;
+    bytes[headers + 40 * index..][..40].fill(0);
+    folder.write("unnamed.elf", bytes);
+    folder.vpil(&["exec", "unnamed.elf"]).expect(9);
+}
+
+#[test]
+fn a_label_at_the_end_of_code_does_not_make_the_next_variable_constant() {
+    use vpil_firmware::image::{Image, Names};
+
+    let folder = Folder::new();
+    folder.write(
+        "app.c",
+        "const int limit = 2; int gain = 1; void reset(void) {}",
+    );
+    let script = "SECTIONS { .text : { *(.text*) *(.rodata*) . = ALIGN(4); code_end = .; } .data : { *(.data*) } }";
+    folder.write("app.ld", script);
+    folder.gcc(
+        Core::M3,
+        &["-g", "-nostdlib", "-Tapp.ld", "app.c", "-o", "app.elf"],
+    );
+    assert_eq!(
+        folder.symbol("app.elf", "code_end"),
+        folder.symbol("app.elf", "gain")
+    );
+    let image = Image::read(&folder.path("app.elf")).unwrap();
+    let is_constant = |name| Names::new(&image).variable(name, None).unwrap().is_constant;
+    assert_eq!(["gain", "limit"].map(is_constant), [false, true]);
+}

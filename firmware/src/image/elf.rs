@@ -126,7 +126,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Program, String> {
                 "segment {index} ends past the end of the file"
             )));
         }
-        pieces.extend(pieces_of(index, segment, &sections, &file.header));
+        pieces.extend(pieces_of(index, segment, &sections, &file));
         if pieces.len() > MAX_PIECES {
             return Err(too_many());
         }
@@ -179,34 +179,52 @@ fn check_target(bytes: &[u8]) -> Result<(), String> {
     }
 }
 
-/// What a segment loads, at physical addresses.
+/// What a segment loads, at physical addresses: its sections, and whatever lies between them.
 ///
-/// Linkers pad segments to a page, and put the file's own headers in the first. Like a flash
-/// programmer we load only the sections, so that neither lands on other code or outside memory.
+/// Two things are left out, as a flash programmer leaves them out, so that they land neither on other
+/// code nor outside memory: the file's own headers, and the padding that linkers put between sections.
 fn pieces_of(
     index: usize,
     segment: &ProgramHeader,
     sections: &[Piece],
-    header: &Header,
+    file: &ElfFile,
 ) -> Vec<Piece> {
     let Range { start, end } = segment.file_range();
     let inside = |section: &&Piece| start <= section.bytes.start && section.bytes.end <= end;
     let mut pieces: Vec<_> = sections.iter().filter(inside).cloned().collect();
-    if pieces.is_empty() && (start != 0 || sections.is_empty()) {
-        let table_size = usize::from(header.e_phnum) * ProgramHeader::size(ELF32_LE);
-        let headers = match header.e_phoff as usize {
-            offset if offset == Header::size(ELF32_LE) => offset + table_size,
-            _ => Header::size(ELF32_LE),
+    let has_padding = !pieces.is_empty() || start == 0 && !sections.is_empty();
+
+    let table = file.header.e_phoff as usize;
+    let table = table..table + file.segments.len() * ProgramHeader::size(ELF32_LE);
+    let mut taken = Vec::from_iter(pieces.iter().map(|it| it.bytes.clone()));
+    taken.extend([0..Header::size(ELF32_LE), table, end..end]);
+    taken.sort_by_key(|it| it.start);
+    let mut from = start;
+    for next in taken {
+        let gap = from..next.start.min(end);
+        from = from.max(next.end);
+        let bytes = match has_padding {
+            _ if gap.is_empty() => None,
+            true => without_padding(file.bytes, gap),
+            false => Some(gap),
         };
-        pieces.push(Piece {
+        pieces.extend(bytes.map(|bytes| Piece {
             name: format!("segment {index}"),
             address: 0,
-            bytes: start.max(headers)..end,
-        });
+            bytes,
+        }));
     }
-    pieces.retain(|piece| !piece.bytes.is_empty());
     for piece in &mut pieces {
         piece.address = segment.p_paddr + (piece.bytes.start - start) as u64;
     }
     pieces
+}
+
+/// The part of a gap between sections that holds data. GNU ld pads with zeros, and lld pads code with
+/// 0xD4. Data may begin or end with those too, so a margin of them is kept.
+fn without_padding(file: &[u8], gap: Range<usize>) -> Option<Range<usize>> {
+    const MARGIN: usize = 256;
+    let is_data = |&at: &usize| !matches!(file[at], 0 | 0xD4);
+    let (first, last) = (gap.clone().find(is_data)?, gap.clone().rfind(is_data)?);
+    Some(gap.start.max(first.saturating_sub(MARGIN))..gap.end.min(last + 1 + MARGIN))
 }

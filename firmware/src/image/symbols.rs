@@ -72,7 +72,10 @@ impl Symbols {
                 size: symbol.st_size,
                 is_function,
                 is_global: symbol.st_bind() != STB_LOCAL,
-                is_read_only: section.is_some_and(|section| !section.is_writable()),
+                // A label at a section's end has the address of whatever follows that section.
+                is_read_only: section.is_some_and(|it| {
+                    !it.is_writable() && (it.sh_addr..it.sh_addr + it.sh_size).contains(&address)
+                }),
                 is_weak: symbol.st_bind() == STB_WEAK,
             })
         });
