@@ -58,9 +58,10 @@ impl Client {
         }
     }
 
-    /// Waits for one packet, and answers it unless it resumes the cores.
-    pub fn serve(&mut self, target: &mut Debuggee) -> Served {
-        let Some(packet) = self.link.receive() else {
+    /// Waits for one packet, and answers it unless it resumes the cores. It calls `while_quiet`
+    /// whenever the client has been silent for a moment.
+    pub fn serve(&mut self, target: &mut Debuggee, while_quiet: &dyn Fn()) -> Served {
+        let Some(packet) = self.link.receive(while_quiet) else {
             return Served::Dropped;
         };
         if let Some(rest) = packet.strip_prefix(b"$Hc") {

@@ -38,9 +38,12 @@ impl PacketLink {
     }
 
     /// Waits for the next packet. `None` once the other side has gone, or the run must stop.
-    pub fn receive(&mut self) -> Option<Vec<u8>> {
+    pub fn receive(&mut self, while_quiet: &dyn Fn()) -> Option<Vec<u8>> {
         while self.packets.is_empty() && !self.closed && cancel::signal().is_none() {
-            self.read(true);
+            let is_quiet = !self.read(true);
+            if is_quiet {
+                while_quiet();
+            }
             // The cores are halted already.
             self.interrupted &= !self.packets.is_empty();
         }
@@ -71,17 +74,19 @@ impl PacketLink {
         self.send_packet(&format!("O{hex}"));
     }
 
-    fn read(&mut self, wait: bool) {
+    /// Takes in what has come, and says whether that was anything, be it only the end.
+    fn read(&mut self, wait: bool) -> bool {
         let mut bytes = [0; 4096];
         let mut read = || -> io::Result<_> {
             self.stream.set_nonblocking(!wait)?;
             self.stream.read(&mut bytes)
         };
         match read().map_err(|error| error.kind()) {
-            Err(ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+            Err(ErrorKind::WouldBlock | ErrorKind::Interrupted) => return false,
             Ok(0) | Err(_) => self.closed = true,
             Ok(count) => bytes[..count].iter().for_each(|&byte| self.take(byte)),
         }
+        true
     }
 
     fn take(&mut self, byte: u8) {

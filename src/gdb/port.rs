@@ -3,7 +3,8 @@
 use std::net::TcpListener;
 use std::time::{Duration, Instant};
 
-use super::client::Client;
+use super::client::{Client, Served};
+use super::debuggee::Debuggee;
 use super::tell;
 
 /// How often a running machine looks at the socket. No result depends on it.
@@ -34,6 +35,12 @@ impl GdbPort {
         self.client.is_some()
     }
 
+    /// Answers the client's next packet, if there is a client.
+    pub fn serve(&mut self, target: &mut Debuggee) -> Option<Served> {
+        let listener = &self.listener;
+        Some(self.client.as_mut()?.serve(target, &|| turn_away(listener)))
+    }
+
     /// Whether there has been a Ctrl-C, a loss of the connection, or a new one after a detach.
     pub fn wants_halt(&mut self) -> bool {
         if self.polled.elapsed() < POLL_PERIOD {
@@ -41,7 +48,14 @@ impl GdbPort {
         }
         self.polled = Instant::now();
         match &mut self.client {
-            Some(client) => client.link.wants_halt(),
+            Some(client) => {
+                // A client that has just left makes room for the one that is waiting.
+                let wants_halt = client.link.wants_halt();
+                if !wants_halt {
+                    turn_away(&self.listener);
+                }
+                wants_halt
+            }
             None => self.detached && self.accept(),
         }
     }
@@ -56,5 +70,13 @@ impl GdbPort {
     pub fn announce(&mut self, text: &str) {
         tell(text);
         self.print(text);
+    }
+}
+
+/// Closes the connection of any further client, which would otherwise wait for an answer for ever.
+/// Two could not share the cores: each would take the other's halts for its own.
+fn turn_away(listener: &TcpListener) {
+    if listener.accept().is_ok() {
+        tell("A second GDB has been turned away: only one can be connected at a time.");
     }
 }

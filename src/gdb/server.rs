@@ -261,14 +261,13 @@ impl Server {
     fn serve(&mut self, port: &mut GdbPort) -> Result<(), Break> {
         while self.search.is_none() {
             cancel::check().map_err(|_| Break::Killed)?;
-            let Some(client) = &mut port.client else {
+            let Some(served) = port.serve(&mut self.target) else {
                 if !port.accept() {
                     std::thread::sleep(POLL_PERIOD);
                 }
                 continue;
             };
             port.detached = false;
-            let served = client.serve(&mut self.target);
             if served != Served::Packet && cancel::signal().is_none() {
                 port.client = None;
                 self.target.clear_breakpoints();

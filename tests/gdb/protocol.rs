@@ -139,3 +139,22 @@ fn a_connection_that_drops_while_the_cores_run_halts_them() {
     transcript.says(&["exited normally"]);
     server.finish(0);
 }
+
+#[test]
+fn a_second_client_is_turned_away_and_the_first_goes_on() {
+    let source = "volatile unsigned ticks; int main(void) { for (;;) ticks++; }";
+    let folder = firmware(Core::M4F, source);
+    let server = Server::start(&folder, "exec main.elf");
+    let is_turned_away = || matches!(Raw::connect(&server).0.read(&mut [0]), Ok(0));
+    let mut first = Raw::connect(&server);
+    let registers = first.ask("g");
+    assert!(is_turned_away());
+    assert_eq!(first.ask("g"), registers);
+    first.send("vCont;c");
+    assert!(is_turned_away());
+    first.write(b"\x03");
+    assert!(first.receive().starts_with("T02"));
+
+    drop(first);
+    assert_ne!(Raw::connect(&server).ask("g"), registers);
+}
