@@ -215,7 +215,7 @@ fn wrong_pins_and_choices_get_their_cause() {
 }
 
 #[test]
-fn a_damaged_svd_file_is_refused_with_its_line() {
+fn damage_to_an_svd_file_is_reported_with_its_line() {
     let folder = with_svd("");
     let cluster = "<cluster><name>C</name><addressOffset>0</addressOffset>";
     let deep = format!(
@@ -252,9 +252,15 @@ fn a_damaged_svd_file_is_refused_with_its_line() {
         ("<registers>", &deep, "clusters nest more than 64 deep"),
     ] {
         folder.write("chip.svd", SVD.replace(sound, damaged));
-        exec(&folder, WITH_SVD)
-            .expect(125)
-            .says(&["chip.svd:", cause]);
+        // A mistake within one element costs only that element.
+        let outcome = exec(&folder, WITH_SVD);
+        match ["valid XML", "65536", "64 deep"]
+            .iter()
+            .any(|it| cause.contains(it))
+        {
+            true => drop(outcome.expect(125).says(&["chip.svd:", cause])),
+            false => drop(outcome.expect(0).says(&["chip.svd:", cause, "left out"])),
+        }
     }
 }
 

@@ -13,6 +13,8 @@ pub(super) struct SvdError {
     /// The position in the text.
     pub at: usize,
     pub cause: String,
+    /// Whether it refuses the whole file. Any other mistake costs only the element that has it.
+    pub is_fatal: bool,
 }
 
 pub(super) type Parsed<T> = Result<T, SvdError>;
@@ -21,6 +23,15 @@ pub(super) fn mistake(node: Node, cause: impl Display) -> SvdError {
     SvdError {
         at: node.range().start,
         cause: cause.to_string(),
+        is_fatal: false,
+    }
+}
+
+/// The error for a file that would expand beyond our limits.
+fn too_large(node: Node, cause: impl Display) -> SvdError {
+    SvdError {
+        is_fatal: true,
+        ..mistake(node, cause)
     }
 }
 
@@ -69,7 +80,7 @@ pub(super) fn number(node: Node) -> Parsed<u64> {
         let (tag, written) = (node.tag_name().name(), text(node));
         mistake(
             node,
-            format!("<{tag}> must be a number of up to 64 bits, not `{written}`"),
+            format!("<{tag}> must be a number of up to 64 bits, not `{written:.80}`"),
         )
     })
 }
@@ -104,7 +115,7 @@ impl<'a> Element<'a> {
         let unknown = || {
             mistake(
                 node,
-                format!("`derivedFrom` names `{path}`, which the file does not define"),
+                format!("`derivedFrom` names `{path:.255}`, which the file does not define"),
             )
         };
         let mut chain = Self::derive(base.ok_or_else(unknown)?, budget)?;
@@ -160,7 +171,7 @@ impl<'a> Element<'a> {
         let dim = self.required("dim")?;
         match number(dim)? {
             count @ ..=65536 => Ok(Some(count)),
-            _ => Err(mistake(dim, "an array may have at most 65536 items")),
+            _ => Err(too_large(dim, "an array may have at most 65536 items")),
         }
     }
 
@@ -172,7 +183,7 @@ impl<'a> Element<'a> {
             let cause = format_args!("this name has more than {MAX_NAME_BYTES} characters");
             match whole.len() <= MAX_NAME_BYTES {
                 true => Ok(whole),
-                false => Err(mistake(self.0[0], cause)),
+                false => Err(too_large(self.0[0], cause)),
             }
         };
         let Some(count) = self.dimension()? else {

@@ -1,8 +1,10 @@
 //! From peripherals, clusters and arrays to a flat list of registers.
 
+use std::collections::HashSet;
+
 use roxmltree::Node;
 
-use super::element::{Element, Parsed, mistake, number, own_members};
+use super::element::{Element, Parsed, SvdError, mistake, number, own_members};
 use super::{Field, Register};
 
 /// The most peripherals, clusters, registers and fields, once arrays are expanded.
@@ -10,8 +12,8 @@ const MAX_ITEMS: u64 = 4_000_000;
 /// How deep clusters may nest.
 const MAX_DEPTH: usize = 64;
 
-/// The registers of the device at `root`, in the file's order.
-pub(super) fn registers(root: Node) -> Parsed<Vec<Register>> {
+/// The registers of the device at `root` in the file's order, and why others were left out.
+pub(super) fn registers(root: Node) -> Parsed<(Vec<Register>, Vec<SvdError>)> {
     let tag = root.tag_name().name();
     if tag != "device" {
         return Err(mistake(
@@ -28,8 +30,11 @@ pub(super) fn registers(root: Node) -> Parsed<Vec<Register>> {
     let mut room = MAX_ITEMS;
     own_members(root).try_for_each(|node| reserve(node, 1, 0, &mut room))?;
     let mut reader = Expander::default();
-    own_members(root).try_for_each(|node| reader.item(node, "", 0, defaults))?;
-    Ok(reader.registers)
+    own_members(root).for_each(|node| reader.item_or_defect(node, "", 0, defaults));
+    match reader.defects.pop_if(|it| it.is_fatal) {
+        Some(fatal) => Err(fatal),
+        None => Ok((reader.registers, reader.defects)),
+    }
 }
 
 /// What registers inherit from the elements around them.
@@ -56,20 +61,35 @@ fn reserve(node: Node, copies: u64, depth: usize, room: &mut u64) -> Parsed<()> 
         let cause = format!("clusters nest more than {MAX_DEPTH} deep; does one contain itself?");
         return Err(mistake(node, cause));
     }
-    let element = Element::new(node)?;
-    let copies = copies * element.dimension()?.unwrap_or(1).max(1);
+    // An element that cannot be read is left out later, and takes room only for its error.
+    let element = Element::new(node).and_then(|it| Ok((it.dimension()?, it.members())));
+    let (dimension, members) = element.unwrap_or_default();
+    let copies = copies * dimension.unwrap_or(1).max(1);
     let cause = format_args!("there are more than {MAX_ITEMS} registers and fields");
     *room = (room.checked_sub(copies)).ok_or_else(|| mistake(node, cause))?;
-    let mut members = element.members().into_iter();
+    let mut members = members.into_iter();
     members.try_for_each(|member| reserve(member, copies, depth + 1, room))
 }
 
 #[derive(Default)]
 struct Expander {
     registers: Vec<Register>,
+    defects: Vec<SvdError>,
+    /// The positions of the defects. One in an array or a base is met many times.
+    known: HashSet<usize>,
 }
 
 impl Expander {
+    /// A mistake costs only the innermost peripheral, cluster or register that has it.
+    fn item_or_defect(&mut self, node: Node, prefix: &str, base: u64, outer: Defaults) {
+        if !self.defects.last().is_some_and(|it| it.is_fatal)
+            && let Err(defect) = self.item(node, prefix, base, outer)
+            && (self.known.insert(defect.at) || defect.is_fatal)
+        {
+            self.defects.push(defect);
+        }
+    }
+
     /// Reads a peripheral, a cluster or a register.
     fn item(&mut self, node: Node, prefix: &str, base: u64, outer: Defaults) -> Parsed<()> {
         let element = Element::new(node)?;
@@ -87,7 +107,7 @@ impl Expander {
             }
             let prefix = format!("{name}.");
             for member in element.members() {
-                self.item(member, &prefix, address, defaults)?;
+                self.item_or_defect(member, &prefix, address, defaults);
             }
         }
         Ok(())

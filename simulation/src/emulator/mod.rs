@@ -159,6 +159,9 @@ impl Emulator {
         };
         emulator.set_arguments(&[]);
         warnings.into_iter().try_for_each(|it| emulator.warn(it))?;
+        if let Some(note) = &platform.stubs.svd_omission {
+            emulator.warn(note.clone())?;
+        }
         Ok(emulator)
     }
 

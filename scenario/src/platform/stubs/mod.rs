@@ -22,6 +22,8 @@ use crate::document::Document;
 #[derive(Debug, Default)]
 pub struct Stubs {
     pub svd: Option<PathBuf>,
+    /// The note on registers that mistakes in the file have cost.
+    pub svd_omission: Option<String>,
     registers: Vec<Register>,
     /// By the name of the stub device.
     pub plans: BTreeMap<String, Arc<Plan>>,
@@ -55,13 +57,15 @@ impl Keys {
 impl Stubs {
     /// Adds the stub devices that `keys` call for to `description`.
     pub(super) fn new(keys: Keys, description: &mut Description) -> Result<Self> {
+        let file = keys
+            .svd
+            .as_deref()
+            .map(svd::read)
+            .transpose()?
+            .unwrap_or_default();
         let mut stubs = Self {
-            registers: keys
-                .svd
-                .as_deref()
-                .map(svd::read)
-                .transpose()?
-                .unwrap_or_default(),
+            registers: file.registers,
+            svd_omission: file.omission,
             svd: keys.svd,
             ..Self::default()
         };
