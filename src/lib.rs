@@ -18,6 +18,8 @@
 //! For a plant or a reference controller of your own, implement [`Plant`] or [`Controller`], and
 //! pass it to [`Run::plant`] or [`Run::controller`]. `examples/own_plant.rs` does both.
 //!
+//! For a peripheral or a part of your own, implement [`Device`], and add it to [`Devices`].
+//!
 //! To pause a run, change signals or variables, or go back to a snapshot, use a [`Simulation`].
 //!
 //! # Stability
@@ -34,8 +36,9 @@ mod library;
 mod sweep;
 
 pub use library::{
-    Controller, Cycles, LoopReport, Plant, PlantError, Report, Run, Scenario, Signals, Simulation,
-    Snapshot, Verdict,
+    Controller, Cycles, Device, DeviceContext, DeviceError, DeviceSetup, Devices, LoopReport,
+    Parameter, Plant, PlantError, Port, Report, Run, Scenario, Signals, Simulation, Snapshot,
+    Verdict,
 };
 /// ```
 /// let typo = ["loop.main.dedline=40us"];

@@ -16,7 +16,7 @@ mod generic;
 mod interrupt;
 mod parts;
 mod presets;
-mod register;
+pub mod register;
 mod registry;
 pub mod serial;
 mod setup;
@@ -27,8 +27,9 @@ pub use generic::environment::Environment;
 pub use generic::{Locks, Mailbox, Timer, Uart, aggressor, environment, stub};
 pub use presets::{LEGACY_CHIP, MemoryTiming, PRESETS, Preset};
 pub use registry::{Kind, Model, NoParameters, Registry, build, find};
-pub use setup::Setup;
+pub use setup::{Setup, Wire};
 pub use stm32::flash::FlashArea;
+pub use stm32::gpio::logic_level;
 
 /// About the most that a B-tree of `count` entries takes: its nodes may be half empty.
 fn tree_bytes<Entry>(count: usize) -> usize {

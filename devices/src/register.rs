@@ -31,12 +31,12 @@ pub(crate) fn read_steady(
 }
 
 /// What a narrow read at `offset` sees of a register: its bytes, moved to the bottom.
-pub(crate) fn read_lanes(word: u32, offset: u32) -> u32 {
+pub fn read_lanes(word: u32, offset: u32) -> u32 {
     word >> (8 * (offset & 3))
 }
 
 /// A register after a write that may be narrow, on a bus with byte lanes.
-pub(crate) fn write_lanes(word: u32, offset: u32, size: Size, value: u32) -> u32 {
+pub fn write_lanes(word: u32, offset: u32, size: Size, value: u32) -> u32 {
     let shift = 8 * (offset & 3);
     let lanes = size.mask() << shift;
     word & !lanes | value << shift & lanes

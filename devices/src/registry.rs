@@ -13,7 +13,7 @@ use crate::aggressor::Aggressor;
 use crate::parts::gate_driver::{GateDriver, drv8301, drv8323};
 use crate::parts::{self, OnBoard};
 use crate::stm32::OnBus;
-use crate::{Environment, Setup, arm, generic, stm32, ti};
+use crate::{Environment, Setup, Wire, arm, generic, stm32, ti};
 
 /// The built-in kinds. A new device takes one line here.
 fn built_in() -> Vec<Kind> {
@@ -44,6 +44,7 @@ fn built_in() -> Vec<Kind> {
         Kind::of::<OnBus<stm32::can::Can>>(),
         // STM32: SPI and I2C.
         Kind::of::<OnBus<stm32::spi::Spi>>(),
+        Kind::of::<OnBus<stm32::i2c::I2c>>(),
         // STM32: the others.
         Kind::of::<OnBus<stm32::syscfg::Syscfg>>(),
         Kind::of::<OnBus<stm32::exti::Exti>>(),
@@ -68,6 +69,8 @@ fn built_in() -> Vec<Kind> {
         Kind::of::<OnBoard<GateDriver<drv8301::Drv8301>>>(),
         Kind::of::<OnBoard<GateDriver<drv8323::Drv8323>>>(),
         Kind::of::<OnBoard<parts::as5047p::As5047p>>(),
+        Kind::of::<OnBoard<parts::register_file::RegisterFile>>(),
+        Kind::of::<OnBoard<parts::spi_master::SpiMaster>>(),
     ]
 }
 
@@ -148,6 +151,12 @@ impl Registry {
 
     /// Makes a platform's devices, in the order of its description, and joins their ports.
     pub fn build(&self, description: &Description) -> Result<Devices, Invalid> {
+        self.assemble(description).map(|(devices, _)| devices)
+    }
+
+    /// The same, with the wires that lead to no other port.
+    pub fn assemble(&self, description: &Description) -> Result<(Devices, Vec<Wire>), Invalid> {
+        let mut wires = Vec::new();
         check_platform(description)?;
         let (mut list, mut netlist) = (Vec::new(), Netlist::default());
         let mut has_clock_tree = false;
@@ -162,6 +171,7 @@ impl Registry {
             };
             list.push((kind.make)(&mut setup)?);
             has_clock_tree |= setup.took_crystal();
+            wires.extend(setup.board_wires());
             setup.finish()?;
         }
         for (key, is_given) in [
@@ -176,8 +186,9 @@ impl Registry {
                 });
             }
         }
+        wires.retain(|wire| netlist.devices_on(wire.net).count() == 1);
         let netlist = Arc::new(netlist);
-        Ok(Devices { list, netlist })
+        Ok((Devices { list, netlist }, wires))
     }
 
     /// This registry and the aggressor, which is not for users to name.

@@ -7,6 +7,19 @@ use serde_path_to_error::Segment;
 use vpil_platform::description::{DeviceDescription, Invalid};
 use vpil_platform::{Description, DeviceId, NamedRegister, NetId, Netlist, Port};
 
+/// An entry of a device's `wires`.
+#[derive(Clone, Debug)]
+pub struct Wire {
+    /// The device's name.
+    pub device: String,
+    /// The port's.
+    pub port: String,
+    /// The net that it leads to.
+    pub net: NetId,
+    /// Whether the port is [meant for the plant](Setup::plant_port).
+    pub is_for_plant: bool,
+}
+
 /// One device's entry in the platform file, and the nets that its ports join.
 ///
 /// A key of that entry which the device never asks for is reported as a mistake.
@@ -92,6 +105,21 @@ impl<'a> Setup<'a> {
             }));
             invalid
         })
+    }
+
+    /// The same as it was written, for a device that takes its keys one by one.
+    pub fn parameter_table(&self) -> &'a toml::Table {
+        &self.device.parameters
+    }
+
+    /// The mistake of a key in that table which is none of the `known`.
+    pub fn unknown_parameter(&self, key: &str, known: &[String]) -> Invalid {
+        let (wrong, known) = (key.escape_debug(), known.join("`, `"));
+        let cause = match known.is_empty() {
+            true => format!("unknown field `{wrong}`, there are no fields"),
+            false => format!("unknown field `{wrong}`, expected one of `{known}`"),
+        };
+        self.invalid(&["parameters", key], cause)
     }
 
     /// Declares that the device has registers in so many bytes from its `base`.
@@ -209,6 +237,21 @@ impl<'a> Setup<'a> {
         self.netlist.alias(name, self.net_of(port));
     }
 
+    /// Its wires, but for interrupts. A chip's own devices, which lie on a `bus`, are left out.
+    pub(crate) fn board_wires(&self) -> impl Iterator<Item = Wire> {
+        let wires = self.device.wires.iter();
+        let wires =
+            wires.filter(|(_, net)| self.device.bus.is_none() && Netlist::irq_of(net).is_none());
+        wires.filter_map(|(port, net)| {
+            Some(Wire {
+                device: self.name.into(),
+                port: port.clone(),
+                net: self.netlist.find(net)?,
+                is_for_plant: self.plant_ports.contains(port),
+            })
+        })
+    }
+
     /// Checks that the entry has what the device needs, and nothing that it did not ask for.
     pub(crate) fn finish(self) -> Result<(), Invalid> {
         let DeviceDescription { kind, .. } = self.device;
@@ -239,10 +282,10 @@ impl<'a> Setup<'a> {
         for (port, net) in &self.device.wires {
             let lines = self.platform.interrupts;
             let cause = if !self.port_names.contains(port) {
-                let (port, names) = (port.escape_debug(), self.port_names.join(", "));
+                let (port, names) = (port.escape_debug(), self.port_names.join("`, `"));
                 match names.is_empty() {
                     true => format!("a device of kind `{kind}` has no ports"),
-                    false => format!("there is no port `{port}`; a `{kind}` has {names}"),
+                    false => format!("there is no port `{port}`; this {kind} has `{names}`"),
                 }
             } else if Netlist::irq_of(net).is_some_and(|irq| u32::from(irq) >= lines) {
                 format!("the platform has only {lines} `interrupts`, counted from 0")

@@ -26,6 +26,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use vpil_base::error::{Error, Result};
+use vpil_devices::Registry;
 use vpil_firmware::image::{Image, Owner, Variable};
 use vpil_platform::Cycle;
 
@@ -219,11 +220,20 @@ impl Scenario {
         path: impl AsRef<Path>,
         settings: impl IntoIterator<Item: AsRef<str>>,
     ) -> Result<Self, Error> {
+        Self::load_with_devices(path, settings, Registry::default())
+    }
+
+    /// The same, with the kinds of device in `registry`.
+    pub fn load_with_devices(
+        path: impl AsRef<Path>,
+        settings: impl IntoIterator<Item: AsRef<str>>,
+        registry: Registry,
+    ) -> Result<Self, Error> {
         let path = path.as_ref();
         let mut document = read_document(path, settings)?;
         let whole = document.clone();
         let file: ScenarioFile = document.deserialize()?;
-        let mut platform = Platform::load(document.take("platform"))?;
+        let mut platform = Platform::load_with(document.take("platform"), registry)?;
         let disturbance = Disturbance::read(&document.take("disturbance"), &mut platform)?;
         let description = &platform.description;
 
@@ -255,6 +265,7 @@ impl Scenario {
             return Err(whole.error_at(&["disturbance", "delay"], cause));
         }
         let wiring = Wiring::read(document.take("wiring"), &platform, &loops)?;
+        platform.check_wires(&wiring.iter().flat_map(Wiring::nets).collect::<Vec<_>>())?;
 
         let start_limit = match file
             .run

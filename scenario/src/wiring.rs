@@ -61,6 +61,15 @@ fn has_peripherals(platform: &Platform) -> bool {
 }
 
 impl Wiring {
+    /// The nets that it joins to the plant.
+    pub(super) fn nets(&self) -> impl Iterator<Item = NetId> {
+        let inputs = self.inputs.iter().flat_map(|input| match input {
+            PinInput::Level(net) | PinInput::Analog(net) => std::slice::from_ref(net),
+            PinInput::Encoder(nets) => nets,
+        });
+        inputs.chain(&self.outputs).copied()
+    }
+
     /// `None` if the platform has no peripherals, which an empty table does not need.
     pub(super) fn read(
         table: Document,

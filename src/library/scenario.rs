@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use vpil_base::error::Error;
 
+use super::Devices;
+
 /// A scenario, with its platform and firmware loaded. A [`Run`](crate::Run) runs it.
 #[derive(Clone)]
 pub struct Scenario(pub(super) Arc<vpil_scenario::Scenario>);
@@ -23,7 +25,18 @@ impl Scenario {
         path: impl AsRef<Path>,
         settings: impl IntoIterator<Item: AsRef<str>>,
     ) -> Result<Self, Error> {
-        vpil_scenario::Scenario::load_with(path, settings).map(|it| Self(Arc::new(it)))
+        Self::load_with_devices(path, settings, &Devices::new())
+    }
+
+    /// Like [`load_with`](Self::load_with), for a platform that has kinds of device of your own.
+    pub fn load_with_devices(
+        path: impl AsRef<Path>,
+        settings: impl IntoIterator<Item: AsRef<str>>,
+        devices: &Devices,
+    ) -> Result<Self, Error> {
+        let scenario =
+            vpil_scenario::Scenario::load_with_devices(path, settings, devices.0.clone());
+        scenario.map(|it| Self(Arc::new(it)))
     }
 }
 

@@ -9,4 +9,5 @@ mod rig;
 mod control;
 mod other;
 mod serial;
+mod spi_i2c;
 mod system;

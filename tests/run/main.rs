@@ -7,6 +7,7 @@ mod sampling;
 
 mod actuation;
 mod bad_input;
+mod boards;
 mod bound;
 mod duration;
 mod interface;

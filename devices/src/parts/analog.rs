@@ -33,6 +33,7 @@ pub struct Constant(Port, Value);
 impl Part for Constant {
     const KIND: &str = "constant";
     const SUMMARY: &str = "A fixed voltage or logic level on `out`";
+    const IS_FIXED: bool = true;
     type Parameters = ConstantParameters;
 
     fn new(parameters: ConstantParameters, setup: &mut Setup) -> Result<Self, Invalid> {
@@ -65,6 +66,7 @@ pub struct Pull(Port, Level);
 impl Part for Pull {
     const KIND: &str = "pull";
     const SUMMARY: &str = "A pull-up or pull-down resistor on `out`";
+    const IS_FIXED: bool = true;
     type Parameters = PullParameters;
 
     fn new(parameters: PullParameters, setup: &mut Setup) -> Result<Self, Invalid> {

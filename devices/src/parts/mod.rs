@@ -10,7 +10,10 @@
 pub(crate) mod analog;
 pub(crate) mod as5047p;
 pub(crate) mod gate_driver;
+mod i2c_slave;
+pub(crate) mod register_file;
 pub(crate) mod shunt;
+pub(crate) mod spi_master;
 mod spi_slave;
 
 use std::fmt::Debug;
@@ -30,6 +33,8 @@ const NANOSECONDS: u64 = 1_000_000_000;
 pub trait Part: Clone + Debug + Send + 'static {
     const KIND: &'static str;
     const SUMMARY: &'static str;
+    /// Whether it only drives a fixed value. It then waits at power-on until the others listen.
+    const IS_FIXED: bool = false;
     type Parameters: DeserializeOwned + JsonSchema;
 
     /// As [`Model::new`].
@@ -75,7 +80,15 @@ impl<P: Part> Model for OnBoard<P> {
 }
 
 impl<P: Part> Device for OnBoard<P> {
+    /// It is not told of what other devices drive before it listens, so it looks again afterwards.
     fn power_on(&mut self, context: &mut Context) {
+        if !P::IS_FIXED {
+            self.0.update(context);
+        }
+        context.call_when_settled();
+    }
+
+    fn settled(&mut self, context: &mut Context) {
         self.0.update(context);
     }
 

@@ -9,12 +9,18 @@ use vpil_platform::{Context, Cycle, Description, Device, DeviceId, Machine};
 
 use crate::Model;
 use crate::can::Header;
+use crate::parts::OnBoard;
+use crate::parts::spi_master::SpiMaster;
 use crate::stm32::OnBus;
 use crate::stm32::can::Can;
 use crate::stm32::usart::Usart;
 
 /// The kinds of device that are message ports. A new one takes one line here.
-const KINDS: &[Kind] = &[Kind::of::<OnBus<Usart>>(), Kind::of::<OnBus<Can>>()];
+const KINDS: &[Kind] = &[
+    Kind::of::<OnBus<Usart>>(),
+    Kind::of::<OnBus<Can>>(),
+    Kind::of::<OnBoard<SpiMaster>>(),
+];
 
 /// The host is woken when this many replies wait for it.
 const REPLY_BATCH: usize = 256;

@@ -19,6 +19,7 @@ pub(crate) mod can;
 pub(crate) mod usart;
 
 // SPI and I2C.
+pub(crate) mod i2c;
 pub(crate) mod spi;
 
 // The others.

@@ -25,6 +25,11 @@ mod far_end;
 mod usart;
 
 // SPI, I2C and the parts on a board.
+mod board;
+mod gate_drivers;
+mod i2c;
+mod parts;
+mod spi;
 
 // The others.
 mod crc_rng;

@@ -3,6 +3,7 @@
 mod legacy;
 mod schema;
 mod stubs;
+mod wires;
 
 pub use schema::{PlatformFile, PlatformTable};
 pub use stubs::Stubs;
@@ -12,7 +13,7 @@ use std::sync::Arc;
 
 use vpil_base::error::{Error, Result};
 use vpil_base::words::{nearest, suggest};
-use vpil_devices::{Environment, MemoryTiming, Model, PRESETS, Preset, Registry};
+use vpil_devices::{Environment, MemoryTiming, Model, PRESETS, Preset, Registry, Wire};
 use vpil_platform::description::{DeviceDescription, Invalid, Range};
 use vpil_platform::units::Bytes;
 use vpil_platform::{Description, DeviceId, Devices, Netlist};
@@ -37,13 +38,20 @@ pub struct Platform {
     pub stubs: Arc<Stubs>,
     /// Its nets and registers, by the names that scenarios use.
     pub netlist: Arc<Netlist>,
+    /// The wires that lead to no other port, which only a scenario can still join.
+    loose_wires: Vec<Wire>,
     registry: Registry,
     document: Document,
 }
 
 impl Platform {
     /// Loads what a `[platform]` table names, and lays the table's other keys over it.
-    pub fn load(mut table: Document) -> Result<Self> {
+    pub fn load(table: Document) -> Result<Self> {
+        Self::load_with(table, Registry::default())
+    }
+
+    /// The same, with the kinds of device in `registry`.
+    pub fn load_with(mut table: Document, registry: Registry) -> Result<Self> {
         if !matches!(table.root.value, Value::Table(_)) {
             return Err(table.error_at(&[""; 0], "expected a table with `preset` or `file`"));
         }
@@ -93,7 +101,8 @@ impl Platform {
             flash_file,
             stubs: Arc::default(),
             netlist: Arc::default(),
-            registry: Registry::default(),
+            loose_wires: Vec::new(),
+            registry,
             document,
         };
         add_environment(&mut platform.description);
@@ -112,8 +121,9 @@ impl Platform {
                 return Err(self.document.error_at(&["device", name, "kind"], cause));
             }
         }
-        let devices = self.registry.build(&self.description);
-        self.netlist = devices.map_err(|invalid| self.invalid(invalid))?.netlist;
+        let devices = self.registry.assemble(&self.description);
+        let (devices, loose_wires) = devices.map_err(|invalid| self.invalid(invalid))?;
+        (self.netlist, self.loose_wires) = (devices.netlist, loose_wires);
         Ok(())
     }
 
@@ -172,7 +182,7 @@ impl Platform {
         }
         let table = document.take("platform");
         match document.root.entries().first() {
-            None => Self::load(table),
+            None => Self::load(table).and_then(|it| it.check_wires(&[]).map(|()| it)),
             Some(entry) => Err(entry.key_origin.error(format_args!(
                 "unknown key `{}`; here keys start with `platform.`, as in platform.cores=2",
                 entry.key
@@ -198,7 +208,8 @@ impl Platform {
 
     /// Places a mistake in the description at the line or option that made it.
     pub fn invalid(&self, invalid: Invalid) -> Error {
-        self.document.error_at(&invalid.key, invalid.cause)
+        self.document
+            .error_at(&invalid.key, wires::with_suggestion(invalid.cause))
     }
 }
 
