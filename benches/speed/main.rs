@@ -1,4 +1,4 @@
-//! vpil's speed beside QEMU's and Unicorn's. `docs/performance.md` has the method.
+//! vpil's speed beside QEMU's and Unicorn's. `docs/reference/performance.md` has the method.
 
 mod bench;
 mod commands;

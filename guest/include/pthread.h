@@ -1,4 +1,4 @@
-/* A subset of POSIX threads that works across cores. docs/firmware.md is the guide.
+/* A subset of POSIX threads that works across cores. docs/guide/firmware.md is the guide.
  *
  * A thread stays on one core and runs until it blocks, yields or ends. The core then runs its
  * ready thread that was created first. None of these functions is for interrupt handlers. */

@@ -1,4 +1,4 @@
-/* The devices of vpil's platforms, for C and C++. docs/firmware.md is the guide. */
+/* The devices of vpil's platforms, for C and C++. docs/guide/firmware.md is the guide. */
 #ifndef VPIL_H
 #define VPIL_H
 

@@ -1,4 +1,4 @@
-//! Many runs of one scenario. `docs/sweeps.md` is the manual.
+//! Many runs of one scenario. `docs/guide/sweeps.md` is the manual.
 //!
 //! A [`Plan`] numbers the runs, and a run's settings follow from its number alone. Each run is a
 //! `vpil run` process, whose result goes into a [`Journal`]. Every report is made from a journal

@@ -69,7 +69,7 @@ fn the_listings_are_complete() {
 
     let (folder, manual) = (
         Folder::new(),
-        fs::read_to_string(repository("docs/plants.md")).unwrap(),
+        fs::read_to_string(repository("docs/guide/plants.md")).unwrap(),
     );
     let everything = folder.vpil(&["list"]).expect(0).stdout;
     for name in ["plants", "controllers", "laws"]

@@ -20,8 +20,16 @@ fn the_archive_holds_a_working_installation() {
     folder.tool("tar", &["-xzf", archive, "--strip-components=1"]);
 
     folder.tool("sh", &["-c", "bin/vpil new ignition demo"]);
-    assert!(folder.read("README.md").contains("docs/commands.md"));
-    assert!(folder.read("docs/commands.md").starts_with("# Commands"));
+    assert!(
+        folder
+            .read("README.md")
+            .contains("docs/reference/commands.md")
+    );
+    assert!(
+        folder
+            .read("docs/reference/commands.md")
+            .starts_with("# Commands")
+    );
     assert!(
         folder
             .read("LICENSE-MIT")

@@ -155,7 +155,8 @@ fn platforms() {
 #[test]
 fn the_manual_s_excerpts_lack_keys_at_most() {
     let mut excerpts = Vec::new();
-    for page in fs::read_dir(repository("docs")).unwrap().flatten() {
+    let pages = |folder| fs::read_dir(repository(folder)).unwrap().flatten();
+    for page in pages("docs/guide").chain(pages("docs/reference")) {
         let text = fs::read_to_string(page.path()).unwrap_or_default();
         let blocks = text.split("```toml\n").skip(1);
         excerpts.extend(blocks.map(|rest| toml_case(rest.split("```").next().unwrap())));

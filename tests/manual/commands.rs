@@ -10,7 +10,7 @@ use crate::common::{Core, Folder, repository};
 use crate::exemptions::{EXEMPTIONS, is_exempt};
 use crate::page::{PAGES, Page};
 use crate::shell::{run, shell};
-use crate::walks::{START, TUTORIAL};
+use crate::walks::is_walked;
 
 /// How the README runs vpil before it is installed.
 pub const FROM_SOURCE: &str = "cargo run --release --";
@@ -51,14 +51,14 @@ fn commands(page: &Page) -> Vec<String> {
     let mut commands = Vec::new();
     for block in &page.blocks {
         match block.language.as_str() {
+            "sh" if is_walked(page, block) => {
+                commands.extend(block.commands().into_iter().filter(|line| is_exempt(line)));
+            }
             "sh" => commands.extend(block.commands()),
             "yaml" => commands.extend(ci_commands(&block.text)),
             "" => assert!(!block.text.contains("vpil "), "mark it sh: {}", block.text),
             _ => {}
         }
-    }
-    if [START, TUTORIAL].contains(&page.path.as_str()) {
-        commands.retain(|line| is_exempt(line));
     }
     let is_command = |span: &&String| {
         span.starts_with("cargo ") || span.starts_with("vpil ") && !is_synopsis(span)
@@ -107,8 +107,11 @@ fn readers_images() -> Folder {
 fn every_command_runs_or_is_exempt() {
     let images = readers_images();
     let (mut exempt, mut ran) = (Vec::new(), 0);
-    for page in PAGES.iter() {
+    for page in PAGES.iter().filter(|page| !page.needs_foreign_image()) {
         let (commands, folder) = (commands(page), Folder::new());
+        if commands.is_empty() {
+            continue;
+        }
         if !commands.iter().any(|line| line == "vpil new ignition .") {
             folder.vpil(&["new", "ignition", "."]).expect(0);
         }

@@ -41,7 +41,7 @@ fn firing_order(csv: &str) -> Vec<usize> {
 /// The crank passes seven top dead centres in the 40 ms.
 const FIRING_ORDER: [usize; 7] = [1, 3, 4, 2, 1, 3, 4];
 
-/// Runs a command of the table in `docs/examples.md` to its end, and holds it to its row.
+/// Runs a command of the table in `examples/ignition/README.md` to its end, and holds it to its row.
 fn run_tabled(command: &str, status: i32) -> (Outcome, Value) {
     let folder = Folder::new();
     symlink(repository("examples"), folder.path("examples")).unwrap();
@@ -54,7 +54,7 @@ fn run_tabled(command: &str, status: i32) -> (Outcome, Value) {
     assert_eq!(main["deadline_cycles"], 2000);
     assert_eq!(firing_order(&folder.read("steps.csv")), FIRING_ORDER);
 
-    let mut rows = Page::named("docs/examples.md").rows.iter();
+    let mut rows = Page::named("examples/ignition/README.md").rows.iter();
     let row = rows.find(|row| row[0] == command).expect(command);
     let stated: Vec<_> = row[1..].iter().map(|it| it.replace(',', "")).collect();
     let cycles = &main["cycles"];

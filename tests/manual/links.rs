@@ -6,7 +6,7 @@ use crate::common::{Folder, repository};
 use crate::page::{PAGES, Page};
 
 /// As GitHub makes it.
-fn anchor(heading: &str) -> String {
+pub fn anchor(heading: &str) -> String {
     let is_kept = |c: &char| c.is_alphanumeric() || "-_".contains(*c);
     let dashed = heading.to_lowercase().replace(' ', "-");
     dashed.chars().filter(is_kept).collect()
@@ -19,9 +19,13 @@ fn leads_somewhere(from: &Page, link: &str) -> bool {
         "" => here,
         _ => here.parent().unwrap().join(file),
     };
-    let mut pages = PAGES.iter().filter(|it| repository(&it.path) == target);
+    let Ok(target) = target.canonicalize() else {
+        return false;
+    };
+    let is_target = |page: &&Page| repository(&page.path).canonicalize().unwrap() == target;
+    let mut pages = PAGES.iter().filter(is_target);
     let has_anchor = |page: &Page| page.headings.iter().any(|it| anchor(it) == fragment);
-    target.exists() && (fragment.is_empty() || pages.any(has_anchor))
+    fragment.is_empty() || pages.any(has_anchor)
 }
 
 #[test]
@@ -33,7 +37,10 @@ fn links_and_anchors_exist() {
         broken.extend(dead.map(|link| format!("{}: {link}", page.path)));
     }
     assert!(broken.is_empty(), "{broken:#?}");
-    assert!(!leads_somewhere(&PAGES[0], "docs/ci.md#no-such-heading"));
+    assert!(!leads_somewhere(
+        &PAGES[0],
+        "docs/guide/ci.md#no-such-heading"
+    ));
 }
 
 #[test]
@@ -47,7 +54,7 @@ fn the_readme_lists_every_page() {
 #[test]
 fn pages_that_the_code_names_exist() {
     let root = repository("").display().to_string();
-    let search = ["-rIoh", r"docs/[a-z0-9-]*\.md", "--exclude-dir=target"];
+    let search = ["-rIoh", r"docs/[a-z0-9/-]*\.md", "--exclude-dir=target"];
     let named = Folder::new().tool(
         "grep",
         &[&search[..], &["--exclude-dir=.git", &root]].concat(),

@@ -8,9 +8,19 @@ use roxmltree::{Document, Node, ParsingOptions};
 use crate::common::{Folder, repository};
 
 pub static PAGES: LazyLock<Vec<Page>> = LazyLock::new(|| {
-    let entries = fs::read_dir(repository("docs")).unwrap();
-    let names = entries.map(|it| format!("docs/{}", it.unwrap().file_name().display()));
-    let mut names: Vec<_> = names.filter(|name| name.ends_with(".md")).collect();
+    let inside = |folder: &str| {
+        let entries = fs::read_dir(repository(folder)).unwrap();
+        Vec::from_iter(entries.map(|it| format!("{folder}/{}", it.unwrap().file_name().display())))
+    };
+    let mut names = ["docs/guide", "docs/reference", "docs/internals"]
+        .map(inside)
+        .concat();
+    names.extend(
+        inside("examples")
+            .iter()
+            .map(|it| format!("{it}/README.md")),
+    );
+    names.retain(|name| name.ends_with(".md") && repository(name).exists());
     names.sort();
     names.insert(0, "README.md".into());
     names.into_iter().map(Page::read).collect()
@@ -46,6 +56,12 @@ impl Page {
 
     pub fn blocks_in(&self, language: &str) -> impl Iterator<Item = &Block> {
         self.blocks.iter().filter(move |it| it.language == language)
+    }
+
+    /// Whether it describes an example whose image the reader must bring, so that nothing on it can run.
+    pub fn needs_foreign_image(&self) -> bool {
+        let is_built = repository(&self.path).with_file_name("Makefile").exists();
+        self.path.starts_with("examples/") && !is_built
     }
 
     fn read(path: String) -> Self {

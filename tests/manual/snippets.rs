@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use toml::{Table, Value};
 
 use crate::common::Folder;
-use crate::page::PAGES;
+use crate::new_device;
+use crate::page::{PAGES, Page};
 use crate::shell::run;
 use crate::walks::{START, with_guest_headers, with_unmodified_files};
 
@@ -77,7 +78,9 @@ fn both_walks_reach_a_verdict_and_all_toml_loads() {
     }));
 
     let mut loaded = 0;
-    for page in PAGES.iter().filter(|page| page.path != START) {
+    let is_loaded_elsewhere = |page: &Page| [START, new_device::PAGE].contains(&&*page.path);
+    let pages = PAGES.iter().filter(|page| !page.needs_foreign_image());
+    for page in pages.filter(|page| !is_loaded_elsewhere(page)) {
         for block in page.blocks_in("toml") {
             let part: Table = block.text.parse().expect(&page.path);
             let has = |key| part.contains_key(key);
@@ -92,6 +95,14 @@ fn both_walks_reach_a_verdict_and_all_toml_loads() {
             } else if has("preset") {
                 let exec = "vpil exec cart.elf --max-cycles 1 --platform";
                 vec![load(&projects[0], "", &part, exec)]
+            } else if has("device") {
+                let exec = "vpil exec firmware.elf --max-cycles 1 --platform";
+                vec![load(
+                    &spring,
+                    "version = 1\npreset = 'stm32f405'",
+                    &part,
+                    exec,
+                )]
             } else if has("svd") {
                 let exec = "vpil exec firmware.elf --max-cycles 1 --platform";
                 vec![load(
@@ -108,7 +119,14 @@ fn both_walks_reach_a_verdict_and_all_toml_loads() {
                     let base = fs::read_to_string(project.join("scenario.toml")).unwrap();
                     load(project, &base, &part, "vpil run --max-cycles 1")
                 };
-                projects.iter().map(over).collect()
+                let mut attempts = Vec::new();
+                for attempt in projects.iter().map(over) {
+                    attempts.push(attempt);
+                    if attempts.iter().any(Result::is_ok) {
+                        break;
+                    }
+                }
+                attempts
             };
             let fits = attempts.iter().any(Result::is_ok);
             assert!(fits, "{}:\n{}\n{attempts:#?}", page.path, block.text);

@@ -8,8 +8,8 @@ use crate::exemptions::is_exempt;
 use crate::page::{Block, Page};
 use crate::shell::{assert_quotes, run, shell};
 
-pub const START: &str = "docs/getting-started.md";
-pub const TUTORIAL: &str = "docs/tutorial.md";
+pub const START: &str = "docs/guide/getting-started.md";
+const TUTORIAL: &str = "docs/guide/late-steps.md";
 const GUEST: [&str; 2] = ["Installing", "With the guest headers"];
 const UNMODIFIED: [&str; 2] = ["Stand-ins", "With an unmodified ELF file and an FMU"];
 
@@ -51,6 +51,11 @@ fn follow(folder: &Folder, blocks: &[&Block]) -> Vec<String> {
     verdicts
 }
 
+/// Whether a walk follows this block: all of `START`, and the numbered sections of `TUTORIAL`.
+pub fn is_walked(page: &Page, block: &Block) -> bool {
+    page.path == START || page.path == TUTORIAL && block.section.starts_with(char::is_numeric)
+}
+
 fn sections(headings: &[&str]) -> Vec<&'static Block> {
     let blocks = &Page::named(START).blocks;
     let under = |&heading| blocks.iter().filter(move |it| it.section == heading);
@@ -88,6 +93,7 @@ fn the_two_walks_are_all_of_getting_started() {
 
 #[test]
 fn the_tutorial_leads_from_a_miss_to_a_pass() {
-    let blocks: Vec<_> = Page::named(TUTORIAL).blocks.iter().collect();
+    let page = Page::named(TUTORIAL);
+    let blocks = Vec::from_iter(page.blocks.iter().filter(|it| is_walked(page, it)));
     assert_eq!(follow(&Folder::new(), &blocks), ["FAIL", "FAIL", "PASS"]);
 }

@@ -1,4 +1,4 @@
-//! One small test for each timing rule, with the source of its count. `docs/timing.md` states them.
+//! One small test for each timing rule, with the source of its count. `docs/reference/timing.md` states them.
 
 #[path = "../common/mod.rs"]
 mod common;
