@@ -22,14 +22,21 @@ pub struct Preset {
     pub text: &'static str,
     /// How far its cycles can be trusted.
     pub timing: MemoryTiming,
+    /// The largest share by which a program's cycles have been found to fall short of those on the
+    /// real chip, if any have been measured. `docs/accuracy.md` has the measurements.
+    pub measured_error: Option<f64>,
 }
 
 macro_rules! preset {
     ($folder:literal, $name:literal, $timing:ident) => {
+        preset!($folder, $name, $timing, None)
+    };
+    ($folder:literal, $name:literal, $timing:ident, $error:expr) => {
         Preset {
             name: $name,
             text: include_str!(concat!("../", $folder, "/", $name, ".toml")),
             timing: MemoryTiming::$timing,
+            measured_error: $error,
         }
     };
 }
@@ -40,14 +47,14 @@ pub const PRESETS: &[Preset] = &[
     preset!("presets", "m3", Generic),
     preset!("presets", "m4f", Generic),
     preset!("presets", "shared-bus", Generic),
-    preset!("presets", "stm32f100", Silicon),
+    preset!("presets", "stm32f100", Silicon, Some(0.0071)),
     preset!("chips", "stm32f401", Manuals),
-    preset!("chips", "stm32f405", Manuals),
-    preset!("chips", "stm32f407", Manuals),
+    preset!("chips", "stm32f405", Manuals, Some(0.103)),
+    preset!("chips", "stm32f407", Manuals, Some(0.103)),
     preset!("chips", "stm32f411", Manuals),
     preset!("chips", "stm32f446", Manuals),
     preset!("presets", "cc2650", Silicon),
-    preset!("presets", "cc2652", Silicon),
+    preset!("presets", "cc2652", Silicon, Some(0.005)),
     preset!("presets", "mps2-an385", Generic),
     preset!("presets", "mps2-an386", Generic),
 ];

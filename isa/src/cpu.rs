@@ -6,6 +6,29 @@ use crate::system::{
 };
 use crate::{Architecture, CpuConfig, Registers};
 
+/// The addresses from `low` to `low + width`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StackRange {
+    /// The first address.
+    pub low: u32,
+    /// The distance to the last.
+    pub width: u32,
+}
+
+impl StackRange {
+    /// The whole address space.
+    pub const ALL: Self = Self {
+        low: 0,
+        width: u32::MAX,
+    };
+
+    /// Whether it holds `address`.
+    #[inline(always)]
+    pub fn contains(self, address: u32) -> bool {
+        address.wrapping_sub(self.low) <= self.width
+    }
+}
+
 /// One core with its NVIC, system control block and MPU. It holds no heap memory.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Cpu {
@@ -15,6 +38,9 @@ pub struct Cpu {
     pub exclusive: bool,
     /// The event register, which WFE consumes.
     pub event: bool,
+    /// The range that SP has used of its present stack. The platform keeps it, and no instruction
+    /// depends on it.
+    pub stack_range: StackRange,
     pub(crate) derived: DerivedState,
     pub(crate) config: CpuConfig,
     pub(crate) special: SpecialRegisters,
@@ -54,6 +80,7 @@ impl Cpu {
             },
             exclusive: false,
             event: false,
+            stack_range: StackRange::ALL,
             derived: DerivedState::default(),
             config,
             special: SpecialRegisters::default(),

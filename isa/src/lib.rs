@@ -24,7 +24,7 @@ mod registers;
 mod system;
 mod usage;
 
-pub use cpu::Cpu;
+pub use cpu::{Cpu, StackRange};
 pub use decode::{decode, is_wide};
 pub use execute::execute;
 pub use features::{Architecture, CpuConfig, Features};

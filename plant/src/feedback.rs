@@ -162,6 +162,10 @@ impl System for Feedback {
         &self.layout
     }
 
+    fn findings(&self) -> Vec<crate::PlantFinding> {
+        self.plant.system.findings()
+    }
+
     fn observe(&mut self, at: Point, outputs: &mut [f64]) {
         self.connect(at);
         self.plant.observe(at);

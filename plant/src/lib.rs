@@ -8,11 +8,13 @@ mod drivetrain;
 mod engine;
 mod error;
 mod feedback;
+mod finding;
 mod fmi;
 mod grid;
 mod ignition;
 mod models;
 mod numbers;
+mod peaks;
 mod plant;
 mod solver;
 mod state_space;
@@ -24,12 +26,14 @@ pub use coupling::{Connection, Coupled, CouplingOptions, Member};
 pub use drivetrain::{Drivetrain, DrivetrainParameters};
 pub use engine::{Engine, EngineParameters};
 pub use error::{InvalidParameter, PlantError};
+pub use finding::PlantFinding;
 pub use fmi::{Fmu, FmuError, FmuParameters, FmuValue};
 pub use ignition::{Ignition, IgnitionParameters};
 pub use models::{
     BouncingBall, BouncingBallParameters, DiscreteStateSpace, Foc, FocParameters, PwmServo,
     PwmServoLaw, PwmServoParameters, SixStep, SixStepParameters, TwoMassLaw,
 };
+pub use peaks::PeakWatcher;
 pub use plant::Plant;
 pub use solver::{Solved, SolverOptions, SolverStatistics};
 pub use state_space::{StateSpace, StateSpaceParameters};

@@ -31,6 +31,18 @@ pub trait Plant {
     /// fixed rate.
     fn advance(&mut self, from: f64, to: f64, inputs: &[f64]) -> Result<(), PlantError>;
 
+    /// Like [`advance`](Self::advance), but also shows `watcher` the outputs at instants in between
+    /// at which one may have a peak. It changes no state. By default there are no such instants.
+    fn advance_watched(
+        &mut self,
+        from: f64,
+        to: f64,
+        inputs: &[f64],
+        _watcher: crate::PeakWatcher,
+    ) -> Result<(), PlantError> {
+        self.advance(from, to, inputs)
+    }
+
     /// Writes every output for the present state.
     ///
     /// `time` is the `to` of the latest [`advance`](Self::advance), or zero before the first.
@@ -54,6 +66,16 @@ pub trait Plant {
     /// Remarks for the report at the end of a run, such as on what limits its accuracy.
     fn notes(&self) -> Vec<String> {
         Vec::new()
+    }
+
+    /// What it has seen so far that would harm the real plant.
+    fn findings(&self) -> Vec<crate::PlantFinding> {
+        Vec::new()
+    }
+
+    /// Ends a run, after which the plant is not advanced or read again. An error fails the run.
+    fn terminate(&mut self) -> Result<(), PlantError> {
+        Ok(())
     }
 
     /// Whether [`save`](Self::save) and [`restore`](Self::restore) work. By default they do not.

@@ -81,6 +81,11 @@ pub trait System: DynClone {
         Ok(())
     }
 
+    /// As [`Plant::findings`].
+    fn findings(&self) -> Vec<crate::PlantFinding> {
+        Vec::new()
+    }
+
     /// Changes a parameter, as [`Plant::set_parameter`] does.
     fn retune(
         &mut self,

@@ -37,7 +37,7 @@ mod timing;
 mod tracepoint;
 pub mod units;
 
-pub use self::core::{Arrival, CoreState, Latency};
+pub use self::core::{Arrival, CoreState, Faults, Latency, StackUse};
 pub use clock::{CoreSpeed, Tick};
 pub use description::Description;
 pub use device::{

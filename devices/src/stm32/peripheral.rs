@@ -48,6 +48,11 @@ pub trait Peripheral: Clone + Debug + Send + Sync + 'static {
     /// A register's value, with no side effect, or `None` at a reserved address.
     fn peek(&self, offset: u32, view: &View) -> Option<u32>;
 
+    /// As [`Device::next_update`].
+    fn next_update(&self, _offset: u32, _: &View) -> Option<vpil_platform::Tick> {
+        None
+    }
+
     /// The side effects of reading a register.
     fn after_read(&mut self, _offset: u32, _: &mut Context) -> Outcome<Read> {
         Ok(Read::Steady)
@@ -214,6 +219,10 @@ impl<P: Peripheral> Device for OnBus<P> {
         } else {
             0
         })
+    }
+
+    fn next_update(&self, offset: u32, view: &View) -> Option<vpil_platform::Tick> {
+        self.peripheral.next_update(offset, view)
     }
 
     /// An APB's data phase is taken to be two of its own cycles, and one to synchronise.

@@ -27,6 +27,14 @@ pub struct Usage {
     pub float_writes: u32,
 }
 
+impl Usage {
+    /// Whether it gives SP a new value. MSR, which can too, is left out.
+    #[inline]
+    pub fn moves_sp(&self) -> bool {
+        (self.writes | self.writeback) >> crate::Registers::SP & 1 != 0
+    }
+}
+
 /// The kinds of work that differ in timing on some core.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Class {

@@ -277,6 +277,18 @@ impl Plant for Coupled {
         Ok(())
     }
 
+    fn findings(&self) -> Vec<crate::PlantFinding> {
+        let parts = self.network.parts.iter();
+        parts
+            .flat_map(|part| part.member.plant().findings())
+            .collect()
+    }
+
+    fn terminate(&mut self) -> Result<(), PlantError> {
+        let mut parts = self.network.parts.iter_mut();
+        parts.try_for_each(|part| part.member.plant_mut().terminate())
+    }
+
     fn notes(&self) -> Vec<String> {
         let of_parts = self.network.parts.iter().flat_map(|part| {
             let notes = part.member.plant().notes().into_iter();

@@ -1,7 +1,7 @@
 //! The switches of an H-bridge or an inverter: gates, carrier and dead time.
 
 use super::parameters::{self, Alignment, Modulation, Switching};
-use crate::PlantError;
+use crate::{PlantError, PlantFinding};
 
 pub const PHASES: [char; 3] = ['a', 'b', 'c'];
 
@@ -24,6 +24,17 @@ struct Leg {
     /// When the dead time before that switch ends.
     due: f64,
     closed: Switch,
+    /// The switch that was closed last, and when it opened.
+    opened: (Switch, f64),
+}
+
+/// The turns of a bridge's switches that had too little dead time.
+#[derive(Clone, Copy, Debug)]
+struct ShortDeadTimes {
+    /// The time and the phase of the first.
+    first: (f64, char),
+    shortest: f64,
+    count: u64,
 }
 
 /// The voltage that a leg applies to its phase. It depends on the current's sign while a diode may carry it.
@@ -46,6 +57,7 @@ pub struct Timing {
     latched: [f64; 3],
     time: f64,
     pub next_stop: f64,
+    short_dead_times: Option<ShortDeadTimes>,
 }
 
 #[derive(Clone, Debug)]
@@ -184,15 +196,69 @@ impl Bridge {
                 leg.due = time + self.table.dead_time * f64::from(delayed);
                 leg.wanted = wanted;
             }
-            leg.closed = wanted;
+            let was_closed = std::mem::replace(&mut leg.closed, wanted);
             if time < leg.due {
                 leg.closed = Switch::Neither;
                 next_stop = next_stop.min(leg.due);
+            }
+            if leg.closed != was_closed {
+                self.check_dead_time(index, was_closed, time);
             }
             next_stop = next_stop.min(until);
         }
         self.timing.next_stop = next_stop;
         Ok(())
+    }
+
+    /// Follows a change of a leg's switches.
+    fn check_dead_time(&mut self, index: usize, was_closed: Switch, time: f64) {
+        let leg = &mut self.timing.legs[index];
+        if was_closed != Switch::Neither {
+            leg.opened = (was_closed, time);
+        }
+        let ((Switch::High, (Switch::Low, opened)) | (Switch::Low, (Switch::High, opened))) =
+            (leg.closed, leg.opened)
+        else {
+            return;
+        };
+        let (dead_time, rounding) = (time - opened, 8.0 * f64::EPSILON * time);
+        // A carrier of the bridge's own with no dead time is a choice of model, and no mistake.
+        let has_none = dead_time <= rounding && self.table.switching == Switching::Gates;
+        if has_none || dead_time + rounding < self.table.min_dead_time {
+            let found = self.timing.short_dead_times.get_or_insert(ShortDeadTimes {
+                first: (time, PHASES[index]),
+                shortest: dead_time,
+                count: 0,
+            });
+            (found.shortest, found.count) = (found.shortest.min(dead_time), found.count + 1);
+        }
+    }
+
+    pub fn finding(&self) -> Option<PlantFinding> {
+        let ShortDeadTimes {
+            first: (time, phase),
+            shortest,
+            count,
+        } = self.timing.short_dead_times?;
+        let (name, least) = (&self.name, self.table.min_dead_time);
+        let message = match least > 0.0 {
+            true => format!(
+                "`{name}` has a dead time of only {:.1} ns, first in leg {phase}, and its `min_dead_time` is {:.1} ns",
+                shortest * 1e9,
+                least * 1e9
+            ),
+            false => format!(
+                "`{name}` has no dead time, first in leg {phase}: one switch closes as the other opens. \
+                 If the gate driver adds one, give it as the bridge's `dead_time`"
+            ),
+        };
+        Some(PlantFinding {
+            check: "dead-time",
+            breaks_limit: least > 0.0,
+            message,
+            time,
+            count,
+        })
     }
 
     /// Whether a leg conducts both ways alike.

@@ -207,6 +207,11 @@ impl System for Drivetrain {
         self.guard_kinds.is_empty()
     }
 
+    fn findings(&self) -> Vec<crate::PlantFinding> {
+        let bridges = self.drives.iter().filter_map(Drive::bridge);
+        bridges.filter_map(|bridge| bridge.finding()).collect()
+    }
+
     fn next_stop(&self) -> f64 {
         let bridges = self.drives.iter().filter_map(Drive::bridge);
         bridges.fold(f64::INFINITY, |stop, b| stop.min(b.timing.next_stop))

@@ -298,6 +298,8 @@ component! {
         frequency: f64 = 0.0, CARRIER.fixed();
         /// Delays each closing of a switch.
         dead_time: f64 = 0.0, NOT_NEGATIVE;
+        /// The least time for which both switches of a leg must be open between their turns.
+        min_dead_time: f64 = 0.0, NOT_NEGATIVE;
         /// The voltage across a diode that conducts.
         diode_drop: f64 = 0.0, NOT_NEGATIVE;
         /// The resistance of a closed switch.

@@ -295,6 +295,10 @@ impl Plant for Fmu {
         self.deliver(time, outputs)
     }
 
+    fn terminate(&mut self) -> Result<(), PlantError> {
+        self.attempt(|fmu| fmu.instance.terminate())
+    }
+
     fn notes(&self) -> Vec<String> {
         let (name, step) = (&self.instance.log.name, self.progress.longest_step);
         let on_solver = (self.is_euler && step > 0.0).then(|| {

@@ -21,6 +21,7 @@ mod options;
 mod rosenbrock;
 mod step;
 mod stepper;
+mod watch;
 
 use std::any::Any;
 use std::mem::swap;
@@ -35,7 +36,10 @@ use crate::feedback::{self, Feedback};
 use crate::numbers::Numbers;
 use crate::plant::{cannot_restore, saved};
 use crate::state_space::Discretisations;
-use crate::{Continuous, Event, InvalidParameter, Plant, PlantError, Point, System};
+use crate::{
+    Continuous, Event, InvalidParameter, PeakWatcher, Plant, PlantError, PlantFinding, Point,
+    System,
+};
 
 /// A state beyond this has diverged. Its square must still be finite.
 const MAX_STATE: f64 = 1e100;
@@ -103,6 +107,8 @@ pub struct Solved<S> {
     steady_since: f64,
     events: Watchdog,
     steps: Watchdog,
+    /// Room for the shares of a step at which peaks are sought, and for the state and outputs there.
+    scratch: (Vec<f64>, Vec<f64>, Vec<f64>),
     /// The function that copies the solver, if the system can be cloned.
     copy: Option<fn(&Self) -> Self>,
 }
@@ -128,6 +134,7 @@ impl<S: System> Solved<S> {
         let mut solved = Self {
             discretisations: None,
             copy: None,
+            scratch: (Vec::new(), state.clone(), vec![0.0; layout.outputs.len()]),
             step: Step::new(state.clone(), layout.guards.len()),
             stepper: Stepper::new(state.len(), options.method),
             locator: Locator::new(state.len(), layout.guards.len()),
@@ -149,6 +156,55 @@ impl<S: System> Solved<S> {
         };
         solved.discretisations = solved.problem.discretisations();
         solved
+    }
+
+    /// Advances to `to`, and shows `watcher` the instants in between at which a peak may lie.
+    fn solve(
+        &mut self,
+        from: f64,
+        to: f64,
+        inputs: &[f64],
+        mut watcher: Option<PeakWatcher>,
+    ) -> Result<(), PlantError> {
+        expect_interval(from, to)?;
+        // What falls due this close to `to` waits for the inputs of the next call.
+        let nearly = to - slack(to);
+        if nearly <= self.now {
+            return Ok(());
+        }
+        if inputs != self.problem.inputs {
+            expect_finite("input", &self.problem.system.layout().inputs, inputs, from)?;
+            self.problem.inputs.copy_from_slice(inputs);
+            self.restart_at_present();
+            if self.take_exact_step(to) {
+                if let Some(watcher) = watcher {
+                    self.watch_exact_step(from, watcher);
+                }
+                return Ok(());
+            }
+        }
+        if self.within
+            && let Some(watcher) = &mut watcher
+        {
+            self.watch_step(nearly, watcher);
+        }
+        while self.step_end < nearly {
+            if self.unsettled || self.next_stop <= self.step_end + slack(self.step_end) {
+                self.settle()?;
+            } else {
+                self.take_step(to)?;
+                if let Some(watcher) = &mut watcher {
+                    self.watch_step(nearly, watcher);
+                }
+            }
+        }
+        self.now = to;
+        self.within = self.step_end > to + slack(to);
+        if self.within {
+            self.stepper.fit(&mut self.step);
+            self.step.interpolate(to, &mut self.present);
+        }
+        Ok(())
     }
 
     /// Drops whatever has been computed beyond the present.
@@ -315,34 +371,21 @@ impl<S: System + 'static> Plant for Solved<S> {
     }
 
     fn advance(&mut self, from: f64, to: f64, inputs: &[f64]) -> Result<(), PlantError> {
-        expect_interval(from, to)?;
-        // What falls due this close to `to` waits for the inputs of the next call.
-        let nearly = to - slack(to);
-        if nearly <= self.now {
-            return Ok(());
-        }
-        if inputs != self.problem.inputs {
-            expect_finite("input", self.inputs(), inputs, from)?;
-            self.problem.inputs.copy_from_slice(inputs);
-            self.restart_at_present();
-            if self.take_exact_step(to) {
-                return Ok(());
-            }
-        }
-        while self.step_end < nearly {
-            if self.unsettled || self.next_stop <= self.step_end + slack(self.step_end) {
-                self.settle()?;
-            } else {
-                self.take_step(to)?;
-            }
-        }
-        self.now = to;
-        self.within = self.step_end > to + slack(to);
-        if self.within {
-            self.stepper.fit(&mut self.step);
-            self.step.interpolate(to, &mut self.present);
-        }
-        Ok(())
+        self.solve(from, to, inputs, None)
+    }
+
+    fn advance_watched(
+        &mut self,
+        from: f64,
+        to: f64,
+        inputs: &[f64],
+        watcher: PeakWatcher,
+    ) -> Result<(), PlantError> {
+        self.solve(from, to, inputs, Some(watcher))
+    }
+
+    fn findings(&self) -> Vec<PlantFinding> {
+        self.problem.system.findings()
     }
 
     fn read(&mut self, time: f64, inputs: &[f64], outputs: &mut [f64]) -> Result<(), PlantError> {

@@ -132,6 +132,11 @@ impl Stepper {
         }
     }
 
+    /// The length of step that accuracy allows.
+    pub fn allowed_length(&self) -> f64 {
+        self.proposal
+    }
+
     pub fn shorten(&mut self, length: f64) {
         self.proposal = length;
     }

@@ -6,6 +6,7 @@
 
 use super::exponential::Exponential;
 use super::matrix::Matrix;
+use crate::peaks;
 
 /// A period may be cut at each actuator's write, so several lengths can recur.
 const MAX_LENGTHS: usize = 4;
@@ -26,6 +27,11 @@ pub struct Discretisations {
     exponential: Exponential,
     lengths: [Length; MAX_LENGTHS],
     column: Vec<f64>,
+    a: Matrix,
+    /// No mode is faster than this, in radians a second.
+    fastest: f64,
+    /// Room for the change of the state over a step, and of the rates.
+    changes: [Vec<f64>; 2],
 }
 
 impl Discretisations {
@@ -43,6 +49,39 @@ impl Discretisations {
                 entries: vec![[0.0; 2]; states * states],
             }),
             column: vec![0.0; 2 * states],
+            a: Matrix::side_by_side(a, &[], states),
+            fastest: spectral_bound(Matrix::side_by_side(a, &[], states)),
+            changes: [vec![0.0; states], vec![0.0; states]],
+        }
+    }
+
+    /// Calls `visit` with the time into a step, and the state then, wherever a peak may lie. The
+    /// step leads from `start`, where the rates are `rates`, to `end`.
+    pub fn visit_peaks(
+        &mut self,
+        interval: f64,
+        [start, rates, end]: [&[f64]; 3],
+        mut visit: impl FnMut(f64, &[f64]),
+    ) {
+        let [of_state, of_rates] = &mut self.changes;
+        for (change, (start, end)) in of_state.iter_mut().zip(start.iter().zip(end)) {
+            *change = end - start;
+        }
+        self.a.multiply(of_state, of_rates);
+        let ends = rates
+            .iter()
+            .zip(&*of_rates)
+            .map(|(&rate, change)| (rate, rate + change));
+        for share in peaks::shares(self.fastest * interval / peaks::MAX_ANGLE, ends) {
+            // The exponential of [A I] integrates the change of the state from the rates.
+            let (change, forcing) = self.column.split_at_mut(start.len());
+            change.fill(0.0);
+            forcing.copy_from_slice(rates);
+            self.exponential.advance(&mut self.column, share * interval);
+            for (value, start) in self.column.iter_mut().zip(start) {
+                *value += start;
+            }
+            visit(share * interval, &self.column[..start.len()]);
         }
     }
 
@@ -73,6 +112,23 @@ impl Discretisations {
             entries: &length.entries,
         })
     }
+}
+
+/// Bounds the size of A's eigenvalues by the 256th root of the norm of A to that power (Gelfand's
+/// formula). The norm of A alone would depend on the states' units.
+fn spectral_bound(mut power: Matrix) -> f64 {
+    let (mut bound, mut exponent) = (1.0, 1.0);
+    for _ in 0..=8 {
+        let sums = power.rows().map(|row| row.iter().map(|it| it.abs()).sum());
+        let norm = sums.fold(0.0, f64::max);
+        if !norm.is_normal() {
+            return norm;
+        }
+        (bound, exponent) = (bound * norm.powf(exponent), exponent / 2.0);
+        let scaled = power.map_columns(|column| column.iter_mut().for_each(|it| *it /= norm));
+        power = scaled.map_columns(|column| scaled.multiply(&Vec::from(&*column), column));
+    }
+    bound
 }
 
 impl Length {

@@ -15,7 +15,8 @@ pub use parameters::StateSpaceParameters;
 use crate::error::{expect_finite, expect_interval, first_not_finite};
 use crate::plant::saved;
 use crate::{
-    Continuous, InvalidParameter, Layout, Plant, PlantError, Point, Solved, SolverOptions, System,
+    Continuous, InvalidParameter, Layout, PeakWatcher, Plant, PlantError, Point, Solved,
+    SolverOptions, System,
 };
 
 /// A linear, time-invariant plant in continuous time.
@@ -37,6 +38,8 @@ pub struct StateSpace {
     states: usize,
     /// [x; u].
     vector: Vec<f64>,
+    /// Room for x at the start of an interval.
+    start: Vec<f64>,
     advanced: bool,
 }
 
@@ -69,6 +72,7 @@ impl StateSpace {
             rates,
             states,
             vector,
+            start: Vec::new(),
             advanced: false,
         })
     }
@@ -121,6 +125,29 @@ impl Plant for StateSpace {
             Some(state) => Err(self.divergence(state, to)),
             None => Ok(()),
         }
+    }
+
+    fn advance_watched(
+        &mut self,
+        from: f64,
+        to: f64,
+        inputs: &[f64],
+        watcher: PeakWatcher,
+    ) -> Result<(), PlantError> {
+        self.start.clear();
+        self.start.extend_from_slice(&self.vector[..self.states]);
+        self.advance(from, to, inputs)?;
+        let [rates, outputs] = &mut self.spare;
+        self.rates.multiply_joined(&self.start, inputs, rates);
+        let step = [&self.start, rates, &self.vector[..self.states]];
+        self.discretisations
+            .visit_peaks(to - from, step, |time, state| {
+                outputs.resize(self.layout.outputs.len(), 0.0);
+                self.observation.multiply_joined(state, inputs, outputs);
+                watcher(from + time, outputs);
+            });
+        outputs.resize(self.states, 0.0);
+        Ok(())
     }
 
     fn read(&mut self, time: f64, inputs: &[f64], outputs: &mut [f64]) -> Result<(), PlantError> {

@@ -153,6 +153,7 @@ impl Core {
             Ok(flow) => flow,
             Err(trap) => return self.trap(instruction, trap),
         };
+        self.note_stack(instruction);
         self.cpu.retire(instruction, flow);
         self.instructions += 1;
         match flow {

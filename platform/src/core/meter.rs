@@ -5,9 +5,10 @@
 
 use std::sync::Arc;
 
-use vpil_isa::{ExceptionSet, Stage};
+use vpil_isa::{ExceptionSet, FaultRecord, Stage};
 
 use super::Core;
+use super::stacks::Stacks;
 use crate::Cycle;
 
 /// The cycles from an interrupt's being pending and enabled to its handler's first instruction.
@@ -43,6 +44,22 @@ impl Latency {
     }
 }
 
+/// The exception numbers of HardFault, MemManage, BusFault and UsageFault.
+const FAULT_EXCEPTIONS: std::ops::RangeInclusive<u16> = 3..=6;
+
+/// The fault exceptions that a core has taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Faults {
+    /// The cause of the first.
+    pub first: FaultRecord,
+    /// The exception that was taken for it.
+    pub exception: u16,
+    /// The cycle in which that became active.
+    pub cycle: Cycle,
+    /// How many there have been.
+    pub count: u64,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Meter {
     pub sleep: Cycle,
@@ -50,6 +67,9 @@ pub struct Meter {
     pub bus_waits: Cycle,
     /// The last cycle in which the pipeline skipped an instruction of an IT block.
     pub last_skip: Option<Cycle>,
+    /// These include start-up.
+    pub stacks: Stacks,
+    pub faults: Option<Faults>,
     /// The interrupts that were pending and enabled when that last changed.
     waiting: ExceptionSet,
     /// The interrupts seen so far. They are shared, so that a checkpoint need not copy them.
@@ -87,7 +107,7 @@ impl Meter {
 
     /// Resets the counts to zero. An interrupt that is waiting will be counted in full.
     pub fn restart(&mut self) {
-        (self.sleep, self.bus_waits) = (0, 0);
+        (self.sleep, self.bus_waits, self.faults) = (0, 0, None);
         for interrupt in Arc::make_mut(&mut self.interrupts) {
             interrupt.latency = Latency::new(interrupt.latency.exception);
         }
@@ -116,13 +136,24 @@ impl Core {
     /// Call this after each stage of an exception that needs no access.
     pub(super) fn note_stage(&mut self, finished: Stage) {
         let exception = self.cpu.exception_number();
-        if finished == Stage::Activate
-            && self.cpu.stage() == Some(Stage::FetchVector)
-            && self.meter.waiting.contains(exception)
-        {
+        let is_taken = finished == Stage::Activate && self.cpu.stage() == Some(Stage::FetchVector);
+        if is_taken && self.meter.waiting.contains(exception) {
             let interrupt = self.meter.interrupt(exception);
             interrupt.taken = Some(interrupt.waiting_since);
         }
+        if is_taken
+            && FAULT_EXCEPTIONS.contains(&exception)
+            && let Some(first) = self.cpu.fault_in_progress()
+        {
+            let none = Faults {
+                first,
+                exception,
+                cycle: self.time,
+                count: 0,
+            };
+            self.meter.faults.get_or_insert(none).count += 1;
+        }
+        self.follow_stacks(true);
         self.note_pending();
     }
 

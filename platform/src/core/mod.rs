@@ -30,6 +30,7 @@ mod pause;
 mod private_bus;
 mod sequencer;
 mod spin;
+mod stacks;
 mod systick;
 mod tracepoints;
 mod transfer;
@@ -39,9 +40,10 @@ use vpil_isa::{Actlr, Cpu, CpuConfig, Instruction};
 pub use debug::{Arrival, CoreState};
 pub use dwt::{ProfileCounter, ProfileCounters};
 pub use interruption::continuation;
-pub use meter::Latency;
+pub use meter::{Faults, Latency};
 pub use mid_cycle::{CorePhase, MidCycle};
 pub use spin::SpinWatch;
+pub use stacks::StackUse;
 
 use crate::memory::{Beat, Fabric, Request};
 use crate::timing::{CycleOutput, Decoder, Disabled, Gate, Pipeline, Rules, Spent};
@@ -252,6 +254,7 @@ impl Processor {
         (core.itm, core.systick) = (old.itm, old.systick.after_reset());
         (core.comparators, core.pause) = (old.comparators, old.pause.after_reset());
         core.cpu.reset(stack, entry);
+        core.follow_stacks(false);
         core.plan_timers();
     }
 

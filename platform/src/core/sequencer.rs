@@ -27,6 +27,7 @@ impl Core {
     pub(super) fn finish_stage(&mut self, transfer: &mut DataTransfer) {
         let finished = self.cpu.advance(transfer);
         debug_assert!(finished.is_ok());
+        self.follow_stacks(true);
     }
 
     pub(super) fn wakes(&self, sleep: Sleep) -> bool {

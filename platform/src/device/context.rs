@@ -96,6 +96,11 @@ impl<'a> View<'a> {
         self.nets.edges(clock, self.tick)
     }
 
+    /// The tick at which a clock will have had so many edges, or `None` if it stands still.
+    pub fn tick_of(&self, clock: Port, edges: u64) -> Option<Tick> {
+        Some(self.nets.tick_of(clock, edges, 0)).filter(|&tick| tick != Tick::MAX)
+    }
+
     /// The present rate of a clock, or 0 if it stands still.
     pub fn hertz(&self, clock: Port) -> f64 {
         match self.value(clock) {

@@ -55,6 +55,11 @@ pub trait Device: Any + Debug + Send {
         None
     }
 
+    /// For a preloaded register, the tick at which its value is next put in force, if that is known.
+    fn next_update(&self, _offset: u32, _: &View) -> Option<crate::Tick> {
+        None
+    }
+
     /// Called once, before any other call: the place for its first drives and interests.
     fn power_on(&mut self, _: &mut Context) {}
 

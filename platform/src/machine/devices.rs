@@ -8,7 +8,7 @@ use super::RegisterWrite;
 use crate::engine::members;
 use crate::memory::{Action, Beat, Destination, DeviceSlot, Place, Reply, Request};
 use crate::replay::HostInput;
-use crate::{Context, Device, DeviceError, DeviceId, Machine, Signal, Stop, Tick, View};
+use crate::{Context, Cycle, Device, DeviceError, DeviceId, Machine, Signal, Stop, Tick, View};
 
 /// An interrupt that a device, or else its net, holds high on some cores.
 #[derive(Clone, Copy, Debug)]
@@ -105,6 +105,17 @@ impl Machine {
         self.devices[slot.id.0].peek(slot.offset & !3, &view)
     }
 
+    /// The cycle in which a value that is written to this register now would take effect, if the
+    /// register is preloaded and its device can tell. A write must be complete by that cycle's start.
+    pub fn next_update(&self, address: u32) -> Option<Cycle> {
+        let Place::Device(slot) = self.fabric.map.find(address)? else {
+            return None;
+        };
+        let view = View::new(self.now, self.current_tick(), 0, &self.nets);
+        let tick = self.devices[slot.id.0].next_update(slot.offset & !3, &view)?;
+        Some(self.clock.speed().cycle_at(tick))
+    }
+
     /// Makes one access to a device. Returns its answer, and whether it was a steady read.
     pub(crate) fn access_device(
         &mut self,
@@ -138,6 +149,7 @@ impl Machine {
                 at: self.now + 1,
                 address: address & !3,
                 value: self.peek_device(core, slot).unwrap_or(0),
+                writer: self.accessor,
             });
             self.stops.push_back(Stop::Device(slot.id));
         }

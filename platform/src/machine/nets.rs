@@ -37,6 +37,8 @@ pub struct RegisterWrite {
     pub address: u32,
     /// What the register holds since.
     pub value: u32,
+    /// The core and the instruction that wrote it, unless a DMA transfer or a debugger did.
+    pub writer: Option<(usize, u32)>,
 }
 
 /// What is logged for the host.

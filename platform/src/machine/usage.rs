@@ -1,7 +1,7 @@
 //! How the cores have used their time, the bus and their caches. Both engines count alike.
 
 use crate::replay::HostInput;
-use crate::{Cycle, Latency, Machine};
+use crate::{Cycle, Faults, Latency, Machine, StackUse};
 
 /// One core's counts since [`Machine::usage_since`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -15,6 +15,10 @@ pub struct CoreUsage {
     pub cache_misses: [Option<u64>; 4],
     /// The interrupts whose handlers have begun, by rising number.
     pub interrupts: Vec<Latency>,
+    /// The faults that it has taken, if any.
+    pub faults: Option<Faults>,
+    /// The stacks that it has used since power-on, in the order of their first use.
+    pub stacks: Vec<StackUse>,
 }
 
 impl Machine {
@@ -36,6 +40,8 @@ impl Machine {
                 flash(1),
             ],
             interrupts: meter.latencies().collect(),
+            faults: meter.faults,
+            stacks: meter.stacks.used().to_vec(),
         }
     }
 

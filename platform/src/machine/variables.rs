@@ -57,6 +57,29 @@ impl Machine {
         Ok(())
     }
 
+    /// Begins to wait for a write to the word that holds `address`, even one that changes nothing.
+    pub fn await_write(&mut self, address: u32) -> Result<(), Unmapped> {
+        let (word, awaited) = (
+            self.offset_of(address)? & !3,
+            &mut self.fabric.storage.awaited,
+        );
+        if !awaited.contains(&word) {
+            awaited.push(word);
+        }
+        Ok(())
+    }
+
+    /// Whether the write that [`Self::await_write`] waits for has not come, not even as far as
+    /// `core`'s write buffer.
+    pub fn awaits_write(&self, core: usize, address: u32) -> bool {
+        let word = self.offset_of(address).map(|offset| offset & !3);
+        let mut requests = self.processors[core].requests.iter().flatten();
+        let is_buffered = requests.any(|request| {
+            matches!(request.target, Destination::Memory(bank) if request.posted && Ok(bank.offset & !3) == word)
+        });
+        !is_buffered && word.is_ok_and(|word| self.fabric.storage.awaited.contains(&word))
+    }
+
     fn offset_of(&self, address: u32) -> Result<u32, Unmapped> {
         let bank = self.fabric.map.memory(address);
         Ok(bank.ok_or(Unmapped { address })?.offset)

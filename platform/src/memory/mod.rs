@@ -82,6 +82,12 @@ impl Private {
         ])
     }
 
+    /// Tells the storage of the writes since `mark`, which will not be undone.
+    #[inline(always)]
+    pub fn note_writes(&self, Mark([words, ..]): Mark, storage: &mut Storage) {
+        storage.note_writes(self.overwritten.iter().skip(words).map(|it| (it.0, it.1)));
+    }
+
     pub fn undo_to(&mut self, Mark([words, icache, dcache]): Mark, storage: &mut Storage) {
         for (offset, size, old) in self.overwritten.drain(words..).rev() {
             storage.write(offset, size, old);
@@ -328,6 +334,7 @@ impl Fabric {
         let (value, written) = beat.action.apply(self.storage.read(bank.offset, beat.size));
         let eventful = written.is_some_and(|new| self.storage.write(bank.offset, beat.size, new));
         self.changes += u64::from(eventful);
+        (self.storage).note_writes(written.iter().map(|_| (bank.offset, beat.size)));
         Reply {
             cycles,
             value: Some(value),

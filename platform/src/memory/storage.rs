@@ -21,6 +21,8 @@ pub struct Storage {
     /// Whether a watched word has changed since [`Self::forget_watches`].
     pub code_changed: bool,
     generation: u64,
+    /// The offsets of the words that the host awaits a write to. The first write removes a word.
+    pub awaited: Vec<u32>,
 }
 
 impl Storage {
@@ -33,6 +35,7 @@ impl Storage {
             watched_span: NOTHING,
             code_changed: false,
             generation: 0,
+            awaited: Vec::new(),
         }
     }
 
@@ -77,6 +80,20 @@ impl Storage {
     pub fn write_unwatched(&mut self, offset: u32, size: Size, value: u32) {
         let (at, count) = (offset as usize, size.bytes() as usize);
         self.bytes[at..at + count].copy_from_slice(&value.to_le_bytes()[..count]);
+    }
+
+    /// Notes writes that have been made for good, each by its offset and size.
+    #[inline(always)]
+    pub fn note_writes(&mut self, writes: impl Iterator<Item = (u32, Size)> + Clone) {
+        if !self.awaited.is_empty() {
+            self.awaited.retain(|&word| {
+                // A write meets the word if its last byte is within it, or so little beyond it.
+                let meets = |(offset, size): (u32, Size)| {
+                    (offset + size.bytes() - 1).wrapping_sub(word) < size.bytes() + 3
+                };
+                !writes.clone().any(meets)
+            });
+        }
     }
 
     #[inline(always)]

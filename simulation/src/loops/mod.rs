@@ -237,7 +237,9 @@ impl<'a> Loops<'a> {
     /// Handles a write to a chip's register that is an actuator.
     pub fn take_write(
         &mut self,
-        RegisterWrite { at, address, value }: RegisterWrite,
+        RegisterWrite {
+            at, address, value, ..
+        }: RegisterWrite,
     ) -> Result<()> {
         for index in 0..self.rates.len() {
             if self.rates[index].take_write(address, value) {

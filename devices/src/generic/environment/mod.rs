@@ -251,6 +251,10 @@ impl Environment {
                 .map(|value| (slot, value)),
         };
         let ends = state.running && state.unwritten == 0;
+        if !state.running {
+            // The host must see at once which handler has written between steps.
+            context.wake_host();
+        }
         state.running &= !ends;
         if let Some((slot, value)) = written {
             let action = Action::Actuate {

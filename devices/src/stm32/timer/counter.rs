@@ -55,6 +55,14 @@ impl Timer {
         Some(self.now + clocks)
     }
 
+    /// The edge of the next update event, unless a trigger may bring one sooner. Firmware sets UDIS
+    /// only around its writes, so that is taken to be clear by then.
+    pub(super) fn update_due(&self) -> Option<Edges> {
+        let end = self.count_due(0).filter(|_| self.slave() != Slave::Reset)?;
+        let counts = u64::from(self.top) + u64::from(self.centring() == 0);
+        Some(end + u64::from(self.repeats) * counts * (u64::from(self.prescale) + 1))
+    }
+
     /// The counter and the prescaler's at `now`, which is before [`Self::count_due`].
     pub(super) fn counters_at(&self, now: Edges) -> (u32, u32) {
         let clocks = (now - self.now) * u64::from(self.runs_on_internal_clock());

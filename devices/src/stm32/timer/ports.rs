@@ -254,6 +254,20 @@ impl Peripheral for Timer {
         timer.register(offset, now)
     }
 
+    fn next_update(&self, offset: u32, view: &View) -> Option<vpil_platform::Tick> {
+        let now = view.edges(self.ports.clock);
+        let edge = if !self.is_preloaded(offset) {
+            None
+        } else if self.due.is_none_or(|due| due > now) {
+            self.update_due()
+        } else {
+            let mut timer = self.clone();
+            timer.advance_to(now);
+            timer.update_due()
+        };
+        view.tick_of(self.ports.clock, edge?)
+    }
+
     fn after_read(&mut self, offset: u32, context: &mut Context) -> Outcome<Read> {
         let changed = self.clear_on_read(offset);
         Ok(Read::steady_if(

@@ -203,6 +203,19 @@ impl Timer {
         }
     }
 
+    /// Whether a write to this register waits for the next update event.
+    pub(super) fn is_preloaded(&self, offset: u32) -> bool {
+        match offset {
+            ARR => self.cr1 & ARPE != 0,
+            PSC | RCR => true,
+            CCR1..BDTR => {
+                let channel = &self.channels[(offset - CCR1) as usize / 4];
+                channel.is_output() && channel.mode & OCPE != 0
+            }
+            _ => false,
+        }
+    }
+
     /// Puts in force whatever is not preloaded.
     fn follow_registers(&mut self, is_setup: bool) {
         if self.cr1 & ARPE == 0 {

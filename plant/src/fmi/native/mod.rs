@@ -140,6 +140,7 @@ enum Mode {
     /// Initialisation has not ended, so the instance cannot be terminated.
     Uninitialised,
     Initialised,
+    Terminated,
     /// The instance and its states can only be freed, unless a state is restored.
     Error,
     /// No call at all is allowed.
@@ -407,12 +408,20 @@ impl Instance {
     }
 }
 
+impl Instance {
+    /// Ends the simulation, if it has begun and has neither failed nor ended.
+    pub fn terminate(&self) -> Result<(), String> {
+        if self.mode.get() != Mode::Initialised || self.function(["Terminate", ""]).is_err() {
+            return Ok(());
+        }
+        self.mode.set(Mode::Terminated);
+        ask!(self, ["Terminate", ""])
+    }
+}
+
 impl Drop for Instance {
     fn drop(&mut self) {
-        if self.mode.get() == Mode::Initialised
-            && self.function(["Terminate", ""]).is_ok()
-            && let Err(cause) = ask!(self, ["Terminate", ""])
-        {
+        if let Err(cause) = self.terminate() {
             self.log.warn(cause);
         }
         self.free();

@@ -149,6 +149,8 @@ pub struct EdgeStep {
     pub cycle: u8,
     /// Whether the edge's query is about this instruction.
     pub is_subject: bool,
+    /// If it moves SP, by how much it will have once its access is over. That is 0 without an access.
+    pub sp_step: Option<i16>,
 }
 
 /// A part of one of the automaton's lists.

@@ -146,7 +146,14 @@ impl Walker<'_> {
             let (core, pending) = (&mut self.processor.core, &mut self.cursor.pending);
             let mut outcome = Ok(Flow::Next);
             for step in edge.steps.of(&self.automaton.steps) {
-                match execute(&mut core.cpu, &step.op, pending) {
+                let result = execute(&mut core.cpu, &step.op, pending);
+                if let Some(sp_step) = step.sp_step {
+                    let sp = core.cpu.regs.r[Registers::SP].wrapping_add_signed(sp_step.into());
+                    if !core.cpu.stack_range.contains(sp) {
+                        return End::Refused(time + u64::from(step.cycle));
+                    }
+                }
+                match result {
                     Ok(Flow::Next) => continue,
                     _ if !step.is_subject => return End::Refused(time + u64::from(step.cycle)),
                     Ok(Flow::Jump(target)) => outcome = Ok(Flow::Jump(target)),
@@ -216,14 +223,15 @@ impl Walker<'_> {
     }
 
     /// Executes an MSR or CPS, and returns whether it masks more than before. Returns `None` if it
-    /// lets an exception in.
+    /// lets an exception in, or changes a stack pointer.
     #[inline(never)]
     fn write_special(&mut self, node: AutomatonNodeId) -> Option<bool> {
         let cpu = &mut self.processor.core.cpu;
         self.cursor.save_special_registers(cpu);
-        let masks = cpu.masks();
+        let (masks, stacks) = (cpu.masks(), cpu.stack_pointers());
         let flow = run_answered(cpu, &self.automaton.op(node), &[]);
-        (flow == Ok(Flow::Next) && !cpu.exception_ready()).then(|| cpu.masks().tighter_than(masks))
+        (flow == Ok(Flow::Next) && !cpu.exception_ready() && cpu.stack_pointers() == stacks)
+            .then(|| cpu.masks().tighter_than(masks))
     }
 }
 

@@ -101,6 +101,7 @@ impl CodeCache {
                 length.records = (2 * length.records).min(MAX_RECORDS);
             }
             state = *run.state;
+            (port.storage).note_writes(run.writes.iter().map(|it| (it.offset(), it.size())));
             if !slice.alone {
                 let writes = run.writes.iter().map(|it| (it.offset(), it.size(), it.old));
                 port.private.overwritten.extend(writes);

@@ -29,6 +29,9 @@ pub struct GuestState {
     pub sticky: u32,
     pub fpscr: u32,
     pub s: [u32; 32],
+    /// The range that SP may not leave.
+    pub stack_low: u32,
+    pub stack_width: u32,
 }
 
 impl GuestState {
@@ -47,6 +50,8 @@ impl GuestState {
             sticky: sticky_of(regs),
             fpscr: regs.fpscr,
             s: regs.s,
+            stack_low: cpu.stack_range.low,
+            stack_width: cpu.stack_range.width,
         })
     }
 

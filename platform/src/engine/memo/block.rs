@@ -67,8 +67,10 @@ impl TruthTable {
 struct BlockStep {
     op: Op,
     condition: TruthTable,
-    /// Whether the instruction has a condition, or a latency that depends on its operands.
+    /// Whether the instruction has a condition or a latency that depends on its operands, or follows
+    /// one that moves SP.
     varies: bool,
+    moves_sp: bool,
     variable_latency: bool,
     accesses: bool,
 }
@@ -146,7 +148,10 @@ impl Block {
             let step = BlockStep {
                 op: decoded.instruction.op,
                 condition: TruthTable::of(decoded.instruction.condition),
-                varies: decoded.conditional() || variable_latency,
+                varies: decoded.conditional()
+                    || variable_latency
+                    || all.last().is_some_and(|last| last.usage.moves_sp()),
+                moves_sp: decoded.usage.moves_sp(),
                 variable_latency,
                 accesses: decoded.shape.is(Traits::MEMORY),
             };
@@ -246,11 +251,24 @@ impl Block {
             .all(|address| cpu.check_fetch(address).is_ok())
     }
 
+    /// Fails as [`run`](Self::run) does if the last of the first `count` instructions has taken SP
+    /// out of the range that it has used so far.
+    #[inline(always)]
+    fn check_stack(&self, count: usize, cpu: &Cpu) -> Result<(), usize> {
+        if cpu.stack_range.contains(cpu.regs.r[Registers::SP]) {
+            return Ok(());
+        }
+        std::hint::cold_path();
+        let last = count.checked_sub(1).filter(|&it| self.steps[it].moves_sp);
+        last.map_or(Ok(()), Err)
+    }
+
     /// Executes up to `most` instructions, and stops before one that needs the bus or traps. PC and
     /// ITSTATE stay as they were.
     ///
     /// `Err(n)` means that the instruction after the first `n` has executed, but turned out to need
-    /// the pipeline, as an exception return does. The caller must undo the run.
+    /// the pipeline, as an exception return or a new depth of the stack does. The caller must undo
+    /// the run.
     #[inline(always)]
     pub fn run(
         &self,
@@ -265,6 +283,7 @@ impl Block {
         while let Some(step) = steps.next() {
             let index = || most - 1 - steps.len();
             if step.varies {
+                self.check_stack(index(), cpu)?;
                 let passes = step.condition.hold(&cpu.regs);
                 if step.condition != TruthTable::ALWAYS {
                     port.append_signature(1, passes.into());
@@ -284,6 +303,7 @@ impl Block {
             match execute(cpu, &step.op, port) {
                 Ok(Flow::Next) => {}
                 Ok(Flow::Jump(target)) if target & 1 != 0 => {
+                    self.check_stack(index() + 1, cpu)?;
                     port.append_signature(ENDING_BITS, JUMPED | (index() as u32 + 1));
                     return Ok(BlockPath {
                         signature: port.signature,
@@ -297,6 +317,7 @@ impl Block {
                 }
             }
         }
+        self.check_stack(count, cpu)?;
         let ending = match count == self.len() {
             true => self.ending,
             false => ending(&self.decoded, count),

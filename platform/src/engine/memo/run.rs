@@ -212,6 +212,7 @@ impl Machine {
                     MemoMiss::Unmet => ChainEnd::Instructions(count),
                 };
             }
+            port.private.note_writes(mark, port.storage);
             if count < length {
                 break ChainEnd::Instruction;
             }

@@ -55,7 +55,7 @@ impl Owners {
         })
     }
 
-    /// Says whether no other core has used these words, and none is code. No write spans two.
+    /// Says whether no other core has used these words, and none is code or awaited. No write spans two.
     pub fn write(&mut self, core: usize, writes: &[(u32, Size, u32)], storage: &Storage) -> bool {
         let (episode, mine) = (self.episode, self.stamp(core, WRITTEN));
         writes.iter().all(|&(offset, ..)| {
@@ -63,7 +63,7 @@ impl Owners {
             if *stamp != mine {
                 std::hint::cold_path();
                 let free = *stamp ^ episode >= NEXT_EPISODE || *stamp | 1 == mine;
-                if !free || storage.is_watched(offset) {
+                if !free || storage.is_watched(offset) || storage.awaited.contains(&(offset & !3)) {
                     return false;
                 }
                 *stamp = mine;

@@ -1,7 +1,7 @@
 //! An [`Executor`] without registers: it records the instructions that the pipeline starts, and
 //! turns their outcomes into queries. It must time them as `core/instructions.rs` does.
 
-use vpil_isa::{Class, Condition, Op, Registers};
+use vpil_isa::{Address, Class, Condition, FloatOp, Op, Registers};
 
 use super::Explorer;
 use crate::core::continuation;
@@ -32,13 +32,15 @@ impl Explorer<'_> {
         Outcome::Jump(target & !1)
     }
 
-    fn run(&mut self, op: Op, is_subject: bool) {
+    fn run(&mut self, decoded: &Decoded, is_subject: bool) {
+        let op = decoded.instruction.op;
         let queries = self.queries.get_mut();
         if queries.live() {
             self.steps.push(EdgeStep {
                 op,
                 cycle: self.cycle,
                 is_subject,
+                sp_step: decoded.usage.moves_sp().then(|| base_step(op)),
             });
         }
         (queries.acted, queries.judged) = (true, None);
@@ -73,7 +75,9 @@ impl Explorer<'_> {
             self.retire(decoded, None);
             return Some(Begun::Skipped);
         }
-        if usage.class == Class::System && op != Op::ClearExclusive {
+        // The pipeline must see SP go to another stack.
+        let loads_sp = decoded.shape.is(Traits::MEMORY) && usage.writes >> Registers::SP & 1 != 0;
+        if usage.class == Class::System && op != Op::ClearExclusive || loads_sp {
             return self.refuse();
         }
         let mut cycles = match latency::depends_on_operands(rules, usage) {
@@ -94,7 +98,7 @@ impl Explorer<'_> {
                 cycles += u8::from(tighter && !rules.two_stage());
             }
             _ if decoded.shape.is(Traits::MEMORY) => {
-                self.run(op, true);
+                self.run(decoded, true);
                 let (finish, pc) = (Finish::of(decoded), decoded.address);
                 let plan = self.query(Query::Access { finish, pc }, decoded)?;
                 // STREX without a reservation makes no access.
@@ -105,11 +109,11 @@ impl Explorer<'_> {
                 }
             }
             _ if usage.branch.is_some() => {
-                self.run(op, true);
+                self.run(decoded, true);
                 let answer = self.query(Query::Jump, decoded)?;
                 jump = (answer != Label::ZERO).then(|| answer.address());
             }
-            _ => self.run(op, false),
+            _ => self.run(decoded, false),
         }
         Some(Begun::Done(cycles, self.retire(decoded, jump)))
     }
@@ -156,9 +160,25 @@ impl Executor for Explorer<'_> {
 
     fn finish(&mut self) -> Outcome {
         if let Some(decoded) = self.progress.unfinished.take() {
-            self.run(decoded.instruction.op, false);
+            self.run(&decoded, false);
             self.retire(&decoded, None);
         }
         Outcome::Next
+    }
+}
+
+/// What a load or a store adds to its base register.
+fn base_step(op: Op) -> i16 {
+    match op.general() {
+        Op::Load(_, _, Address::Stepping(at))
+        | Op::Store(_, _, Address::Stepping(at))
+        | Op::LoadDual(_, Address::Stepping(at))
+        | Op::StoreDual(_, Address::Stepping(at))
+        | Op::LoadPc(Address::Stepping(at)) => at.step,
+        Op::LoadMultiple(it) | Op::StoreMultiple(it) => {
+            i16::from(it.count) * if it.descending { -4 } else { 4 }
+        }
+        Op::Float(FloatOp::LoadMultiple { step, .. } | FloatOp::StoreMultiple { step, .. }) => step,
+        _ => 0,
     }
 }

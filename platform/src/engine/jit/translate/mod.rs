@@ -13,13 +13,14 @@ mod multiply;
 mod registers;
 mod trampoline;
 
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{
     self, AbiParam, Function, InstBuilder, MemFlagsData, Signature, Type, Value,
 };
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext};
-use vpil_isa::{Cpu, Extension, ItState, Op};
+use vpil_isa::{Cpu, Extension, ItState, Op, Reg};
 
 use super::JitConfig;
 use super::frame::{JitFrame, LinkNumbers};
@@ -161,6 +162,9 @@ pub fn block(shop: FunctionContext, unit: TranslationUnit) {
             translator.access_profile = *profile.next().expect("each access has a profile");
         }
         jump = translator.instruction(decoded);
+        if decoded.usage.moves_sp() {
+            translator.check_stack();
+        }
         if jump.is_none() {
             signature = translator.add_own_bits(signature);
         }
@@ -210,6 +214,16 @@ impl<'a> Translator<'a> {
             wrong = self.ins().band(wrong, predicate);
         }
         self.late_exit = self.either(self.late_exit, Some(wrong));
+    }
+
+    /// Makes the block take a side exit if SP has left the range that it has used so far.
+    fn check_stack(&mut self) {
+        let low = self.load_field(I32, std::mem::offset_of!(JitFrame, state.stack_low));
+        let width = self.load_field(I32, std::mem::offset_of!(JitFrame, state.stack_width));
+        let sp = self.get(Reg::SP);
+        let depth = self.ins().isub(sp, low);
+        let is_outside = self.ins().icmp(IntCC::UnsignedGreaterThan, depth, width);
+        self.exit_at_end_if(is_outside);
     }
 
     /// Puts a computed word into the instruction's bits of the signature.
