@@ -7,7 +7,7 @@ use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
 use vpil_base::error::printable;
 use vpil_results::{LoopReport, Report};
 
-use super::summary::{self, assertions, baseline};
+use super::summary::{self, assertions, baseline, findings};
 
 /// One suite, named after the scenario.
 struct Suite<'a> {
@@ -72,7 +72,7 @@ impl Suite<'_> {
             status.set_description(text(&failure.message));
             status
         });
-        let details = written(|out| summary::write_findings(out, report));
+        let details = written(|out| summary::write_figures(out, report));
         self.add("run", status).set_system_out(details);
     }
 
@@ -125,6 +125,14 @@ pub fn write_junit(report: &Report, scenario: &str, out: &mut dyn Write) -> io::
             failure.map(|cause| ("assertion", cause)),
             written(|out| assertions::write_one(out, name, found)),
         );
+    }
+    for check in findings::checks(report) {
+        let failure = findings::failure(report, check).map(|it| (check, it.message.clone()));
+        let details = written(|out| {
+            let mut own = report.findings.iter().filter(|it| it.check == check);
+            own.try_for_each(|it| findings::write_one(out, report, it))
+        });
+        suite.check(&format!("check {check}"), failure, details);
     }
     if let Some(found) = &report.baseline {
         let failure = (!found.passed).then(|| ("baseline", found.failures().join("; ")));

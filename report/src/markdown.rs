@@ -6,7 +6,7 @@ use vpil_base::error::printable;
 use vpil_base::words::{percent, share, time};
 use vpil_results::{BaselineReport, Explanation, LoopReport, Profile, Report, Verdict};
 
-use super::summary::{self, assertions};
+use super::summary::{self, assertions, findings};
 
 /// The most rows of a step's lines, of a profile's functions and of its stacks.
 const ROWS: usize = 5;
@@ -96,6 +96,11 @@ impl Display for Markdown<'_> {
         writeln!(out, "{}{}.", headline[..1].to_uppercase(), &headline[1..])?;
         if let Some(failure) = &report.error {
             block(out, &failure.message)?;
+        }
+        let found = fmt::from_fn(|out| findings::write_all(out, report)).to_string();
+        if !found.is_empty() {
+            writeln!(out, "\n**Findings**")?;
+            block(out, &found)?;
         }
         write_loops(out, report)?;
         if let Some(baseline) = &report.baseline {

@@ -7,6 +7,7 @@
 pub mod anatomy;
 mod assertions;
 mod baseline;
+mod checks;
 pub mod coverage;
 mod histogram;
 mod profile;
@@ -19,6 +20,7 @@ mod usage;
 pub use anatomy::Explanation;
 pub use assertions::{Arrival, AssertionReport, Check, RepliesReport, SolverReport};
 pub use baseline::{BaselineLoop, BaselineReport, Change, Comparison, Growth, Tolerance};
+pub use checks::{CHECKS, Finding, Level, Levels};
 pub use coverage::Coverage;
 pub use histogram::Histogram;
 pub use profile::{BusProfile, FunctionProfile, InlinedProfile, Profile, StackProfile};
@@ -28,4 +30,7 @@ pub use report::{
 };
 pub use step::Step;
 pub use timing::{Basis, Timing};
-pub use usage::{AllowanceReport, CACHES, CallGroup, Calls, CoreReport, MissRun, exception_name};
+pub use usage::{
+    AllowanceReport, CACHES, CallGroup, Calls, CoreReport, LaterSteps, MissRun, StackReport,
+    exception_name,
+};

@@ -10,7 +10,7 @@ use vpil_base::error::Failure;
 
 use super::{
     AllowanceReport, AssertionReport, BaselineReport, Calls, CoreReport, Coverage, Explanation,
-    MissRun, Profile, SolverReport, Timing,
+    Finding, LaterSteps, MissRun, Profile, SolverReport, StackReport, Timing,
 };
 
 /// The version of the JSON format.
@@ -44,6 +44,11 @@ pub struct Report {
     pub cores: Vec<CoreReport>,
     /// Each control loop's figures, by name.
     pub loops: BTreeMap<String, LoopReport>,
+    /// What the checks have found: failures first, and then by time.
+    pub findings: Vec<Finding>,
+    /// The stacks that were used and whose areas the image shows, the one with the least room first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub stacks: Vec<StackReport>,
     /// The judgement of each assertion on signals or replies, by name.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub assertions: BTreeMap<String, AssertionReport>,
@@ -90,6 +95,8 @@ impl Report {
             startup_cycles: 0,
             cores: cores.into_iter().collect(),
             loops: BTreeMap::new(),
+            findings: Vec::new(),
+            stacks: Vec::new(),
             assertions: BTreeMap::new(),
             solver: None,
             baseline: None,
@@ -152,7 +159,8 @@ pub struct LoopReport {
     /// The time between releases. Where the firmware paces the loop it is their measured mean;
     /// before the second release, the stated period or else zero.
     pub period_seconds: f64,
-    /// The most cycles that a step may take and be on time.
+    /// The most cycles that a step may take and be on time. If that is the time until a timer's
+    /// update, it is the tightest step's.
     pub deadline_cycles: u64,
     /// The deadline as a time.
     pub deadline_seconds: f64,
@@ -181,6 +189,10 @@ pub struct LoopReport {
     pub deviation_cycles: Option<f64>,
     /// Where the firmware paces the loop, the longest time between two releases less the shortest.
     pub release_jitter_seconds: Option<f64>,
+    /// The steps that came after its `steps` while other loops ran, if any missed or skipped a
+    /// release. They count in `misses`, `skipped` and the allowance, and not in the other figures.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub later: Option<LaterSteps>,
     /// The short and the long calls of the loop's function, if it has both kinds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub calls: Option<Calls>,
@@ -195,6 +207,11 @@ pub struct LoopReport {
 }
 
 impl LoopReport {
+    /// The steps that `misses` is a part of.
+    pub fn all_steps(&self) -> u64 {
+        self.steps + self.later.map_or(0, |later| later.steps)
+    }
+
     /// Whether it [kept its time](Self::kept_time), and no output was off its reference.
     pub fn passed(&self) -> bool {
         let mismatches = self.reference.as_ref().map_or(0, |found| found.mismatches);

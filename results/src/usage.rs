@@ -73,6 +73,39 @@ impl CallGroup {
     }
 }
 
+/// The steps of a loop that came after its `steps`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
+pub struct LaterSteps {
+    /// How many they are.
+    pub steps: u64,
+    /// Those that missed their deadline.
+    pub misses: u64,
+    /// The cycles of the longest.
+    pub max_cycles: u64,
+}
+
+/// How much of a stack's area has been used, start-up included.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+pub struct StackReport {
+    /// The variable that holds it, or such as `main`.
+    pub name: String,
+    /// The bytes in its area.
+    pub size: u32,
+    /// The most bytes that it has held. They are more than `size` if it overflowed.
+    pub used: u32,
+    /// The cycle at which it first held that many.
+    pub cycle: u64,
+    /// The instruction that took it there.
+    pub address: u32,
+}
+
+impl StackReport {
+    /// The bytes that it has never used, which are negative if it overflowed.
+    pub fn margin(&self) -> i64 {
+        i64::from(self.size) - i64::from(self.used)
+    }
+}
+
 /// One core's figures. All but `instructions` leave out [`Report::startup_cycles`].
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 pub struct CoreReport {
@@ -111,6 +144,9 @@ pub struct InterruptReport {
     pub count: u64,
     /// From its being pending and enabled to its handler's first instruction.
     pub latency_cycles: Latencies,
+    /// The cycle in which its longest wait began.
+    #[serde(skip)]
+    pub longest_since: u64,
 }
 
 /// The spread of an interrupt's latency.
@@ -182,6 +218,7 @@ impl InterruptReport {
             exception: latency.exception,
             name: exception_name(latency.exception),
             count: latency.count,
+            longest_since: latency.max_since,
             latency_cycles: Latencies {
                 min: latency.min,
                 mean: latency.total as f64 / latency.count as f64,

@@ -202,6 +202,14 @@ pub(crate) fn find<T>(
     }
 }
 
+impl Interrupt {
+    /// Takes a number, with or without `IRQ` before it, or else a name.
+    pub fn parse(text: &str) -> Self {
+        let number = text.strip_prefix("IRQ").unwrap_or(text).trim().parse();
+        number.map_or_else(|_| Self::Named(text.to_owned()), Self::Irq)
+    }
+}
+
 impl fmt::Display for Interrupt {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match self {
@@ -227,8 +235,7 @@ impl<'de> Deserialize<'de> for Interrupt {
             }
 
             fn visit_str<E: de::Error>(self, text: &str) -> Result<Interrupt, E> {
-                let number = text.strip_prefix("IRQ").unwrap_or(text).trim().parse();
-                Ok(number.map_or_else(|_| Interrupt::Named(text.to_owned()), Interrupt::Irq))
+                Ok(Interrupt::parse(text))
             }
 
             fn visit_i64<E: de::Error>(self, number: i64) -> Result<Interrupt, E> {

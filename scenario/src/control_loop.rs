@@ -11,6 +11,7 @@ use vpil_devices::environment::{CHANNELS, SLOTS};
 use vpil_platform::{Cycle, Description};
 
 use super::binding::{self, Binding, Interrupt};
+use crate::deadline::Deadline;
 use crate::document::Document;
 use crate::models::describe_parameters;
 use crate::platform::Platform;
@@ -54,8 +55,8 @@ pub enum Actuation {
 pub(super) struct LoopTable {
     /// The time between releases, such as "100 us" or "16800 cycles".
     period: Option<Span>,
-    /// The longest step that is on time. By default the period.
-    deadline: Option<Span>,
+    /// The longest step that is on time, or "update" for the timer's next one. By default the period.
+    deadline: Option<Deadline>,
     /// The plant time of its first release.
     phase: Option<Span>,
     /// How many steps the run lasts. With a `run.duration`, the fewest that it must hold.
@@ -119,6 +120,8 @@ pub struct ControlLoop {
     /// A bound loop need not state one, and then has its deadline here.
     pub period: Duration,
     pub deadline: Duration,
+    /// Whether each step's deadline is the next update of its actuators' timer, and not `deadline`.
+    pub ends_at_update: bool,
     /// The plant time of its first release, if that is not zero.
     pub phase: Option<Duration>,
     /// How many steps are judged, which is `u64::MAX` in a run that has a duration.
@@ -169,7 +172,16 @@ impl ControlLoop {
         };
         let stated = |key, span: Option<Span>| span.map(|span| duration(key, span)).transpose();
         let period = stated("period", keys.period)?;
-        let deadline = stated("deadline", keys.deadline)?;
+        let ends_at_update = matches!(keys.deadline, Some(Deadline::Update));
+        let deadline = match keys.deadline {
+            Some(Deadline::After(span)) => Some(duration("deadline", span)?),
+            _ => None,
+        };
+        let is_register = |signal: &Signal| signal.register.is_some();
+        if ends_at_update && (period.is_none() || !keys.actuators.iter().any(is_register)) {
+            let cause = "\"update\" needs a `period`, and actuators that are a timer's registers";
+            return Err(table.error_at(&["deadline"], cause));
+        }
         if let Some(key) = ["every", "after"]
             .into_iter()
             .find(|key| table.contains(&[key]))
@@ -209,6 +221,7 @@ impl ControlLoop {
             name,
             period,
             deadline,
+            ends_at_update,
             phase: stated("phase", keys.phase.filter(|span| !span.is_zero()))?,
             steps: if run_has_duration {
                 u64::MAX

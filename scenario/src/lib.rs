@@ -6,7 +6,9 @@
 #![allow(missing_docs)]
 
 mod binding;
+mod checks;
 mod control_loop;
+mod deadline;
 mod disturbance;
 pub mod document;
 pub mod messages;
@@ -41,6 +43,7 @@ use self::time::{Span, Time, Timebase};
 use control_loop::{LoopTable, MAX_RUN_CYCLES};
 
 pub use binding::{Binding, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
+pub use checks::{Limits, levels_from_settings};
 pub use control_loop::{Actuation, Allowance, ControlLoop, Reference, Source};
 pub use disturbance::{Disturbance, bus_memories, has_caches, usual_memory};
 pub use wiring::{PinInput, Wiring};
@@ -112,6 +115,13 @@ struct ScenarioFile {
     /// What is done to the platform to make steps slower.
     #[serde(rename = "disturbance")]
     _disturbance: Option<disturbance::DisturbanceTable>,
+    /// The level of each check that is not to have its default.
+    #[serde(rename = "checks")]
+    #[schemars(with = "Option<checks::ChecksTable>")]
+    _checks: Option<BTreeMap<String, IgnoredAny>>,
+    /// Limits on load, stack use and interrupt latency.
+    #[serde(default)]
+    limits: Limits,
     /// Keys for `vpil simulate` alone.
     #[serde(rename = "simulate")]
     #[schemars(with = "Option<SimulateTable>")]
@@ -206,6 +216,7 @@ pub struct Scenario {
     /// The plant time at which the run ends. With one, plant time counts from reset.
     pub duration: Option<Time>,
     pub start_limit: Cycle,
+    pub limits: Limits,
     pub disturbance: Disturbance,
     pub experiment: Arc<Experiment>,
     pub traffic: Arc<Traffic>,
@@ -305,6 +316,7 @@ impl Scenario {
             wiring,
             duration,
             start_limit,
+            limits: file.limits.check(&whole)?,
             disturbance,
             experiment: Arc::new(Experiment::read(&whole, Command::Run)?),
         })

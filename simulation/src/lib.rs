@@ -5,6 +5,7 @@
 //! | `run` | The [`Simulation`]: its main loop, its limits, access to signals and variables, snapshots |
 //! | `observer` | The [`Observer`] trait, through which analyses, reports and GDB watch it |
 //! | `emulator` | The machine with its images, console, semihosting and serial ports; all of `vpil exec` |
+//! | `checks` | The checks on resets, faults, stacks and limits, and the judgement of all findings |
 //! | `loops` | Releases, steps, deadlines, and the comparison with references |
 //! | `messages` | A scenario's messages to the ports, and its assertions on replies |
 //! | `plant` | The plant with its stimuli, sensor models and assertions |
@@ -17,6 +18,7 @@
 // The crate is internal to vpil, so only what is not obvious has a comment.
 #![allow(missing_docs)]
 
+pub mod checks;
 mod disturbance;
 pub mod emulator;
 mod loops;

@@ -66,6 +66,13 @@ pub(crate) fn store(
     (machine.write_variable(core, address, &merged.to_le_bytes()[..bytes])).map_err(outside)
 }
 
+/// The first byte of a signal's variable, if it has one and no pointer to it is bad.
+pub(crate) fn address_of(signal: &Signal, machine: &Machine, core: usize) -> Option<u32> {
+    let variable = signal.variable.as_ref()?;
+    let address = locate(variable, machine, core).ok()?;
+    Some(address.wrapping_add(u32::from(variable.bit) / 8))
+}
+
 /// Loads an actuator's number from its variable. The number must be finite.
 pub(crate) fn load_actuator(
     signal: &Signal,

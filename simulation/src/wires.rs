@@ -8,6 +8,7 @@ use std::rc::Rc;
 use vpil_base::error::{Error, FailureKind, Result};
 use vpil_plant::Plant;
 use vpil_platform::{CoreSpeed, Cycle, Machine, NetChange, NetId, RegisterWrite, Tick, Value};
+use vpil_results::Finding;
 use vpil_scenario::signals::WIRING;
 use vpil_scenario::time::Ticks;
 use vpil_scenario::{PinInput, Scenario, Wiring};
@@ -27,6 +28,8 @@ pub(crate) struct Wires {
     inputs: Vec<usize>,
     /// The level or the count that each sensor has last given the chip.
     given: Vec<Option<i64>>,
+    /// Whether the chip has ever driven each actuator's pin.
+    driven: Vec<bool>,
     /// The polls of the plant's levels and encoders that were due so far.
     polls: u64,
     edges: Vec<NetChange>,
@@ -52,6 +55,7 @@ impl Wires {
                 outputs,
             )?),
             given: vec![None; wiring.sensors.len()],
+            driven: vec![false; wiring.actuators.len()],
             polls: 0,
             edges: Vec::new(),
             writes: Vec::new(),
@@ -111,6 +115,25 @@ impl Wires {
         self.give_levels(machine, loops.plant.sample(time)?)
     }
 
+    /// A finding for each actuator whose pin the chip has never driven.
+    pub fn findings(&self) -> impl Iterator<Item = Finding> {
+        let undriven = self
+            .wiring
+            .actuators
+            .iter()
+            .zip(&self.driven)
+            .filter(|(_, driven)| !**driven);
+        undriven.map(|(signal, _)| {
+            let pin = signal.pin.iter().chain(&signal.analog).next();
+            let (pin, name) = (pin.map_or("", String::as_str), &signal.name);
+            Finding::new(
+                "unused-input",
+                0,
+                format!("the firmware never drove {pin}, which is wired to `{name}`"),
+            )
+        })
+    }
+
     /// Fetches what the chip has done.
     pub fn drain(&mut self, machine: &mut Machine) {
         machine.drain_probes(&mut self.edges, &mut self.writes);
@@ -129,6 +152,7 @@ impl Wires {
             .partition_point(|edge| is_due(self.speed, edge.at));
         for &NetChange { at, net, value } in &self.edges[..due] {
             if let Some(wire) = self.wiring.outputs.iter().position(|&it| it == net) {
+                self.driven[wire] |= !matches!(value, Value::Floating | Value::Pulled(_));
                 self.drive(wire, value, self.time_of(at, loops), loops)?;
             }
         }
@@ -148,7 +172,7 @@ impl Wires {
         let due = self.writes.partition_point(|write| write.at <= until);
         self.writes
             .drain(..due)
-            .try_for_each(|write| loops.take_write(write))
+            .try_for_each(|write| loops.take_write(write, machine))
     }
 
     /// The plant time of a tick. With slowed cores, an access acts at the tick before its cycle,

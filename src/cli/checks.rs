@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use vpil_analysis::baseline::Baseline;
+use vpil_analysis::baseline::{Baseline, Resource};
 use vpil_base::error::Result;
 use vpil_report::{Markdown, write_junit};
 use vpil_results::{Report, Tolerance};
@@ -12,7 +12,7 @@ use super::outputs::Output;
 
 #[derive(clap::Args)]
 pub(super) struct CheckOptions {
-    /// Write JUnit XML: a test for each deadline, reference and assertion
+    /// Write JUnit XML: a test for each deadline, reference, assertion and check with findings
     #[arg(long, value_name = "FILE", overrides_with = "junit")]
     junit: Option<PathBuf>,
     /// Write a summary in Markdown, for a pull request
@@ -30,6 +30,14 @@ pub(super) struct CheckOptions {
         overrides_with = "baseline_tolerance"
     )]
     baseline_tolerance: Tolerance,
+    /// Compare these with the baseline's too: any of load, stack and latency, with commas between
+    #[arg(
+        long,
+        value_name = "FIGURES",
+        value_delimiter = ',',
+        requires = "baseline"
+    )]
+    baseline_also: Vec<Resource>,
 }
 
 impl CheckOptions {
@@ -47,7 +55,7 @@ impl CheckOptions {
 
     /// Reads the baseline, if there is one, and gives what holds a result against it.
     pub fn judge<'a>(&self, scenario: &'a Scenario) -> Result<impl Fn(Report) -> Report + use<'a>> {
-        let read = |path| Baseline::read(path, scenario);
+        let read = |path| Baseline::read(path, scenario, &self.baseline_also);
         let baseline = self.baseline.as_deref().map(read).transpose()?;
         let tolerance = self.baseline_tolerance;
         Ok(move |mut report| {

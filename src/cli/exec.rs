@@ -10,17 +10,19 @@ use vpil_base::number::parse_word;
 use vpil_devices::PRESETS;
 use vpil_firmware::image::{Image, Owner};
 use vpil_platform::Cycle;
-use vpil_report::summary::write_findings;
-use vpil_results::{MemoryDump, Report, Verdict};
+use vpil_report::summary::{findings, write_figures};
+use vpil_results::{Levels, MemoryDump, Report, Verdict};
+use vpil_scenario::levels_from_settings;
 use vpil_scenario::platform::Platform;
+use vpil_simulation::checks::{self, MachineChecks};
 use vpil_simulation::emulator::console::{Console, Stream};
-use vpil_simulation::emulator::{Emulator, Pause};
+use vpil_simulation::emulator::{Emulator, Pacer, Pause};
 
-use super::RunOptions;
 use super::host::HostOptions;
 use super::measure::MeasureOptions;
 use super::memory::{DUMP_LIMIT, parse_address, plan_dump, write};
 use super::outputs::{Output, Outputs};
+use super::{RunOptions, rerun};
 
 /// Cycles between two looks at the UARTs, so that a prompt with no newline appears.
 const SLICE: Cycle = 1 << 24;
@@ -33,7 +35,7 @@ Numbers are decimal unless they start with 0x. An ADDR is a number, a symbol or 
 
 Exit status:
   0      the firmware exited with 0, or reached --until
-  1-122  the firmware's own status; any other non-zero one becomes 1
+  1-122  the firmware's own status; any other non-zero one, or a failed check, becomes 1
   123    the firmware used hardware that is not modelled
   124    --max-cycles was reached
   125    bad input
@@ -71,6 +73,14 @@ pub(super) struct Arguments {
     /// Put LEN bytes of memory, as they are at the end, into the result. Repeatable
     #[arg(long, value_name = "ADDR:LEN")]
     dump: Vec<String>,
+    /// With --gdb, first run to this cycle, as in 500cycles
+    #[arg(
+        long,
+        value_name = "WHERE",
+        requires = "gdb",
+        overrides_with = "stop_at"
+    )]
+    stop_at: Option<String>,
     #[command(flatten)]
     options: RunOptions,
     #[command(flatten)]
@@ -89,7 +99,10 @@ fn platform_help() -> String {
 
 pub(super) fn main(arguments: Arguments) -> Result<u8> {
     let started = Instant::now();
-    let platform = Platform::from_options(&arguments.platform, &arguments.options.set);
+    let settings = arguments.options.set.iter().cloned();
+    let (of_checks, of_platform): (Vec<_>, Vec<_>) =
+        settings.partition(|it| it.starts_with("checks"));
+    let platform = Platform::from_options(&arguments.platform, &of_platform);
     let wanted = [
         Output::json(&arguments.options.json),
         arguments.measures.output(),
@@ -98,12 +111,22 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
     taken.extend(platform.iter().flat_map(Platform::files));
     let mut outputs = Outputs::prepare(wanted, &taken)?;
     taken.extend(outputs.paths());
-    let debugger = arguments.options.debugger();
+    let debugger = arguments.options.debugger().and_then(|debugger| {
+        if let Some((debugger, text)) = debugger.as_ref().zip(arguments.stop_at.as_ref()) {
+            debugger.stop_at(text, || unreachable!("only a loop has a worst step"))?;
+        }
+        Ok(debugger)
+    });
     loop {
         let console = arguments.host.console(outputs.take_stdout(), &taken);
         let job = (platform.as_ref().map_err(Error::clone)).and_then(|platform| {
             outputs.begin()?;
-            let mut job = Job::new(&arguments, platform, console)?;
+            let mut job = Job::new(
+                &arguments,
+                platform,
+                levels_from_settings(&of_checks)?,
+                console,
+            )?;
             job.emulator.debugger = debugger.clone()?.map(|it| Box::new(it) as _);
             Ok(job)
         });
@@ -136,10 +159,17 @@ impl Arguments {
 struct Job {
     emulator: Emulator,
     dumps: Vec<MemoryDump>,
+    checks: MachineChecks,
+    levels: Levels,
 }
 
 impl Job {
-    fn new(arguments: &Arguments, platform: &Platform, console: Console) -> Result<Self> {
+    fn new(
+        arguments: &Arguments,
+        platform: &Platform,
+        levels: Levels,
+        console: Console,
+    ) -> Result<Self> {
         let image = Image::read(&arguments.image)?;
         let address = |option, text: &Option<String>| {
             let parse = |text: &String| parse_address(text, &image).map_err(misused(option, text));
@@ -156,6 +186,7 @@ impl Job {
         }
         let mut emulator = Emulator::starting_at(entry, platform, images.clone(), engine, console)?;
         emulator.set_arguments(&arguments.firmware_arguments);
+        emulator.pacer = arguments.options.realtime.then(Pacer::default);
         let machine = &mut emulator.machine;
         profile::begin(
             arguments.measures.wanted(),
@@ -174,7 +205,12 @@ impl Job {
             plan_dump(machine, text, &image, &mut room).map_err(misused("dump", text))
         };
         let dumps = arguments.dump.iter().map(plan).collect::<Result<_>>()?;
-        Ok(Self { emulator, dumps })
+        Ok(Self {
+            emulator,
+            dumps,
+            checks: MachineChecks::default(),
+            levels,
+        })
     }
 
     fn run(mut self, arguments: &Arguments, started: Instant) -> (Report, Result<u8>) {
@@ -190,7 +226,7 @@ impl Job {
             shown = shown.and_then(|()| self.emulator.warn(note));
         }
         if options.json.is_none() {
-            shown = shown.and_then(|()| self.show_findings());
+            shown = shown.and_then(|()| self.show_stubs_and_dumps());
         }
         ending = ending.and_then(|status| shown.and(cancel::check()).map(|()| status));
         let mut report = self.emulator.report(started.elapsed().as_secs_f64());
@@ -199,6 +235,12 @@ impl Job {
             let shown = self.show_measurements(&report);
             ending = ending.and_then(|status| shown.map(|()| status));
         }
+        if let Err(error) = &ending {
+            report.set_error(error.into());
+        }
+        let shown = self.judge(arguments, &mut report);
+        ending = ending.and_then(|status| shown.map(|()| status));
+        let has_failed = report.verdict == Verdict::Fail;
         report.memory = self.dumps;
         match &ending {
             Ok(status) => {
@@ -222,8 +264,27 @@ impl Job {
         };
         (
             report,
-            ending.map(|status| passed_on(status.unwrap_or(0)).unwrap_or(1)),
+            ending.map(|status| {
+                passed_on(status.unwrap_or(0))
+                    .unwrap_or(1)
+                    .max(has_failed.into())
+            }),
         )
+    }
+
+    /// Adds the checks' findings to `report`, and shows them. None fails unless its level is set so.
+    fn judge(&mut self, arguments: &Arguments, report: &mut Report) -> Result<()> {
+        let found = std::mem::take(&mut self.checks).finish(&self.emulator, true, report);
+        let found = found.into_iter().map(|it| it.mild_if(true)).collect();
+        checks::conclude(found, &self.emulator, &self.levels, report);
+        let command = rerun::command("exec", &arguments.image);
+        rerun::add_commands(report, &command, &arguments.firmware_arguments);
+        let text = std::fmt::from_fn(|out| findings::write_all(out, report)).to_string();
+        if text.is_empty() {
+            return Ok(());
+        }
+        self.emulator.console.start_message()?;
+        self.emulator.console.write(Stream::Error, text.as_bytes())
     }
 
     /// Returns the firmware's exit status, or `None` at `--until`.
@@ -231,7 +292,9 @@ impl Job {
         let emulator = &mut self.emulator;
         loop {
             let end = emulator.machine.now().saturating_add(SLICE).min(limit);
-            match emulator.run_until(end)? {
+            let pause = emulator.run_until(end)?;
+            self.checks.follow_resets(&emulator.machine, true);
+            match pause {
                 Pause::Reached if end == limit => return Err(emulator.cycle_limit(limit)),
                 Pause::Reached | Pause::Device(_) | Pause::Seen(_) => {}
                 Pause::Address => return Ok(None),
@@ -245,13 +308,13 @@ impl Job {
         if report.profile.is_none() && report.coverage.is_none() {
             return Ok(());
         }
-        let text = std::fmt::from_fn(|out| write_findings(out, report)).to_string();
+        let text = std::fmt::from_fn(|out| write_figures(out, report)).to_string();
         self.emulator.console.start_message()?;
         self.emulator.console.write(Stream::Error, text.as_bytes())
     }
 
     /// With no result to hold them, the stubs that were used and the dumps go to standard error.
-    fn show_findings(&mut self) -> Result<()> {
+    fn show_stubs_and_dumps(&mut self) -> Result<()> {
         for note in self.emulator.stub_notes() {
             self.emulator.console.note(&note)?;
         }

@@ -4,14 +4,10 @@ use std::path::Path;
 
 use vpil_analysis::explain::Options;
 use vpil_base::error::{Error, Result};
-use vpil_base::shell::{shell_path, shell_word};
 use vpil_scenario::Scenario;
 
 use crate::gdb::parse_step;
 use crate::sweep::is_run_of_sweep;
-
-/// The options without which the command that opens a step in GDB would make another run.
-const INPUT_OPTIONS: [&str; 4] = ["--set", "--uart", "--files", "--rtt"];
 
 #[derive(clap::Args)]
 pub(super) struct ExplainOptions {
@@ -36,24 +32,8 @@ impl ExplainOptions {
             only_breakdown: is_run_of_sweep(),
             steps: self.explain.iter().map(parse).collect::<Result<_>>()?,
             timelines: false,
-            command: Some(command(path)),
+            command: Some(super::rerun::command("run", path)),
         };
         Ok((!self.no_explain).then_some(options))
     }
-}
-
-fn command(scenario: &Path) -> String {
-    let mut command = format!("vpil run {}", shell_path(scenario));
-    let words = std::env::args_os().map(|word| word.to_string_lossy().into_owned());
-    let mut words = words.take_while(|word| word != "--");
-    while let Some(word) = words.next() {
-        let (name, joined) = word.split_once('=').unzip();
-        if INPUT_OPTIONS.contains(&name.unwrap_or(&word)) {
-            let value = joined.is_none().then(|| words.next()).flatten();
-            for word in [&word].into_iter().chain(&value) {
-                command += &format!(" {}", shell_word(word));
-            }
-        }
-    }
-    command
 }

@@ -12,6 +12,7 @@ mod new;
 mod outputs;
 mod print;
 mod progress;
+mod rerun;
 mod run;
 mod simulate;
 mod supervisor;
@@ -88,6 +89,9 @@ struct RunOptions {
     /// Wait at reset for GDB on this loopback port, or on ADDRESS:PORT. Port 0 takes a free one
     #[arg(long, value_name = "PORT", value_parser = gdb::parse_address, overrides_with = "gdb")]
     gdb: Option<SocketAddr>,
+    /// Keep simulated time from running ahead of the wall clock
+    #[arg(long, overrides_with = "realtime")]
+    realtime: bool,
 }
 
 impl RunOptions {

@@ -7,7 +7,7 @@ use vpil_base::output::print;
 use vpil_base::schema;
 use vpil_base::words::suggest;
 use vpil_devices::{PRESETS, Preset};
-use vpil_results::Report;
+use vpil_results::{CHECKS, Report};
 use vpil_scenario::models;
 use vpil_scenario::platform::PlatformFile;
 
@@ -48,6 +48,7 @@ enum Listing {
     Plants,
     Controllers,
     Laws,
+    Checks,
 }
 
 #[derive(clap::Args)]
@@ -84,6 +85,7 @@ impl Listing {
             Self::Plants => "Plants, for `plant.model`",
             Self::Controllers => "Controllers, for a loop's `reference.controller`",
             Self::Laws => "Laws, for `simulate.controller.model`",
+            Self::Checks => "Checks and their default levels, for `[checks]`",
         }
     }
 
@@ -99,6 +101,10 @@ impl Listing {
             Self::Plants => models::plants().map(of_model).collect(),
             Self::Controllers => models::controllers().map(of_model).collect(),
             Self::Laws => models::laws().map(of_model).collect(),
+            Self::Checks => (CHECKS
+                .iter()
+                .map(|&(name, level, finds)| (name, format!("{level}  {finds}."))))
+            .collect(),
         }
     }
 }

@@ -22,14 +22,14 @@ use super::outputs::{Output, Outputs};
 use super::progress::Progress;
 use super::verdict::{conclude, status};
 use super::views::ViewOptions;
-use super::{RunOptions, supervisor};
+use super::{RunOptions, rerun, supervisor};
 use crate::gdb::Debugger;
 
 const AFTER_HELP: &str = "\
 Exit status:
   0  pass
   1  a deadline was missed, a release skipped, an output differs from the reference, an
-     assertion failed, or timing is worse than the baseline
+     assertion or a check failed, or timing is worse than the baseline
   2  bad input
   3  unhandled fault, lock-up, deadlock or limit; hardware that is not modelled; plant failure
 
@@ -50,7 +50,7 @@ pub(super) struct Arguments {
     steps_csv: Option<PathBuf>,
     #[command(flatten)]
     views: ViewOptions,
-    /// With --gdb, first run to a step's release (17, worst-step) or to first-miss. LOOP: may lead
+    /// With --gdb, first run to a step's release ([LOOP:]17, worst-step), to first-miss, or to 500cycles
     #[arg(
         long,
         value_name = "WHERE",
@@ -101,7 +101,14 @@ pub(super) fn main(arguments: Arguments) -> Result<u8> {
             outputs.begin()?;
             let console = arguments.host.console(outputs.take_stdout(), &taken);
             let report = simulate(scenario, &arguments, console, &mut outputs, &debugger);
-            let report = report.map(&judge);
+            let report = report.map(&judge).map(|mut report| {
+                rerun::add_commands(
+                    &mut report,
+                    &rerun::command("run", &arguments.scenario),
+                    &[],
+                );
+                report
+            });
             let status = report.as_ref().map_err(Error::clone).and_then(status);
             if !super::is_repeated(debugger.as_ref(), &status, false) {
                 return Ok((report?, scenario.platform.name.clone()));
@@ -150,6 +157,7 @@ fn simulate(
     let timelines = step_log.is_some();
 
     let mut options = options(arguments, console);
+    options.realtime = arguments.options.realtime;
     if let Some(debugger) = debugger {
         options.debugger = Some(Box::new(debugger.clone()));
         options.observe(debugger.clone());

@@ -10,7 +10,7 @@ monitor cycles         The cycles since reset
 monitor step           The current step of each loop
 monitor signals        The plant's inputs and outputs
 monitor history        The cycles that reverse execution can reach
-monitor stop-at WHERE  Halt at [LOOP:]STEP, at [LOOP:]first-miss, or with `none` at neither";
+monitor stop-at WHERE  Halt at [LOOP:]STEP, [LOOP:]first-miss or such as 500cycles; `none` cancels it";
 
 impl Debuggee {
     pub fn monitor(&mut self, command: &str) -> String {

@@ -37,6 +37,7 @@ pub(super) enum GoalKind {
     Step(u64),
     FirstMiss,
     WorstStep,
+    Cycle(Cycle),
 }
 
 /// Where a run is to halt.
@@ -49,6 +50,10 @@ pub(super) struct Goal {
 
 impl Goal {
     pub fn parse(text: &str, loops: &[LoopName]) -> Result<Self, String> {
+        if let Some(Ok(cycle)) = text.strip_suffix("cycles").map(|it| it.trim().parse()) {
+            let (only_loop, kind) = (None, GoalKind::Cycle(cycle));
+            return Ok(Self { only_loop, kind });
+        }
         let names: Vec<_> = loops.iter().map(|(name, _)| name.clone()).collect();
         let (only_loop, text) = match text.rsplit_once(':') {
             _ if loops.is_empty() => return Err(NO_LOOPS.into()),
@@ -74,7 +79,10 @@ impl Goal {
             (_, Ok(step), None) => {
                 return Err(format!("say which loop, as in {}:{step}", names[0]));
             }
-            _ => return Err("expected a step's number, `first-miss` or `worst-step`".into()),
+            _ => return Err(
+                "expected a step's number, `first-miss` or `worst-step`, or such as `500cycles`"
+                    .into(),
+            ),
         };
         Ok(Self { only_loop, kind })
     }
@@ -155,11 +163,14 @@ impl LoopHistory {
 
     /// The cycle at which `goal` is met unless a step ends first, with the loop that meets it.
     pub fn due(&self, goal: Goal) -> Option<(Cycle, usize)> {
+        if let GoalKind::Cycle(cycle) = goal.kind {
+            return Some((cycle, 0));
+        }
         let due = |(index, status): (usize, &LoopStatus)| {
             let (release, deadline) = status.running.filter(|_| goal.concerns(index))?;
             match goal.kind {
                 GoalKind::Step(step) if step == status.done => Some((release, index)),
-                GoalKind::FirstMiss if status.done < self.loops[index].1 => Some((deadline, index)),
+                GoalKind::FirstMiss => Some((deadline, index)),
                 _ => None,
             }
         };
@@ -168,6 +179,9 @@ impl LoopHistory {
 
     /// Says that loop `index` has met `goal`.
     pub fn describe_goal(&self, goal: Goal, index: usize) -> String {
+        if let GoalKind::Cycle(_) = goal.kind {
+            return "the cycle that was asked for".into();
+        }
         let (step, name) = (self.latest()[index].done, printable(&self.loops[index].0));
         match goal.kind {
             GoalKind::FirstMiss => format!("step {step} of loop `{name}` is missing its deadline"),

@@ -1,9 +1,10 @@
 //! The part of a run's result that a sweep looks at.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Deserialize;
 use vpil_base::words::count;
+use vpil_results::Level;
 
 /// How a run or a sweep ended, from best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
@@ -43,6 +44,14 @@ pub(super) struct Outcome {
     pub notes: Vec<String>,
     #[serde(default)]
     assertions: BTreeMap<String, Judgement>,
+    #[serde(default)]
+    findings: Vec<Finding>,
+}
+
+#[derive(Deserialize)]
+struct Finding {
+    check: String,
+    level: Level,
 }
 
 #[derive(Deserialize)]
@@ -141,9 +150,12 @@ impl Outcome {
         let counts = counts.into_iter().filter(|(number, _)| *number > 0);
         let failed = self.assertions.iter().filter(|(_, it)| !it.passed);
         let failed = failed.map(|(name, _)| format!("assertion {name}"));
+        let checks = self.findings.iter().filter(|it| it.level == Level::Fail);
+        let checks: BTreeSet<_> = checks.map(|it| format!("check {}", it.check)).collect();
         let causes: Vec<_> = counts
             .map(|(number, noun)| count(number, noun))
             .chain(failed)
+            .chain(checks)
             .collect();
         causes.join(", ")
     }

@@ -191,6 +191,17 @@ impl Image {
         Some((symbols::demangle(&found.name), offset))
     }
 
+    /// The name and the addresses of the last writable variable that begins below `address`.
+    pub fn variable_below(&self, address: u32) -> Option<(String, std::ops::Range<u32>)> {
+        let all = self.0.program.as_ref()?.symbols.all().iter();
+        let variables = all.filter(|it| !it.is_function && !it.is_read_only && it.size > 0);
+        let end = |it: &&symbols::Symbol| it.address.saturating_add(it.size as u32);
+        let found = variables
+            .filter(|it| it.address < address)
+            .max_by_key(end)?;
+        Some((symbols::demangle(&found.name), found.address..end(&found)))
+    }
+
     /// The variable that holds `address` as one name, with the offset unless that is zero.
     pub fn variable_name(&self, address: u32) -> Option<String> {
         Some(match self.variable_at(address)? {

@@ -24,6 +24,8 @@ pub struct Latency {
     pub total: Cycle,
     /// The longest.
     pub max: Cycle,
+    /// The cycle in which the first wait of that length began.
+    pub max_since: Cycle,
 }
 
 impl Latency {
@@ -34,10 +36,15 @@ impl Latency {
             min: Cycle::MAX,
             total: 0,
             max: 0,
+            max_since: 0,
         }
     }
 
-    pub(crate) fn record(&mut self, cycles: Cycle) {
+    pub(crate) fn record(&mut self, since: Cycle, now: Cycle) {
+        let cycles = now - since;
+        if cycles > self.max {
+            self.max_since = since;
+        }
         (self.min, self.max) = (self.min.min(cycles), self.max.max(cycles));
         self.count += 1;
         self.total += cycles;
@@ -164,7 +171,7 @@ impl Core {
         if self.meter.interrupts.iter().any(begins) {
             let interrupt = self.meter.interrupt(exception);
             if let Some(since) = interrupt.taken.take() {
-                interrupt.latency.record(self.time - since);
+                interrupt.latency.record(since, self.time);
             }
         }
     }

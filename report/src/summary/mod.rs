@@ -3,6 +3,7 @@
 pub(crate) mod assertions;
 pub(crate) mod baseline;
 mod explanation;
+pub mod findings;
 mod profile;
 mod usage;
 
@@ -39,7 +40,11 @@ impl Display for Summary<'_> {
         }
         assertions::write_all(out, report)?;
         baseline::write_all(out, report)?;
-        write_findings(out, report)?;
+        let found = fmt::from_fn(|out| findings::write_all(out, report)).to_string();
+        if !found.is_empty() {
+            writeln!(out, "{found}")?;
+        }
+        write_figures(out, report)?;
         if report.cores.is_empty() {
             return write_plant_alone(out, report);
         }
@@ -60,8 +65,9 @@ impl Display for Summary<'_> {
 }
 
 /// What belongs to no check: the cores' figures, what was measured on request, and the notes.
-pub fn write_findings(out: &mut Formatter, report: &Report) -> fmt::Result {
+pub fn write_figures(out: &mut Formatter, report: &Report) -> fmt::Result {
     usage::write_cores(out, report)?;
+    usage::write_stacks(out, report)?;
     profile::write_measurements(out, report)?;
     (report.notes.iter()).try_for_each(|note| writeln!(out, "note: {}", printable(note)))
 }
@@ -86,6 +92,7 @@ pub fn headline(report: &Report) -> String {
     let failed = failed.map(|(name, found)| failures(name, found));
     let mut causes: Vec<_> = failed.chain(assertions::failures(report)).collect();
     causes.extend(report.baseline.iter().flat_map(|found| found.failures()));
+    causes.extend(findings::failures(report));
     let held = assertions::success(report);
     if !causes.is_empty() {
         return causes.join("; ");
@@ -113,7 +120,7 @@ pub fn headline(report: &Report) -> String {
 pub(crate) fn lateness(found: &LoopReport) -> Option<String> {
     let mut causes = Vec::new();
     if found.misses > 0 {
-        let steps = count(found.steps, "step");
+        let steps = count(found.all_steps(), "step");
         causes.push(format!(
             "missed its deadline in {} of {steps}",
             found.misses

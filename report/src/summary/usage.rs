@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Formatter};
 
+use vpil_base::error::printable;
 use vpil_base::words::{count, percent, share, time};
 use vpil_results::{LoopReport, Report};
 
@@ -9,6 +10,17 @@ use vpil_results::{LoopReport, Report};
 pub(super) fn write_regularity(out: &mut Formatter, found: &LoopReport) -> fmt::Result {
     if let Some(run) = found.longest_miss_run.filter(|_| found.misses > 1) {
         writeln!(out, "  in a row   {run}")?;
+    }
+    if let Some(later) = found.later {
+        let (steps, longest) = (
+            count(later.steps, "more step"),
+            count(later.max_cycles, "cycle"),
+        );
+        writeln!(
+            out,
+            "  later      {steps} while other loops ran, of up to {longest}; {} missed",
+            later.misses
+        )?;
     }
     if let Some(allowance) = found.allowance {
         writeln!(out, "  allowance  {allowance}")?;
@@ -58,4 +70,23 @@ pub(super) fn write_cores(out: &mut Formatter, report: &Report) -> fmt::Result {
         writeln!(out)?;
     }
     Ok(())
+}
+
+/// The terminal's line on the stacks that have the least room. A profile has lines of its own.
+pub(super) fn write_stacks(out: &mut Formatter, report: &Report) -> fmt::Result {
+    const SHOWN: usize = 4;
+    if report.stacks.is_empty() || report.profile.is_some() {
+        return Ok(());
+    }
+    let shown = report.stacks.iter().take(SHOWN);
+    let mut parts: Vec<_> = shown
+        .map(|it| format!("{} {} of {}", printable(&it.name), it.used, it.size))
+        .collect();
+    if report.stacks.len() > SHOWN {
+        parts.push(format!(
+            "{} with more room",
+            count((report.stacks.len() - SHOWN) as u64, "other")
+        ));
+    }
+    writeln!(out, "stack use in bytes: {}", parts.join(", "))
 }

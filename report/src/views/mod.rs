@@ -4,6 +4,7 @@
 
 mod observer;
 pub mod page;
+mod record_log;
 mod spool;
 mod step_log;
 pub mod trace;
@@ -48,6 +49,11 @@ impl ViewInput<'_> {
     fn loops(&self) -> impl Iterator<Item = (&LoopLog, &LoopReport)> {
         let logs = self.steps.loops.iter();
         logs.filter_map(|log| Some((log, self.report.loops.get(&log.name)?)))
+    }
+
+    /// The recording, unless the run has none or failed before it began.
+    fn recording(&self) -> Option<&record_log::RecordLog> {
+        (self.steps.recording.as_ref()).filter(|_| !self.report.cores.is_empty())
     }
 
     fn details(&self) -> Vec<StepDetail> {

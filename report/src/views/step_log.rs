@@ -8,6 +8,7 @@ use vpil_platform::{Cycle, Machine};
 use vpil_results::{LoopReport, Step};
 use vpil_scenario::{ControlLoop, Scenario};
 
+use super::record_log::RecordLog;
 use super::spool::{Spool, SpoolReader};
 
 /// The words of a record before its signals.
@@ -17,6 +18,7 @@ const HEAD: usize = 6;
 pub struct StepLog {
     /// A log for each loop, in the scenario's order.
     pub(super) loops: Vec<LoopLog>,
+    pub(super) recording: Option<RecordLog>,
     /// The machine at the end, which knows when each cycle was.
     machine: Option<Box<Machine>>,
 }
@@ -41,6 +43,7 @@ impl StepLog {
 
     pub fn end(&mut self, machine: &Machine) -> Result<()> {
         self.machine = Some(Box::new(machine.clone()));
+        (self.recording.iter_mut().try_for_each(RecordLog::flush)).map_err(spool_failure)?;
         self.loops.iter_mut().try_for_each(LoopLog::flush)
     }
 
@@ -256,7 +259,7 @@ impl LoggedSteps<'_> {
     }
 }
 
-fn spool_failure(error: io::Error) -> Error {
+pub(super) fn spool_failure(error: io::Error) -> Error {
     write_failure(&std::env::temp_dir(), error).with_help(
         "the steps wait there for --html, --trace and --vcd; TMPDIR names another folder",
     )

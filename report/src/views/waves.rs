@@ -10,6 +10,7 @@ use vpil_platform::Cycle;
 use vpil_results::LoopReport;
 
 use super::ViewInput;
+use super::record_log::RecordLog;
 use super::step_log::{LoggedSteps, LoopLog, StepLog};
 use super::tracks::StepDetail;
 use crate::summary::headline;
@@ -36,6 +37,9 @@ enum Level<'a> {
 /// A time, a variable's index, and its level from then on.
 type Change<'a> = (u64, usize, Level<'a>);
 
+/// Adds a source's next changes, if it has any left.
+type Refill<'a> = Box<dyn FnMut(&mut VecDeque<Change>) -> io::Result<()> + 'a>;
+
 pub fn write(input: &ViewInput, out: &mut dyn Write) -> io::Result<()> {
     let (report, details) = (input.report, input.details());
     let (unit, per_second) = match report.seconds < MAX_SECONDS_IN_PICOSECONDS {
@@ -60,25 +64,31 @@ pub fn write(input: &ViewInput, out: &mut dyn Write) -> io::Result<()> {
     dump.out.timescale(1, unit)?;
     dump.enter("vpil")?;
     let ended = dump.declare("ended", Level::Bit(false))?;
-    let mut sources = Vec::new();
+    let end = clock.at(report.seconds);
+    let mut sources: Vec<(VecDeque<Change>, Refill)> = Vec::new();
     dump.enter("loops")?;
     for (log, found) in input.loops() {
-        let steps = LoopVariables::declare(&mut dump, log, found)?;
-        sources.push((VecDeque::new(), Some(steps)));
+        let mut steps = LoopVariables::declare(&mut dump, log, found)?;
+        sources.push((
+            VecDeque::new(),
+            Box::new(move |changes| steps.next(clock, end, changes)),
+        ));
     }
     dump.leave()?;
+    if let Some(log) = input.recording() {
+        sources.push((VecDeque::new(), declare_recording(&mut dump, log, clock)?));
+    }
     let mut rest = declare_tracks(&mut dump, &details, clock)?;
-    let end = clock.at(report.seconds);
     rest.push((end, ended, Level::Bit(true)));
     rest.sort_by_key(|change| change.0);
-    sources.push((rest.into(), None));
+    sources.push((rest.into(), Box::new(|_| Ok(()))));
     dump.leave()?;
     dump.begin()?;
 
     loop {
-        for (changes, steps) in &mut sources {
-            if let Some(steps) = steps.as_mut().filter(|_| changes.is_empty()) {
-                steps.next(clock, end, changes)?;
+        for (changes, refill) in &mut sources {
+            if changes.is_empty() {
+                refill(changes)?;
             }
         }
         let pending = sources
@@ -93,6 +103,33 @@ pub fn write(input: &ViewInput, out: &mut dyn Write) -> io::Result<()> {
             None => return Ok(()),
         }
     }
+}
+
+fn declare_recording<'a>(
+    dump: &mut Dump<impl Write>,
+    log: &'a RecordLog,
+    clock: Clock<'a>,
+) -> io::Result<Refill<'a>> {
+    let (first, mut rows) = (dump.variables.len(), log.rows());
+    dump.enter("recording")?;
+    for name in &log.names {
+        dump.declare(name, Level::Real(0))?;
+    }
+    dump.leave()?;
+    Ok(Box::new(move |changes| {
+        if let Some((_, cycle, values)) = rows.next()? {
+            let (time, levels) = (
+                clock.at_cycle(cycle),
+                values.map(|it| Level::Real(it.to_bits())),
+            );
+            changes.extend(
+                levels
+                    .zip(first..)
+                    .map(|(level, variable)| (time, variable, level)),
+            );
+        }
+        Ok(())
+    }))
 }
 
 #[derive(Clone, Copy)]

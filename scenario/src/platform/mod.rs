@@ -184,7 +184,7 @@ impl Platform {
         match document.root.entries().first() {
             None => Self::load(table).and_then(|it| it.check_wires(&[]).map(|()| it)),
             Some(entry) => Err(entry.key_origin.error(format_args!(
-                "unknown key `{}`; here keys start with `platform.`, as in platform.cores=2",
+                "unknown key `{}`; here keys start with `platform.` or `checks.`, as in platform.cores=2",
                 entry.key
             ))),
         }
@@ -192,6 +192,17 @@ impl Platform {
 
     /// What the timing of its memories rests on. A chip's basis is lost with any change to that timing.
     pub fn memory_timing(&self) -> MemoryTiming {
+        self.timed_chip()
+            .map_or(MemoryTiming::Generic, |chip| chip.timing)
+    }
+
+    /// The share by which its cycles have been measured to fall short of a real chip's, if they have.
+    pub fn measured_error(&self) -> Option<f64> {
+        self.timed_chip()?.measured_error
+    }
+
+    /// The preset of a real chip whose timing it has.
+    fn timed_chip(&self) -> Option<&'static Preset> {
         // Parsing is a good part of a short run, so its own preset comes first, and one with other
         // memories is not parsed at all.
         let has_memories = |preset: &&Preset| {
@@ -202,8 +213,7 @@ impl Platform {
         let mut chips = presets
             .filter(|it| it.timing != MemoryTiming::Generic)
             .filter(has_memories);
-        let chip = chips.find(|it| it.description().same_timing_as(&self.description));
-        chip.map_or(MemoryTiming::Generic, |chip| chip.timing)
+        chips.find(|it| it.description().same_timing_as(&self.description))
     }
 
     /// Places a mistake in the description at the line or option that made it.

@@ -17,6 +17,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use vpil_base::error::Result;
+use vpil_results::Levels;
 
 use crate::document::Document;
 use crate::models::{Built, LawTable, NoPlant, build_law, build_plant};
@@ -125,6 +126,8 @@ pub struct Experiment {
     /// The names of the `[variables]`.
     pub variables: Vec<String>,
     pub schedule: Schedule,
+    /// The levels of the checks.
+    pub levels: Levels,
     /// Also those of the other command's stimuli: no output may replace them either.
     files: Vec<PathBuf>,
 }
@@ -182,6 +185,7 @@ impl Experiment {
             assertions: assertions.collect::<Result<_>>()?,
             variables: tables.variables.into_keys().collect(),
             schedule: Schedule::read(document)?,
+            levels: crate::checks::read_levels(document)?,
         };
         if let Some(law) = document.section(&["simulate", "controller"]) {
             build_law(&law)?;

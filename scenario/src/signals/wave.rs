@@ -42,6 +42,17 @@ impl Wave {
         matches!(self, Self::Points { joined: false, .. })
     }
 
+    /// When it first leaves the value that it has at time zero, if it ever does.
+    pub fn first_change(&self) -> Option<f64> {
+        let (points, joined) = match self {
+            Self::Points { points, joined } => (points, *joined),
+            Self::Sines(_, window) => return Some(window.from),
+        };
+        let (ahead, initial) = (passed(points, 0.0), self.value(0.0, 0.0));
+        let next = (ahead..points.len()).find(|&at| points[at][1] != initial)?;
+        Some(points[next.saturating_sub(joined.into())][0])
+    }
+
     /// The value at `time` of the smooth piece that is in force at `now`.
     pub fn value(&self, time: f64, now: f64) -> f64 {
         match self {

@@ -6,12 +6,14 @@ mod debugger;
 mod diagnosis;
 mod incoming;
 mod kept_flash;
+mod pacer;
 mod rtt;
 mod semihosting;
 mod snapshot;
 mod stubs;
 mod uarts;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use vpil_base::cancel;
@@ -25,6 +27,7 @@ use vpil_results::{CoreReport, Report, Timing};
 use vpil_scenario::platform::{Platform, Stubs};
 
 pub use self::debugger::Debugger;
+pub use self::pacer::Pacer;
 pub(crate) use self::snapshot::EmulatorSnapshot;
 
 use self::console::{Console, Stream};
@@ -56,7 +59,10 @@ pub struct Emulator {
     pub machine: Machine,
     pub console: Console,
     pub debugger: Option<Box<dyn Debugger>>,
+    pub pacer: Option<Pacer>,
     images: Vec<Image>,
+    /// The addresses of each memory.
+    memories: Vec<Range<u64>>,
     /// Each core's SP at reset.
     stack_tops: Vec<u32>,
     platform_name: String,
@@ -140,6 +146,10 @@ impl Emulator {
             machine,
             console,
             debugger: None,
+            pacer: None,
+            memories: (description.memory.values())
+                .map(|it| it.base.into()..u64::from(it.base) + u64::from(it.size.0))
+                .collect(),
             suspended: None,
             images,
             platform_name: platform.name.clone(),
@@ -163,6 +173,29 @@ impl Emulator {
             emulator.warn(note.clone())?;
         }
         Ok(emulator)
+    }
+
+    pub(crate) fn images(&self) -> &[Image] {
+        &self.images
+    }
+
+    pub(crate) fn stack_tops(&self) -> &[u32] {
+        &self.stack_tops
+    }
+
+    /// The lowest address from which memories reach up to `address` without a gap.
+    pub(crate) fn memory_start(&self, address: u32) -> Option<u32> {
+        let memory = self
+            .memories
+            .iter()
+            .find(|it| it.contains(&address.into()))?;
+        let start = memory.start as u32;
+        Some(
+            (start
+                .checked_sub(1)
+                .and_then(|below| self.memory_start(below)))
+            .unwrap_or(start),
+        )
     }
 
     /// Sets the firmware's command line, after its own name.
@@ -189,7 +222,10 @@ impl Emulator {
         loop {
             let end = match self.suspended.take() {
                 Some(end) => end,
-                None => self.prepare_slice()?.min(cycle),
+                None => {
+                    let end = self.prepare_slice()?.min(cycle);
+                    (self.pacer.as_mut()).map_or(end, |pacer| pacer.pace(&self.machine, end))
+                }
             };
             let stop = match &self.debugger {
                 Some(debugger) => debugger.run_until(&mut self.machine, end.min(suspend_at))?,

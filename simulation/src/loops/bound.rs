@@ -34,8 +34,8 @@ pub(crate) struct Monitor {
     /// Whether a step has been released and its function not entered yet.
     awaited: bool,
     call: Option<Call>,
-    /// The first instruction after a reset.
-    reset_entry: u32,
+    /// Whether the check `stale-output` is on.
+    checks_writes: bool,
 }
 
 /// An activation of the function.
@@ -67,9 +67,7 @@ impl Monitor {
             return Err(control.table.error_at(&["function"], cause));
         }
         variables::check(control, machine)?;
-        let reset_entry = machine.cpu(core).regs.pc();
         let points = [
-            Some(Tracepoint::Execute(reset_entry)),
             exception.map(Tracepoint::Raised),
             entry.map(Tracepoint::Execute),
         ];
@@ -85,8 +83,23 @@ impl Monitor {
             entry,
             awaited: false,
             call: None,
-            reset_entry,
+            checks_writes: !scenario.experiment.levels.allows("stale-output"),
         })
+    }
+
+    /// Starts afresh after a reset of the chip at `cycle`.
+    pub fn reset(&mut self, cycle: Cycle, loops: &mut Loops) {
+        (self.raises, self.awaited, self.call) = (0, false, None);
+        loops.rates[self.index].reset(cycle);
+    }
+
+    /// Takes a release, and says whether it begins a step.
+    fn release(&self, cycle: Cycle, machine: &Machine, loops: &mut Loops) -> Result<bool> {
+        let begins = loops.take_release(self.index, cycle)?;
+        if begins {
+            loops.rates[self.index].read_registers(machine)?;
+        }
+        Ok(begins)
     }
 
     /// Acts on the hit of a tracepoint, if it concerns this loop.
@@ -100,12 +113,7 @@ impl Monitor {
             Tracepoint::JumpTo(_) => call.exit == seen.point && call.sp == seen.sp,
             point => call.exit == point,
         };
-        let restarts = seen.point == Tracepoint::Execute(self.reset_entry);
-        if restarts && seen.core == self.control.io_core && self.entry != Some(self.reset_entry) {
-            (self.raises, self.awaited, self.call) = (0, false, None);
-            loops.rates[self.index].reset(seen.at);
-            Ok(())
-        } else if seen.core != self.control.io_core {
+        if seen.core != self.control.io_core {
             Ok(())
         } else if let Some(exception) = self
             .exception
@@ -131,7 +139,7 @@ impl Monitor {
         let counted = self.raises.checked_sub(self.binding.after);
         self.raises += 1;
         if counted.is_some_and(|count| count.is_multiple_of(self.binding.every)) {
-            self.awaited |= loops.take_release(self.index, seen.at)?;
+            self.awaited |= self.release(seen.at, machine, loops)?;
         }
         if self.binding.function.is_none() {
             self.entry = handler_of(exception, machine, seen.core);
@@ -163,7 +171,7 @@ impl Monitor {
             return Ok(());
         }
         if self.exception.is_none() {
-            self.awaited = loops.take_release(self.index, seen.at)?;
+            self.awaited = self.release(seen.at, &emulator.machine, loops)?;
         }
         let is_step = std::mem::take(&mut self.awaited);
         let rate = &mut loops.rates[self.index];
@@ -176,8 +184,19 @@ impl Monitor {
         }
         let writes_registers = self.writes_registers();
         if writes_registers && is_step {
-            rate.await_writes();
+            rate.await_writes(seen.exception);
+        } else if is_step && self.checks_writes {
+            for signal in &self.control.actuators {
+                if let Some(address) = variables::address_of(signal, &emulator.machine, seen.core) {
+                    // A variable outside memory is reported when it is loaded.
+                    _ = emulator.machine.await_write(address);
+                }
+            }
         } else if writes_registers && rate.has_been_released() {
+            // A call that the loop passes over has no deadline.
+            if rate.unwritten().is_empty() {
+                rate.writes.end();
+            }
             rate.admit_stray_call();
         }
         // A step that ends at a write needs no return, unless calls are passed over.
@@ -208,12 +227,22 @@ impl Monitor {
     ) -> Result<()> {
         let rate = &mut loops.rates[self.index];
         if rate.is_judged() {
-            (rate.statistics.calls).record(seen.at - call.entered_at, call.is_step);
+            (rate.statistics.calls).record(
+                call.entered_at,
+                seen.at - call.entered_at,
+                call.is_step,
+            );
         }
         if self.writes_registers() || !call.is_step && !rate.admit_stray_call() {
             return Ok(());
         }
+        let is_checked = call.is_step && rate.running().is_some_and(|it| it.is_in_window);
         for (slot, signal) in self.control.actuators.iter().enumerate() {
+            let address = variables::address_of(signal, &emulator.machine, seen.core);
+            if is_checked && address.is_some_and(|it| emulator.machine.awaits_write(seen.core, it))
+            {
+                (loops.rates[self.index].writes).report_unwritten(slot, seen.at, self.entry);
+            }
             let number = variables::load_actuator(signal, &emulator.machine, seen.core)
                 .map_err(|cause| self.misuse(signal, cause, emulator))?;
             loops.actuate(self.index, slot, number, seen.at)?;

@@ -5,7 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use vpil_results::{CallGroup, Calls};
+use vpil_platform::Cycle;
+use vpil_results::{CallGroup, Calls, Finding};
+use vpil_scenario::ControlLoop;
 
 /// Lengths are counted in bins of which this many span a factor of two.
 const BINS_PER_OCTAVE: f64 = 8.0;
@@ -15,11 +17,17 @@ const MIN_SHARE: f64 = 0.05;
 #[derive(Clone, Default)]
 pub(crate) struct CallLengths {
     bins: BTreeMap<u32, CallGroup>,
+    /// The cycles and the entry of the longest call that served no step, and of the longest that did.
+    longest: [(u64, Cycle); 2],
 }
 
 impl CallLengths {
-    /// Takes a call of `cycles` from entry to return, and whether it served a step.
-    pub fn record(&mut self, cycles: u64, is_step: bool) {
+    /// Takes a call of `cycles` from its `entry` to its return, and whether it served a step.
+    pub fn record(&mut self, entry: Cycle, cycles: u64, is_step: bool) {
+        let longest = &mut self.longest[usize::from(is_step)];
+        if cycles > longest.0 {
+            *longest = (cycles, entry);
+        }
         let call = CallGroup {
             count: 1,
             steps: is_step.into(),
@@ -30,6 +38,36 @@ impl CallLengths {
         (self.bins.entry(bin))
             .and_modify(|group| *group = merge(*group, call))
             .or_insert(call);
+    }
+
+    /// The finding if the loop passes over calls that matter more than those that it judges.
+    pub fn finding(&self, control: &ControlLoop, deadline: Cycle) -> Option<Finding> {
+        let binding = control.binding.as_ref().filter(|it| it.every > 1)?;
+        let [(passed_over, entry), (judged, _)] = self.longest;
+        let swapped = self
+            .report()
+            .filter(|it| it.short.steps > 1 && it.long.count > it.long.steps + 1);
+        let (judged, others, count) = match swapped {
+            Some(Calls { short, long }) => {
+                (short.lengths(), long.lengths(), long.count - long.steps)
+            }
+            None if passed_over > deadline.max(judged) => (
+                format!("up to {judged} cycles"),
+                format!("up to {passed_over}"),
+                1,
+            ),
+            None => return None,
+        };
+        let message = format!(
+            "loop `{}` judges calls of {judged}, and passes over others of {others}; check its `every` and `after`",
+            control.name
+        );
+        let function = binding.function.as_ref().map(|it| it.code.start);
+        Some(
+            Finding::new("short-call", entry, message)
+                .times(count)
+                .at(function),
+        )
     }
 
     /// The two kinds, if they lie at least a factor of two apart.
@@ -76,7 +114,7 @@ mod tests {
 
     fn split(lengths: impl Iterator<Item = u64>) -> Option<(u64, u64)> {
         let mut calls = CallLengths::default();
-        lengths.for_each(|cycles| calls.record(cycles, true));
+        lengths.for_each(|cycles| calls.record(0, cycles, true));
         calls.report().map(|it| (it.short.count, it.long.count))
     }
 

@@ -13,7 +13,7 @@ pub(super) fn handler_of(exception: u16, machine: &Machine, core: usize) -> Opti
     Some(u32::from_le_bytes(word) & !1)
 }
 
-pub(super) fn exception_of(
+pub(crate) fn exception_of(
     interrupt: &Interrupt,
     machine: &Machine,
     core: usize,

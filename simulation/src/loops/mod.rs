@@ -18,6 +18,7 @@ mod misses;
 mod rate;
 mod releases;
 mod statistics;
+mod writes;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -28,14 +29,14 @@ use vpil_base::error::{Error, FailureKind, Result};
 use vpil_base::words::count;
 use vpil_devices::environment::{Action, Entry};
 use vpil_plant::{Controller, Plant};
-use vpil_platform::Cycle;
-use vpil_platform::RegisterWrite;
-use vpil_results::{Report, Verdict};
+use vpil_platform::{Cycle, Machine, RegisterWrite};
+use vpil_results::{Finding, Report, Verdict};
 use vpil_scenario::recording::Recording;
 use vpil_scenario::time::{Ticks, Time, Timebase};
 use vpil_scenario::{Actuation, Scenario, Source};
 
 pub(crate) use self::bound::Monitor;
+pub(crate) use self::interrupts::exception_of;
 pub(crate) use self::rate::Rate;
 
 use self::comparison::{Comparison, Model, Oracle};
@@ -235,15 +236,10 @@ impl<'a> Loops<'a> {
     }
 
     /// Handles a write to a chip's register that is an actuator.
-    pub fn take_write(
-        &mut self,
-        RegisterWrite {
-            at, address, value, ..
-        }: RegisterWrite,
-    ) -> Result<()> {
+    pub fn take_write(&mut self, write: RegisterWrite, machine: &Machine) -> Result<()> {
         for index in 0..self.rates.len() {
-            if self.rates[index].take_write(address, value) {
-                self.end_step(index, at)?;
+            if self.rates[index].take_write(write, machine) {
+                self.end_step(index, write.at)?;
             }
         }
         Ok(())
@@ -254,7 +250,7 @@ impl<'a> Loops<'a> {
     }
 
     /// Handles an access of the firmware to the environment interface.
-    pub fn handle(&mut self, Entry { at, action }: Entry) -> Result<()> {
+    pub fn handle(&mut self, Entry { at, action }: Entry, machine: &Machine) -> Result<()> {
         let index = |channel| {
             let on_channel = |rate: &Rate| rate.control.own_channel() == Some(channel);
             let index = self.rates.iter().position(on_channel);
@@ -269,8 +265,19 @@ impl<'a> Loops<'a> {
                 channel,
                 slot,
                 value,
-            } => self.actuate(index(channel), slot, value, at),
-            Action::EndStep { channel } => self.end_step(index(channel), at),
+            } => {
+                let index = index(channel);
+                self.rates[index].check_write(slot, at, machine);
+                self.actuate(index, slot, value, at)
+            }
+            Action::EndStep { channel } => {
+                let index = index(channel);
+                let exception = self.rates[index].exception;
+                let sharing = self.rates.iter().filter(|it| it.exception == exception);
+                let is_shared = sharing.count() > 1;
+                self.rates[index].check_end(at, is_shared, machine);
+                self.end_step(index, at)
+            }
         }
     }
 
@@ -364,10 +371,10 @@ impl<'a> Loops<'a> {
     }
 
     /// Stops releasing the loops that have done their steps, and says whether there were any.
-    pub fn retire_done(&mut self, now: Cycle) -> bool {
+    pub fn retire_done(&mut self, now: Cycle, is_deadlock: bool) -> bool {
         let before = self.notes.len();
         for rate in self.rates.iter_mut().filter(|rate| rate.can_retire()) {
-            rate.retire();
+            rate.retire(now, is_deadlock);
             self.notes.push(format!(
                 "loop `{}` had done its steps, and was not released after cycle {now}, \
                  so that the others could end theirs",
@@ -377,22 +384,65 @@ impl<'a> Loops<'a> {
         self.notes.len() > before
     }
 
-    /// Adds the loops' figures, notes and verdict to `report`.
-    pub fn finish(&mut self, report: &mut Report) {
+    /// The cycle of plant time zero.
+    pub fn origin(&self) -> Cycle {
+        self.origin.unwrap_or(0)
+    }
+
+    /// Whether the part of the run that is judged has ended.
+    pub fn have_closed(&self) -> bool {
+        self.judged.end != Cycle::MAX
+    }
+
+    /// Adds the loops' figures, notes and verdict to `report`, and returns their checks' findings.
+    pub fn finish(
+        &mut self,
+        machine: &Machine,
+        is_complete: bool,
+        report: &mut Report,
+    ) -> Vec<Finding> {
+        let (mut findings, scenario) = (Vec::new(), self.scenario.clone());
+        // Only the loop's own releases bound a gap, unless the scenario says when it must run.
+        let seconds = |cycle: Cycle| {
+            machine.seconds_at(cycle.min(report.cycles)) - machine.seconds_at(self.origin())
+        };
+        let from = (scenario.experiment.schedule.judge_from.as_ref())
+            .map(|_| (seconds(self.judged.start), self.judged.start));
+        let until = is_complete.then(|| seconds(self.judged.end));
+        let exceptions: Vec<_> = self.rates.iter().map(|rate| rate.exception).collect();
         report.notes.extend(self.note_on_ideal());
         for (rate, comparison) in self.rates.iter_mut().zip(&self.comparisons) {
             if let Some(origin) = self.origin {
                 rate.skip_releases(report.cycles, origin);
             }
+            rate.abandon_later_step(report.cycles, false);
             let reference = comparison.as_ref().map(Comparison::report);
             let figures = rate.statistics.report(&rate.control, reference);
             if !figures.passed() {
                 report.verdict = Verdict::Fail;
             }
+            let (control, statistics) = (&*rate.control, &rate.statistics);
+            findings.extend(rate.writes.findings());
+            findings.extend(statistics.all_releases.finding(
+                control,
+                rate.stated_period(),
+                from,
+                until,
+            ));
+            if exceptions
+                .iter()
+                .filter(|it| **it == rate.exception)
+                .count()
+                == 1
+            {
+                findings.extend(statistics.calls.finding(control, figures.deadline_cycles));
+            }
+            findings.extend(statistics.margin_finding(control, &scenario.platform));
             report.loops.insert(rate.control.name.clone(), figures);
             report.notes.extend(rate.statistics.notes(&rate.control));
         }
         report.notes.append(&mut self.notes);
+        findings
     }
 
     fn note_on_ideal(&self) -> Option<String> {
@@ -423,7 +473,7 @@ impl Status for Loops<'_> {
         let statuses = self.rates.iter().map(|rate| LoopStatus {
             durations: &rate.statistics.durations,
             is_done: rate.is_done(),
-            running: (rate.running().filter(|it| it.is_judged || rate.is_done()))
+            running: (rate.running().filter(|it| it.is_in_window))
                 .map(|it| (it.cycle, rate.last_cycle_on_time(it))),
             exception: rate.exception,
         });

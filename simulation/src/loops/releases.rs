@@ -1,92 +1,134 @@
-//! The times at which firmware has released its own loop: their period, their jitter, and notes on them.
+//! The times at which firmware has released its own loop: their period, their jitter, and the check
+//! `period`.
 
-use vpil_base::words::count;
-use vpil_scenario::time::Timebase;
-use vpil_scenario::{Binding, ControlLoop};
+use vpil_base::words::time;
+use vpil_platform::Cycle;
+use vpil_results::Finding;
+use vpil_scenario::ControlLoop;
 
-/// The share by which the firmware's period may differ from a stated one without a note.
+/// The share by which the firmware's period may differ from a stated one.
 const PERIOD_TOLERANCE: f64 = 0.01;
+
+/// An interval of more than this many periods is a gap. A lost release makes one of two periods, and
+/// jitter must not pass for that.
+const MAX_PERIODS: f64 = 1.75;
+
+/// The seconds between two releases, and the cycle of the first of them.
+type Interval = (f64, Cycle);
 
 #[derive(Clone, Default)]
 pub(crate) struct ReleaseTimes {
-    /// The times of the first and the latest release, skipped or not, in seconds. Pauses move the
-    /// first on, so that the difference is the sum of the intervals.
-    span: Option<(f64, f64)>,
-    is_paused: bool,
+    /// The time and the cycle of the first release and of the latest, skipped or not.
+    ends: Option<[(f64, Cycle); 2]>,
+    /// The seconds between those that belong to no interval, and whether the next ones will too.
+    paused: (f64, bool),
     intervals: u64,
-    /// The shortest and the longest interval.
-    extremes: Option<(f64, f64)>,
-    /// Calls of the function that served no release.
-    pub stray_calls: u64,
+    /// The shortest interval, and the longest.
+    extremes: Option<(f64, Interval)>,
+    /// The first of the intervals that are gaps by the stated period, their number and their sum.
+    gaps: Option<(Interval, u64, f64)>,
 }
 
 impl ReleaseTimes {
-    pub fn record(&mut self, release: f64) {
-        let was_paused = std::mem::take(&mut self.is_paused);
-        if let Some((first, last)) = self.span.as_mut().filter(|_| was_paused) {
-            *first += release - *last;
-        } else if let Some((_, last)) = self.span {
-            let interval = release - last;
-            let (shortest, longest) = self.extremes.unwrap_or((interval, interval));
-            self.extremes = Some((shortest.min(interval), longest.max(interval)));
-            self.intervals += 1;
+    /// Takes a release at the plant time `seconds`, in a loop that may state a `period`.
+    pub fn record(&mut self, seconds: f64, cycle: Cycle, period: Option<f64>) {
+        let was_paused = std::mem::take(&mut self.paused.1);
+        let Some([_, latest]) = &mut self.ends else {
+            self.ends = Some([(seconds, cycle); 2]);
+            return;
+        };
+        let (before, since) = std::mem::replace(latest, (seconds, cycle));
+        let length = seconds - before;
+        if was_paused {
+            self.paused.0 += length;
+            return;
         }
-        self.span.get_or_insert((release, release)).1 = release;
+        self.intervals += 1;
+        let (shortest, longest) = self.extremes.get_or_insert((length, (length, since)));
+        *shortest = shortest.min(length);
+        if length > longest.0 {
+            *longest = (length, since);
+        }
+        if period.is_some_and(|period| length > MAX_PERIODS * period) {
+            let (_, count, sum) = self.gaps.get_or_insert(((length, since), 0, 0.0));
+            (*count, *sum) = (*count + 1, *sum + length);
+        }
     }
 
     /// Leaves the time until the next release out of the intervals.
     pub fn pause(&mut self) {
-        self.is_paused = true;
+        self.paused.1 = true;
+    }
+
+    fn total(&self) -> f64 {
+        self.ends
+            .map_or(0.0, |[first, last]| last.0 - first.0 - self.paused.0)
     }
 
     /// The mean seconds between releases, once there have been two.
     pub fn period(&self) -> Option<f64> {
-        let (first, last) = self.span.filter(|_| self.intervals > 0)?;
-        Some((last - first) / self.intervals as f64)
+        (self.intervals > 0).then(|| self.total() / self.intervals as f64)
     }
 
     /// The longest interval less the shortest, in seconds.
     pub fn jitter(&self) -> Option<f64> {
-        let ((shortest, longest), (_, last)) = self.extremes.zip(self.span)?;
+        let ((shortest, (longest, _)), [_, (last, _)]) = self.extremes.zip(self.ends)?;
         // Equal intervals differ by the rounding of their ends.
         let jitter = Some(longest - shortest).filter(|&it| it > 4.0 * f64::EPSILON * last);
         Some(jitter.unwrap_or(0.0))
     }
 
-    pub fn notes(
+    /// The finding of `period`. The loop should have run `from` a time and a cycle, and `until` a time.
+    pub fn finding(
         &self,
         control: &ControlLoop,
-        binding: &Binding,
-        skipped: u64,
-        timebase: Timebase,
-    ) -> Vec<String> {
-        let mut notes = Vec::new();
-        let stated = timebase.whole_cycles(control.period) as f64;
-        let period = self
-            .period()
-            .map(|seconds| seconds * timebase.clock_hz() as f64);
-        if let Some(period) = period.filter(|_| binding.has_period)
-            && (period - stated).abs() > 1.0 + PERIOD_TOLERANCE * stated
-        {
-            notes.push(format!(
-                "the firmware released it every {period:.1} cycles on average, and its `period` \
-                 is {stated}"
-            ));
-        }
-        if self.stray_calls > 0 {
-            notes.push(format!(
-                "{} of its function had no release, or a skipped one. Such a call finds the \
-                 sensors unchanged, and is neither timed, recorded nor compared",
-                count(self.stray_calls, "call")
-            ));
-        } else if skipped > 0 && binding.interrupt.is_some() && binding.every == 1 {
-            notes.push(
-                "its function ran less often than its interrupt came; if the firmware means it \
-                 to, set `every`, or `after` for those that come during start-up"
-                    .into(),
+        stated: Option<f64>,
+        from: Option<Interval>,
+        until: Option<f64>,
+    ) -> Option<Finding> {
+        let ([first, last], name) = (self.ends?, &control.name);
+        if let Some((stated, mean)) = stated.and_then(|it| Some((it, self.other_period(it)?))) {
+            let (mean, stated) = (time(mean), time(stated));
+            let message = format!(
+                "loop `{name}` was released every {mean} on average, and its `period` is {stated}"
             );
+            return Some(Finding::new("period", first.1, message));
         }
-        notes.extend(binding.function.iter().filter_map(|it| it.inlining.clone()));
-        notes
+        let longest = self.extremes.map(|(_, longest)| longest);
+        let others = |(length, _): Interval| {
+            (self.intervals > 1).then(|| (self.total() - length) / (self.intervals - 1) as f64)
+        };
+        let period = stated.or(longest.and_then(others))?;
+        let is_gap = |(length, _): &Interval| *length > MAX_PERIODS * period;
+        let before = from.map(|(seconds, cycle)| (first.0 - seconds, cycle));
+        // After a reset the firmware is starting up again, which the check `reset` judges.
+        let after = until
+            .filter(|_| !self.paused.1)
+            .map(|seconds| (seconds - last.0, last.1));
+        let between = (self.gaps.map(|(gap, count, _)| (gap, count)))
+            .or(longest.filter(is_gap).map(|gap| (gap, 1)));
+        let [before, after] = [before, after].map(|it| it.filter(is_gap).map(|gap| (gap, 1)));
+        let gaps = [before, between, after].into_iter().flatten();
+        let ((length, cycle), count) = gaps.reduce(|first, next| (first.0, first.1 + next.1))?;
+        let (length, period) = (time(length), time(period));
+        let message =
+            format!("loop `{name}` had no release for {length}, and its period is {period}");
+        Some(
+            Finding::new("period", cycle, message)
+                .times(count)
+                .mild_if(stated.is_none()),
+        )
+    }
+
+    /// The mean period, if it is not the `stated` one. A few gaps are left out of it.
+    fn other_period(&self, stated: f64) -> Option<f64> {
+        let few = self
+            .gaps
+            .filter(|&(_, count, _)| 2 * count <= self.intervals);
+        let (gaps, lost) = few.map_or((0, 0.0), |(_, count, sum)| (count, sum));
+        let (intervals, total) = ((self.intervals - gaps) as f64, self.total() - lost);
+        // Jitter at its two ends moves the sum of the intervals, however many they are.
+        let allowed = PERIOD_TOLERANCE * stated * intervals + self.jitter()?.min(stated);
+        ((total - stated * intervals).abs() > allowed).then(|| total / intervals)
     }
 }

@@ -1,16 +1,28 @@
 //! The statistics of one loop's steps, in bounded memory.
 
-use vpil_base::words::count;
+use vpil_base::words::{count, percent};
+use vpil_platform::Cycle;
 use vpil_platform::units::Frequency;
-use vpil_results::{Figures, Histogram, LoopReport, Miss, ReferenceReport, Step};
-use vpil_scenario::ControlLoop;
+use vpil_results::{
+    Figures, Finding, Histogram, LaterSteps, LoopReport, Miss, ReferenceReport, Step,
+};
+use vpil_scenario::platform::Platform;
 use vpil_scenario::time::Timebase;
+use vpil_scenario::{Binding, ControlLoop};
 
 use super::calls::CallLengths;
 use super::misses::MissHistory;
 use super::releases::ReleaseTimes;
 
 const PICOSECONDS: f64 = 1e12;
+
+#[derive(Clone, Copy)]
+struct Tightest {
+    release: Cycle,
+    cycles: u64,
+    /// Its slack, in its own cycles and as a time.
+    slack: (i64, f64),
+}
 
 #[derive(Clone)]
 pub(crate) struct Statistics {
@@ -22,8 +34,8 @@ pub(crate) struct Statistics {
     pub durations: Histogram,
     /// The durations in picoseconds, for a run with two clocks.
     times: Histogram,
-    /// The least slack of any step, in its own cycles and as a time.
-    slack: Option<(i64, f64)>,
+    /// The first step with the least slack.
+    tightest: Option<Tightest>,
     worst_step: Option<u64>,
     misses: u64,
     first_miss: Option<Miss>,
@@ -35,9 +47,18 @@ pub(crate) struct Statistics {
     skipped_before: u64,
     /// Actuator writes that came between steps.
     pub stray_writes: u64,
+    /// Calls of a bound function that served no release.
+    pub stray_calls: u64,
     /// For each sensor, the releases at which it was out of its type's range.
     pub saturations: Vec<u64>,
+    /// The releases of the loop's `steps`, and those of the later steps as well.
     pub releases: ReleaseTimes,
+    pub all_releases: ReleaseTimes,
+    later: LaterSteps,
+    /// The releases that later steps have skipped.
+    later_skips: u64,
+    /// How many steps have skipped a release, and whether the first did.
+    skipping_steps: (u64, bool),
     pub calls: CallLengths,
 }
 
@@ -50,7 +71,7 @@ impl Statistics {
             has_two_clocks: false,
             durations: Histogram::default(),
             times: Histogram::default(),
-            slack: None,
+            tightest: None,
             worst_step: None,
             misses: 0,
             first_miss: None,
@@ -59,7 +80,12 @@ impl Statistics {
             skipped: 0,
             skipped_before: 0,
             stray_writes: 0,
+            stray_calls: 0,
             releases: ReleaseTimes::default(),
+            all_releases: ReleaseTimes::default(),
+            later: LaterSteps::default(),
+            later_skips: 0,
+            skipping_steps: (0, false),
             calls: CallLengths::default(),
         }
     }
@@ -77,11 +103,19 @@ impl Statistics {
     }
 
     /// `slack` is in whole cycles of the present clock.
-    pub fn record(&mut self, step: &Step, seconds: f64, slack: i64) {
+    pub fn record(&mut self, step: &Step, release: Cycle, seconds: f64, slack: i64) {
         self.times.record((seconds * PICOSECONDS).round() as u64);
         let slack_seconds = slack as f64 / self.timebase.clock_hz() as f64;
-        if self.slack.is_none_or(|(_, least)| slack_seconds < least) {
-            self.slack = Some((slack, slack_seconds));
+        if self
+            .tightest
+            .is_none_or(|least| slack_seconds < least.slack.1)
+        {
+            let (cycles, slack) = (step.cycles, (slack, slack_seconds));
+            self.tightest = Some(Tightest {
+                release,
+                cycles,
+                slack,
+            });
         }
         if step.cycles > self.durations.max() {
             (self.worst_step, self.worst_timebase) = (Some(step.number), self.timebase);
@@ -89,16 +123,57 @@ impl Statistics {
         self.durations.record(step.cycles);
         let cycles = u128::from(step.cycles);
         self.moments = (self.moments.0 + cycles * cycles, self.moments.1 + cycles);
-        let skipped = self.skipped - std::mem::replace(&mut self.skipped_before, self.skipped);
-        self.miss_history.record(step.number, step.missed, skipped);
-        if step.missed {
-            self.misses += 1;
-            self.first_miss.get_or_insert(Miss {
-                step: step.number,
-                time: step.time,
-                cycles: step.cycles,
-            });
+        let miss = Miss {
+            step: step.number,
+            time: step.time,
+            cycles: step.cycles,
+        };
+        if self.judge(miss, step.missed) > 0 {
+            self.skipping_steps.0 += 1;
+            self.skipping_steps.1 |= step.number == 0;
         }
+    }
+
+    /// Takes a step that came after the loop's `steps`.
+    pub fn record_later(&mut self, time: f64, cycles: u64, missed: bool) {
+        let step = self.steps() + self.later.steps;
+        self.later_skips += self.judge(Miss { step, time, cycles }, missed);
+        self.later.steps += 1;
+        self.later.misses += u64::from(missed);
+        self.later.max_cycles = self.later.max_cycles.max(cycles);
+    }
+
+    /// Counts a step that may have `missed`, and returns the releases that it skipped.
+    fn judge(&mut self, step: Miss, missed: bool) -> u64 {
+        let skipped = self.skipped - std::mem::replace(&mut self.skipped_before, self.skipped);
+        self.miss_history.record(step.step, missed, skipped);
+        if missed {
+            self.misses += 1;
+            self.first_miss.get_or_insert(step);
+        }
+        skipped
+    }
+
+    /// The finding if the tightest step, though on time, might miss on the real chip.
+    pub fn margin_finding(&self, control: &ControlLoop, platform: &Platform) -> Option<Finding> {
+        let Tightest {
+            release,
+            cycles,
+            slack: (slack, _),
+        } = self.tightest?;
+        // Finding the platform's error takes time, and no model is out by half.
+        let slack = u64::try_from(slack).ok().filter(|&slack| slack < cycles)?;
+        let error = platform.measured_error()?;
+        (cycles as f64 / (1.0 - error) > (cycles + slack) as f64).then(|| {
+            let message = format!(
+                "loop `{}` has only {} to spare in a step of {cycles}, and counts on this platform \
+                 have been up to {} below those of the real chip",
+                control.name,
+                count(slack, "cycle"),
+                percent(error)
+            );
+            Finding::new("timing-margin", release, message)
+        })
     }
 
     fn deviation(&self) -> Option<f64> {
@@ -111,7 +186,17 @@ impl Statistics {
 
     pub fn report(&self, control: &ControlLoop, reference: Option<ReferenceReport>) -> LoopReport {
         let (timebase, clock_hz) = (self.worst_timebase, self.worst_timebase.clock_hz() as f64);
-        let deadline_cycles = timebase.whole_cycles(control.deadline);
+        let (deadline_cycles, deadline_seconds) =
+            match self.tightest.filter(|_| control.ends_at_update) {
+                Some(Tightest { cycles, slack, .. }) => {
+                    let cycles = cycles.saturating_add_signed(slack.0);
+                    (cycles, cycles as f64 / clock_hz)
+                }
+                None => (
+                    timebase.whole_cycles(control.deadline),
+                    timebase.seconds(timebase.ticks(control.deadline)),
+                ),
+            };
         let cycles = self.durations.figures();
         let (times, per_second) = match self.has_two_clocks {
             true => (self.times.figures(), PICOSECONDS),
@@ -123,14 +208,18 @@ impl Statistics {
         let jitter_cycles = cycles.map(|cycles| cycles.max - cycles.min);
         // A run that stops early may leave a step that has only skipped releases.
         let mut miss_history = self.miss_history.clone();
-        miss_history.record(self.steps(), false, self.skipped - self.skipped_before);
+        miss_history.record(
+            self.steps() + self.later.steps,
+            false,
+            self.skipped - self.skipped_before,
+        );
         LoopReport {
             steps: self.steps(),
             misses: self.misses,
             skipped: self.skipped,
             period_seconds: measured.or(stated).unwrap_or(0.0),
             deadline_cycles,
-            deadline_seconds: timebase.seconds(timebase.ticks(control.deadline)),
+            deadline_seconds,
             worst_step: self.worst_step,
             cycles,
             seconds: times.map(|times| Figures {
@@ -139,8 +228,8 @@ impl Statistics {
                 p99: times.p99 as f64 / per_second,
                 max: times.max as f64 / per_second,
             }),
-            slack_cycles: self.slack.map(|(cycles, _)| cycles),
-            slack_seconds: self.slack.map(|(_, seconds)| seconds),
+            slack_cycles: self.tightest.map(|it| it.slack.0),
+            slack_seconds: self.tightest.map(|it| it.slack.1),
             first_miss: self.first_miss,
             longest_miss_run: miss_history.longest,
             allowance: miss_history.allowance(),
@@ -148,11 +237,33 @@ impl Statistics {
             jitter_seconds: times.map(|times| (times.max - times.min) as f64 / per_second),
             deviation_cycles: self.deviation(),
             release_jitter_seconds: self.releases.jitter(),
+            later: (self.later.misses + self.later_skips > 0).then_some(self.later),
             calls: self.calls.report(),
             reference,
             worst_breakdown: None,
             anatomy: None,
         }
+    }
+
+    fn notes_on_calls(&self, binding: &Binding) -> impl Iterator<Item = String> {
+        let (skipping, first_skips) = self.skipping_steps;
+        let may_count = binding.interrupt.is_some() && binding.every == 1;
+        let note = if self.stray_calls > 0 {
+            Some(format!(
+                "{} of its function had no release, or a skipped one. Such a call finds the \
+                 sensors unchanged, and is neither timed, recorded nor compared",
+                count(self.stray_calls, "call")
+            ))
+        } else if may_count && skipping > 1 && skipping + 1 >= self.steps() {
+            Some("its function ran less often than its interrupt came; if the firmware means it to, set `every`".into())
+        } else if may_count && skipping == 1 && first_skips {
+            Some("its interrupt came several times before its first step ended; if the firmware was still \
+                  starting up, set `after` or `run.judge_from`".into())
+        } else {
+            None
+        };
+        let inlining = binding.function.as_ref().and_then(|it| it.inlining.clone());
+        note.into_iter().chain(inlining)
     }
 
     /// What a reader must know about the loop's figures.
@@ -176,10 +287,7 @@ impl Statistics {
             ));
         }
         if let Some(binding) = &control.binding {
-            notes.extend(
-                self.releases
-                    .notes(control, binding, self.skipped, self.worst_timebase),
-            );
+            notes.extend(self.notes_on_calls(binding));
         }
         for (sensor, &releases) in control.sensors.iter().zip(&self.saturations) {
             if releases > 0 {

@@ -76,6 +76,28 @@ impl<'a> Assembly<'a> {
         })
     }
 
+    /// One of the outputs and drives at `time`, in an interval that began at `since`. `raw` has the
+    /// outputs of the whole.
+    pub fn value(
+        &self,
+        signal: usize,
+        (time, since): (f64, f64),
+        inputs: &[f64],
+        raw: &[f64],
+    ) -> f64 {
+        let Some(drive) = signal.checked_sub(self.outputs.len()) else {
+            return raw[signal];
+        };
+        let stimuli = self.sources.iter().filter(|it| it.drive == drive);
+        let of_law = self.controlled.iter().filter(|it| it.0 == drive);
+        let piece = |it: &Source| if it.is_held { since } else { time };
+        (stimuli.map(|it| it.wave.value(time, piece(it))))
+            .chain(of_law.map(|&(_, output)| raw[output]))
+            .fold(inputs.get(drive).copied().unwrap_or(0.0), |sum, part| {
+                sum + part
+            })
+    }
+
     fn open(experiment: &Experiment, mut plant: Box<dyn Continuous>) -> Result<Self> {
         let (inputs, outputs) = (plant.inputs().to_vec(), plant.outputs().to_vec());
         let law = experiment.law().as_ref().map(build_law).transpose()?;

@@ -54,6 +54,25 @@ impl Judge {
         )
     }
 
+    /// Whether its window holds `time`.
+    pub fn is_open(&self, time: f64) -> bool {
+        self.assertion.window.contains(time)
+    }
+
+    /// Takes a value from between two observations. These come in no order, so one can end a stay
+    /// within the band, but cannot begin one.
+    pub fn observe_between(&mut self, time: f64, value: f64) {
+        if let Some(Seen {
+            settled: before, ..
+        }) = self.seen
+        {
+            self.observe(time, value);
+            if let Some(seen) = self.seen.as_mut().filter(|_| before.is_none()) {
+                seen.settled = None;
+            }
+        }
+    }
+
     pub fn observe(&mut self, time: f64, value: f64) {
         if !self.assertion.window.contains(time) {
             return;

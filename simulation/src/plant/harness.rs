@@ -4,15 +4,16 @@ use std::any::Any;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use vpil_base::error::{Error, Result};
-use vpil_base::words::{count, suggest};
+use vpil_base::error::{Error, FailureKind, Result};
+use vpil_base::words::suggest;
 use vpil_plant::{InvalidParameter, Plant, PlantError};
-use vpil_results::{Report, Verdict};
+use vpil_results::{Finding, Report, Verdict};
 use vpil_scenario::signals::{Change, Command, Experiment, Write};
 use vpil_scenario::time::has_come;
 
 use super::assembly::{Assembly, position};
 use super::assertion::Judge;
+use super::findings;
 use super::sensor::Sensor;
 
 /// A plant that takes only held inputs gets a ramp, or a sine's period, in at least so many stairs.
@@ -41,6 +42,8 @@ pub struct Harness<'a> {
     is_watched: bool,
     /// The time and the inputs of the latest observation.
     observed: (f64, Vec<f64>),
+    /// Whether any of the plant's outputs has been seen to change.
+    has_moved: bool,
     now: f64,
     /// The next instant at which a stimulus, a change or an assertion needs a stop, until it comes.
     planned_stop: f64,
@@ -90,6 +93,7 @@ impl<'a> Harness<'a> {
             changes_made: 0,
             is_watched: false,
             observed: (f64::NAN, vec![0.0; assembly.inputs]),
+            has_moved: false,
             now: 0.0,
             planned_stop: 0.0,
             drives: vec![0.0; assembly.drives.len()],
@@ -178,14 +182,24 @@ impl<'a> Harness<'a> {
         drives.any(|drive| self.assembly.drives[drive] == name)
     }
 
-    /// Adds the assertions' judgement and the solver's work to `report`.
+    /// Terminates the plant, adds the assertions' judgement and the solver's work to `report`, and
+    /// returns the checks' findings, with their plant times.
     ///
     /// # Errors
     ///
     /// If the plant turned down a change, which ended the run.
-    pub fn finish(&mut self, report: &mut Report) -> Result<()> {
+    pub fn finish(&mut self, report: &mut Report) -> Result<Vec<Finding>> {
         if let Some(error) = self.refusal.take() {
             return Err(error);
+        }
+        if report.verdict != Verdict::Error
+            && let Err(cause) = self.assembly.plant.borrow_mut().terminate()
+        {
+            let error = Error::new(
+                FailureKind::Plant,
+                format_args!("plant failure at the end: {cause}"),
+            );
+            report.set_error((&error).into());
         }
         report.solver = self.assembly.plant.borrow().statistics().map(Into::into);
         report.notes.extend(self.assembly.plant.borrow().notes());
@@ -196,12 +210,14 @@ impl<'a> Harness<'a> {
         for (assertion, ..) in &self.assertions {
             assertion.finish(end, reach, report);
         }
-        if !self.changes_ahead().is_empty() && report.verdict != Verdict::Error {
-            let changes = count(self.changes_ahead().len() as u64, "parameter change");
-            let note = format!("the run ended at {end} s, before {changes}");
-            report.notes.push(note);
+        let of_model = self.assembly.plant.borrow().findings();
+        let mut found: Vec<_> = of_model.into_iter().map(findings::of_model).collect();
+        if report.verdict != Verdict::Error {
+            found.extend(findings::unreached(&self.experiment, end));
+            let can_move = end > 0.0 && !self.assembly.outputs.is_empty();
+            found.extend((can_move && !self.has_moved).then(findings::at_rest));
         }
-        Ok(())
+        Ok(found)
     }
 
     /// The time of the [`values`](Self::values), unless the plant has never been read.
@@ -277,6 +293,21 @@ impl<'a> Harness<'a> {
         }
     }
 
+    /// Moves the plant on to `end`. The assertions see the peaks on the way, where it can find them.
+    fn solve(&mut self, end: f64, inputs: &[f64]) -> Result<(), PlantError> {
+        let (assembly, now) = (&self.assembly, self.now);
+        let mut plant = assembly.plant.borrow_mut();
+        if !self.assertions.iter().any(|(it, ..)| it.is_open(now)) {
+            return plant.advance(now, end, &self.applied);
+        }
+        plant.advance_watched(now, end, &self.applied, &mut |time, raw| {
+            let value = |signal| assembly.value(signal, (time, now), inputs, raw);
+            for (assertion, signal, minus) in &mut self.assertions {
+                assertion.observe_between(time, value(*signal) - minus.map_or(0.0, value));
+            }
+        })
+    }
+
     /// Shows the present signals to the sensors and the assertions.
     fn observe(&mut self, inputs: &[f64]) -> Result<(), PlantError> {
         let now = self.now;
@@ -286,7 +317,9 @@ impl<'a> Harness<'a> {
             .borrow_mut()
             .read(now, &self.applied, &mut self.raw)?;
         let (outputs, drives) = self.values.split_at_mut(self.assembly.outputs.len());
-        outputs.copy_from_slice(&self.raw[..outputs.len()]);
+        let raw = &self.raw[..outputs.len()];
+        self.has_moved = self.has_moved || !self.observed.0.is_nan() && outputs != raw;
+        outputs.copy_from_slice(raw);
         drives.copy_from_slice(&self.drives);
         for source in self
             .assembly
@@ -366,10 +399,7 @@ impl Plant for Harness<'_> {
                 // The value in the middle of a stair has the same integral as a slope.
                 self.apply(inputs, self.now.midpoint(end));
             }
-            self.assembly
-                .plant
-                .borrow_mut()
-                .advance(self.now, end, &self.applied)?;
+            self.solve(end, inputs)?;
             self.now = end;
         }
         Ok(())

@@ -7,6 +7,7 @@
 
 mod assembly;
 mod assertion;
+mod findings;
 mod harness;
 mod ports;
 mod schedule;

@@ -117,7 +117,8 @@ impl PlantOnly {
             Ok(()) => {}
         }
         report.seconds = progress.now.seconds();
-        plant.finish(&mut report)?;
+        let findings = plant.finish(&mut report)?;
+        self.experiment.levels.judge(findings, &mut report);
         report.host.seconds = started.elapsed().as_secs_f64();
         Ok(report)
     }

@@ -75,7 +75,8 @@ impl Simulation<'_> {
             return Err(self.add_awaited(self.emulator.cycle_limit(self.max_cycles)));
         }
         let deadlock = matches!(pause, Pause::Deadlock) && !self.spins_through_steps();
-        let retired = (deadlock || now >= self.next_limit()) && self.state.loops.retire_done(now);
+        let retired =
+            (deadlock || now >= self.next_limit()) && self.state.loops.retire_done(now, deadlock);
         if deadlock && !retired {
             let error = self.add_awaited(self.emulator.deadlock());
             return self.emulator.end_deadlock(error);

@@ -29,7 +29,7 @@ use std::time::Instant;
 use vpil_base::error::{Error, ErrorKind, FailureKind, Result};
 use vpil_firmware::image::Variable;
 use vpil_platform::{Cycle, Watcher};
-use vpil_results::Report;
+use vpil_results::{Finding, Report};
 use vpil_scenario::Scenario;
 use vpil_scenario::time::Time;
 
@@ -38,6 +38,7 @@ pub use self::setup::Options;
 pub use self::snapshot::Snapshot;
 
 use self::state::State;
+use crate::checks;
 use crate::emulator::{Emulator, Pause};
 
 /// Observers see the machine this often before the first release, and throughout a run that has a
@@ -156,7 +157,7 @@ impl Simulation<'_> {
         };
         let handled = self.state.handle_events(hit, &mut self.emulator);
         handled.map_err(|error| self.locate(error))?;
-        self.follow_start();
+        self.follow_judging();
         let pause = pause?;
         if self.state.is_complete(self.cycles()) {
             let sampled =
@@ -168,14 +169,18 @@ impl Simulation<'_> {
         }
         self.check(pause)?;
         let acted = self.state.act(&mut self.emulator.machine);
-        self.follow_start();
+        self.follow_judging();
         acted.map_err(|error| self.locate(error))
     }
 
-    fn follow_start(&mut self) {
+    /// Marks the start and the end of the part of the run that is judged.
+    fn follow_judging(&mut self) {
         if self.state.is_starting && self.state.loops.are_started() {
             self.state.is_starting = false;
             self.emulator.end_startup();
+        }
+        if self.state.loops.have_closed() {
+            self.state.checks.close(&self.emulator.machine);
         }
     }
 
@@ -215,14 +220,34 @@ impl Simulation<'_> {
         for observer in &mut observers {
             observer.measure(&mut emulator.machine, &mut report);
         }
-        loops.finish(&mut report);
+        let is_complete = matches!(state.end, Some(Ok(())));
+        let mut findings = loops.finish(&emulator.machine, is_complete, &mut report);
+        findings.extend(
+            state
+                .checks
+                .finish(&emulator, !state.is_starting, &mut report),
+        );
+        if is_complete {
+            findings.extend(state.wires.iter().flat_map(|wires| wires.findings()));
+            findings.extend(state.gates.findings(&scenario.limits, &report));
+        }
         (report.notes).extend(scenario.disturbance.notes(&scenario.platform.description));
         match state.end {
             Some(Err(error)) if error.kind() == ErrorKind::BadInput => return Err(error),
             Some(Err(error)) => report.set_error((&error).into()),
             _ => {}
         }
-        loops.plant.harness.finish(&mut report)?;
+        let origin = emulator.machine.seconds_at(loops.origin());
+        for finding in loops.plant.harness.finish(&mut report)? {
+            let cycle = checks::cycle_at(&emulator.machine, origin + finding.seconds);
+            findings.push(Finding { cycle, ..finding });
+        }
+        checks::conclude(
+            findings,
+            &emulator,
+            &scenario.experiment.levels,
+            &mut report,
+        );
         state.sampler.finish(&mut report);
         if let Some(messenger) = state.messenger {
             messenger.finish(emulator.machine.now(), &loops, &mut report);

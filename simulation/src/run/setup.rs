@@ -18,9 +18,10 @@ use vpil_scenario::{ControlLoop, Scenario};
 
 use super::Simulation;
 use super::state::{State, with_environment};
+use crate::checks::{Gates, MachineChecks};
 use crate::disturbance::Disturber;
 use crate::emulator::console::Console;
-use crate::emulator::{Debugger, Emulator};
+use crate::emulator::{Debugger, Emulator, Pacer};
 use crate::loops::{Loops, Monitor, Rate};
 use crate::messages::Messenger;
 use crate::observer::Observer;
@@ -36,6 +37,8 @@ pub struct Options<'a> {
     /// By default, the firmware has no input and its output is discarded.
     pub console: Console,
     pub debugger: Option<Box<dyn Debugger>>,
+    /// Whether simulated time is kept from running ahead of the wall clock.
+    pub realtime: bool,
     /// A plant in place of the scenario's.
     pub plant: Option<Box<dyn Plant + 'a>>,
     /// Reference controllers by name, which take precedence over built-in ones.
@@ -51,6 +54,7 @@ impl Default for Options<'_> {
             max_cycles: Cycle::MAX,
             console: Console::new(io::sink()),
             debugger: None,
+            realtime: false,
             plant: None,
             controllers: BTreeMap::new(),
             observers: Vec::new(),
@@ -79,11 +83,13 @@ impl<'a> Simulation<'a> {
         let (platform, images) = (&scenario.platform, scenario.images.clone());
         let mut emulator = Emulator::new(platform, images, options.engine, options.console)?;
         emulator.debugger = options.debugger;
+        emulator.pacer = options.realtime.then(Pacer::default);
         let messenger = Messenger::connect(&scenario.traffic, &mut emulator);
         let machine = &mut emulator.machine;
         let environment = vpil_devices::find(&platform.description, Environment::KIND);
         let environment = environment.last().expect("every platform has one");
         let monitors = connect(&mut loops.rates, &scenario, machine, environment)?;
+        let gates = Gates::new(&scenario, machine)?;
         let sampler = Sampler::new(&scenario, machine, &mut loops)?;
         for observer in loops.observers.borrow_mut().iter_mut() {
             observer.start(&scenario, machine, &loops)?;
@@ -97,6 +103,8 @@ impl<'a> Simulation<'a> {
             monitors,
             wires,
             sampler,
+            checks: MachineChecks::default(),
+            gates,
             is_starting: true,
             messenger,
             disturber: Disturber::new(&scenario.disturbance),

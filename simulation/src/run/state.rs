@@ -5,6 +5,7 @@ use vpil_devices::environment::{Entry, Environment};
 use vpil_platform::{Context, Cycle, DeviceId, Machine, TracepointHit, Watcher};
 use vpil_scenario::time::Time;
 
+use crate::checks::{Gates, MachineChecks};
 use crate::disturbance::Disturber;
 use crate::emulator::Emulator;
 use crate::loops::{Loops, Monitor};
@@ -23,6 +24,8 @@ pub(super) struct State<'a> {
     pub monitors: Vec<Monitor>,
     pub wires: Option<Wires>,
     pub sampler: Sampler,
+    pub checks: MachineChecks,
+    pub gates: Gates,
     pub messenger: Option<Messenger>,
     pub disturber: Option<Disturber>,
     /// Whether a bound loop has hit one of its points since the machine last seemed to be stuck.
@@ -102,19 +105,20 @@ impl State<'_> {
         mut first: Option<TracepointHit>,
         emulator: &mut Emulator,
     ) -> Result<()> {
+        if let Some(cycle) = self
+            .checks
+            .follow_resets(&emulator.machine, !self.is_starting)
+        {
+            for monitor in &mut self.monitors {
+                monitor.reset(cycle, &mut self.loops);
+            }
+        }
         self.collect_events(&mut emulator.machine)?;
         while let Some(hit) = (first.take()).or_else(|| emulator.machine.take_hit(Watcher::Loops)) {
             self.handle_until(hit.at, &mut emulator.machine)?;
             self.has_hit_point = true;
             for monitor in &mut self.monitors {
                 monitor.see(hit, emulator, &mut self.loops)?;
-            }
-            for rate in &mut self.loops.rates {
-                rate.latch_registers(hit.at, |address| {
-                    let mut word = [0; 4];
-                    let read = emulator.machine.peek(hit.core, address, &mut word);
-                    read.map_or(0, |()| u32::from_le_bytes(word))
-                });
             }
         }
         // A hit stops the machine within a cycle, whose writes are complete only at its end.
@@ -138,7 +142,7 @@ impl State<'_> {
     /// Handles the collected events up to the start of cycle `until`.
     pub fn handle_until(&mut self, until: Cycle, machine: &mut Machine) -> Result<()> {
         let due = self.accesses.partition_point(|entry| entry.at <= until);
-        (self.accesses.drain(..due)).try_for_each(|entry| self.loops.handle(entry))?;
+        (self.accesses.drain(..due)).try_for_each(|entry| self.loops.handle(entry, machine))?;
         if let Some(messenger) = &mut self.messenger {
             messenger.judge_until(until, machine, &self.loops);
         }

@@ -1,11 +1,35 @@
-//! The page's parts on the checks besides deadlines: assertions, and the baseline.
+//! The page's parts on what is judged besides deadlines: the checks, assertions, and the baseline.
 
 use vpil_base::words::{figure, time};
-use vpil_results::{AssertionReport, Check, Report};
+use vpil_results::{AssertionReport, Check, Finding, Level, Report};
 
 use super::Sections;
 use super::html::{Cell, cell, judgement, optional};
 use crate::summary::assertions::arrivals;
+use crate::summary::findings;
+
+pub(super) fn write_findings(sections: &mut Sections, report: &Report) {
+    let row = |finding: &Finding| {
+        let level = match finding.level {
+            Level::Fail => judgement(false),
+            _ => Cell::with(|html| html.put("b class=warn", "warning")),
+        };
+        let details = Cell::with(|html| {
+            html.text(&finding.message);
+            html.put("div class=hint", findings::occasion(report, finding));
+            if let Some(command) = &finding.command {
+                html.nest("div class=hint", |html| html.put("code", command));
+            }
+        });
+        [level, cell(finding.check), details]
+    };
+    if !report.findings.is_empty() {
+        let rows = report.findings.iter().map(row);
+        sections.add("Findings", |html| {
+            html.table(["", "Check", "Finding"], rows)
+        });
+    }
+}
 
 pub(super) fn write_assertions(sections: &mut Sections, report: &Report) {
     if !report.assertions.is_empty() {

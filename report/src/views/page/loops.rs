@@ -38,7 +38,7 @@ pub(super) fn write(
     ];
     let landmarks: Vec<_> = named
         .into_iter()
-        .filter_map(|(name, step)| Some((name, step?)))
+        .filter_map(|(name, step)| Some((name, step.filter(|&it| it < found.steps)?)))
         .collect();
     let mut detailed: Vec<_> = landmarks.iter().map(|&(_, step)| step).collect();
     detailed.extend(explained.iter().map(|step| step.anatomy.step));
@@ -113,7 +113,7 @@ fn write_tiles(html: &mut Html, found: &LoopReport) {
         }
         tile(html, "Jitter", time(jitter_time), detail, false);
     }
-    let mut detail = format!("of {}", count(found.steps, "step"));
+    let mut detail = format!("of {}", count(found.all_steps(), "step"));
     if let Some(run) = found.longest_miss_run.filter(|run| run.misses > 1) {
         detail += &format!("; {} in a row", run.misses);
     }
@@ -126,6 +126,12 @@ fn write_tiles(html: &mut Html, found: &LoopReport) {
             "a step was still running",
             true,
         );
+    }
+    if let Some(calls) = found.calls {
+        for (title, group) in [("Short calls", calls.short), ("Long calls", calls.long)] {
+            let detail = format!("{}; {} judged", group.lengths(), group.steps);
+            tile(html, title, group.count, detail, false);
+        }
     }
     if let Some(allowance) = found.allowance {
         let word = if allowance.passed { "kept" } else { "exceeded" };

@@ -1,6 +1,6 @@
 // Fills each element that holds data with its charts.
 
-for (const [selector, Charts] of [[".charts", LoopCharts], [".timeline", TimelineChart]]) {
+for (const [selector, Charts] of [[".charts", LoopCharts], [".timeline", TimelineChart], [".recording", RecordingCharts]]) {
   for (const parent of document.querySelectorAll(selector)) {
     new Charts(parent, JSON.parse(parent.removeChild(parent.firstChild).textContent));
   }

@@ -3,6 +3,7 @@
 mod checks;
 mod html;
 mod loops;
+mod recording;
 mod series;
 mod source;
 mod step;
@@ -41,6 +42,7 @@ const TAIL: &str = concat!(
     include_str!("chart.js"),
     include_str!("signals.js"),
     include_str!("loops.js"),
+    include_str!("recording.js"),
     include_str!("timeline.js"),
     include_str!("main.js"),
     "</script></body></html>\n",
@@ -50,7 +52,9 @@ pub fn write(input: &ViewInput, out: &mut dyn Write) -> io::Result<()> {
     let (report, mut html) = (input.report, Html::default());
     let images = input.scenario.map_or(&[][..], |it| &it.images);
     let mut sections = Sections::default();
+    checks::write_findings(&mut sections, report);
     checks::write_baseline(&mut sections, report);
+    recording::write(&mut sections, input)?;
     for (log, found) in input.loops() {
         let steps = explained(input.steps, log, found);
         loops::write(&mut sections, input.steps, log, found, &steps)?;

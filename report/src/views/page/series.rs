@@ -8,22 +8,22 @@ use vpil_results::LoopReport;
 use crate::views::step_log::{LoggedStep, LoopLog, SignalRole, StepLog};
 
 /// The values, over all loops, up to which every step is kept.
-const VALUES: usize = 300_000;
+pub(super) const VALUES: usize = 300_000;
 /// The steps that a loop keeps however many signals there are, and however few.
-const MIN_BUCKETS: usize = 2048;
-const MAX_BUCKETS: usize = 32_768;
+pub(super) const MIN_BUCKETS: usize = 2048;
+pub(super) const MAX_BUCKETS: usize = 32_768;
 const HISTOGRAM_BINS: f64 = 64.0;
 
 /// The lowest and highest value in each bucket. JSON has `null` where neither is finite.
 #[derive(Default, Serialize)]
-struct Band {
+pub(super) struct Band {
     low: Vec<f64>,
     /// The highest values, which are left out if each bucket is one step.
     high: Vec<f64>,
 }
 
 impl Band {
-    fn add(&mut self, bucket: usize, value: f64) {
+    pub fn add(&mut self, bucket: usize, value: f64) {
         if bucket == self.low.len() {
             self.low.push(f64::NAN);
             self.high.push(f64::NAN);

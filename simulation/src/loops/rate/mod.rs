@@ -1,5 +1,7 @@
 //! One control loop as it runs: when it is released, and when its outputs act.
 
+mod registers;
+
 use std::rc::Rc;
 
 use vpil_base::error::{Error, FailureKind, Result};
@@ -10,6 +12,7 @@ use vpil_scenario::time::{Ticks, Timebase};
 use vpil_scenario::{Actuation, ControlLoop, FIRST_IRQ};
 
 use super::statistics::Statistics;
+use super::writes::WriteChecks;
 use crate::plant::{Ports, ScheduledPlant, connect};
 
 /// When a step began.
@@ -17,7 +20,12 @@ use crate::plant::{Ports, ScheduledPlant, connect};
 pub(crate) struct Release {
     pub time: Ticks,
     pub cycle: Cycle,
+    /// Whether the step is one of the loop's `steps`, and so has a part in its figures.
     pub is_judged: bool,
+    /// Whether its deadline counts. It does for a step beyond the loop's `steps` too.
+    pub is_in_window: bool,
+    /// The cycle of the timer's update, if that is its deadline.
+    update: Option<Cycle>,
     /// How long the step had run at the latest change of clock, and the cycle of that.
     before: (Ticks, Cycle),
 }
@@ -37,6 +45,7 @@ pub(crate) struct Rate {
     /// The exception that releases it, if one does.
     pub exception: Option<u16>,
     pub statistics: Statistics,
+    pub writes: WriteChecks,
     /// The plant time of the next release.
     pub next_time: Ticks,
     /// Whether the loop has done its steps and is no longer released.
@@ -70,8 +79,10 @@ impl Rate {
     pub fn new(control: &ControlLoop, plant: &dyn Plant, timebase: Timebase) -> Result<Self> {
         let Ports { inputs, outputs } = Ports::of(plant);
         let owner = (&*control.name, &control.table);
+        let shared = Rc::new(control.clone());
         Ok(Self {
-            control: Rc::new(control.clone()),
+            writes: WriteChecks::new(shared.clone()),
+            control: shared,
             exception: control.binding.is_none().then(|| FIRST_IRQ + control.irq),
             statistics: Statistics::new(control, timebase),
             next_time: 0,
@@ -115,45 +126,7 @@ impl Rate {
         self.step_limit
     }
 
-    /// Latches the sensors that are registers, if a step has been released at `cycle`.
-    pub fn latch_registers(&mut self, cycle: Cycle, peek: impl Fn(u32) -> u32) {
-        if self.running().is_some_and(|release| release.cycle == cycle) {
-            for (signal, sensed) in self.control.sensors.iter().zip(&mut self.sensors) {
-                if let Some(address) = signal.address {
-                    *sensed = signal.decode(signal.encoding().value(peek(address).into()));
-                }
-            }
-        }
-    }
-
-    /// Lets writes to registers end the running step. Before its function is entered they are the
-    /// work of an earlier call, and would make the step look short.
-    pub fn await_writes(&mut self) {
-        self.unwritten.fill(true);
-    }
-
-    /// Takes a write to a chip's register, and says whether it ends the running step.
-    pub fn take_write(&mut self, address: u32, value: u32) -> bool {
-        let mut awaited = false;
-        for (slot, signal) in self.control.actuators.iter().enumerate() {
-            if signal.address == Some(address) {
-                self.actuators[slot] = signal.decode(signal.encoding().value(value.into()));
-                awaited |= std::mem::take(&mut self.unwritten[slot]);
-            }
-        }
-        awaited && !self.unwritten.contains(&true)
-    }
-
-    /// The names of the registers that the running step has yet to write.
-    pub fn unwritten(&self) -> Vec<&str> {
-        let signals = self.control.actuators.iter().zip(&self.unwritten);
-        let unwritten = signals.filter(|(_, unwritten)| **unwritten);
-        unwritten
-            .filter_map(|(signal, _)| signal.register.as_deref())
-            .collect()
-    }
-
-    /// Whether it has done its steps. Further ones only keep the plant and the cores' load real.
+    /// Whether it has done its steps. Further ones count only if they miss.
     pub fn is_done(&self) -> bool {
         self.statistics.steps() == self.control.steps
     }
@@ -189,9 +162,15 @@ impl Rate {
         origin: Cycle,
         plant: &mut ScheduledPlant,
     ) -> Result<bool> {
-        if self.is_judged() {
-            let time = self.timebase.ticks_in(cycle - origin);
-            self.statistics.releases.record(self.timebase.seconds(time));
+        if self.is_in_window {
+            let seconds = self
+                .timebase
+                .seconds(self.timebase.ticks_in(cycle - origin));
+            let period = self.stated_period();
+            if !self.is_done() {
+                self.statistics.releases.record(seconds, cycle, period);
+            }
+            self.statistics.all_releases.record(seconds, cycle, period);
             self.statistics.skipped += u64::from(self.running);
         }
         if self.running {
@@ -203,9 +182,15 @@ impl Rate {
         self.release(cycle, plant).map(|_| true)
     }
 
+    /// The seconds that the firmware is meant to keep between its releases, if the scenario says.
+    pub fn stated_period(&self) -> Option<f64> {
+        let binding = self.control.binding.as_ref();
+        (binding.is_some_and(|it| it.has_period)).then(|| self.timebase.seconds(self.period))
+    }
+
     /// Counts a call of a bound function that served no release. Says whether the plant feels it.
     pub fn admit_stray_call(&mut self) -> bool {
-        self.statistics.releases.stray_calls += u64::from(self.is_judged());
+        self.statistics.stray_calls += u64::from(self.is_judged());
         self.control.actuation != Actuation::Ideal
     }
 
@@ -240,6 +225,8 @@ impl Rate {
             time,
             cycle,
             is_judged: judged,
+            is_in_window: self.is_in_window,
+            update: None,
             before,
         });
         (self.running, self.is_starting) = (true, false);
@@ -289,6 +276,9 @@ impl Rate {
 
     /// The latest cycle at whose start a step can end on time, if the clock stays as it is.
     pub fn last_cycle_on_time(&self, release: Release) -> Cycle {
+        if let Some(update) = release.update {
+            return update;
+        }
         if self.control.deadline.is_in_cycles() {
             return release.cycle + self.control.deadline.whole_cycles();
         }
@@ -305,7 +295,7 @@ impl Rate {
         if self.running && self.control.actuation != Actuation::Ideal && self.next_time <= last {
             let releases = (last - self.next_time) / self.period + 1;
             self.next_time += releases * self.period;
-            if self.is_judged() {
+            if self.is_in_window {
                 self.statistics.skipped += releases as u64;
             }
         }
@@ -315,12 +305,12 @@ impl Rate {
     /// the number of releases that have been skipped so far.
     pub fn end_step(&mut self, now: Cycle, origin: Cycle) -> Option<(Step<'_>, u64)> {
         self.skip_releases(now, origin);
-        let judged = self.running().filter(|release| release.is_judged);
+        let judged = self.running().filter(|release| release.is_in_window);
         (self.running, self.idle_since) = (false, now);
         let release = judged?;
         let (cycles, elapsed) = (now - release.cycle, release.elapsed(now, self.timebase));
-        let slack = match self.control.deadline.is_in_cycles() {
-            true => i128::from(self.control.deadline.whole_cycles()) - i128::from(cycles),
+        let slack = match self.control.deadline.is_in_cycles() || release.update.is_some() {
+            true => i128::from(self.last_cycle_on_time(release)) - i128::from(now),
             false => (self.deadline as i128 - elapsed as i128)
                 .div_euclid(self.timebase.per_cycle() as i128),
         };
@@ -332,8 +322,12 @@ impl Rate {
             sensors: &self.sensors,
             actuators: &self.actuators,
         };
-        self.statistics
-            .record(&step, self.timebase.seconds(elapsed), slack as i64);
+        if !release.is_judged {
+            self.statistics.record_later(step.time, cycles, step.missed);
+            return None;
+        }
+        let seconds = self.timebase.seconds(elapsed);
+        (self.statistics).record(&step, release.cycle, seconds, slack as i64);
         Some((step, self.statistics.skipped))
     }
 
@@ -341,11 +335,25 @@ impl Rate {
     pub fn reset(&mut self, now: Cycle) {
         (self.running, self.idle_since, self.is_starting) = (false, now, true);
         self.unwritten.fill(false);
+        self.writes.end();
         self.statistics.releases.pause();
+        self.statistics.all_releases.pause();
+    }
+
+    /// Gives up a running step that is beyond the loop's `steps`. It has missed if it is late at
+    /// `now`, or if it `never_ends`.
+    pub fn abandon_later_step(&mut self, now: Cycle, never_ends: bool) {
+        let later = self.running().filter(|it| it.is_in_window && !it.is_judged);
+        if let Some(release) = later.filter(|&it| never_ends || self.last_cycle_on_time(it) < now) {
+            let time = self.timebase.seconds(release.time);
+            self.statistics
+                .record_later(time, now - release.cycle, true);
+        }
     }
 
     /// Stops releasing a loop that has done its steps, along with any step under way.
-    pub fn retire(&mut self) {
+    pub fn retire(&mut self, now: Cycle, is_deadlock: bool) {
+        self.abandon_later_step(now, is_deadlock);
         (self.retired, self.running) = (true, false);
     }
 }

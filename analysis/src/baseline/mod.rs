@@ -1,5 +1,7 @@
 //! Holds a run against an earlier result. `docs/ci.md` states the rules.
 
+mod resources;
+
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -13,6 +15,11 @@ use vpil_results::{
     VERSION, Verdict,
 };
 use vpil_scenario::{ControlLoop, Scenario};
+
+pub use self::resources::Resource;
+
+/// The share by which a period that the firmware keeps may differ from the baseline's.
+const PERIOD_TOLERANCE: f64 = 0.01;
 
 /// The largest baseline, in MiB.
 const SIZE_LIMIT: u64 = 64;
@@ -47,7 +54,12 @@ struct Stop {
 #[derive(Deserialize)]
 pub struct Baseline {
     #[serde(default)]
-    cores: Vec<IgnoredAny>,
+    cores: Vec<resources::Core>,
+    #[serde(default)]
+    stacks: Vec<resources::Stack>,
+    /// The figures that are compared besides the steps' cycles.
+    #[serde(skip)]
+    resources: Vec<Resource>,
     loops: BTreeMap<String, Loop>,
 }
 
@@ -86,7 +98,7 @@ struct Function {
 
 impl Baseline {
     /// Fails if the file could not guard anything in `scenario`.
-    pub fn read(path: &Path, scenario: &Scenario) -> Result<Self> {
+    pub fn read(path: &Path, scenario: &Scenario, resources: &[Resource]) -> Result<Self> {
         let text = decode(path, &read_bytes(path, SIZE_LIMIT)?)?;
         let refuse = |cause: &str| Error::in_file(path, cause).with_help(RECORD);
         let misread = |what: &str, error: serde_json::Error| {
@@ -119,14 +131,24 @@ impl Baseline {
                 ));
             }
         }
-        let baseline: Self =
+        let mut baseline: Self =
             serde_json::from_str(&text).map_err(|error| misread("is not a whole result", error))?;
         if let Some((name, _)) = baseline.loops.iter().find(|(_, it)| !it.is_possible()) {
             return Err(refuse(&format!("loop `{name}` has impossible figures")));
         }
         let is_there = |control: &ControlLoop| baseline.loops.contains_key(&control.name);
-        if !scenario.loops.iter().any(is_there) {
-            let name = &scenario.loops[0].name;
+        if scenario.loops.is_empty() && resources.is_empty() {
+            let cause = "has nothing to compare, since the scenario has no loops";
+            return Err(
+                Error::in_file(path, cause).with_help("--baseline-also compares other figures")
+            );
+        }
+        if let Some(first) = scenario
+            .loops
+            .first()
+            .filter(|_| !scenario.loops.iter().any(is_there))
+        {
+            let name = &first.name;
             return Err(refuse(&match baseline.loops.keys().next() {
                 Some(other) => {
                     format!("is of another scenario: it has loop `{other}`, and no `{name}`")
@@ -134,6 +156,10 @@ impl Baseline {
                 None => "has no loops".into(),
             }));
         }
+        if !resources.iter().all(|&it| baseline.has(it)) {
+            return Err(refuse("lacks figures that --baseline-also asks for"));
+        }
+        baseline.resources = resources.to_vec();
         Ok(baseline)
     }
 
@@ -161,7 +187,7 @@ impl Baseline {
                 continue;
             };
             let now = &report.loops[name];
-            let mismatch = before.mismatch(control, now);
+            let mismatch = before.mismatch(control, now, tolerance);
             (found.differences).extend(mismatch.map(|what| format!("its loop `{name}` {what}")));
             let mut note = |text: &str| report.notes.push(format!("loop `{name}`: {text}"));
             let comparison = before.compare(now, tolerance, &mut note);
@@ -175,6 +201,8 @@ impl Baseline {
             report.verdict = Verdict::Fail;
         }
         report.baseline = Some(found);
+        let findings = self.compare_resources(tolerance, scenario, report);
+        scenario.experiment.levels.judge(findings, report);
     }
 }
 
@@ -190,6 +218,11 @@ impl Loop {
         self.steps >= 1.0 && is_ordered(self.cycles) && self.seconds.is_none_or(is_ordered)
     }
 
+    /// The clock in the worst step, or 1 if the baseline has no times.
+    fn clock_hz(&self) -> f64 {
+        self.seconds.map_or(1.0, |it| self.cycles.max / it.max)
+    }
+
     /// This run's clock over the baseline's, each as it was in the worst step.
     fn speed_up(&self, now: &LoopReport) -> f64 {
         let ratio = || {
@@ -200,18 +233,34 @@ impl Loop {
     }
 
     /// The evidence that the baseline is of another experiment, if there is any.
-    fn mismatch(&self, control: &ControlLoop, now: &LoopReport) -> Option<String> {
-        // Firmware that paces itself may do so faster or slower, and a period may be in cycles.
-        let differs = |&period: &f64| {
-            let periods = [period, period / self.speed_up(now)];
-            control.binding.is_none() && !periods.iter().any(|&it| is_close(it, now.period_seconds))
+    fn mismatch(
+        &self,
+        control: &ControlLoop,
+        now: &LoopReport,
+        tolerance: Tolerance,
+    ) -> Option<String> {
+        let is_alike = |before: f64| match &control.binding {
+            None => is_close(before, now.period_seconds),
+            Some(binding) if binding.interrupt.is_some() => {
+                (now.period_seconds - before).abs() <= PERIOD_TOLERANCE * before
+            }
+            // A function may be called as fast as it can run, so its period may shrink.
+            Some(_) => {
+                let limit = tolerance.limit(before * self.clock_hz()) / self.clock_hz();
+                now.period_seconds <= limit + PERIOD_TOLERANCE * before
+            }
         };
+        // A period may be in cycles.
+        let differs = |&period: &f64| !is_alike(period) && !is_alike(period / self.speed_up(now));
         if let Some(period) = self.period_seconds.filter(differs) {
             let (before, now) = (time(period), time(now.period_seconds));
             return Some(format!("has a period of {before}, not {now}"));
         }
         let steps = count(self.steps as u64, "step");
-        (self.steps != now.steps as f64).then(|| format!("has {steps}, not {}", now.steps))
+        // In a run that has a duration, their number depends on how soon the firmware starts.
+        let is_fixed = control.steps == control.min_steps;
+        (is_fixed && self.steps != now.steps as f64)
+            .then(|| format!("has {steps}, not {}", now.steps))
     }
 
     fn compare(

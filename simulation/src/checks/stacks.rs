@@ -1,0 +1,140 @@
+//! Compares the depth of each stack with the area that the image shows for it.
+//!
+//! The machine finds stacks from their use, and knows only their tops and their lowest addresses.
+//! Each belongs to the first of the known [`areas`] that holds its top. Failing that, its area is the
+//! variable that holds its top. A stack on the heap has neither, and is left out.
+
+use std::ops::Range;
+
+use vpil_firmware::image::{self, Image};
+use vpil_platform::StackUse;
+use vpil_results::{Finding, StackReport};
+
+use crate::emulator::Emulator;
+
+/// Names of stacks, each with the symbols by which a family of linker scripts gives its bottom and top.
+const BOUNDS: [(&str, &str, &str); 7] = [
+    // ChibiOS.
+    ("main", "__main_stack_base__", "__main_stack_end__"),
+    ("process", "__process_stack_base__", "__process_stack_end__"),
+    // The Pico SDK, whose `__StackLimit` ends the heap, and then CMSIS.
+    ("main", "__StackBottom", "__StackTop"),
+    ("main", "__StackLimit", "__StackTop"),
+    // cortex-m-rt, Microchip's and SEGGER's.
+    ("main", "_stack_end", "_stack_start"),
+    ("main", "_sstack", "_estack"),
+    ("main", "__stack_start__", "__stack_end__"),
+];
+
+/// The memory that one stack may use.
+#[derive(Clone, PartialEq)]
+struct Area {
+    name: String,
+    addresses: Range<u32>,
+}
+
+impl Area {
+    fn holds(&self, top: u32) -> bool {
+        self.addresses.contains(&top.wrapping_sub(1))
+    }
+}
+
+/// The areas that an image states, the more exact ones first.
+fn areas(image: &Image, emulator: &Emulator) -> Vec<Area> {
+    let bounded = |(name, bottom, top): (&str, &str, &str)| {
+        let addresses = image.optional_symbol(bottom)?..image.optional_symbol(top)?;
+        Some(Area {
+            name: name.into(),
+            addresses,
+        })
+    };
+    let mut areas = of_cores(image, emulator.machine.cores()).unwrap_or_default();
+    areas.extend(BOUNDS.into_iter().filter_map(bounded));
+    let tops = emulator.stack_tops().iter();
+    areas.extend(tops.filter_map(|&top| below_top(image, emulator, top)));
+    areas
+}
+
+/// The stacks that vpil's own start-up code gives several cores.
+fn of_cores(image: &Image, cores: usize) -> Option<Vec<Area>> {
+    let top = image
+        .optional_symbol("vpil_stack_top_")
+        .filter(|_| cores > 1)?;
+    let size = image.optional_symbol("vpil_stack_size")?;
+    let end = |stacks: u32| top.checked_sub(stacks.checked_mul(size)?);
+    let area = |core| {
+        Some(Area {
+            name: format!("main of core {core}"),
+            addresses: end(core + 1)?..end(core)?,
+        })
+    };
+    (0..cores as u32).map(area).collect()
+}
+
+/// The area of a main stack that begins outside every variable. It reaches down to the variables, or
+/// to the start of its memory.
+fn below_top(image: &Image, emulator: &Emulator, top: u32) -> Option<Area> {
+    let memory = emulator.memory_start(top.checked_sub(1)?)?;
+    // An image with no symbols does not show where its variables end.
+    image.variable_below(u32::MAX)?;
+    let variables = image.variable_below(top).map_or(0, |(_, it)| it.end);
+    (variables < top).then(|| Area {
+        name: "main".into(),
+        addresses: memory.max(variables)..top,
+    })
+}
+
+/// Measures the stacks whose areas are known, and adds a finding for each that has left its area.
+pub(super) fn measure(emulator: &Emulator, findings: &mut Vec<Finding>) -> Vec<StackReport> {
+    let (machine, images) = (&emulator.machine, emulator.images());
+    let known: Vec<_> = images.iter().map(|it| areas(it, emulator)).collect();
+    let mut deepest: Vec<(Area, StackUse, &Image)> = Vec::new();
+    let used = (0..machine.cores()).flat_map(|core| machine.usage(core).stacks);
+    for stack in used.filter(|it| it.lowest < it.top) {
+        // A boot loader and an application lay out the same memory in their own ways.
+        let runs = |it: &Image| image::function_start(std::slice::from_ref(it), stack.pc).is_some();
+        let Some(index) = images.iter().position(runs) else {
+            continue;
+        };
+        let variable = || {
+            let (name, addresses) = images[index].variable_below(stack.top)?;
+            Some(Area { name, addresses }).filter(|it| it.holds(stack.top))
+        };
+        let area = known[index].iter().find(|it| it.holds(stack.top));
+        let Some(area) = area.cloned().or_else(variable) else {
+            continue;
+        };
+        match deepest.iter_mut().find(|(other, ..)| *other == area) {
+            Some((_, other, _)) if stack.lowest < other.lowest => *other = stack,
+            Some(_) => {}
+            None => deepest.push((area, stack, &images[index])),
+        }
+    }
+    let describe = |(Area { name, addresses }, stack, image): (Area, StackUse, &Image)| {
+        let (size, used) = (
+            addresses.end - addresses.start,
+            addresses.end - stack.lowest,
+        );
+        if used > size {
+            let victim = image
+                .variable_below(addresses.start)
+                .filter(|(_, it)| it.end > stack.lowest);
+            let victim = victim.map_or(String::new(), |(name, _)| {
+                format!(", and ran into `{name}`")
+            });
+            let message =
+                format!("the stack `{name}` grew to {used} bytes in an area of {size}{victim}");
+            findings.push(Finding::new("stack-overflow", stack.cycle, message).at(stack.pc));
+        }
+        StackReport {
+            name,
+            size,
+            used,
+            cycle: stack.cycle,
+            address: stack.pc,
+        }
+    };
+    let mut stacks: Vec<_> = deepest.into_iter().map(describe).collect();
+    stacks.sort_by_key(StackReport::margin);
+    stacks
+}
