@@ -167,6 +167,9 @@ impl Wires {
             voltages.extend(self.analog_inputs().map(voltage));
             machine.give_sample(&voltages);
             self.voltages = voltages;
+            for rate in &mut loops.rates {
+                rate.writes.note_sample(machine);
+            }
             self.give_levels(machine, outputs)?;
         }
         let due = self.writes.partition_point(|write| write.at <= until);

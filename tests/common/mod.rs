@@ -210,6 +210,13 @@ pub fn dumped_words(result: &Value, index: usize) -> Vec<u32> {
     (0..hex.len()).step_by(8).map(word).collect()
 }
 
+/// Each finding of a result, as `check level count`.
+pub fn findings(result: &Value) -> Vec<String> {
+    let all = result["findings"].as_array().expect("a list of findings");
+    let brief = |it: &Value| format!("{} {} {}", it["check"], it["level"], it["count"]);
+    all.iter().map(|it| brief(it).replace('"', "")).collect()
+}
+
 /// The numbers in a column of a CSV file, without its empty cells.
 #[track_caller]
 pub fn column(csv: &str, name: &str) -> Vec<f64> {

@@ -35,21 +35,30 @@ fn warnings_are_bounded_in_number() {
 }
 
 #[test]
-fn a_warning_is_shown_without_a_message_from_another_thread_or_at_the_end() {
+fn a_warning_is_shown_without_a_message_or_from_another_thread() {
     for version in VERSIONS {
         let rig = Package::new(version).alone("");
         for (quirk, text) in [
             ("mute", "DoStep gave a warning without a message"),
             ("thread", "a worker is late"),
-            (
-                "bad end",
-                "Terminate gave an error; it logged \"tank not empty\"",
-            ),
         ] {
             let outcome = rig.outcome(&[&format!("plant.parameters.quirk='{quirk}'")]);
             let lines = warnings(&outcome.stderr);
             assert!(lines.len() == 1 && lines[0].contains(text), "{lines:?}");
         }
+    }
+}
+
+#[test]
+fn an_fmu_that_fails_to_terminate_leaves_no_pass() {
+    for version in VERSIONS {
+        let rig = Package::new(version).alone("parameters.quirk = 'bad end'");
+        let outcome = rig.outcome(&[]).expect(3);
+        outcome.says(&[
+            "plant failure at the end",
+            "Terminate gave an error",
+            "tank not empty",
+        ]);
     }
 }
 

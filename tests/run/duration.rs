@@ -94,7 +94,7 @@ fn a_step_that_is_late_at_the_end_counts_and_one_that_has_time_left_does_not() {
 #[test]
 fn a_bound_loop_survives_a_reset_within_its_step() {
     let reset = "if (ticks == 3) { REGISTER(0xE000ED0C) = 0x05FA0004; for (;;) {} }";
-    let ran = ticking(reset, "").run(0, &[]);
+    let ran = ticking(reset, "").run(0, &["checks.reset=allow"]);
     // Two steps end before the reset at 45 us, and the ticks come back 25 us after it.
     assert_eq!(
         (ran.figure("main/steps"), ran.figure("main/skipped")),

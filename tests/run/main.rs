@@ -9,6 +9,7 @@ mod actuation;
 mod bad_input;
 mod boards;
 mod bound;
+mod checks;
 mod duration;
 mod interface;
 mod library;

@@ -110,7 +110,7 @@ fn let_and_timed_loops_run_together() {
 }
 
 #[test]
-fn a_loop_that_has_done_its_steps_goes_on_unjudged() {
+fn a_loop_that_has_done_its_steps_goes_on_outside_its_figures() {
     let rig = cascade();
     let (long, short) = (rig.run(0, &[]), rig.run(0, &["loop.main.steps=2"]));
     assert_eq!(short.figure("main/steps"), 2);
@@ -126,11 +126,17 @@ fn a_loop_that_has_done_its_steps_goes_on_unjudged() {
 }
 
 #[test]
-fn a_loop_that_has_done_its_steps_cannot_fail_or_hold_up_the_run() {
+fn a_loop_that_has_done_its_steps_fails_the_run_but_cannot_hold_it_up() {
     let rig = cascade();
     let hangs = ["loop.main.steps=2", "plant.x0.1=2"];
-    assert_eq!(rig.run(0, &hangs).figure("main/skipped"), 0);
-    let ran = rig.run(0, &[hangs, IDEAL].concat());
+    let ran = rig.run(1, &hangs);
+    assert_eq!(
+        (ran.figure("main/steps"), ran.figure("main/misses")),
+        (2, 1)
+    );
+    assert_eq!(ran.figure("main/first_miss/step"), 2);
+    assert!(ran.figure("main/skipped") > 0);
+    let ran = rig.run(1, &[hangs, IDEAL].concat());
     assert!(ran.has_note("loop `main` had done its steps, and was not released after"));
 }
 

@@ -165,6 +165,11 @@ impl Ran {
         filled.map(|row| row.get(name)).collect()
     }
 
+    /// Each finding, as `check level count`.
+    pub fn findings(&self) -> Vec<String> {
+        crate::common::findings(&self.json)
+    }
+
     pub fn has_note(&self, phrase: &str) -> bool {
         let notes = self.json["notes"].as_array().unwrap();
         notes

@@ -35,6 +35,18 @@ fn a_recording_has_every_signal_over_the_whole_run() {
     assert_eq!(recorded(&rig, "time"), [0.0, 60e-6, 120e-6, 180e-6, 200e-6]);
     assert_eq!(recorded(&rig, "half"), [1.0, 3.0, 6.0, 9.0, 10.0]);
     assert_close(recorded(&rig, "y")[3], 180e-6);
+    rig.run(
+        0,
+        &[
+            "record={ interval = '60 us', signals = ['half'] }",
+            "--vcd=run.vcd",
+        ],
+    );
+    let waves = rig.0.read("run.vcd");
+    assert!(
+        waves.contains("$scope module recording") && waves.contains("#120000000\nr6 "),
+        "{waves}"
+    );
 }
 
 #[test]
@@ -153,6 +165,8 @@ fn short_and_long_calls_are_shown_apart() {
         );
         assert!(ran.figure("main/calls/short/max_cycles") < 30);
         assert!(ran.figure("main/calls/long/min_cycles") > 300);
+        let is_warned = ran.findings().contains(&"short-call warn 9".into());
+        assert_eq!(is_warned, judged == [9, 0]);
         ran.outcome.says(&["long       9 calls of"]);
     }
 }

@@ -5,6 +5,7 @@ mod common;
 
 mod assertions;
 mod bad_input;
+mod checks;
 mod drives;
 mod rig;
 mod sensors;

@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod checks;
 mod clock;
 mod foc;
 mod kept_flash;

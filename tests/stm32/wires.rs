@@ -161,3 +161,22 @@ fn a_constant_holds_a_pin_and_a_device_names_its_interrupt_without_symbols() {
     run(&folder, &held).expect(0);
     assert_eq!(column(&folder.read("steps.csv"), "code"), [1024.0; 3]);
 }
+
+#[test]
+fn the_dac_s_voltage_drives_an_input_of_the_plant() {
+    let folder = with_firmware("quarter.c", &[]);
+    let settings = [
+        "loop={}",
+        "stimulus=[]",
+        "run.duration=1ms",
+        "record.signals=['gate']",
+        "wiring={ actuators = [{ signal = 'gate', analog = 'PA4', scale = 2 }] }",
+    ];
+    run(&folder, &settings).expect(0);
+    let volts = column(&folder.read("steps.csv"), "gate");
+    assert!(
+        volts[0] == 0.0 && (volts[1000] - 2.0 * 3.3 / 4.0).abs() < 1e-3,
+        "{}",
+        volts[1000]
+    );
+}

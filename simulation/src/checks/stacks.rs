@@ -2,7 +2,8 @@
 //!
 //! The machine finds stacks from their use, and knows only their tops and their lowest addresses.
 //! Each belongs to the first of the known [`areas`] that holds its top. Failing that, its area is the
-//! variable that holds its top. A stack on the heap has neither, and is left out.
+//! variable that holds its top, or for a stack that the vector table names, the free memory below it.
+//! A stack on the heap has none of these, and is left out.
 
 use std::ops::Range;
 
@@ -39,8 +40,8 @@ impl Area {
     }
 }
 
-/// The areas that an image states, the more exact ones first.
-fn areas(image: &Image, emulator: &Emulator) -> Vec<Area> {
+/// The areas that an image states.
+fn areas(image: &Image, cores: usize) -> Vec<Area> {
     let bounded = |(name, bottom, top): (&str, &str, &str)| {
         let addresses = image.optional_symbol(bottom)?..image.optional_symbol(top)?;
         Some(Area {
@@ -48,23 +49,24 @@ fn areas(image: &Image, emulator: &Emulator) -> Vec<Area> {
             addresses,
         })
     };
-    let mut areas = of_cores(image, emulator.machine.cores()).unwrap_or_default();
+    let mut areas = of_cores(image, cores).unwrap_or_default();
     areas.extend(BOUNDS.into_iter().filter_map(bounded));
-    let tops = emulator.stack_tops().iter();
-    areas.extend(tops.filter_map(|&top| below_top(image, emulator, top)));
     areas
 }
 
-/// The stacks that vpil's own start-up code gives several cores.
+/// The stacks that vpil's own start-up code gives the cores.
 fn of_cores(image: &Image, cores: usize) -> Option<Vec<Area>> {
-    let top = image
-        .optional_symbol("vpil_stack_top_")
-        .filter(|_| cores > 1)?;
+    let top = image.optional_symbol("vpil_stack_top_")?;
     let size = image.optional_symbol("vpil_stack_size")?;
     let end = |stacks: u32| top.checked_sub(stacks.checked_mul(size)?);
     let area = |core| {
+        let name = if cores == 1 {
+            "main".into()
+        } else {
+            format!("main of core {core}")
+        };
         Some(Area {
-            name: format!("main of core {core}"),
+            name,
             addresses: end(core + 1)?..end(core)?,
         })
     };
@@ -74,6 +76,7 @@ fn of_cores(image: &Image, cores: usize) -> Option<Vec<Area>> {
 /// The area of a main stack that begins outside every variable. It reaches down to the variables, or
 /// to the start of its memory.
 fn below_top(image: &Image, emulator: &Emulator, top: u32) -> Option<Area> {
+    emulator.stack_tops().contains(&top).then_some(())?;
     let memory = emulator.memory_start(top.checked_sub(1)?)?;
     // An image with no symbols does not show where its variables end.
     image.variable_below(u32::MAX)?;
@@ -87,7 +90,7 @@ fn below_top(image: &Image, emulator: &Emulator, top: u32) -> Option<Area> {
 /// Measures the stacks whose areas are known, and adds a finding for each that has left its area.
 pub(super) fn measure(emulator: &Emulator, findings: &mut Vec<Finding>) -> Vec<StackReport> {
     let (machine, images) = (&emulator.machine, emulator.images());
-    let known: Vec<_> = images.iter().map(|it| areas(it, emulator)).collect();
+    let known: Vec<_> = images.iter().map(|it| areas(it, machine.cores())).collect();
     let mut deepest: Vec<(Area, StackUse, &Image)> = Vec::new();
     let used = (0..machine.cores()).flat_map(|core| machine.usage(core).stacks);
     for stack in used.filter(|it| it.lowest < it.top) {
@@ -101,7 +104,8 @@ pub(super) fn measure(emulator: &Emulator, findings: &mut Vec<Finding>) -> Vec<S
             Some(Area { name, addresses }).filter(|it| it.holds(stack.top))
         };
         let area = known[index].iter().find(|it| it.holds(stack.top));
-        let Some(area) = area.cloned().or_else(variable) else {
+        let main = || below_top(&images[index], emulator, stack.top);
+        let Some(area) = area.cloned().or_else(variable).or_else(main) else {
             continue;
         };
         match deepest.iter_mut().find(|(other, ..)| *other == area) {

@@ -9,8 +9,9 @@ use std::rc::Rc;
 
 use vpil_base::error::{Error, FailureKind, Result};
 use vpil_platform::{Cycle, Machine, Tracepoint, TracepointHit, Watcher};
+use vpil_scenario::platform::Platform;
 use vpil_scenario::signals::Signal;
-use vpil_scenario::{Binding, ControlLoop, Scenario};
+use vpil_scenario::{Binding, ControlLoop, FIRST_IRQ, Scenario};
 
 use super::Loops;
 use super::interrupts::{exception_of, handler_of};
@@ -84,6 +85,26 @@ impl Monitor {
             awaited: false,
             call: None,
             checks_writes: !scenario.experiment.levels.allows("stale-output"),
+        })
+    }
+
+    /// Whether the interrupt is that of a device whose result is one of the loop's sensors.
+    pub fn is_released_by_sample(&self, platform: &Platform) -> bool {
+        let irq = self.exception.and_then(|it| it.checked_sub(FIRST_IRQ));
+        let names = self
+            .control
+            .sensors
+            .iter()
+            .filter_map(|it| it.register.as_ref());
+        let mut results = names
+            .map(|name| platform.netlist.registers[name])
+            .filter(|it| !it.is_actuator);
+        results.any(|result| {
+            let devices = platform.description.device.values();
+            let mut ranges = devices
+                .filter(|it| irq.is_some() && it.irq == irq)
+                .flat_map(|it| it.ranges());
+            ranges.any(|range| range.contains(result.address))
         })
     }
 

@@ -25,11 +25,15 @@ struct Served {
 #[derive(Clone)]
 pub(crate) struct WriteChecks {
     control: Rc<ControlLoop>,
+    /// Whether the loop's interrupt is that of an ADC whose result is one of its sensors.
+    pub is_released_by_sample: bool,
     served: Option<Served>,
     /// For each actuator that is a preloaded register, its first update after the latest release,
     /// and after the release of the step that is served.
     released_updates: Vec<Option<Cycle>>,
     served_updates: Vec<Option<Cycle>>,
+    /// The same after the latest sample of an ADC, until the next release.
+    sampled_updates: Vec<Option<Cycle>>,
     /// The findings by check and actuator.
     findings: BTreeMap<(&'static str, usize), Finding>,
 }
@@ -39,8 +43,10 @@ impl WriteChecks {
         let none = vec![None; control.actuators.len()];
         Self {
             control,
+            is_released_by_sample: false,
             served: None,
             released_updates: none.clone(),
+            sampled_updates: none.clone(),
             served_updates: none,
             findings: BTreeMap::new(),
         }
@@ -68,18 +74,24 @@ impl WriteChecks {
         self.findings.entry(key).or_insert_with(first).count += 1;
     }
 
+    /// Asks the timers for their next updates, as an ADC samples. If its conversion is what releases
+    /// the step, the output is meant for the update after this instant, even if that comes first.
+    pub fn note_sample(&mut self, machine: &Machine) {
+        if self.is_released_by_sample {
+            for (signal, update) in self.control.actuators.iter().zip(&mut self.sampled_updates) {
+                *update = signal.address.and_then(|it| machine.next_update(it));
+            }
+        }
+    }
+
     /// Asks the timers for their next updates, at a release. Returns the earliest, or else the name
     /// of an actuator that has none.
     pub fn find_updates(&mut self, machine: &Machine) -> Result<Cycle, &str> {
         let mut earliest = Ok(Cycle::MAX);
-        for (signal, update) in self
-            .control
-            .actuators
-            .iter()
-            .zip(&mut self.released_updates)
-        {
-            *update = signal.address.and_then(|it| machine.next_update(it));
-            let own = update.ok_or(signal.register.as_deref().unwrap_or_default());
+        for (slot, signal) in self.control.actuators.iter().enumerate() {
+            let next = signal.address.and_then(|it| machine.next_update(it));
+            self.released_updates[slot] = self.sampled_updates[slot].take().or(next);
+            let own = next.ok_or(signal.register.as_deref().unwrap_or_default());
             earliest = earliest.and_then(|other| Ok(other.min(own?)));
         }
         earliest
@@ -126,10 +138,16 @@ impl WriteChecks {
             });
         }
         let update = self.served_updates[slot].take_if(|update| at > *update);
-        if let Some(update) = update.filter(|_| !self.control.ends_at_update) {
+        // An update that is the deadline makes a miss, which needs no finding.
+        if let Some(update) = update.filter(|&it| !self.control.ends_at_update || it < served.due) {
             let late = count(at - update, "cycle");
+            let after = if update <= served.release {
+                "its ADC's sample"
+            } else {
+                "the release"
+            };
             self.report(("missed-update", slot), at, pc, |name| {
-                format!("wrote `{name}` {late} after the timer's update, so the value acts one update later")
+                format!("wrote `{name}` {late} after the timer update that followed {after}, so the value acts one update later")
             });
         }
     }

@@ -151,6 +151,7 @@ fn connect(
         if let Some(binding) = &control.binding {
             let monitor = Monitor::new(index, control, binding, machine, scenario)?;
             rate.exception = monitor.exception;
+            rate.writes.is_released_by_sample = monitor.is_released_by_sample(&scenario.platform);
             monitors.push(monitor);
         } else {
             with_environment(machine, environment, |device, _| {

@@ -25,7 +25,7 @@ pub fn rig_from(core: Core, (name, source): (&str, &str), flags: &[&str], loops:
 }
 
 /// The same with a file from `tests/firmware/bound`.
-fn rig(core: Core, name: &str, flags: &[&str], loops: &str) -> Rig {
+pub fn rig(core: Core, name: &str, flags: &[&str], loops: &str) -> Rig {
     let path = repository("tests/firmware/bound").join(name);
     let source = std::fs::read_to_string(path).unwrap();
     rig_from(core, (name, &source), flags, loops)
