@@ -72,7 +72,10 @@ impl Suite<'_> {
             status.set_description(text(&failure.message));
             status
         });
-        let details = written(|out| summary::write_figures(out, report));
+        let details = written(|out| {
+            findings::write_all(out, report)?;
+            summary::write_figures(out, report)
+        });
         self.add("run", status).set_system_out(details);
     }
 
@@ -127,12 +130,18 @@ pub fn write_junit(report: &Report, scenario: &str, out: &mut dyn Write) -> io::
         );
     }
     for check in findings::checks(report) {
-        let failure = findings::failure(report, check).map(|it| (check, it.message.clone()));
+        let Some(failure) = findings::failure(report, check) else {
+            continue;
+        };
         let details = written(|out| {
             let mut own = report.findings.iter().filter(|it| it.check == check);
             own.try_for_each(|it| findings::write_one(out, report, it))
         });
-        suite.check(&format!("check {check}"), failure, details);
+        suite.check(
+            &format!("check {check}"),
+            Some((check, failure.message.clone())),
+            details,
+        );
     }
     if let Some(found) = &report.baseline {
         let failure = (!found.passed).then(|| ("baseline", found.failures().join("; ")));

@@ -12,7 +12,7 @@ use super::outputs::Output;
 
 #[derive(clap::Args)]
 pub(super) struct CheckOptions {
-    /// Write JUnit XML: a test for each deadline, reference, assertion and check with findings
+    /// Write JUnit XML: a test for each deadline, reference, assertion and failed check
     #[arg(long, value_name = "FILE", overrides_with = "junit")]
     junit: Option<PathBuf>,
     /// Write a summary in Markdown, for a pull request

@@ -208,7 +208,7 @@ impl Job {
         Ok(Self {
             emulator,
             dumps,
-            checks: MachineChecks::default(),
+            checks: MachineChecks::new(platform),
             levels,
         })
     }

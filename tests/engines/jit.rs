@@ -161,6 +161,12 @@ fn case(random: &mut Rng, kinds: &[Vec<[u16; 2]>], features: Features) -> Case {
     code.constant(1, 0xF << 20);
     code.str(1, 0, 0);
 
+    // Compiled code leaves a new part of the stack to the pipeline, so SP first visits all rows.
+    for distance in [1, -1].map(|sign| sign * 4 * (ROWS * ROW_WORDS) as i32) {
+        code.constant(0, distance as u32);
+        code.narrow(0x4485); // ADD SP, R0
+    }
+
     let top = code.here();
     code.pop(0b11);
     code.set_fpscr(0);

@@ -196,7 +196,7 @@ fn a_place_that_does_not_exist_is_reported() {
 fn a_run_stops_at_the_cycle_of_a_finding() {
     let folder = scenario();
     for command in ["run scenario.toml", "exec main.elf"] {
-        let mut server = Server::start(&folder, &format!("{command} --stop-at=40cycles"));
+        let server = Server::start(&folder, &format!("{command} --stop-at=40cycles"));
         server
             .extended_gdb("monitor cycles; kill")
             .says(&["\n40\n"]);

@@ -75,7 +75,7 @@ fn each_flaw_is_found_and_the_healthy_twin_has_none() {
             "stack-overflow fail 1",
             "the stack `main` grew to",
         ),
-        (Flaw::Gap, 1, "period fail 1", "no release for 30 µs"),
+        (Flaw::Gap, 1, "period fail 1", "had no release for"),
         (
             Flaw::Stale,
             0,

@@ -86,7 +86,7 @@ fn parameters_change_at_their_instant_in_order_of_time() {
     ran.follows("x", 1e-13, |t| {
         t + 2.0 * (t - 0.25).max(0.0) - 4.0 * (t - 0.75).max(0.0)
     });
-    ran.outcome.says(&["before 1 parameter change"]);
+    ran.outcome.says(&["before the change of `b.0.0` at 2 s"]);
 }
 
 /// `angle' = push`, with equations that vpil cannot see.

@@ -32,6 +32,22 @@ fn times_are_counted_at_the_plls_rate() {
 }
 
 #[test]
+fn a_clock_beyond_the_datasheet_or_the_wait_states_fails() {
+    for (flag, check) in [
+        ("-DMHZ=216", "clock-limit"),
+        ("-DWAIT_STATES=4", "flash-wait-states"),
+    ] {
+        let folder = with_firmware("speed_up.c", &["-DSLOW_STEPS=0", flag]);
+        folder.write("scenario.toml", SCENARIO);
+        folder
+            .vpil(&["run", "scenario.toml", "--json=-"])
+            .expect(1)
+            .says(&[&format!("check {check} failed")]);
+    }
+    assert_eq!(run(0, &[], 0).0["findings"], serde_json::json!([]));
+}
+
+#[test]
 fn a_deadline_in_cycles_stays_so_many_cycles() {
     let (result, _) = run(0, &["loop.main.deadline=500 cycles"], 1);
     assert_eq!(result["loops"]["main"]["deadline_cycles"], 500);

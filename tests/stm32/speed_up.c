@@ -5,6 +5,13 @@
 #define START (*(reg *)0x5F000008)
 #define DONE  (*(reg *)0x5F001008)
 
+#ifndef MHZ
+#define MHZ 168
+#endif
+#ifndef WAIT_STATES
+#define WAIT_STATES 5
+#endif
+
 static volatile int steps;
 
 void ADC_IRQHandler(void)
@@ -16,13 +23,14 @@ void ADC_IRQHandler(void)
 
 int main(void)
 {
-    RCC->PLLCFGR = 8 | 168 << 6;
+    FLASH_ACR = FLASH_ACR_PREFETCH_AND_CACHES | WAIT_STATES;
+    RCC->PLLCFGR = 8 | MHZ << 6;
     RCC->CR |= RCC_CR_PLLON;
     NVIC_ISER[0] = 1 << ADC_IRQ;
     if (SLOW_STEPS > 0)
         START = 1;
     while (steps < SLOW_STEPS) {}
-    RCC->CFGR = RCC_CFGR_SW_PLL;
+    RCC->CFGR = RCC_CFGR_APB1_OVER_4 | RCC_CFGR_APB2_OVER_2 | RCC_CFGR_SW_PLL;
     START = 1;
     for (;;)
         __asm__ volatile("wfi");

@@ -42,6 +42,7 @@ fn the_page_works_in_chromium() {
     let browser = Browser::start();
     charts_show_each_miss_and_zoom(&browser);
     the_worst_step_is_taken_apart(&browser);
+    a_recording_has_a_chart_for_each_signal(&browser);
     names_stay_text(&browser);
     errors_leave_a_page_that_says_so(&browser);
     source_may_be_missing(&browser);
@@ -154,9 +155,24 @@ fn the_worst_step_is_taken_apart(browser: &Browser) {
     browser.emulate(1200, "light");
 }
 
+fn a_recording_has_a_chart_for_each_signal(browser: &Browser) {
+    show(
+        browser,
+        &Rig::proportional(),
+        &["record={ interval = '5 us', signals = ['x', 'u'] }"],
+        0,
+    );
+    assert_eq!(browser.texts(".recording h4"), ["x recorded", "u recorded"]);
+    browser.point(".recording canvas", 50, None);
+    assert_has(&browser.text(".tooltip"), "x: 0.");
+}
+
 fn names_stay_text(browser: &Browser) {
     show(browser, &hostile_rig(), &[], 1);
-    assert_eq!(browser.texts("h2")[0], format!("Loop {HOSTILE_SHOWN}"));
+    assert_eq!(
+        browser.texts("h2")[..2],
+        ["Findings".into(), format!("Loop {HOSTILE_SHOWN}")]
+    );
     assert_eq!(browser.texts("h4")[0], format!("{HOSTILE_SHOWN} sensor"));
     assert_has(&browser.text(".source"), "// </td><img src=y>");
     browser.point(".signals canvas", 65, None);

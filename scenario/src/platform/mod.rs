@@ -16,6 +16,7 @@ use vpil_base::words::{nearest, suggest};
 use vpil_devices::{Environment, MemoryTiming, Model, PRESETS, Preset, Registry, Wire};
 use vpil_platform::description::{DeviceDescription, Invalid, Range};
 use vpil_platform::units::Bytes;
+use vpil_platform::units::Frequency;
 use vpil_platform::{Description, DeviceId, Devices, Netlist};
 
 use self::legacy::Legacy;
@@ -199,6 +200,13 @@ impl Platform {
     /// The share by which its cycles have been measured to fall short of a real chip's, if they have.
     pub fn measured_error(&self) -> Option<f64> {
         self.timed_chip()?.measured_error
+    }
+
+    /// The clock of the real chip that it stands for, if that has no model of its clock tree and is
+    /// slower than this platform.
+    pub fn exceeded_clock(&self) -> Option<Frequency> {
+        let chip = Preset::named(&self.name).filter(|it| it.timing == MemoryTiming::Silicon)?;
+        Some(chip.description().clock).filter(|clock| clock.0 < self.description.clock.0)
     }
 
     /// The preset of a real chip whose timing it has.

@@ -9,6 +9,7 @@ mod stacks;
 use vpil_firmware::image::{self, Frame};
 use vpil_platform::{Cycle, Machine};
 use vpil_results::{CoreReport, Finding, Levels, Report, exception_name};
+use vpil_scenario::platform::Platform;
 
 pub(crate) use self::limits::Gates;
 use crate::emulator::Emulator;
@@ -16,6 +17,8 @@ use crate::emulator::Emulator;
 /// Follows the machine through the part of a run that is judged.
 #[derive(Clone, Default)]
 pub struct MachineChecks {
+    /// The finding on the platform's own clock.
+    too_fast: Option<Finding>,
     /// For each of the machine's records of resets, how many it had at the latest look, and the
     /// finding on those that were judged.
     resets: Vec<(u64, Option<Finding>)>,
@@ -24,6 +27,19 @@ pub struct MachineChecks {
 }
 
 impl MachineChecks {
+    pub fn new(platform: &Platform) -> Self {
+        let too_fast = platform.exceeded_clock().map(|limit| {
+            let (name, clock) = (&platform.name, platform.description.clock);
+            let message =
+                format!("`clock` is {clock}, but the datasheet of the {name} allows {limit}");
+            Finding::new("clock-limit", 0, message).mild_if(true)
+        });
+        Self {
+            too_fast,
+            ..Self::default()
+        }
+    }
+
     /// Takes the resets since the latest call, and returns the cycle of the last, if there were any.
     #[inline]
     pub fn follow_resets(&mut self, machine: &Machine, has_started: bool) -> Option<Cycle> {
@@ -74,7 +90,7 @@ impl MachineChecks {
             (core.load, core.interrupts) = (judged.load, judged.interrupts);
         }
         findings.extend(self.resets.into_iter().filter_map(|(_, finding)| finding));
-        findings.extend(of_devices(machine));
+        findings.extend(of_devices(machine).chain(self.too_fast));
         report.stacks = stacks::measure(emulator, &mut findings);
         findings
     }

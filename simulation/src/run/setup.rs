@@ -103,7 +103,7 @@ impl<'a> Simulation<'a> {
             monitors,
             wires,
             sampler,
-            checks: MachineChecks::default(),
+            checks: MachineChecks::new(platform),
             gates,
             is_starting: true,
             messenger,

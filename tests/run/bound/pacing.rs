@@ -52,9 +52,10 @@ fn without_an_interrupt_the_entry_is_the_release() {
     let rig = rig(Core::M4F, "model.c", &[], &loops);
     assert_follows(&rig.run(0, &[]), |cycles| cycles / CLOCK);
 
-    let ran = rig.run(0, &["loop.main.actuation=ideal", "loop.main.period=20us"]);
+    let ran = rig.run(1, &["loop.main.actuation=ideal", "loop.main.period=20us"]);
     assert_close(ran.rows[1].get("x"), 1.0 + GAIN * 20e-6);
-    assert!(ran.has_note("every 1000.0 cycles on average, and its `period` is 2000"));
+    ran.outcome
+        .says(&["every 10 µs on average, and its `period` is 20 µs"]);
 }
 
 #[test]

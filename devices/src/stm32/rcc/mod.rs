@@ -327,6 +327,12 @@ impl Device for Rcc {
         }
         context.drive(ports.nrst, Value::Pulled(true));
         self.drive_clocks(context);
+        context.call_when_settled();
+    }
+
+    /// The platform's `clock` is judged like any other, once every device is listening.
+    fn settled(&mut self, context: &mut Context) {
+        context.pulse(self.ports.clock_changed);
     }
 
     fn read(&mut self, offset: u32, _: Size, context: &mut Context) -> Outcome<u32> {
