@@ -122,6 +122,13 @@ impl Display for Markdown<'_> {
             block(out, &text.to_string())?;
         }
         write_cores(out, report)?;
+        if let Some(rtos) = &report.rtos {
+            writeln!(out, "\n**Tasks**")?;
+            block(
+                out,
+                &fmt::from_fn(|out| summary::tasks::write(out, rtos)).to_string(),
+            )?;
+        }
         if let Some(profile) = &report.profile {
             write_profile(out, profile)?;
         }

@@ -164,10 +164,10 @@ pub struct Anatomy {
 pub struct Reason {
     /// What the cycles went on.
     pub cause: Cause,
-    /// The other master, the core that is waited for or had the line, or the exception.
+    /// The other master, the core that is waited for or had the line, the exception, or the task.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub by: Option<Name>,
-    /// The memory, device, cache, lock or variable.
+    /// The memory, device, cache, lock or variable. For another thread, the mutex of a priority inversion.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub on: Option<Name>,
 }
@@ -178,6 +178,7 @@ impl Display for Reason {
             (Cause::Waiting, Some(by)) => write!(out, "waiting for {by}")?,
             (Cause::Contention, Some(by)) => write!(out, "bus contention with {by}")?,
             (Cause::Preemption, Some(by)) => write!(out, "pre-emption by {by}")?,
+            (Cause::OtherThread, Some(by)) => write!(out, "task {by}")?,
             (Cause::DeviceWait, _) if self.on.is_some() => out.write_str("waiting")?,
             (cause, _) => out.write_str(cause.label())?,
         }
@@ -185,6 +186,7 @@ impl Display for Reason {
             (_, None) => {}
             (Cause::CacheMiss, Some(on)) => write!(out, " in the {on}")?,
             (Cause::DeviceWait, Some(on)) => write!(out, " for {on}")?,
+            (Cause::OtherThread, Some(on)) => write!(out, ", in a priority inversion on {on}")?,
             (_, Some(on)) => write!(out, " on {on}")?,
         }
         match (self.cause, &self.by) {

@@ -13,6 +13,7 @@ mod histogram;
 mod profile;
 mod report;
 mod step;
+mod tasks;
 pub mod timeline;
 mod timing;
 mod usage;
@@ -29,6 +30,7 @@ pub use report::{
     VERSION, Verdict,
 };
 pub use step::Step;
+pub use tasks::{InversionReport, RtosReport, TaskReport, TaskSwitch};
 pub use timing::{Basis, Timing};
 pub use usage::{
     AllowanceReport, CACHES, CallGroup, Calls, CoreReport, LaterSteps, MissRun, StackReport,

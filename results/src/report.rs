@@ -42,6 +42,9 @@ pub struct Report {
     pub timing: Option<Timing>,
     /// Each core's figures.
     pub cores: Vec<CoreReport>,
+    /// The tasks, if the firmware has a real-time kernel that vpil knows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rtos: Option<super::RtosReport>,
     /// Each control loop's figures, by name.
     pub loops: BTreeMap<String, LoopReport>,
     /// What the checks have found: failures first, and then by time.
@@ -98,6 +101,7 @@ impl Report {
             findings: Vec::new(),
             stacks: Vec::new(),
             assertions: BTreeMap::new(),
+            rtos: None,
             solver: None,
             baseline: None,
             profile: None,

@@ -111,7 +111,7 @@ impl StackReport {
 pub struct CoreReport {
     /// Instructions retired since reset.
     pub instructions: u64,
-    /// The share of the cycles in which it was awake, from 0 to 1.
+    /// The share of the cycles in which it was awake and not in a kernel's idle task, from 0 to 1.
     pub load: f64,
     /// The cycles in which it slept.
     pub sleep_cycles: u64,

@@ -29,6 +29,7 @@ pub mod plant_only;
 mod rows;
 mod run;
 mod sampler;
+mod tasks;
 mod variables;
 mod wires;
 

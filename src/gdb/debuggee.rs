@@ -1,8 +1,10 @@
 //! The run as GDB may see and change it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use gdbstub::common::Tid;
+use vpil_firmware::rtos::{Kernel, Task};
 use vpil_isa::{DebugRegister, Registers};
 use vpil_platform::{AccessSpan, CoreState, Machine};
 
@@ -19,8 +21,15 @@ const PREFETCHED_BYTES: u32 = 16;
 /// What GDB has asked for that takes more than an answer. Sets of cores have bit n for core n.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum ResumeRequest {
-    Forward { moving: u16, stepping: u16 },
-    Backward { stepping: u16 },
+    Forward {
+        moving: u16,
+        stepping: u16,
+    },
+    Backward {
+        stepping: u16,
+    },
+    /// A step of a task that has no core, which cannot be made.
+    StepOfSavedTask,
     Restart,
 }
 
@@ -44,6 +53,11 @@ pub(super) struct Debuggee {
     pub in_focus: usize,
     /// Whether GDB's last `Hc` packet named a thread, and which.
     pub chosen_thread: Option<Tid>,
+    pub kernel: Option<Arc<Kernel>>,
+    /// The task that GDB has last asked about, unless it has asked about a core since.
+    pub selected_task: Option<Task>,
+    /// What `info threads` shows for each thread.
+    pub descriptions: BTreeMap<Tid, String>,
     pub killed: bool,
     /// Whether a write has changed anything.
     pub changed: bool,
@@ -84,6 +98,9 @@ impl Debuggee {
             watchpoints: Vec::new(),
             in_focus: 0,
             chosen_thread: None,
+            kernel: None,
+            selected_task: None,
+            descriptions: BTreeMap::new(),
             killed: false,
             changed,
             flash: Vec::new(),

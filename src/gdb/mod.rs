@@ -6,6 +6,7 @@
 mod arch;
 mod client;
 mod debuggee;
+mod flash;
 mod link;
 mod locking;
 mod monitor;
@@ -16,6 +17,7 @@ mod search;
 mod server;
 mod steps;
 mod target;
+mod threads;
 
 use std::cell::RefCell;
 use std::io::{self, Write};
@@ -161,8 +163,19 @@ impl Debugger {
 }
 
 impl emulator::Debugger for Debugger {
-    fn run_until(&self, machine: &mut Machine, cycle: Cycle) -> Result<Stop> {
-        self.serve(machine, |server, port| server.run_until(port, cycle))
+    fn run_until(
+        &self,
+        machine: &mut Machine,
+        cycle: Cycle,
+        kernel: Option<emulator::FollowedKernel>,
+    ) -> Result<Stop> {
+        self.serve(machine, |server, port| {
+            if let Some((kernel, points)) = kernel.filter(|it| *it.1 != server.kernel_points) {
+                (server.target.kernel, server.kernel_points) =
+                    (Some(kernel.clone()), points.clone());
+            }
+            server.run_until(port, cycle)
+        })
     }
 
     fn revives(&self, machine: &mut Machine, deadlock: &Error) -> Result<bool> {

@@ -17,6 +17,8 @@
 //! Invariant: a search reports only hits strictly beyond a core's cursor in its direction, and the
 //! nearest first, so no hit is lost or reported twice. Only the present can be written to.
 
+use std::collections::BTreeSet;
+
 use vpil_platform::{Cycle, History, Instant, Machine, Replay};
 
 use super::search::{Cursor, Hit, HitCause, Position, Search};
@@ -118,7 +120,7 @@ impl TimeTravel {
             return Found::Nothing;
         };
         self.replay.seek(&self.history, Instant::within(from));
-        search.arm(&mut self.replay.machine);
+        search.arm(&mut self.replay.machine, &BTreeSet::new());
         while self.replay.machine.now() < end {
             let machine = &mut self.replay.machine;
             let instant = machine.instant();
@@ -169,7 +171,7 @@ impl TimeTravel {
         wants_halt: &mut dyn FnMut() -> bool,
     ) -> Found {
         self.replay.seek(&self.history, Instant::within(from));
-        search.arm(&mut self.replay.machine);
+        search.arm(&mut self.replay.machine, &BTreeSet::new());
         let mut found = Found::Nothing;
         while self.replay.machine.now() < end {
             let mut hits = search.hits(&mut self.replay.machine, &self.cursors);

@@ -62,14 +62,16 @@ impl Search {
         self.moving >> core & 1 != 0
     }
 
-    /// Has `machine` end its runs wherever there may be a hit.
-    pub fn arm(&self, machine: &mut Machine) {
+    /// Has `machine` end its runs wherever there may be a hit, and at the `kept` tracepoints.
+    pub fn arm(&self, machine: &mut Machine, kept: &BTreeSet<Tracepoint>) {
         let steps = (0..machine.cores()).filter(|core| self.stepping >> core & 1 != 0);
         let points: BTreeSet<_> = (steps.map(Tracepoint::Step))
             .chain(self.breakpoints.iter().copied().map(Tracepoint::Execute))
             .chain(self.watchpoints.iter().copied().map(Tracepoint::Access))
             .collect();
-        machine.unwatch(Watcher::Debugger, |point| !points.contains(&point));
+        machine.unwatch(Watcher::Debugger, |point| {
+            !points.contains(&point) && !kept.contains(&point)
+        });
         for point in points {
             machine.watch(Watcher::Debugger, point);
         }

@@ -1,11 +1,13 @@
 //! Runs the machine as GDB asks, and serves GDB while it is halted.
 
+use std::collections::BTreeSet;
+
 use gdbstub::common::Signal;
 use gdbstub::stub::MultiThreadStopReason as Reason;
 use gdbstub::target::ext::base::reverse_exec::ReplayLogPosition;
 use gdbstub::target::ext::breakpoints::WatchKind;
 use vpil_base::cancel;
-use vpil_platform::{CoreActivity, Cycle, Stop, Watcher};
+use vpil_platform::{CoreActivity, Cycle, Stop, Tracepoint, Watcher};
 
 use super::client::Served;
 use super::debuggee::{Debuggee, ResumeRequest};
@@ -13,7 +15,6 @@ use super::locking::Locking;
 use super::port::{GdbPort, POLL_PERIOD};
 use super::reverse::{Found, SLICE};
 use super::search::{Hit, HitCause, Search};
-use super::target::thread;
 use super::tell;
 
 /// After Ctrl-C, the cycles in which some core may come to the start of an instruction.
@@ -26,6 +27,9 @@ const SEMIHOSTING_BKPT: [u8; 2] = [0xAB, 0xBE];
 
 const LOCK_NOTICE: &str = "GDB has resumed one core alone, as under scheduler-locking. \
     Holding a core changes the timing.";
+
+const SAVED_TASK_NOTICE: &str = "That task does not have a core, so it cannot step. \
+    Set a breakpoint in it, or use `finish`.";
 
 /// Why the run cannot go on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +51,8 @@ pub(super) struct Server {
     pub target: Debuggee,
     /// What the running cores are to stop at. `None` while they are halted.
     search: Option<Search>,
+    /// The tracepoints with which the emulator follows a kernel's tasks.
+    pub kernel_points: BTreeSet<Tracepoint>,
     locking: Locking,
     /// Whether a core has been held at any time.
     pub has_held: bool,
@@ -71,6 +77,7 @@ impl Server {
         Self {
             target,
             search: runs.then(Search::default),
+            kernel_points: BTreeSet::new(),
             locking: Locking::default(),
             has_held: false,
             has_warned: false,
@@ -105,12 +112,13 @@ impl Server {
             }
             let machine = &mut self.target.time_travel.present;
             let stop = machine.run_until(end);
-            while machine.take_hit(Watcher::Debugger).is_some() {}
             let arrived = machine.now() >= cycle;
             self.target.time_travel.record();
             match stop {
                 Stop::Reached if !arrived => {}
-                Stop::Hit(hit) if hit.watcher == Watcher::Debugger => {}
+                Stop::Hit(hit)
+                    if hit.watcher == Watcher::Debugger
+                        && !self.kernel_points.contains(&hit.point) => {}
                 Stop::Semihosting { core } if self.is_at_bkpt(core) => {
                     let pc = self.target.time_travel.present.cpu(core).regs.pc();
                     self.at_bkpt.push((core, pc));
@@ -174,7 +182,7 @@ impl Server {
             // Registers can be written only between instructions.
             search.moving = if port.detached { all } else { search.moving };
             search.stepping = search.moving;
-            search.arm(&mut time_travel.present);
+            search.arm(&mut time_travel.present, &self.kernel_points);
             self.halt_by = Some(now + SETTLING_CYCLES);
         }
         let core = search.moving.trailing_zeros() as usize;
@@ -221,12 +229,15 @@ impl Server {
     /// gdbstub's `DoneStep` names no thread, so a step ends with a signal too.
     fn report_signal(&mut self, port: &mut GdbPort, core: usize, signal: Signal) {
         self.target.in_focus = core;
-        let tid = thread(core);
+        let tid = self.target.halted_thread(core);
         self.report(port, Reason::SignalWithThread { tid, signal });
     }
 
     fn report_hit(&mut self, port: &mut GdbPort, hit: &Hit) {
-        let (tid, pc) = (thread(hit.core), hit.cursor.state.cpu().regs.pc());
+        let (tid, pc) = (
+            self.target.halted_thread(hit.core),
+            hit.cursor.state.cpu().regs.pc(),
+        );
         self.target.in_focus = hit.core;
         self.step_timeout = FIRST_STEP_TIMEOUT;
         let reason = match hit.cause {
@@ -272,7 +283,7 @@ impl Server {
                 port.client = None;
                 self.target.clear_breakpoints();
                 self.target.flash.clear();
-                self.target.chosen_thread = None;
+                (self.target.chosen_thread, self.target.selected_task) = (None, None);
                 if self.target.killed {
                     return Err(Break::Killed);
                 }
@@ -288,6 +299,10 @@ impl Server {
                     self.forward(port, moving, stepping)
                 }
                 Some(ResumeRequest::Backward { stepping }) => self.backward(port, stepping),
+                Some(ResumeRequest::StepOfSavedTask) => {
+                    port.print(SAVED_TASK_NOTICE);
+                    self.report_signal(port, self.target.in_focus, Signal::SIGTRAP);
+                }
                 None => {}
             }
         }
@@ -346,7 +361,7 @@ impl Server {
             self.has_held |= self.locking.held != 0;
             machine.hold(self.locking.held);
             machine.halt_at_bkpt(attached);
-            search.arm(machine);
+            search.arm(machine, &self.kernel_points);
             let among_others = search.stepping != 0 && search.moving != search.stepping;
             self.step_by = among_others.then(|| machine.now().saturating_add(self.step_timeout));
         }
@@ -364,7 +379,10 @@ impl Server {
             Found::Hit(hit) => self.report_hit(port, &hit),
             Found::Interrupted => self.report_signal(port, core, Signal::SIGINT),
             Found::Nothing => {
-                let (tid, pos) = (Some(thread(core)), ReplayLogPosition::Begin);
+                let (tid, pos) = (
+                    Some(self.target.halted_thread(core)),
+                    ReplayLogPosition::Begin,
+                );
                 self.report(port, Reason::ReplayLog { tid, pos });
             }
         }

@@ -9,23 +9,21 @@ use gdbstub::target::ext::base::reverse_exec::*;
 use gdbstub::target::ext::base::single_register_access::*;
 use gdbstub::target::ext::breakpoints::*;
 use gdbstub::target::ext::extended_mode::*;
-use gdbstub::target::ext::flash::{Flash, FlashOps};
+use gdbstub::target::ext::flash::FlashOps;
 use gdbstub::target::ext::memory_map::{MemoryMap, MemoryMapOps};
 use gdbstub::target::ext::monitor_cmd::{ConsoleOutput, MonitorCmd, MonitorCmdOps};
 use gdbstub::target::ext::target_description_xml_override::*;
 use gdbstub::target::ext::thread_extra_info::{ThreadExtraInfo, ThreadExtraInfoOps};
 use gdbstub::target::{Target, TargetError, TargetResult};
 use vpil_isa::DebugRegister;
-use vpil_platform::{AccessSpan, Area};
+use vpil_platform::AccessSpan;
 
 use super::arch::{self, MProfile, Number, RegisterFile};
 use super::debuggee::{Debuggee, ResumeRequest, WriteRefusal};
+use super::threads::Thread;
 
 /// The one process.
 const PROCESS: Pid = Pid::MIN;
-
-/// What erased flash memory reads as.
-const ERASED: u8 = 0xFF;
 
 /// Defines the methods by which gdbstub learns that a trait is implemented.
 macro_rules! supports {
@@ -36,13 +34,8 @@ macro_rules! supports {
     )*};
 }
 
-/// GDB counts threads from 1.
-pub(super) fn thread(core: usize) -> Tid {
-    Tid::MIN.saturating_add(core)
-}
-
 /// The protocol has no words for an error, so they go to our own terminal.
-fn refused(WriteRefusal(reason): WriteRefusal) -> TargetError<Infallible> {
+pub(super) fn refused(WriteRefusal(reason): WriteRefusal) -> TargetError<Infallible> {
     super::tell(&format!("GDB's write was refused: {reason}"));
     TargetError::NonFatal
 }
@@ -65,10 +58,15 @@ fn span(address: u32, bytes: u32, kind: WatchKind) -> AccessSpan {
 }
 
 impl Debuggee {
+    /// The core through which a thread sees memory.
     fn core(&mut self, thread: Tid) -> TargetResult<usize, Self> {
-        let core = Some(thread.get() - 1).filter(|&core| core < self.cores());
-        self.in_focus = core.ok_or(TargetError::NonFatal)?;
-        Ok(self.in_focus)
+        let (Thread::Running(core) | Thread::Saved(_, core)) =
+            self.select(thread).ok_or(TargetError::NonFatal)?;
+        Ok(core)
+    }
+
+    fn is_saved_task(&mut self, thread: Tid) -> bool {
+        matches!(self.select(thread), Some(Thread::Saved(..)))
     }
 
     /// The set with only this thread's core, if it has one.
@@ -81,25 +79,21 @@ impl Debuggee {
         Ok(register.words.clone())
     }
 
-    fn check_flash(&self, address: u32, bytes: u32) -> TargetResult<(), Self> {
-        let end = |base, bytes| u64::from(base) + u64::from(bytes);
-        let holds = |area: &Area| {
-            area.read_only
-                && area.base <= address
-                && end(address, bytes) <= end(area.base, area.bytes)
-        };
-        let found = self.time_travel.present.areas().iter().any(holds);
-        found.then_some(()).ok_or(TargetError::NonFatal)
-    }
-
     fn all_words(&self) -> Vec<DebugRegister> {
         (self.registers.iter().flat_map(|it| it.words.clone())).collect()
     }
 
     fn read_words(&mut self, thread: Tid, words: &[DebugRegister]) -> TargetResult<Vec<u8>, Self> {
-        let core = self.core(thread)?;
+        let (core, context) = match self.select(thread).ok_or(TargetError::NonFatal)? {
+            Thread::Running(core) => (core, None),
+            // A context that cannot be read shows as zeros, since an error would end `info threads`.
+            Thread::Saved(task, core) => (core, Some(self.saved_context(task).unwrap_or_default())),
+        };
         let cpu = self.state(core).cpu();
-        let bytes = |&word: &DebugRegister| cpu.debug_read(word).to_le_bytes();
+        let bytes = |&word: &DebugRegister| {
+            let saved = context.as_ref().and_then(|it| it.register(word));
+            saved.unwrap_or_else(|| cpu.debug_read(word)).to_le_bytes()
+        };
         Ok(words.iter().flat_map(bytes).collect())
     }
 
@@ -111,6 +105,11 @@ impl Debuggee {
     ) -> TargetResult<(), Self> {
         if bytes.len() != 4 * words.len() {
             return Err(TargetError::NonFatal);
+        }
+        if self.is_saved_task(thread) {
+            return Err(refused(WriteRefusal(
+                "that task's registers are not in a core",
+            )));
         }
         let values = bytes.as_chunks().0.iter().copied().map(u32::from_le_bytes);
         let core = self.core(thread)?;
@@ -164,7 +163,7 @@ impl MultiThreadBase for Debuggee {
     }
 
     fn list_active_threads(&mut self, list: &mut dyn FnMut(Tid)) -> Result<(), Infallible> {
-        (0..self.cores()).map(thread).for_each(list);
+        self.list_threads().into_iter().for_each(list);
         Ok(())
     }
 
@@ -195,8 +194,8 @@ impl SingleRegisterAccess<Tid> for Debuggee {
 
 impl ThreadExtraInfo for Debuggee {
     fn thread_extra_info(&self, thread: Tid, out: &mut [u8]) -> Result<usize, Infallible> {
-        let name = format!("core {}", thread.get() - 1);
-        Ok(excerpt(&name, 0, name.len(), out))
+        let text = self.descriptions.get(&thread).map_or("", String::as_str);
+        Ok(excerpt(text, 0, text.len(), out))
     }
 }
 
@@ -205,7 +204,8 @@ impl MultiThreadResume for Debuggee {
     fn resume(&mut self) -> Result<(), Infallible> {
         let (named, stepping, alone) = self.actions;
         let moving = if alone { named } else { self.all_cores() };
-        self.request = Some(ResumeRequest::Forward { moving, stepping });
+        self.request
+            .get_or_insert(ResumeRequest::Forward { moving, stepping });
         Ok(())
     }
 
@@ -233,6 +233,9 @@ impl MultiThreadResume for Debuggee {
 
 impl MultiThreadSingleStep for Debuggee {
     fn set_resume_action_step(&mut self, thread: Tid, _: Option<Signal>) -> Result<(), Infallible> {
+        if self.is_saved_task(thread) {
+            self.request = Some(ResumeRequest::StepOfSavedTask);
+        }
         self.actions.1 |= self.bit(thread);
         self.set_resume_action_continue(thread, None)
     }
@@ -255,8 +258,15 @@ impl ReverseCont<Tid> for Debuggee {
 impl ReverseStep<Tid> for Debuggee {
     /// Unless it locks the scheduler, GDB says "any thread" and means its current one.
     fn reverse_step(&mut self, _: Tid) -> Result<(), Infallible> {
-        let stepping = self.bit(self.chosen_thread.unwrap_or(thread(self.in_focus)));
-        self.request = Some(ResumeRequest::Backward { stepping });
+        let thread = self
+            .chosen_thread
+            .unwrap_or_else(|| self.halted_thread(self.in_focus));
+        self.request = Some(match self.is_saved_task(thread) {
+            true => ResumeRequest::StepOfSavedTask,
+            false => ResumeRequest::Backward {
+                stepping: self.bit(thread),
+            },
+        });
         Ok(())
     }
 }
@@ -349,39 +359,6 @@ impl ExtendedMode for Debuggee {
 impl CurrentActivePid for Debuggee {
     fn current_active_pid(&mut self) -> Result<Pid, Infallible> {
         Ok(PROCESS)
-    }
-}
-
-/// Memory changes only at the end, so loading the same image again changes nothing.
-impl Flash for Debuggee {
-    fn flash_erase(&mut self, address: u32, bytes: u32) -> TargetResult<(), Self> {
-        self.check_flash(address, bytes)?;
-        self.flash.retain(|&(start, _)| start != address);
-        self.flash.push((address, vec![ERASED; bytes as usize]));
-        Ok(())
-    }
-
-    fn flash_write(&mut self, address: u32, bytes: &[u8]) -> TargetResult<(), Self> {
-        self.check_flash(address, bytes.len() as u32)?;
-        for (start, erased) in &mut self.flash {
-            for (offset, &byte) in bytes.iter().enumerate() {
-                let index = (address + offset as u32).wrapping_sub(*start);
-                if let Some(cell) = erased.get_mut(index as usize) {
-                    *cell = byte;
-                }
-            }
-        }
-        // GDB does not erase the last byte that it writes.
-        self.flash.push((address, bytes.to_vec()));
-        Ok(())
-    }
-
-    fn flash_done(&mut self) -> TargetResult<(), Self> {
-        for (address, bytes) in std::mem::take(&mut self.flash) {
-            self.write(0, address, &bytes).map_err(refused)?;
-        }
-        self.keep_recent_writes();
-        Ok(())
     }
 }
 

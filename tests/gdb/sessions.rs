@@ -59,7 +59,8 @@ fn another_image_loads_into_flash_or_ram_and_outlasts_a_reset() {
             kind,
             "0x20000000",
             " rw ",
-            "0xe0000000 0xe0100000",
+            "0xe0000000",
+            "0xe0100000",
         ]);
         transcript.says(&["matched", "code 04", "code 04"]);
         server.finish(4);

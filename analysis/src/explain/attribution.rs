@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
+use vpil_firmware::rtos::{Inversion, Task};
 use vpil_platform::observe::{
     Activity, CoreCycle, CycleRecord, Master, Observer, Resource, Stall, StallKind,
 };
@@ -26,6 +27,7 @@ pub(super) enum Party {
     /// Under TDMA, the slots that are not the core's.
     Slots,
     Exception(u16),
+    Task(Task),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -34,6 +36,7 @@ pub(super) enum Object {
     InstructionCache,
     DataCache,
     Awaited(Awaited),
+    Inversion(Inversion),
 }
 
 impl Blame {
@@ -88,8 +91,12 @@ impl Account {
         let preempted = |by| Blame::new(Cause::Preemption, Some(Party::Exception(by)), None);
         let blame = match (segment.role, spent.activity) {
             (SegmentRole::Own, activity)
-            | (SegmentRole::OtherThread, activity @ Activity::Sleep) => Blame::of(activity),
-            (SegmentRole::OtherThread, _) => Blame::new(Cause::OtherThread, None, None),
+            | (SegmentRole::OtherThread(..), activity @ Activity::Sleep) => Blame::of(activity),
+            (SegmentRole::OtherThread(task, inversion), _) => Blame::new(
+                Cause::OtherThread,
+                task.map(Party::Task),
+                inversion.map(Object::Inversion),
+            ),
             (SegmentRole::Write(stall), _) => {
                 Blame::of(stall.map_or(Activity::Execute, Activity::Stall))
             }

@@ -9,6 +9,7 @@ use vpil_base::shell::shell_word;
 use vpil_devices::Environment;
 use vpil_devices::Model as _;
 use vpil_devices::environment::done_offset;
+use vpil_firmware::rtos::Memory;
 use vpil_platform::observe::Observer;
 use vpil_platform::{CheckpointReader, Cycle};
 use vpil_results::anatomy::{
@@ -22,6 +23,7 @@ use super::path::{PathSegment, critical_path};
 use super::polling::{Polling, SyncDevices};
 use super::record::{StepEnd, StepRecord};
 use super::selection::StepExtent;
+use super::tasks::TaskLog;
 use super::{Options, timeline};
 
 /// A replay polls for cancellation after this many cycles. It honours the request once the grace
@@ -50,10 +52,10 @@ pub(super) struct BreakdownBuilder<'a> {
 impl<'a> BreakdownBuilder<'a> {
     pub fn new(reader: CheckpointReader, scenario: &'a Scenario, options: &'a Options) -> Self {
         Self {
+            names: NameCache::new(scenario, &reader.machine),
             reader,
             scenario,
             options,
-            names: NameCache::new(scenario),
             began: Instant::now(),
         }
     }
@@ -63,7 +65,7 @@ impl<'a> BreakdownBuilder<'a> {
         let (extent, scenario) = (chosen_step.extent, self.scenario);
         self.reader.seek(extent.replayed().start);
         let machine = &self.reader.machine;
-        let record = StepRecord::new(
+        let mut record = StepRecord::new(
             machine,
             extent.release..extent.end(),
             (chosen_step.exception, self.ending(chosen_step.control)),
@@ -73,6 +75,10 @@ impl<'a> BreakdownBuilder<'a> {
             ),
             self.options.timelines,
         );
+        for (core, log) in record.cores.iter_mut().enumerate() {
+            log.tasks = (self.names.kernel.as_ref())
+                .and_then(|it| TaskLog::new(it, Memory { machine, core }));
+        }
         let record = self.replay(record, extent.end())?;
         debug_assert!(
             chosen_step.control.binding.is_some() || record.last_write.is_some(),

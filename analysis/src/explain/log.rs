@@ -6,7 +6,8 @@ use vpil_isa::Cpu;
 use vpil_platform::observe::{Activity, CoreCycle, ObservedAccess, Stall};
 use vpil_platform::{CoreActivity, Cycle, Machine};
 
-use super::threads::Threads;
+use super::tasks::TaskLog;
+use super::threads::{Thread, Threads};
 
 /// What a core runs: one of its activations by index, or else thread mode.
 pub(super) type Context = Option<usize>;
@@ -100,6 +101,8 @@ pub(super) struct CoreLog {
     /// The core's cycles in run-length encoding: each run with the cycle after its last.
     pub runs: Vec<(Cycle, CoreCycle)>,
     pub threads: Threads,
+    /// The tasks, if the core runs a kernel that is known.
+    pub tasks: Option<TaskLog>,
     stack: Vec<usize>,
     requests: Vec<(u16, PendRequest)>,
     /// The first cycle of the exception entry or return that is under way.
@@ -128,6 +131,19 @@ impl CoreLog {
         after
             .checked_sub(1)
             .map_or((0, None), |index| self.contexts[index])
+    }
+
+    /// The log of a kernel whose tasks take the core from each other.
+    pub fn preemptive_tasks(&self) -> Option<&TaskLog> {
+        self.tasks.as_ref().filter(|it| it.is_preemptive())
+    }
+
+    /// The thread that runs in `cycle`. Under a known kernel, its number is its task's address.
+    pub fn thread_at(&self, cycle: Cycle) -> Thread {
+        match self.preemptive_tasks() {
+            Some(tasks) => Thread(tasks.at(cycle).1.map_or(0, |it| it.0 as usize)),
+            None => self.threads.at(cycle),
+        }
     }
 
     pub fn contexts(&self) -> &[(Cycle, Context)] {

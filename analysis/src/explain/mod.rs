@@ -16,6 +16,7 @@ mod path;
 mod polling;
 mod record;
 mod selection;
+mod tasks;
 mod threads;
 mod timeline;
 

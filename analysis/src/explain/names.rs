@@ -1,7 +1,10 @@
 //! Names for addresses, masters and exceptions. Each is looked up once, and only when it is needed.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 use vpil_firmware::image::{self, Frame, Place};
+use vpil_firmware::rtos::{Kernel, Memory};
 use vpil_platform::Machine;
 use vpil_results::anatomy::{Name, Reason, Site};
 use vpil_results::exception_name;
@@ -16,15 +19,17 @@ const UNNAMED_BYTES: u32 = 0x100;
 
 pub(super) struct NameCache<'a> {
     scenario: &'a Scenario,
+    pub kernel: Option<Arc<Kernel>>,
     sites: FxHashMap<u32, Site>,
     symbols: FxHashMap<u32, Name>,
     reasons: FxHashMap<Blame, Reason>,
 }
 
 impl<'a> NameCache<'a> {
-    pub fn new(scenario: &'a Scenario) -> Self {
+    pub fn new(scenario: &'a Scenario, machine: &Machine) -> Self {
         Self {
             scenario,
+            kernel: Kernel::find(&scenario.images, Memory { machine, core: 0 }).map(Arc::new),
             sites: FxHashMap::default(),
             symbols: FxHashMap::default(),
             reasons: FxHashMap::default(),
@@ -66,10 +71,17 @@ impl<'a> NameCache<'a> {
 
     pub fn reason(&mut self, blame: Blame, machine: &Machine) -> Reason {
         let (description, images) = (&self.scenario.platform.description, &self.scenario.images);
+        let (kernel, memory) = (self.kernel.as_deref(), Memory { machine, core: 0 });
+        let task_name = |task| {
+            kernel
+                .map(|it| it.task_name(memory, task))
+                .unwrap_or_default()
+        };
         let party = |party| match party {
             Party::Master(master) => Name::new(master.name(description)),
             Party::Slots => Name::new("the other TDMA slots"),
             Party::Exception(exception) => Name::new(exception_name(exception)),
+            Party::Task(task) => Name::new(task_name(task)),
         };
         let word = |address| {
             let lock = SyncDevices::of(description).lock_at(address);
@@ -89,6 +101,10 @@ impl<'a> NameCache<'a> {
             Object::Awaited(Awaited::Word(address)) => Some(Name::new(word(address))),
             Object::Awaited(Awaited::Mutex) => Some(Name::new("a mutex")),
             Object::Awaited(Awaited::Event) => None,
+            Object::Inversion(it) => {
+                let (mutex, holder) = (kernel?.object_name(memory, it.mutex), task_name(it.holder));
+                Some(Name::new(format!("mutex {mutex}, held by {holder}")))
+            }
         };
         let reason = || Reason {
             cause: blame.cause,

@@ -21,6 +21,7 @@
 
 use std::ops::Range;
 
+use vpil_firmware::rtos::{Inversion, Task};
 use vpil_platform::Cycle;
 use vpil_platform::observe::Stall;
 
@@ -65,8 +66,9 @@ pub(super) enum SegmentRole {
     Write(Option<Stall>),
     /// The handler of another exception.
     Preempted(u16),
-    /// Another thread than the step's, or a service that it has asked for.
-    OtherThread,
+    /// Another thread than the step's, or a service that it has asked for. A known kernel gives
+    /// its task, and any priority inversion that the step's own task is in.
+    OtherThread(Option<Task>, Option<Inversion>),
     /// The step's handler, which begins at this address, is pending. The core is in thread mode, or
     /// in the handler of this exception.
     Pending(Option<u32>, Option<u16>),
@@ -140,7 +142,7 @@ impl Walk<'_> {
     fn arrive(&mut self, core: usize, at: Cycle) -> WalkCursor {
         let cursor = self.cursor(core, at);
         if self.thread.is_none_or(|(known, _)| known != core) {
-            let thread = self.record.cores[core].threads.at(at.saturating_sub(1));
+            let thread = self.record.cores[core].thread_at(at.saturating_sub(1));
             self.thread = cursor.context.is_none().then_some((core, thread));
         }
         cursor
@@ -148,7 +150,7 @@ impl Walk<'_> {
 
     /// Whether thread mode belongs to another thread than the step's in `cycle`.
     fn is_in_other_thread(&self, core: usize, cycle: Cycle) -> bool {
-        let running = self.record.cores[core].threads.at(cycle);
+        let running = self.record.cores[core].thread_at(cycle);
         (self.thread).is_some_and(|(known, own)| known == core && own != running)
     }
 
@@ -166,6 +168,15 @@ impl Walk<'_> {
                 _ => return false,
             }
         }
+    }
+
+    /// The role of another thread's work that begins in `cycle`.
+    fn other_thread(&self, core: usize, cycle: Cycle) -> SegmentRole {
+        let tasks = self.record.cores[core].preemptive_tasks();
+        let inversion = tasks
+            .zip(self.thread)
+            .and_then(|(tasks, (_, own))| tasks.inversion(Task(own.0 as u32), cycle));
+        SegmentRole::OtherThread(tasks.and_then(|it| it.at(cycle).1), inversion)
     }
 
     fn activation(&self, core: usize, context: Context) -> Option<Activation> {
@@ -196,10 +207,16 @@ impl Walk<'_> {
         let (start, mut end) = (cycles.start.max(self.floor), cycles.end);
         while end > start {
             let (since, context) = self.record.cores[core].context_at(end - 1);
+            // Some kernels switch tasks in thread mode.
+            let tasks = self.record.cores[core].preemptive_tasks();
+            let switch = tasks
+                .filter(|_| context.is_none())
+                .map_or(0, |it| it.at(end - 1).0);
+            let since = since.max(switch);
             let from = since.max(start);
             let role = match role(self, context) {
                 role @ SegmentRole::Pending(..) => role,
-                _ if self.serves_other_thread(core, end - 1) => SegmentRole::OtherThread,
+                _ if self.serves_other_thread(core, end - 1) => self.other_thread(core, since),
                 role => role,
             };
             // An exception's entry is charged to its handler.

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use vpil_firmware::rtos::Memory;
 use vpil_platform::observe::{
     Activity, CycleEvent, CycleRecord, Master, ObservedAccess, ObservedAccessKind, Observer,
 };
@@ -122,6 +123,9 @@ impl Observer for StepRecord {
                 CycleEvent::Issued { core, pc } => {
                     let log = &mut self.cores[core];
                     log.issue(pc, machine.cpu(core).exception_number(), cycle);
+                    if let Some(tasks) = &mut log.tasks {
+                        tasks.on_instruction(pc, cycle, Memory { machine, core });
+                    }
                     self.polling.count_instruction(core, log.context());
                 }
                 CycleEvent::Access(access) if access.kind == ObservedAccessKind::Fetch => {}
@@ -151,7 +155,11 @@ impl Observer for StepRecord {
                     });
                 }
                 CycleEvent::Returned { core, .. } => {
-                    self.cores[core].leave_handler(cycle, machine.cpu(core));
+                    let log = &mut self.cores[core];
+                    log.leave_handler(cycle, machine.cpu(core));
+                    if let (None, Some(tasks)) = (log.context(), &mut log.tasks) {
+                        tasks.on_return_to_thread_mode(cycle, Memory { machine, core });
+                    }
                 }
                 CycleEvent::Event { core } => {
                     let origin = Origin::instant(core, record.cores[core].pc, cycle);

@@ -13,7 +13,7 @@ use vpil_platform::Cycle;
 
 /// A thread, by number. The default is the one that runs as the replay begins.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Thread(usize);
+pub(super) struct Thread(pub usize);
 
 /// The threads of one core.
 #[derive(Default)]

@@ -11,6 +11,7 @@ mod names;
 mod prologue;
 mod records;
 mod spans;
+mod structures;
 mod symbols;
 mod types;
 mod unwind;
@@ -31,6 +32,7 @@ pub use self::layout::Layout;
 pub use self::lines::{FunctionCode, LineCode, SourceFile};
 pub use self::names::{Names, Refusal};
 use self::symbols::Symbols;
+pub(crate) use self::unwind::unwind_to;
 pub use self::unwind::{Frame, Stack, unwind};
 pub use self::variable::Variable;
 

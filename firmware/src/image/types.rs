@@ -100,7 +100,7 @@ impl<'a> Part<'a> {
         ranges.skip(self.indexed).map(length).collect()
     }
 
-    fn bytes(mut self) -> Option<u64> {
+    pub fn bytes(mut self) -> Option<u64> {
         let mut elements = 1u64;
         for _ in 0..MAX_HOPS {
             if !self.is_array() {

@@ -89,6 +89,18 @@ pub fn unwind(images: &[Image], stack: &Stack) -> Vec<Frame> {
     frames
 }
 
+/// The registers of the innermost frame that is to continue at `pc`, if there is one.
+pub(crate) fn unwind_to(images: &[Image], stack: &Stack, pc: u32) -> Option<[u32; 16]> {
+    let (mut registers, mut frame) = (stack.registers, Frame::at(stack.registers[PC]));
+    for _ in 0..MAX_FRAMES {
+        if frame.pc == pc {
+            return Some(registers);
+        }
+        frame = step_out(images, stack, frame, &mut registers)?;
+    }
+    None
+}
+
 /// Changes `registers` to those of the next frame outwards.
 fn step_out(
     images: &[Image],
@@ -115,8 +127,11 @@ fn step_out(
     if registers[LR] >= EXCEPTION_RETURN {
         return pop_exception(registers, stack);
     }
+    // Kernels give a new task the start of a function to return to, which nothing has called from.
+    let is_planted =
+        |pc| function_start(images, pc) == Some(pc) && !prologue::follows_call(pc, stack);
     Frame::returning_to(registers[LR])
-        .filter(|caller| function_start(images, caller.probe()).is_some())
+        .filter(|caller| function_start(images, caller.probe()).is_some() && !is_planted(caller.pc))
 }
 
 fn rules_at(info: &DebugInfo, address: u32) -> Option<gimli::UnwindTableRow<usize>> {

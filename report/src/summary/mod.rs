@@ -5,6 +5,7 @@ pub(crate) mod baseline;
 mod explanation;
 pub mod findings;
 mod profile;
+pub(crate) mod tasks;
 mod usage;
 
 pub use explanation::is_soft_float;
@@ -68,6 +69,9 @@ impl Display for Summary<'_> {
 pub fn write_figures(out: &mut Formatter, report: &Report) -> fmt::Result {
     usage::write_cores(out, report)?;
     usage::write_stacks(out, report)?;
+    if let Some(rtos) = &report.rtos {
+        tasks::write(out, rtos)?;
+    }
     profile::write_measurements(out, report)?;
     (report.notes.iter()).try_for_each(|note| writeln!(out, "note: {}", printable(note)))
 }

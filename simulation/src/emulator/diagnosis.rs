@@ -42,7 +42,12 @@ impl Emulator {
             let error = error.with_note(format!("core {core} {doing} in {place}"));
             (callers.iter()).fold(error, |error, line| error.with_note(format!("  {line}")))
         });
-        self.blame_stubs(error)
+        self.blame_stubs(match (&self.tasks, kind) {
+            (Some(tasks), FailureKind::Deadlock | FailureKind::Limit) => {
+                tasks.explain(error, &self.machine, &self.images)
+            }
+            _ => error,
+        })
     }
 
     /// The error for something that the instruction at `pc` did just now.

@@ -26,7 +26,7 @@ use vpil_results::Basis;
 use vpil_results::{CoreReport, Report, Timing};
 use vpil_scenario::platform::{Platform, Stubs};
 
-pub use self::debugger::Debugger;
+pub use self::debugger::{Debugger, FollowedKernel};
 pub use self::pacer::Pacer;
 pub(crate) use self::snapshot::EmulatorSnapshot;
 
@@ -34,6 +34,7 @@ use self::console::{Console, Stream};
 use self::kept_flash::KeptFlash;
 use self::semihosting::{Answer, Files, Host};
 use self::uarts::Uarts;
+use crate::tasks::{self, TaskMonitor};
 
 /// The most cycles, of all cores together, between two checks for cancellation.
 const MAX_SLICE_CYCLES: Cycle = 1 << 21;
@@ -75,6 +76,7 @@ pub struct Emulator {
     /// Warnings that have been shown, for the result.
     notes: Vec<String>,
     host: Host,
+    pub(crate) tasks: Option<TaskMonitor>,
     /// While a slice of the run is suspended, the cycle at which it will end.
     suspended: Option<Cycle>,
 }
@@ -142,6 +144,7 @@ impl Emulator {
             stub_sites: stubs::install(platform, &mut machine),
             notes: Vec::new(),
             kept_flash,
+            tasks: TaskMonitor::new(&images, &mut machine),
             stack_tops,
             machine,
             console,
@@ -227,10 +230,7 @@ impl Emulator {
                     (self.pacer.as_mut()).map_or(end, |pacer| pacer.pace(&self.machine, end))
                 }
             };
-            let stop = match &self.debugger {
-                Some(debugger) => debugger.run_until(&mut self.machine, end.min(suspend_at))?,
-                None => self.machine.run_until(end.min(suspend_at)),
-            };
+            let stop = self.run_machine(end.min(suspend_at))?;
             if stop == Stop::Reached && suspend_at < end {
                 self.suspended = Some(end);
                 return Ok(None);
@@ -290,6 +290,25 @@ impl Emulator {
                 } => Err(self.gap(core, pc, address, &what)),
             };
             return pause.map(Some);
+        }
+    }
+
+    /// Runs the machine towards `cycle`. The hits that follow a kernel's tasks do not end the run.
+    fn run_machine(&mut self, cycle: Cycle) -> Result<Stop> {
+        loop {
+            let stop = match (&self.debugger, &self.tasks) {
+                (Some(debugger), tasks) => {
+                    let followed = tasks.as_ref().map(|it| (&it.kernel, &it.points));
+                    debugger.run_until(&mut self.machine, cycle, followed)?
+                }
+                (None, _) => self.machine.run_until(cycle),
+            };
+            match (&stop, &mut self.tasks) {
+                (Stop::Hit(hit), Some(monitor)) if hit.watcher == tasks::WATCHER => {
+                    monitor.on_hit(*hit, &mut self.machine);
+                }
+                _ => return Ok(stop),
+            }
         }
     }
 
@@ -378,6 +397,9 @@ impl Emulator {
         report.notes.extend(self.machine.device_notes());
         (report.notes).extend(self.uarts.notes().chain(self.stub_notes()));
         report.stubs = self.stub_reports();
+        if let Some(tasks) = &self.tasks {
+            tasks.add_to(&mut report, &self.machine);
+        }
         report
             .notes
             .extend(self.debugger.iter().flat_map(|it| it.notes()));

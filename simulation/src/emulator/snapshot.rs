@@ -5,10 +5,12 @@ use vpil_platform::{Cycle, Machine};
 
 use super::Emulator;
 use super::semihosting::HostSnapshot;
+use crate::tasks::TaskMonitor;
 
 pub(crate) struct EmulatorSnapshot {
     machine: Machine,
     host: HostSnapshot,
+    tasks: Option<TaskMonitor>,
     notes: Vec<String>,
     suspended: Option<Cycle>,
 }
@@ -25,6 +27,7 @@ impl Emulator {
         Ok(EmulatorSnapshot {
             host: (self.host.snapshot()).ok_or("the firmware has access to the host's files")?,
             machine: self.machine.clone(),
+            tasks: self.tasks.clone(),
             notes: self.notes.clone(),
             suspended: self.suspended,
         })
@@ -33,6 +36,7 @@ impl Emulator {
     pub(crate) fn restore(&mut self, saved: &EmulatorSnapshot) {
         self.machine = saved.machine.clone();
         self.host.restore(&saved.host);
+        self.tasks.clone_from(&saved.tasks);
         self.notes.clone_from(&saved.notes);
         self.suspended = saved.suspended;
     }

@@ -7,6 +7,7 @@ mod recording;
 mod series;
 mod source;
 mod step;
+mod tasks;
 mod usage;
 
 use std::io::{self, Write};
@@ -63,6 +64,9 @@ pub fn write(input: &ViewInput, out: &mut dyn Write) -> io::Result<()> {
         }
     }
     checks::write_assertions(&mut sections, report);
+    if let Some(rtos) = &report.rtos {
+        sections.add("Tasks", |html| tasks::write(html, rtos));
+    }
     usage::write(&mut sections, report);
 
     html.markup(HEAD);

@@ -2,6 +2,7 @@
 
 mod json;
 mod protobuf;
+mod tasks;
 
 use std::io::{self, Write};
 
@@ -88,6 +89,9 @@ fn write(input: &ViewInput, format: &mut dyn Format) -> io::Result<()> {
         .slice(&track, (0, end), report.verdict.word(), &arguments)?;
     for (log, found) in input.loops() {
         trace.write_loop(log, found, end)?;
+    }
+    if let Some(rtos) = &report.rtos {
+        trace.write_tasks(rtos, end)?;
     }
     for detail in input.details() {
         trace.write_detail(&detail)?;

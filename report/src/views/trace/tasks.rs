@@ -1,0 +1,56 @@
+//! The trace's tracks for a kernel's tasks: which one has each core, over the whole run.
+
+use std::collections::BTreeSet;
+use std::io;
+
+use vpil_base::error::printable;
+use vpil_results::RtosReport;
+
+use super::{Argument, Time, Trace};
+
+impl Trace<'_> {
+    pub(super) fn write_tasks(&mut self, rtos: &RtosReport, end: Time) -> io::Result<()> {
+        self.group("tasks")?;
+        let known_until = rtos.switches_cut_at.map_or(end, |cycle| self.time(cycle));
+        for core in BTreeSet::from_iter(rtos.switches.iter().map(|it| it.core)) {
+            let track = self.track(&format!("core {core} task"), false)?;
+            let switches = || rtos.switches.iter().filter(|it| it.core == core);
+            let ends = switches().skip(1).map(Some).chain([None]);
+            for (switch, next) in switches().zip(ends) {
+                let span = (
+                    self.time(switch.cycle),
+                    next.map_or(known_until, |it| self.time(it.cycle)),
+                );
+                if let Some(task) = &switch.task {
+                    self.format.slice(&track, span, &printable(task), &[])?;
+                }
+            }
+            if rtos.switches_cut_at.is_some() {
+                self.format.slice(
+                    &track,
+                    (known_until, end),
+                    "(too many switches to keep)",
+                    &[],
+                )?;
+            }
+        }
+        for inversion in &rtos.inversions {
+            let track = self.track(
+                &format!("longest priority inversion of {}", inversion.task),
+                false,
+            )?;
+            let span = (
+                self.time(inversion.cycle),
+                self.time(inversion.cycle + inversion.longest_cycles),
+            );
+            let [mutex, holder] = [&inversion.mutex, &inversion.holder].map(|it| printable(it));
+            let arguments = [
+                ("mutex", Argument::Text(&mutex)),
+                ("holder", Argument::Text(&holder)),
+            ];
+            self.format
+                .slice(&track, span, "priority inversion", &arguments)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,154 @@
+//! Puts the tasks' figures into a result.
+
+use std::cmp::Reverse;
+
+use vpil_base::words::share;
+use vpil_firmware::rtos::{Memory, StackArea, Switching, Task};
+use vpil_platform::Machine;
+use vpil_results::anatomy::Name;
+use vpil_results::{InversionReport, Report, RtosReport, TaskReport, TaskSwitch};
+
+use super::{MAX_SWITCHES, TaskAccount, TaskMonitor};
+
+impl TaskMonitor {
+    /// The memory as the kernel's first core sees it.
+    pub(super) fn memory<'a>(&self, machine: &'a Machine) -> Memory<'a> {
+        let core = self.kernel.cores(machine.cores()).start;
+        Memory { machine, core }
+    }
+
+    /// A copy whose accounts are complete up to now, and cover the tasks that have never run.
+    fn settled(&self, machine: &Machine) -> Self {
+        let (mut settled, scheduler) = (self.clone(), &self.kernel.scheduler);
+        for &core in self.cores.keys() {
+            let memory = Memory { machine, core };
+            if let (Switching::InFunction(_), Some(task)) =
+                (self.switching, scheduler.current(memory))
+            {
+                settled.adopt(memory, task);
+            }
+            settled.charge(machine, core);
+        }
+        let memory = self.memory(machine);
+        for task in scheduler.tasks(memory) {
+            let index = settled.account_of(memory, task);
+            settled.accounts[index].name = scheduler.task_name(memory, task);
+        }
+        for inversion in self.inversions.open() {
+            settled
+                .waits
+                .entry(inversion)
+                .or_default()
+                .end(machine.now());
+        }
+        settled
+    }
+
+    /// Adds the tasks to `report`, and takes the kernel's idle time out of the cores' load.
+    pub fn add_to(&self, report: &mut Report, machine: &Machine) {
+        let settled = self.settled(machine);
+        if settled.accounts.is_empty() {
+            return;
+        }
+        for (&core, owner) in &settled.cores {
+            report.cores[core].load = share(
+                owner.awake - owner.idle_cycles,
+                machine.now() - settled.since,
+            );
+        }
+        report.rtos = Some(settled.report(machine));
+    }
+
+    fn report(&self, machine: &Machine) -> RtosReport {
+        let (kernel, memory) = (&self.kernel, self.memory(machine));
+        let (living, cycles) = (kernel.scheduler.tasks(memory), machine.now() - self.since);
+        let names = Vec::from_iter(self.accounts.iter().map(TaskAccount::name));
+        let describe = |(index, account): (usize, &TaskAccount)| {
+            let TaskAccount { task, stack, .. } = *account;
+            let is_living = living.contains(&task) && self.latest[&task] == index;
+            let free = |area: StackArea| {
+                Some(i64::from(self.lowest_used(machine, account)?) - i64::from(area.limit))
+            };
+            TaskReport {
+                name: names[index].clone(),
+                address: task.0,
+                priority: account.priority,
+                idle: account.is_idle,
+                cycles: account.cycles,
+                load: share(account.cycles, cycles),
+                runs: account.runs,
+                stack_bytes: stack.and_then(|it| it.top?.checked_sub(it.limit)),
+                stack_free_bytes: stack.and_then(free),
+                state: match is_living {
+                    true => self.describe_state(machine, task),
+                    false => "has ended".into(),
+                },
+            }
+        };
+        let mut tasks = Vec::from_iter(self.accounts.iter().enumerate().map(describe));
+        tasks.sort_by_key(|it| Reverse(it.cycles));
+
+        let name_of = |task: Task| match self.latest.get(&task) {
+            Some(&index) => names[index].clone(),
+            None => Name::new(kernel.task_name(memory, task)),
+        };
+        let inversions = self.waits.iter().map(|(inversion, wait)| InversionReport {
+            task: name_of(inversion.waiter),
+            mutex: Name::new(kernel.object_name(memory, inversion.mutex)),
+            holder: name_of(inversion.holder),
+            count: wait.count,
+            cycle: wait.longest.1,
+            longest_cycles: wait.longest.0,
+            prolonged_by: wait
+                .prolonged_by
+                .iter()
+                .map(|&it| names[it].clone())
+                .collect(),
+        });
+        let mut inversions = Vec::from_iter(inversions);
+        inversions.sort_by_key(|it| Reverse(it.longest_cycles));
+
+        let switches = self
+            .switches
+            .iter()
+            .map(|&(cycle, core, account)| TaskSwitch {
+                cycle,
+                core,
+                task: account.map(|it| names[it].clone()),
+            });
+        RtosReport {
+            kernel: kernel.scheduler.name(),
+            tasks,
+            handler_load: (kernel.scheduler.is_preemptive())
+                .then(|| share(self.handler_cycles, cycles)),
+            inversions,
+            switches: switches.collect(),
+            switches_cut_at: self.switches.get(MAX_SWITCHES - 1).map(|it| it.0),
+        }
+    }
+
+    fn lowest_used(&self, machine: &Machine, account: &TaskAccount) -> Option<u32> {
+        let (area, memory) = (
+            account.stack?,
+            Memory {
+                machine,
+                core: account.core,
+            },
+        );
+        let fill = self.kernel.scheduler.stack_fill()?;
+        (area.limit..u32::MAX)
+            .step_by(4)
+            .find(|&it| memory.word(it) != Some(fill))
+            .filter(|&it| it > area.limit)
+    }
+}
+
+impl TaskAccount {
+    fn name(&self) -> Name {
+        Name::new(
+            self.name
+                .clone()
+                .unwrap_or_else(|| format!("{:#010x}", self.task.0)),
+        )
+    }
+}
