@@ -30,7 +30,7 @@ pub use report::{
     VERSION, Verdict,
 };
 pub use step::Step;
-pub use tasks::{InversionReport, RtosReport, TaskReport, TaskSwitch};
+pub use tasks::{InversionReport, RtosReport, TaskReport, TaskSwitch, TaskSwitches};
 pub use timing::{Basis, Timing};
 pub use usage::{
     AllowanceReport, CACHES, CallGroup, Calls, CoreReport, LaterSteps, MissRun, StackReport,

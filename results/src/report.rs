@@ -42,9 +42,12 @@ pub struct Report {
     pub timing: Option<Timing>,
     /// Each core's figures.
     pub cores: Vec<CoreReport>,
-    /// The tasks, if the firmware has a real-time kernel that vpil knows.
+    /// The tasks, if the firmware has a real-time kernel that vpil knows. The guest library's
+    /// threads are here only with `--profile`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rtos: Option<super::RtosReport>,
+    #[serde(skip)]
+    pub task_switches: super::TaskSwitches,
     /// Each control loop's figures, by name.
     pub loops: BTreeMap<String, LoopReport>,
     /// What the checks have found: failures first, and then by time.
@@ -102,6 +105,7 @@ impl Report {
             stacks: Vec::new(),
             assertions: BTreeMap::new(),
             rtos: None,
+            task_switches: Default::default(),
             solver: None,
             baseline: None,
             profile: None,

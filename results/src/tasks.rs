@@ -19,12 +19,6 @@ pub struct RtosReport {
     pub handler_load: Option<f64>,
     /// The priority inversions since reset, the longest first.
     pub inversions: Vec<InversionReport>,
-    /// The switches in order of time, for the trace.
-    #[serde(skip)]
-    pub switches: Vec<TaskSwitch>,
-    /// The cycle from which switches are missing, if there were too many.
-    #[serde(skip)]
-    pub switches_cut_at: Option<u64>,
 }
 
 /// One task's figures.
@@ -44,7 +38,7 @@ pub struct TaskReport {
     pub load: f64,
     /// How often it was given the core.
     pub runs: u64,
-    /// The size of its stack, where the image shows it.
+    /// The size of its stack. Where the kernel keeps no top, it ends at the highest stack pointer.
     pub stack_bytes: Option<u32>,
     /// The bytes of its stack that it has never used. It is negative after an overflow.
     pub stack_free_bytes: Option<i64>,
@@ -71,6 +65,15 @@ pub struct InversionReport {
     pub prolonged_by: Vec<Name>,
 }
 
+/// Which task has had each core, for the trace.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct TaskSwitches {
+    /// The switches, in order of time on each core.
+    pub switches: Vec<TaskSwitch>,
+    /// The cycle from which switches are missing, if there were too many.
+    pub cut_at: Option<u64>,
+}
+
 /// From `cycle` on, a core runs this task or none.
 #[derive(Clone, Debug, PartialEq)]
 pub struct TaskSwitch {
@@ -84,8 +87,7 @@ impl TaskReport {
     pub fn stack_use(&self) -> String {
         match (self.stack_bytes, self.stack_free_bytes) {
             (Some(bytes), Some(free)) => format!("{} of {bytes} bytes", i64::from(bytes) - free),
-            (None, Some(free)) => format!("{free} bytes free"),
-            (_, None) => "unknown".into(),
+            _ => "unknown".into(),
         }
     }
 }

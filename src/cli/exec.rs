@@ -186,6 +186,9 @@ impl Job {
         }
         let mut emulator = Emulator::starting_at(entry, platform, images.clone(), engine, console)?;
         emulator.set_arguments(&arguments.firmware_arguments);
+        if arguments.measures.wanted().profile {
+            emulator.follow_threads(true);
+        }
         emulator.pacer = arguments.options.realtime.then(Pacer::default);
         let machine = &mut emulator.machine;
         profile::begin(

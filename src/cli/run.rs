@@ -166,6 +166,8 @@ fn simulate(
         options.observe(progress);
     }
     options.observe(arguments.measures.wanted());
+    (options.traces_threads, options.reports_threads) =
+        (timelines, arguments.measures.wanted().profile);
     if let Some(step_log) = step_log.as_deref_mut() {
         options.observe(step_log);
     }

@@ -170,7 +170,9 @@ impl emulator::Debugger for Debugger {
         kernel: Option<emulator::FollowedKernel>,
     ) -> Result<Stop> {
         self.serve(machine, |server, port| {
-            if let Some((kernel, points)) = kernel.filter(|it| *it.1 != server.kernel_points) {
+            if let Some((kernel, points)) =
+                kernel.filter(|it| server.target.kernel.is_none() || *it.1 != server.kernel_points)
+            {
                 (server.target.kernel, server.kernel_points) =
                     (Some(kernel.clone()), points.clone());
             }

@@ -38,7 +38,6 @@ struct tcb {
 } tcbs[TASKS], *volatile pxCurrentTCB;
 struct list pxReadyTasksLists[TASKS], xDelayedTaskList1, xSuspendedTaskList;
 typedef struct { void *head, *write_to; struct tcb *holder; uint32_t depth; struct list senders, receivers; } mutex;
-#define FILL 0xA5A5A5A5
 #define SAVED_SP(task) tcbs[task].sp
 
 static void show_state(int task, mutex *awaited)
@@ -84,7 +83,6 @@ struct tcb {
     struct tcb *tx_thread_created_next;
 } tcbs[TASKS], *volatile _tx_thread_current_ptr, *_tx_thread_execute_ptr = tcbs, *_tx_thread_created_ptr = tcbs + LOGGER;
 typedef struct { uint32_t id; const char *name; uint32_t depth; struct tcb *holder; } mutex;
-#define FILL 0xEFEFEFEF
 #define SAVED_SP(task) tcbs[task].sp
 
 static void show_state(int task, mutex *awaited)
@@ -125,7 +123,6 @@ struct tcb {
 struct { struct { uint32_t queue[4]; struct tcb *newer, *older, *volatile current; } rlist; } ch;
 const uint8_t ch_debug[22] = {'m', 'a', 'i', 'n', [10] = sizeof(struct tcb), 8, 12, 16, 20, 24, 28, 32};
 typedef struct { struct tcb *first, *last, *holder; } mutex;
-#define FILL 0x55555555
 
 static void show_state(int task, mutex *awaited)
 {
@@ -255,8 +252,6 @@ static void create_tasks(void)
     __asm__ volatile("msr psp, %0" ::"r"(unused + 32));
     VPIL_AT_(uint32_t, 0xE000ED20) = 0xFF << 16;
     for (int task = 0; task < TASKS; task++) {
-        for (int at = 0; at < STACK_WORDS; at++)
-            ((volatile uint32_t *)stacks[task])[at] = FILL;
         describe(task, first_context(stacks[task] + STACK_WORDS, entries[task]));
         set_state(task, task == IDLE ? READY : SUSPENDED, NULL);
     }

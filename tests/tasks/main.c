@@ -2,6 +2,10 @@
  * DEADLOCK, `logger` then needs one that `control` holds. With ALONE, the program releases itself. */
 #include "start.h"
 
+#ifndef PACKET
+#define PACKET 256
+#endif
+
 static void when_idle(void);
 #include "kernel.h"
 
@@ -47,9 +51,9 @@ static void logger(void)
 
 APART static void send(void)
 {
-    volatile char packet[256];
-    packet[1] = 1;
-    packet[0] = packet[1];
+    volatile char packet[PACKET];
+    packet[PACKET - 1] = 1;
+    (void)packet[PACKET - 1];
     NOPS(1000);
 }
 

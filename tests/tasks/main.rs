@@ -192,7 +192,7 @@ fn the_guest_library_s_threads_are_tasks() {
         let folder = gdb::firmware(core, source);
         let mut server = Server::start(
             &folder,
-            &format!("exec main.elf --platform={}", core.name()),
+            &format!("exec main.elf --profile --platform={}", core.name()),
         );
         let transcript = server.gdb("break halfway; continue; info threads; thread 2; bt; detach");
         transcript.says(&[
@@ -208,5 +208,22 @@ fn the_guest_library_s_threads_are_tasks() {
             "waits for mutex bus, held by main"
         );
         assert_eq!(task(&result, "worker")["stack_bytes"], 8188);
+    }
+}
+
+#[test]
+fn a_task_that_overflows_its_stack_fails_the_run() {
+    for kernel in KERNELS {
+        // The array reaches beyond the stack, but nothing is written there.
+        let result = build(Core::M3, kernel, &["-DPACKET=600"]).run(1, &[]).json;
+        let finding = &result["findings"][0];
+        assert_eq!(finding["check"], "stack-overflow");
+        assert!(
+            finding["message"]
+                .as_str()
+                .unwrap()
+                .contains("`task comms`")
+        );
+        assert_between(&task(&result, "comms")["stack_free_bytes"], -120.0, -88.0);
     }
 }

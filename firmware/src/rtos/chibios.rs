@@ -194,8 +194,8 @@ impl Scheduler for ChibiOs {
         Some(StackArea { limit, top })
     }
 
-    fn stack_fill(&self) -> Option<u32> {
-        Some(0x5555_5555)
+    fn saved_stack_pointer(&self, memory: Memory, task: Task) -> Option<u32> {
+        memory.pointer(task.0, self.context)
     }
 
     fn context(&self, memory: Memory, task: Task) -> Option<Context> {
@@ -203,7 +203,7 @@ impl Scheduler for ChibiOs {
         let layout = [Saved::HighSingles, first, second, Saved::ReturnAddress];
         let context = Context::read(
             memory,
-            memory.pointer(task.0, self.context)?,
+            self.saved_stack_pointer(memory, task)?,
             &layout,
             self.has_fpu,
         )?;

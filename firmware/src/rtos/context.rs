@@ -137,6 +137,14 @@ impl Context {
         })
     }
 
+    pub fn pc(&self) -> u32 {
+        self.core[Registers::PC]
+    }
+
+    pub fn stack_pointer(&self) -> u32 {
+        self.core[Registers::SP]
+    }
+
     pub fn backtrace(&self, memory: Memory, images: &[Image]) -> Vec<Frame> {
         self.with_stack(memory, |stack| image::unwind(images, stack))
     }

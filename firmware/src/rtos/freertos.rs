@@ -240,12 +240,12 @@ impl Scheduler for FreeRtos {
         Some(StackArea { limit, top })
     }
 
-    fn stack_fill(&self) -> Option<u32> {
-        Some(0xA5A5_A5A5)
+    fn saved_stack_pointer(&self, memory: Memory, task: Task) -> Option<u32> {
+        memory.pointer(task.0, 0)
     }
 
     fn context(&self, memory: Memory, task: Task) -> Option<Context> {
-        let sp = memory.pointer(task.0, 0)?;
+        let sp = self.saved_stack_pointer(memory, task)?;
         LAYOUTS
             .iter()
             .find_map(|layout| Context::read(memory, sp, layout, false))

@@ -98,8 +98,8 @@ pub trait Scheduler: Send + Sync {
     fn task_name(&self, memory: Memory, task: Task) -> Option<String>;
     fn state(&self, memory: Memory, task: Task) -> Option<State>;
     fn stack(&self, memory: Memory, task: Task) -> Option<StackArea>;
-    /// The word with which the kernel may have filled new stacks.
-    fn stack_fill(&self) -> Option<u32>;
+    /// The address of the context that the kernel has last saved for a task.
+    fn saved_stack_pointer(&self, memory: Memory, task: Task) -> Option<u32>;
     /// The context of a task that does not run.
     fn context(&self, memory: Memory, task: Task) -> Option<Context>;
 

@@ -154,8 +154,8 @@ impl Scheduler for Pthreads {
         })
     }
 
-    fn stack_fill(&self) -> Option<u32> {
-        None
+    fn saved_stack_pointer(&self, memory: Memory, task: Task) -> Option<u32> {
+        memory.pointer(task.0, 0)
     }
 
     fn context(&self, memory: Memory, task: Task) -> Option<Context> {
@@ -167,7 +167,12 @@ impl Scheduler for Pthreads {
             second,
             Saved::ReturnAddress,
         ];
-        Context::read(memory, memory.pointer(task.0, 0)?, &layout, self.has_fpu)
+        Context::read(
+            memory,
+            self.saved_stack_pointer(memory, task)?,
+            &layout,
+            self.has_fpu,
+        )
     }
 
     fn is_preemptive(&self) -> bool {

@@ -116,8 +116,8 @@ impl Scheduler for ThreadX {
         })
     }
 
-    fn stack_fill(&self) -> Option<u32> {
-        Some(0xEFEF_EFEF)
+    fn saved_stack_pointer(&self, memory: Memory, task: Task) -> Option<u32> {
+        memory.pointer(task.0, STACK_POINTER)
     }
 
     fn context(&self, memory: Memory, task: Task) -> Option<Context> {
@@ -131,7 +131,7 @@ impl Scheduler for ThreadX {
         ];
         Context::read(
             memory,
-            memory.pointer(task.0, STACK_POINTER)?,
+            self.saved_stack_pointer(memory, task)?,
             &layout,
             false,
         )

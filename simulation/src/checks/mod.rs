@@ -69,9 +69,9 @@ impl MachineChecks {
     }
 
     /// Ends the judged part, unless it has ended.
-    pub(crate) fn close(&mut self, machine: &Machine) {
-        let cores = (0..machine.cores()).map(|core| CoreReport::of(machine, core));
-        (self.closed).get_or_insert_with(|| (faults(machine).collect(), cores.collect()));
+    pub(crate) fn close(&mut self, emulator: &Emulator) {
+        let judged = || (faults(&emulator.machine).collect(), emulator.core_reports());
+        self.closed.get_or_insert_with(judged);
     }
 
     /// Adds the stacks to `report`, and returns the findings. If the judged part `has_started`, the
@@ -84,7 +84,7 @@ impl MachineChecks {
     ) -> Vec<Finding> {
         let machine = &emulator.machine;
         self.follow_resets(machine, has_started);
-        self.close(machine);
+        self.close(emulator);
         let (mut findings, cores) = self.closed.filter(|_| has_started).unwrap_or_default();
         for (core, judged) in report.cores.iter_mut().zip(cores) {
             (core.load, core.interrupts) = (judged.load, judged.interrupts);

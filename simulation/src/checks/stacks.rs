@@ -93,6 +93,27 @@ pub(super) fn measure(emulator: &Emulator, findings: &mut Vec<Finding>) -> Vec<S
     let known: Vec<_> = images.iter().map(|it| areas(it, machine.cores())).collect();
     let mut deepest: Vec<(Area, StackUse, &Image)> = Vec::new();
     let used = (0..machine.cores()).flat_map(|core| machine.usage(core).stacks);
+    // A task's area comes from its kernel, unless the linker has named that too.
+    for task in emulator.tasks.iter().flat_map(|it| it.stacks(machine)) {
+        if !known
+            .iter()
+            .flatten()
+            .any(|it| it.holds(task.addresses.end))
+        {
+            let runs = |it: &&Image| it.function_name(task.deepest.pc).is_some();
+            let area = Area {
+                name: format!("task {}", task.name),
+                addresses: task.addresses,
+            };
+            deepest.push((
+                area,
+                task.deepest,
+                images.iter().find(runs).unwrap_or(&images[0]),
+            ));
+        }
+    }
+    let of_tasks = Vec::from_iter(deepest.iter().map(|it| it.0.clone()));
+    let used = used.filter(|stack| !of_tasks.iter().any(|it| it.holds(stack.top)));
     for stack in used.filter(|it| it.lowest < it.top) {
         // A boot loader and an application lay out the same memory in their own ways.
         let runs = |it: &Image| image::function_start(std::slice::from_ref(it), stack.pc).is_some();

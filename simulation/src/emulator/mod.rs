@@ -353,6 +353,14 @@ impl Emulator {
         }
     }
 
+    /// Follows the guest library's threads for a trace, and with `is_reported` for the result too.
+    /// The tasks of other kernels are always followed.
+    pub fn follow_threads(&mut self, is_reported: bool) {
+        if let Some(tasks) = &mut self.tasks {
+            tasks.follow_threads(&mut self.machine, is_reported);
+        }
+    }
+
     /// Takes a serial port off the console, since the scenario talks to it.
     pub fn reserve_port(&mut self, name: &str) {
         self.uarts.reserve(name);
@@ -381,9 +389,19 @@ impl Emulator {
         self.drain_rtt().map(drop)
     }
 
+    /// Each core's figures so far. A kernel's idle time is no part of the load.
+    pub(crate) fn core_reports(&self) -> Vec<CoreReport> {
+        let cores = (0..self.machine.cores()).map(|core| CoreReport::of(&self.machine, core));
+        let mut cores = Vec::from_iter(cores);
+        if let Some(tasks) = &self.tasks {
+            tasks.leave_out_idle_time(&mut cores, &self.machine);
+        }
+        cores
+    }
+
     /// Makes a passing result with the machine's figures so far.
     pub fn report(&self, host_seconds: f64) -> Report {
-        let cores = (0..self.machine.cores()).map(|core| CoreReport::of(&self.machine, core));
+        let cores = self.core_reports();
         let mut report = Report::new(
             self.machine.clock_hz(),
             self.machine.now(),

@@ -180,7 +180,7 @@ impl Simulation<'_> {
             self.emulator.end_startup();
         }
         if self.state.loops.have_closed() {
-            self.state.checks.close(&self.emulator.machine);
+            self.state.checks.close(&self.emulator);
         }
     }
 

@@ -39,6 +39,9 @@ pub struct Options<'a> {
     pub debugger: Option<Box<dyn Debugger>>,
     /// Whether simulated time is kept from running ahead of the wall clock.
     pub realtime: bool,
+    /// Whether the guest library's threads are followed for a trace, and whether for the result.
+    pub traces_threads: bool,
+    pub reports_threads: bool,
     /// A plant in place of the scenario's.
     pub plant: Option<Box<dyn Plant + 'a>>,
     /// Reference controllers by name, which take precedence over built-in ones.
@@ -54,6 +57,8 @@ impl Default for Options<'_> {
             max_cycles: Cycle::MAX,
             console: Console::new(io::sink()),
             debugger: None,
+            traces_threads: false,
+            reports_threads: false,
             realtime: false,
             plant: None,
             controllers: BTreeMap::new(),
@@ -83,6 +88,9 @@ impl<'a> Simulation<'a> {
         let (platform, images) = (&scenario.platform, scenario.images.clone());
         let mut emulator = Emulator::new(platform, images, options.engine, options.console)?;
         emulator.debugger = options.debugger;
+        if options.traces_threads || options.reports_threads {
+            emulator.follow_threads(options.reports_threads);
+        }
         emulator.pacer = options.realtime.then(Pacer::default);
         let messenger = Messenger::connect(&scenario.traffic, &mut emulator);
         let machine = &mut emulator.machine;

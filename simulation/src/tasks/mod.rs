@@ -14,6 +14,7 @@
 
 mod diagnosis;
 mod report;
+mod stacks;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -22,7 +23,7 @@ use vpil_firmware::image::Image;
 use vpil_firmware::rtos::{
     Inversion, Inversions, Kernel, Memory, PENDSV, StackArea, Switching, Task,
 };
-use vpil_platform::{Cycle, Machine, Tracepoint, TracepointHit, Watcher};
+use vpil_platform::{Cycle, Machine, StackUse, Tracepoint, TracepointHit, Watcher};
 
 /// The tracepoints are a debugger's, which keeps their hits away from the loops.
 pub(crate) const WATCHER: Watcher = Watcher::Debugger;
@@ -41,6 +42,8 @@ pub(crate) struct TaskMonitor {
     /// The tracepoints that have been set.
     pub points: BTreeSet<Tracepoint>,
     switching: Switching,
+    /// Whether the result gets the tasks' figures.
+    is_reported: bool,
     cores: BTreeMap<usize, CoreOwner>,
     accounts: Vec<TaskAccount>,
     /// The account of the task that was last at each address.
@@ -71,13 +74,20 @@ struct CoreOwner {
 #[derive(Clone)]
 struct TaskAccount {
     task: Task,
-    core: usize,
     name: Option<String>,
     priority: Option<u32>,
     is_idle: bool,
     stack: Option<StackArea>,
+    deepest_context: Option<StackUse>,
+    has_run: bool,
     cycles: u64,
     runs: u64,
+}
+
+impl TaskAccount {
+    fn count_run(&mut self) {
+        (self.runs, self.has_run) = (self.runs + 1, true);
+    }
 }
 
 #[derive(Clone, Default)]
@@ -108,6 +118,7 @@ impl TaskMonitor {
         };
         let mut monitor = Self {
             points: BTreeSet::new(),
+            is_reported: kernel.scheduler.is_preemptive(),
             switching: kernel.scheduler.switching(),
             cores: kernel
                 .cores(machine.cores())
@@ -128,7 +139,7 @@ impl TaskMonitor {
             }
             Switching::InFunction(address) => vec![address],
         };
-        // A kernel with no idle task and no pre-emption needs no account of handlers.
+        // Without an idle task, the cores' load is right as it is, so nothing need be followed.
         if monitor.kernel.scheduler.is_preemptive() {
             entries.extend(monitor.cores.values().map(|it| it.reset_entry));
             let mut groups = [0; 4];
@@ -138,11 +149,20 @@ impl TaskMonitor {
             for exception in 2..16 + 32 * (u16::from(groups) + 1) {
                 monitor.watch(machine, Tracepoint::ReturnFrom(exception));
             }
-        }
-        for address in entries {
-            monitor.watch(machine, Tracepoint::Execute(address));
+            for address in entries {
+                monitor.watch(machine, Tracepoint::Execute(address));
+            }
         }
         Some(monitor)
+    }
+
+    /// Follows the switches of the guest library's threads too, and with `is_reported` gives the result
+    /// their figures. They switch several times in a step, and stopping all cores each time is slow.
+    pub fn follow_threads(&mut self, machine: &mut Machine, is_reported: bool) {
+        self.is_reported |= is_reported;
+        if let Switching::InFunction(address) = self.switching {
+            self.watch(machine, Tracepoint::Execute(address));
+        }
     }
 
     fn watch(&mut self, machine: &mut Machine, point: Tracepoint) {
@@ -256,7 +276,7 @@ impl TaskMonitor {
         if self.owner(memory.core).account.is_none() {
             let (core, index) = (memory.core, self.account_of(memory, task));
             self.owner(core).account = Some(index);
-            self.accounts[index].runs += 1;
+            self.accounts[index].count_run();
             let since = self
                 .switches
                 .iter()
@@ -276,6 +296,9 @@ impl TaskMonitor {
             return;
         }
         self.log_switch(now, core, index);
+        if let Some(previous) = previous {
+            self.note_saved_context(memory, previous);
+        }
         if let Some(previous) = previous.map(|it| &mut self.accounts[it]) {
             if self.kernel.scheduler.renames_tasks() {
                 previous.name = self.kernel.scheduler.task_name(memory, previous.task);
@@ -288,7 +311,8 @@ impl TaskMonitor {
         let Some((task, index)) = next.zip(index) else {
             return;
         };
-        self.accounts[index].runs += 1;
+        self.accounts[index].count_run();
+        self.note_saved_context(memory, index);
         if let Some(inversion) = self.inversions.resume(&self.kernel, memory, task) {
             self.waits.entry(inversion).or_default().end(now);
         }
@@ -326,13 +350,14 @@ impl TaskMonitor {
         let index = known.unwrap_or_else(|| {
             self.accounts.push(TaskAccount {
                 task,
-                core: memory.core,
                 name,
                 priority: scheduler
                     .priority(memory, task)
                     .map(|it| it.base.unwrap_or(it.current)),
                 is_idle: scheduler.is_idle(memory, task),
                 stack: scheduler.stack(memory, task),
+                deepest_context: None,
+                has_run: false,
                 cycles: 0,
                 runs: 0,
             });

@@ -3,10 +3,12 @@
 use std::cmp::Reverse;
 
 use vpil_base::words::share;
-use vpil_firmware::rtos::{Memory, StackArea, Switching, Task};
+use vpil_firmware::rtos::{Memory, Switching, Task};
 use vpil_platform::Machine;
 use vpil_results::anatomy::Name;
-use vpil_results::{InversionReport, Report, RtosReport, TaskReport, TaskSwitch};
+use vpil_results::{
+    CoreReport, InversionReport, Report, RtosReport, TaskReport, TaskSwitch, TaskSwitches,
+};
 
 use super::{MAX_SWITCHES, TaskAccount, TaskMonitor};
 
@@ -17,8 +19,14 @@ impl TaskMonitor {
         Memory { machine, core }
     }
 
+    /// Whether the task of an account is among the `living`, and not a successor at its address.
+    pub(super) fn is_living(&self, index: usize, living: &[Task]) -> bool {
+        let task = self.accounts[index].task;
+        living.contains(&task) && self.latest[&task] == index
+    }
+
     /// A copy whose accounts are complete up to now, and cover the tasks that have never run.
-    fn settled(&self, machine: &Machine) -> Self {
+    pub(super) fn settled(&self, machine: &Machine) -> Self {
         let (mut settled, scheduler) = (self.clone(), &self.kernel.scheduler);
         for &core in self.cores.keys() {
             let memory = Memory { machine, core };
@@ -33,6 +41,7 @@ impl TaskMonitor {
         for task in scheduler.tasks(memory) {
             let index = settled.account_of(memory, task);
             settled.accounts[index].name = scheduler.task_name(memory, task);
+            settled.note_saved_context(memory, index);
         }
         for inversion in self.inversions.open() {
             settled
@@ -44,31 +53,47 @@ impl TaskMonitor {
         settled
     }
 
-    /// Adds the tasks to `report`, and takes the kernel's idle time out of the cores' load.
-    pub fn add_to(&self, report: &mut Report, machine: &Machine) {
+    pub fn leave_out_idle_time(&self, cores: &mut [CoreReport], machine: &Machine) {
         let settled = self.settled(machine);
-        if settled.accounts.is_empty() {
-            return;
-        }
         for (&core, owner) in &settled.cores {
-            report.cores[core].load = share(
+            cores[core].load = share(
                 owner.awake - owner.idle_cycles,
                 machine.now() - settled.since,
             );
         }
-        report.rtos = Some(settled.report(machine));
+    }
+
+    pub fn add_to(&self, report: &mut Report, machine: &Machine) {
+        if self.points.is_empty() {
+            return;
+        }
+        let settled = self.settled(machine);
+        if settled.accounts.is_empty() {
+            return;
+        }
+        report.rtos = self.is_reported.then(|| settled.report(machine));
+        let names = Vec::from_iter(settled.accounts.iter().map(TaskAccount::name));
+        let switches = settled
+            .switches
+            .iter()
+            .map(|&(cycle, core, account)| TaskSwitch {
+                cycle,
+                core,
+                task: account.map(|it| names[it].clone()),
+            });
+        report.task_switches = TaskSwitches {
+            switches: switches.collect(),
+            cut_at: settled.switches.get(MAX_SWITCHES - 1).map(|it| it.0),
+        };
     }
 
     fn report(&self, machine: &Machine) -> RtosReport {
         let (kernel, memory) = (&self.kernel, self.memory(machine));
         let (living, cycles) = (kernel.scheduler.tasks(memory), machine.now() - self.since);
         let names = Vec::from_iter(self.accounts.iter().map(TaskAccount::name));
+        let stacks = self.measure_stacks(machine);
         let describe = |(index, account): (usize, &TaskAccount)| {
-            let TaskAccount { task, stack, .. } = *account;
-            let is_living = living.contains(&task) && self.latest[&task] == index;
-            let free = |area: StackArea| {
-                Some(i64::from(self.lowest_used(machine, account)?) - i64::from(area.limit))
-            };
+            let (task, stack) = (account.task, stacks[index].as_ref());
             TaskReport {
                 name: names[index].clone(),
                 address: task.0,
@@ -77,9 +102,10 @@ impl TaskMonitor {
                 cycles: account.cycles,
                 load: share(account.cycles, cycles),
                 runs: account.runs,
-                stack_bytes: stack.and_then(|it| it.top?.checked_sub(it.limit)),
-                stack_free_bytes: stack.and_then(free),
-                state: match is_living {
+                stack_bytes: stack.map(|it| it.addresses.len() as u32),
+                stack_free_bytes: stack
+                    .map(|it| i64::from(it.deepest.lowest) - i64::from(it.addresses.start)),
+                state: match self.is_living(index, &living) {
                     true => self.describe_state(machine, task),
                     false => "has ended".into(),
                 },
@@ -108,43 +134,18 @@ impl TaskMonitor {
         let mut inversions = Vec::from_iter(inversions);
         inversions.sort_by_key(|it| Reverse(it.longest_cycles));
 
-        let switches = self
-            .switches
-            .iter()
-            .map(|&(cycle, core, account)| TaskSwitch {
-                cycle,
-                core,
-                task: account.map(|it| names[it].clone()),
-            });
         RtosReport {
             kernel: kernel.scheduler.name(),
             tasks,
             handler_load: (kernel.scheduler.is_preemptive())
                 .then(|| share(self.handler_cycles, cycles)),
             inversions,
-            switches: switches.collect(),
-            switches_cut_at: self.switches.get(MAX_SWITCHES - 1).map(|it| it.0),
         }
-    }
-
-    fn lowest_used(&self, machine: &Machine, account: &TaskAccount) -> Option<u32> {
-        let (area, memory) = (
-            account.stack?,
-            Memory {
-                machine,
-                core: account.core,
-            },
-        );
-        let fill = self.kernel.scheduler.stack_fill()?;
-        (area.limit..u32::MAX)
-            .step_by(4)
-            .find(|&it| memory.word(it) != Some(fill))
-            .filter(|&it| it > area.limit)
     }
 }
 
 impl TaskAccount {
-    fn name(&self) -> Name {
+    pub(super) fn name(&self) -> Name {
         Name::new(
             self.name
                 .clone()

@@ -90,9 +90,7 @@ fn write(input: &ViewInput, format: &mut dyn Format) -> io::Result<()> {
     for (log, found) in input.loops() {
         trace.write_loop(log, found, end)?;
     }
-    if let Some(rtos) = &report.rtos {
-        trace.write_tasks(rtos, end)?;
-    }
+    trace.write_tasks(report, end)?;
     for detail in input.details() {
         trace.write_detail(&detail)?;
     }

@@ -4,17 +4,21 @@ use std::collections::BTreeSet;
 use std::io;
 
 use vpil_base::error::printable;
-use vpil_results::RtosReport;
+use vpil_results::{Report, TaskSwitches};
 
 use super::{Argument, Time, Trace};
 
 impl Trace<'_> {
-    pub(super) fn write_tasks(&mut self, rtos: &RtosReport, end: Time) -> io::Result<()> {
+    pub(super) fn write_tasks(&mut self, report: &Report, end: Time) -> io::Result<()> {
+        let TaskSwitches { switches, cut_at } = &report.task_switches;
+        if switches.is_empty() {
+            return Ok(());
+        }
         self.group("tasks")?;
-        let known_until = rtos.switches_cut_at.map_or(end, |cycle| self.time(cycle));
-        for core in BTreeSet::from_iter(rtos.switches.iter().map(|it| it.core)) {
+        let known_until = cut_at.map_or(end, |cycle| self.time(cycle));
+        for core in BTreeSet::from_iter(switches.iter().map(|it| it.core)) {
             let track = self.track(&format!("core {core} task"), false)?;
-            let switches = || rtos.switches.iter().filter(|it| it.core == core);
+            let switches = || switches.iter().filter(|it| it.core == core);
             let ends = switches().skip(1).map(Some).chain([None]);
             for (switch, next) in switches().zip(ends) {
                 let span = (
@@ -25,7 +29,7 @@ impl Trace<'_> {
                     self.format.slice(&track, span, &printable(task), &[])?;
                 }
             }
-            if rtos.switches_cut_at.is_some() {
+            if cut_at.is_some() {
                 self.format.slice(
                     &track,
                     (known_until, end),
@@ -34,7 +38,7 @@ impl Trace<'_> {
                 )?;
             }
         }
-        for inversion in &rtos.inversions {
+        for inversion in report.rtos.iter().flat_map(|it| &it.inversions) {
             let track = self.track(
                 &format!("longest priority inversion of {}", inversion.task),
                 false,
