@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::common::{Folder, dumped_words};
+use crate::common::{Core, Folder, dumped_words};
 use crate::{build_main, exec, on_both_engines};
 
 const SVD: &str = include_str!("firmware/chip.svd");
@@ -261,6 +261,29 @@ fn damage_to_an_svd_file_is_reported_with_its_line() {
             true => drop(outcome.expect(125).says(&["chip.svd:", cause])),
             false => drop(outcome.expect(0).says(&["chip.svd:", cause, "left out"])),
         }
+    }
+}
+
+#[test]
+fn a_chosen_peripheral_replaces_a_model_only_if_it_has_another_name() {
+    let folder = Folder::new();
+    folder.assemble(Core::M4F, "app", "ldr r0, =0x20001000; mov sp, r0; ldr r0, =0x40023000; ldr r1, [r0]; cmp r1, #0x55; ite eq; moveq r1, #7; movne r1, #8; exit r1");
+    for (name, status) in [("OTHER", 7), ("CRC", 8)] {
+        let register =
+            "<name>R</name><addressOffset>0</addressOffset><resetValue>0x55</resetValue>";
+        folder.write("chip.svd", format!(
+            "<device><peripherals><peripheral><name>{name}</name><baseAddress>0x40023000</baseAddress>\
+             <registers><register>{register}</register></registers></peripheral></peripherals></device>"
+        ));
+        let chosen = format!("--set=platform.svd_stubs=['{name}']");
+        let options = [
+            "--platform=stm32f405",
+            "--set=platform.svd=chip.svd",
+            &chosen,
+        ];
+        folder
+            .vpil(&[&["exec", "app.elf"], &options[..]].concat())
+            .expect(status);
     }
 }
 

@@ -129,6 +129,24 @@ impl Stubs {
                 .filter(|&it| !is_source(it)),
         );
 
+        // A peripheral that the user chooses, and that the chip does not have under that name, answers
+        // in place of whatever the chip has at its addresses.
+        let is_foreign = |name: &&String| {
+            !description
+                .device
+                .keys()
+                .any(|it| it.eq_ignore_ascii_case(name))
+        };
+        let foreign = Vec::from_iter(chosen.iter().flatten().filter(is_foreign));
+        let registers = stubs
+            .registers
+            .iter()
+            .filter(|it| foreign.iter().any(|name| *name == it.peripheral()));
+        cover_peripherals(
+            description,
+            registers.flat_map(Register::addresses).map(|it| it & !3),
+        );
+
         let mut plans = add_devices(description, words.keys().copied());
         let stub_at = |address| {
             let mut stubs = description
