@@ -144,7 +144,7 @@ fn compare(preset: &str, file: &str) -> (Vec<(String, Difference)>, usize) {
 
     // A register with several layouts is listed once for each.
     let mut registers = BTreeMap::<u32, svd::Register>::new();
-    for mut register in svd::read(&svd_path(file)).expect(MISSING) {
+    for mut register in svd::read(&svd_path(file)).expect(MISSING).registers {
         let fields = register
             .fields
             .iter()
