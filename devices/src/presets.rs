@@ -23,7 +23,7 @@ pub struct Preset {
     /// How far its cycles can be trusted.
     pub timing: MemoryTiming,
     /// The largest share by which a program's cycles have been found to fall short of those on the
-    /// real chip, if any have been measured. `docs/accuracy.md` has the measurements.
+    /// real chip, if any have been measured. `docs/reference/accuracy.md` has the measurements.
     pub measured_error: Option<f64>,
 }
 

@@ -1,4 +1,4 @@
-//! The reference for the ignition examples. `docs/examples.md` specifies the controller.
+//! The reference for the ignition examples. `examples/ignition/README.md` specifies the controller.
 //!
 //! It works in whole steps, whole rpm and hundredths of a degree, and every division rounds down.
 //! So firmware has one right answer in each step, whatever number types it uses.

@@ -1,4 +1,4 @@
-//! Why a step took as long as it did. `docs/explaining.md` explains every field.
+//! Why a step took as long as it did. `docs/reference/explanations.md` explains every field.
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Display, Formatter};

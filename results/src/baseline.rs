@@ -1,4 +1,4 @@
-//! How a run compares with its baseline. `docs/ci.md` states the rules.
+//! How a run compares with its baseline. `docs/guide/ci.md` states the rules.
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Display, Formatter};

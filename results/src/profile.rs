@@ -1,4 +1,4 @@
-//! What `--profile` finds. `docs/figures.md` explains every field.
+//! What `--profile` finds. `docs/reference/result.md` explains every field.
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Formatter};

@@ -1,4 +1,4 @@
-//! How far a run's cycle counts can be trusted. `docs/accuracy.md` has the evidence.
+//! How far a run's cycle counts can be trusted. `docs/reference/accuracy.md` has the evidence.
 
 use std::fmt::{self, Display, Formatter};
 

@@ -1,4 +1,4 @@
-//! A scenario file: platform, firmware, control loops and plant. `docs/scenarios.md` has every key.
+//! A scenario file: platform, firmware, control loops and plant. `docs/reference/scenario.md` has every key.
 //!
 //! This crate parses and checks every input format, and runs nothing.
 

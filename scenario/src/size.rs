@@ -1,4 +1,4 @@
-//! How many of each thing a scenario may have. `docs/limits.md` lists all limits.
+//! How many of each thing a scenario may have. `docs/reference/limits.md` lists all limits.
 
 use vpil_base::error::Result;
 

@@ -1,4 +1,4 @@
-//! The `[wiring]` table, and loops whose signals are a chip's registers: see `docs/stm32f405.md`.
+//! The `[wiring]` table, and loops whose signals are a chip's registers: see `docs/guide/boards.md`.
 
 use std::collections::BTreeMap;
 

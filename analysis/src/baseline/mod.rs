@@ -1,4 +1,4 @@
-//! Holds a run against an earlier result. `docs/ci.md` states the rules.
+//! Holds a run against an earlier result. `docs/guide/ci.md` states the rules.
 
 mod resources;
 

@@ -1,4 +1,4 @@
-//! Devices of our own design. `docs/devices.md` describes their registers.
+//! Devices of our own design. `docs/reference/devices.md` describes their registers.
 
 pub mod aggressor;
 pub mod environment;

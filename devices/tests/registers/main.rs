@@ -1,4 +1,4 @@
-//! Every register of every device, against `docs/devices.md`.
+//! Every register of every device, against `docs/reference/devices.md`.
 
 mod bench;
 mod building;

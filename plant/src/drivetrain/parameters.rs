@@ -1,4 +1,4 @@
-//! The scenario keys of a `drivetrain` and its components. `docs/components.md` explains each.
+//! The scenario keys of a `drivetrain` and its components. `docs/reference/models.md` explains each.
 
 use std::fmt;
 

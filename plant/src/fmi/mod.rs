@@ -1,4 +1,4 @@
-//! Functional Mock-up Units for co-simulation, FMI 2.0 and 3.0. `docs/fmi.md` has the rules.
+//! Functional Mock-up Units for co-simulation, FMI 2.0 and 3.0. `docs/reference/fmi.md` has the rules.
 //!
 //! An FMU is a shared library with its own solver, and a description of its variables. The importer
 //! sets its inputs, asks it to take a *communication step*, and reads its outputs. The standards

@@ -1,4 +1,4 @@
-//! A platform as its TOML file describes it. `docs/platforms.md` explains every key.
+//! A platform as its TOML file describes it. `docs/reference/platform.md` explains every key.
 
 mod derived;
 mod validate;

@@ -1,4 +1,4 @@
-//! Steps a cycle in lockstep, and finds what each core spent it on. `docs/explaining.md` states the
+//! Steps a cycle in lockstep, and finds what each core spent it on. `docs/reference/explanations.md` states the
 //! rules.
 
 use std::collections::VecDeque;

@@ -1,4 +1,4 @@
-//! The pipeline of one core, as a small state machine that takes one step a cycle. `docs/timing.md`
+//! The pipeline of one core, as a small state machine that takes one step a cycle. `docs/reference/timing.md`
 //! states its rules.
 //!
 //! ```text

@@ -1,5 +1,5 @@
 //! What a scenario does to its plant and expects of it: stimuli, parameter changes, sensor models
-//! and assertions. `docs/signals.md` has every key.
+//! and assertions. `docs/reference/scenario.md` has every key.
 
 mod assertion;
 mod fault;

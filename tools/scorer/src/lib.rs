@@ -1,5 +1,5 @@
 //! Scores vpil against the measurements that the MIMUW Distributed Systems Group made on real
-//! chips for CMEmu. `docs/accuracy.md` explains the scores.
+//! chips for CMEmu. `docs/reference/accuracy.md` explains the scores.
 
 pub mod corpus;
 mod score;
