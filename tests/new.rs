@@ -7,13 +7,14 @@ use std::fs;
 use common::{Folder, repository};
 
 #[test]
-fn every_example_is_written_whole_and_builds_on_its_own() {
+fn every_example_with_firmware_is_written_whole_and_builds_on_its_own() {
     let mut count = 0;
     for example in fs::read_dir(repository("examples"))
         .unwrap()
         .map(Result::unwrap)
     {
-        if !example.path().join("scenario.toml").exists() {
+        let has = |name| example.path().join(name).exists();
+        if !has("scenario.toml") || !has("Makefile") {
             continue;
         }
         let folder = Folder::new();
@@ -52,6 +53,26 @@ fn every_example_is_written_whole_and_builds_on_its_own() {
         count += 1;
     }
     assert!(count >= 2);
+}
+
+/// Their firmware is not ours to ship, so an image that only sleeps stands in for it.
+#[test]
+fn the_examples_of_drives_load_and_do_not_pass_a_dead_firmware() {
+    let vectors = [0x2000_1000u32, 0x0800_0009, 0xE7FD_BF30].map(u32::to_le_bytes);
+    for example in ["vesc", "odrive", "mcsdk"] {
+        let folder = Folder::new();
+        let written = folder.vpil(&["new", example, "drive"]).expect(0);
+        assert!(written.stdout.contains("firmware.0.image="));
+        assert!(!folder.path("drive/guest").exists());
+        let run = ["run", "drive/scenario.toml"];
+        folder.vpil(&run).expect(2).says(&[&format!("{example}.elf")]);
+
+        folder.write("sleep.bin", vectors.concat());
+        let settings = ["firmware.0.image=sleep.bin", "wiring.interval=10ms"];
+        let options = settings.map(|it| ["--set", it]).concat();
+        let outcome = folder.vpil(&[&run[..], &options].concat());
+        outcome.expect(3).says(&["loop `main`"]);
+    }
 }
 
 #[test]

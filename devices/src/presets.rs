@@ -69,6 +69,13 @@ impl Preset {
         PRESETS.iter().find(|preset| preset.name == name)
     }
 
+    /// Whether a platform has its timing. That needs only the part before the devices, which are
+    /// most of a chip's file.
+    pub fn is_timed_as(&self, platform: &Description) -> bool {
+        let head = self.text.split("\n[device.").next().unwrap_or_default();
+        toml::from_str(head).is_ok_and(|own: Description| own.same_timing_as(platform))
+    }
+
     /// What its file says.
     pub fn description(&self) -> Description {
         toml::from_str(self.text).expect("a test reads every preset")

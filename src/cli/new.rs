@@ -58,20 +58,28 @@ pub(super) fn main(Arguments { example, folder }: Arguments) -> Result<u8> {
         return Err(Error::in_file(&folder, "is a file, not a folder"));
     }
     let own = format!("examples/{example}/");
+    let makefile = format!("{own}Makefile");
+    let has_firmware = EMBEDDED.iter().any(|(path, _)| *path == makefile);
     let files = EMBEDDED.iter().filter_map(|&(path, bytes)| {
         let name = path
             .strip_prefix(&own)
-            .or(path.starts_with("guest/").then_some(path))?;
+            .or((has_firmware && path.starts_with("guest/")).then_some(path))?;
         Some((folder.join(name), bytes))
     });
     write_all(&files.collect::<Vec<_>>())?;
 
     let scenario = shell_path(&folder.join("scenario.toml"));
     let folder = shell_path(&folder);
-    print(format!(
-        "Wrote the example {example} to {folder}. Run it:\n  vpil run {scenario}\n\
-         After changing its sources, rebuild the firmware with arm-none-eabi-gcc:\n  make -C {folder}\n"
-    ))?;
+    print(match has_firmware {
+        true => format!(
+            "Wrote the example {example} to {folder}. Run it:\n  vpil run {scenario}\n\
+             After changing its sources, rebuild the firmware with arm-none-eabi-gcc:\n  make -C {folder}\n"
+        ),
+        false => format!(
+            "Wrote the example {example} to {folder}. It needs an image of yours, which its README.md describes:\n  \
+             vpil run {scenario} --set firmware.0.image=IMAGE\n"
+        ),
+    })?;
     Ok(0)
 }
 

@@ -222,9 +222,12 @@ fn rts_holds_a_message_back() {
 }
 
 #[test]
-fn synchronous_mode_is_refused_only_when_it_would_receive() {
+fn a_synchronous_frame_clocks_in_the_idle_line() {
     let mut bench = port(&[(CR2, 1 << 11), (CR1, TRANSMIT), (DR, 1)]);
     assert_eq!(heard(bench.at(400)), [(336, 1)]);
     bench.set(USART2, &[(CR1, TRANSMIT | RECEIVE)]);
-    bench.refuses(USART2 + DR, 2, "synchronous");
+    bench.set(USART2, &[(DR, 2)]);
+    assert_eq!(bench.at(559).read(USART2 + SR) & 0x20, 0);
+    assert_eq!(bench.at(560).read(USART2 + SR) & 0x20, 0x20);
+    assert_eq!(bench.read(USART2 + DR), 0xFF);
 }

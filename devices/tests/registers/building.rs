@@ -18,6 +18,7 @@ fn every_preset_is_valid() {
         let description = preset.description();
         assert_eq!(description.validate(), Ok(()), "{}", preset.name);
         assert_eq!(vpil_devices::build(&description).err(), None);
+        assert!(preset.is_timed_as(&description), "{}", preset.name);
     }
 }
 

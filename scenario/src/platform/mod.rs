@@ -221,7 +221,7 @@ impl Platform {
         let mut chips = presets
             .filter(|it| it.timing != MemoryTiming::Generic)
             .filter(has_memories);
-        chips.find(|it| it.description().same_timing_as(&self.description))
+        chips.find(|it| it.is_timed_as(&self.description))
     }
 
     /// Places a mistake in the description at the line or option that made it.

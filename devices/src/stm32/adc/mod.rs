@@ -63,6 +63,8 @@ pub struct Adcs {
     is_clock_reported: bool,
     /// For each group, bit n: it listens to the trigger with the code n.
     listening: [u32; 2],
+    /// The cycle in which that last changed.
+    selected_at: Option<vpil_platform::Cycle>,
     /// The edges of its pending events.
     scheduled: [Option<Edges>; 2],
     converters: [Converter; 3],

@@ -83,6 +83,9 @@ impl Adcs {
             let triggers = (self.converters.iter()).filter_map(|it| it.registers.trigger(group));
             let used = triggers.fold(0, |used, (source, _)| used | 1 << source);
             let changed = used ^ std::mem::replace(&mut self.listening[group as usize], used);
+            if changed != 0 {
+                self.selected_at = Some(context.now());
+            }
             for (source, port) in self.ports.triggers[group as usize].iter().enumerate() {
                 if let Some(port) = port.filter(|_| changed >> source & 1 != 0) {
                     let is_used = used >> source & 1 != 0;
@@ -132,6 +135,10 @@ impl Adcs {
     }
 
     fn take_trigger(&mut self, change: Change, context: &Context) {
+        // The EXTI drives a trigger only once it is selected, and that first level is no edge.
+        if change.old == Value::Floating && self.selected_at == Some(context.now()) {
+            return;
+        }
         // A timer's channel triggers as an output, and not by the level that its pin pulls it to.
         let [was_high, is_high] = [change.old, change.new].map(|it| it == Value::Level(true));
         let now = context.edges(self.ports.clock);
@@ -216,6 +223,7 @@ impl Peripheral for Adcs {
             carried_voltage: [0; 3],
             is_clock_reported: false,
             listening: [0; 2],
+            selected_at: None,
             scheduled: [None; 2],
             converters: Default::default(),
             ccr: 0,

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use vpil_platform::description::Invalid;
-use vpil_platform::{Context, DeviceError, Port, Value, View};
+use vpil_platform::{Context, Port, Value, View};
 
 use self::receiver::Line;
 use self::registers::{BRR, CR1, CR2, CR3, Cr1, Cr2, Cr3, DR, GTPR, SR, Settings, Sr};
@@ -83,10 +83,6 @@ pub struct Usart {
     /// Whether RXNE has been set since IDLE last was.
     awaits_idle: bool,
     outside: Outside,
-}
-
-fn synchronous_reception() -> DeviceError {
-    DeviceError::Unmodelled("reception in a USART's synchronous mode".into())
 }
 
 impl Usart {

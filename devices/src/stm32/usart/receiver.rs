@@ -130,7 +130,10 @@ impl Usart {
         };
         let (settings, trailing) = (self.settings, self.trailing_half_bits());
         match heard {
-            Some(_) if settings.is_synchronous() => context.fail(super::synchronous_reception()),
+            Some(_) if settings.is_synchronous() => {
+                let what = "data from the far end of a USART in synchronous mode";
+                context.fail(vpil_platform::DeviceError::Unmodelled(what.into()));
+            }
             Some((byte, ratio)) => {
                 self.take_in(
                     settings.sample(settings.word_of(byte.into()), ratio),

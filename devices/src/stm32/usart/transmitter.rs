@@ -61,8 +61,6 @@ impl Usart {
             if settings.bit() == 0 {
                 let cause = "a USART's DR is written while BRR is 0, so there is no baud rate";
                 context.fail(DeviceError::Misuse(cause.into()));
-            } else if settings.is_synchronous() && settings.is_on(Cr1::RE) {
-                context.fail(super::synchronous_reception());
             }
             self.sr |= Sr::TXE;
             // A smartcard's frame starts half a bit late (RM0090, "Smartcard").
@@ -89,7 +87,10 @@ impl Usart {
             }
             Some(Frame::Word(word)) => {
                 self.pass_on(word, context);
-                Some(settings.sample(word, 1.0))
+                // In synchronous mode each frame also clocks in RX, which idles high (RM0090, "USART
+                // synchronous mode"). Data from a far end is refused when it comes.
+                let idle = settings.is_synchronous().then_some(Samples(u32::MAX));
+                Some(idle.unwrap_or(settings.sample(word, 1.0)))
             }
             Some(Frame::Break) => {
                 self.settings.cr1 -= Cr1::SBK;
@@ -97,8 +98,8 @@ impl Usart {
             }
             _ => None,
         };
-        if let Some(samples) = echo.filter(|_| settings.is_single_wire() && settings.is_on(Cr1::RE))
-        {
+        let is_heard = settings.is_single_wire() || settings.is_synchronous();
+        if let Some(samples) = echo.filter(|_| is_heard && settings.is_on(Cr1::RE)) {
             self.take_in(samples, context);
             self.after(settings.frame_half_bits(), super::LINE_IDLE, context);
         }
