@@ -65,7 +65,10 @@ fn the_examples_of_drives_load_and_do_not_pass_a_dead_firmware() {
         assert!(written.stdout.contains("firmware.0.image="));
         assert!(!folder.path("drive/guest").exists());
         let run = ["run", "drive/scenario.toml"];
-        folder.vpil(&run).expect(2).says(&[&format!("{example}.elf")]);
+        folder
+            .vpil(&run)
+            .expect(2)
+            .says(&[&format!("{example}.elf")]);
 
         folder.write("sleep.bin", vectors.concat());
         let settings = ["firmware.0.image=sleep.bin", "wiring.interval=10ms"];

@@ -177,6 +177,26 @@ impl Gpio {
         context.drive(port, driven.map_or_else(|| self.pull(pin), Value::Level));
     }
 
+    /// A short way to [connect](Self::connect) a pin after an edge of PWM or of an encoder, where
+    /// one function drives it push-pull or reads it. Says whether that was the case.
+    fn pass_edge(&self, pin: usize, change: Change, context: &mut Context) -> bool {
+        let (port, mut selected) = (self.pins[pin].port, self.selected(pin));
+        let (Value::Level(_), Value::Level(high), Some(function), None) =
+            (change.old, change.new, selected.next(), selected.next())
+        else {
+            return false;
+        };
+        let is_unread = context.view().interest(function) == Interest::None;
+        if change.port == function && is_unread && self.otyper >> pin & 1 == 0 {
+            context.drive(port, change.new);
+        } else if change.port == port && matches!(context.value(function), Value::Pulled(_)) {
+            context.drive(function, Value::Pulled(high));
+        } else {
+            return false;
+        }
+        true
+    }
+
     /// Lets go of the functions that a pin no longer selects.
     fn disconnect(&self, pin: usize, context: &mut Context) {
         for &(number, function) in &self.pins[pin].functions {
@@ -263,7 +283,11 @@ impl Peripheral for Gpio {
     }
 
     fn input(&mut self, change: Change, context: &mut Context) {
-        self.interest_changed(change.port, context);
+        if let Some(pin) = self.pin_of(change.port)
+            && !self.pass_edge(pin, change, context)
+        {
+            self.stale |= 1 << pin;
+        }
     }
 
     fn interest_changed(&mut self, port: Port, _: &mut Context) {

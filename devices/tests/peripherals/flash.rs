@@ -185,3 +185,27 @@ fn a_board_sets_the_unique_id_and_the_boot_rom_is_a_gap() {
     assert_eq!(bench.read(0x1FFF_7A28) >> 16, 1502);
     bench.refuses(0x1FFF_0000, 0, "boot ROM");
 }
+
+#[test]
+fn a_store_to_flash_waits_for_the_write_of_pg_that_dma_holds_up() {
+    // r0 = CR; r1 = SECTOR_1; r2 = X32 | PG; r3 = X32.
+    let set_up = [
+        0xF643, 0x4010, 0xF2C4, 2, 0xF244, 0x100, 0xF6C0, 0x100, 0xF240, 0x2201, 0xF240, 0x2300,
+    ];
+    // str r2, [r0]; str r2, [r1]; adds r1, #4; ldr r4, [r0]; str r3, [r0]; b back
+    let program = [
+        &set_up[..],
+        &[0x6002, 0x600A, 0x3104, 0x6804, 0x6003, 0xE7F9],
+    ]
+    .concat();
+    for engine in [Engine::Blocks, Engine::Lockstep] {
+        let mut bench = unlock(Bench::at_reset(&description(), &program, engine).with_all_clocks());
+        // DMA2's stream 0 reads a timer without pause.
+        bench.set(
+            0x4002_6400,
+            &[(0x14, 60_000), (0x18, TIM2), (0x1C, SRAM), (0x10, 0x5081)],
+        );
+        assert_eq!(bench.at(60 * PROGRAM_CYCLES).read(SR) & !BSY, 0);
+        assert!((0..40).all(|word| bench.peek(SECTOR_1 + 4 * word) == X32 | PG));
+    }
+}

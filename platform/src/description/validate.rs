@@ -280,7 +280,9 @@ impl Description {
             } else {
                 &mut taken
             };
-            for (other, name) in &*taken {
+            // A device, such as a stub, may stand in for a part of what is not modelled.
+            let yields_to = |name: &str| key[0] == "unmodelled" && name.starts_with("device.");
+            for (other, name) in taken.iter().filter(|(_, name)| !yields_to(name)) {
                 require(
                     base + size <= other.start || other.end <= base,
                     &key,

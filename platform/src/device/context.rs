@@ -238,11 +238,16 @@ impl<'a> Context<'a> {
         !self.events.clocked.has_deferred()
     }
 
-    #[inline]
+    #[inline(always)]
     fn act_on_net(&mut self, port: Port, is_so_already: bool, action: NetAction) {
-        if !is_so_already || self.effects.nets.iter().any(|pending| pending.0 == port) {
+        if !is_so_already || !self.effects.nets.is_empty() && self.is_pending(port) {
             self.effects.nets.push_back((port, action));
         }
+    }
+
+    /// Whether an action on this port has yet to be carried out, so that its state is not known.
+    fn is_pending(&self, port: Port) -> bool {
+        self.effects.nets.iter().any(|pending| pending.0 == port)
     }
 
     /// Drives a value until the next call for this port. Repeating a value costs next to nothing.

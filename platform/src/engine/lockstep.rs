@@ -107,6 +107,26 @@ impl Machine {
         })
     }
 
+    /// Whether `store` goes to flash, and may not overtake `earlier`, which waits for another port.
+    ///
+    /// The core has one write buffer, so its writes leave in order (Cortex-M4 TRM, "Write buffer").
+    /// Drivers rely on that: they set PG and store at once, also while DMA holds the peripherals.
+    fn is_held_by(&self, store: &Request, earlier: &Request) -> bool {
+        matches!(store.target, Destination::Device(_))
+            && store.beat.action.writes()
+            && earlier.beat.action.writes()
+            && store.port != earlier.port
+            && self.fabric.map.memory(store.beat.address).is_some()
+    }
+
+    #[inline]
+    fn must_follow_system_write(&self, core: usize, request: &Request) -> bool {
+        let earlier = &self.processors[core].requests[BusInterface::System as usize];
+        earlier
+            .as_ref()
+            .is_some_and(|earlier| self.is_held_by(request, earlier))
+    }
+
     /// Starts the data phase of the request that waits on a core's `bus`, unless it does not fit
     /// into the core's TDMA slot. Cores that have run ahead on data which it changes are rolled
     /// back first.
@@ -114,6 +134,9 @@ impl Machine {
         let Some(request) = self.processors[core].requests[bus as usize] else {
             return;
         };
+        if self.must_follow_system_write(core, &request) {
+            return;
+        }
         let beat = request.beat;
         let mut cycles = match request.target {
             Destination::Device(slot) => slot.cycles * beat.action.accesses(),
@@ -148,6 +171,10 @@ impl Machine {
                 let reply = self.fabric.transact(core, bank, beat, cycles);
                 self.answer(core, &request, reply);
             }
+        }
+        let held = self.processors[core].requests[BusInterface::CodeData as usize];
+        if bus == BusInterface::System && held.is_some_and(|it| self.is_held_by(&it, &request)) {
+            self.grant(core, BusInterface::CodeData);
         }
     }
 

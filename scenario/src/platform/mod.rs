@@ -116,8 +116,10 @@ impl Platform {
 
     fn check_devices(&mut self) -> Result<()> {
         for (name, DeviceDescription { kind, .. }) in &self.description.device {
-            let meant = nearest(kind, self.registry.kinds().iter().map(|it| &*it.name));
-            if let Some(meant) = meant.filter(|meant| meant != kind) {
+            let kinds = || self.registry.kinds().iter().map(|it| &*it.name);
+            if kinds().all(|known| known != kind)
+                && let Some(meant) = nearest(kind, kinds())
+            {
                 let cause = format!("there is no device of kind `{kind}`; did you mean `{meant}`?");
                 return Err(self.document.error_at(&["device", name, "kind"], cause));
             }
