@@ -181,6 +181,15 @@ impl Gpio {
     /// one function drives it push-pull or reads it. Says whether that was the case.
     fn pass_edge(&self, pin: usize, change: Change, context: &mut Context) -> bool {
         let (port, mut selected) = (self.pins[pin].port, self.selected(pin));
+        if change.port != port
+            && matches!(
+                (change.old, change.new),
+                (Value::Pulled(_), Value::Pulled(_))
+            )
+        {
+            // This is the port's own echo.
+            return true;
+        }
         let (Value::Level(_), Value::Level(high), Some(function), None) =
             (change.old, change.new, selected.next(), selected.next())
         else {
