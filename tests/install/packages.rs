@@ -92,9 +92,9 @@ fn the_binary_needs_no_copyleft_crate_and_no_further_tool() {
             .collect::<Vec<_>>()
             .join("\n")
     };
-    assert_eq!(refused("normal,build"), "");
-    let in_tests = refused("normal,build,dev");
-    assert!(in_tests.contains("unicorn-engine v") && in_tests.contains("cmake v"));
+    assert_eq!(refused("normal,build,dev"), "");
+    let in_benchmark = refused("normal --all-features");
+    assert!(in_benchmark.contains("unicorn-engine v"));
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The host path against the soft one, and the facts of decoding that no oracle sees.
 
-#[path = "../../tests/instructions/float_operands.rs"]
+#[path = "operands.rs"]
 mod operands;
 
 use super::fpscr::{self, Rounding};

@@ -8,6 +8,7 @@ mod case;
 mod contracts;
 mod encodings;
 mod float;
+#[path = "../../../src/float/operands.rs"]
 mod float_operands;
 mod manual;
 mod oracle;

@@ -228,8 +228,8 @@ fn every_encoding_agrees_with_unicorn() {
         encoding.name
     );
 
-    let integer = variants(include_str!("../../src/instruction.rs"), "Op");
-    let float = variants(include_str!("../../src/float/op.rs"), "FloatOp");
+    let integer = variants(include_str!("../../../src/instruction.rs"), "Op");
+    let float = variants(include_str!("../../../src/float/op.rs"), "FloatOp");
     let integer = integer
         .filter(|name| !matches!(*name, "Undefined" | "Float"))
         .map(str::to_owned);
