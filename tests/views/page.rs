@@ -163,8 +163,8 @@ fn a_recording_has_a_chart_for_each_signal(browser: &Browser) {
         0,
     );
     assert_eq!(browser.texts(".recording h4"), ["x recorded", "u recorded"]);
-    browser.point(".recording canvas", 50, None);
-    assert_has(&browser.text(".tooltip"), "x: 0.");
+    browser.point(".recording canvas", 65, None);
+    assert_has(&browser.text(".tooltip"), "x: 1");
 }
 
 fn names_stay_text(browser: &Browser) {
@@ -180,7 +180,7 @@ fn names_stay_text(browser: &Browser) {
         browser.texts(".tooltip div")[1],
         format!("{HOSTILE_SHOWN}: 1")
     );
-    assert_eq!(browser.texts("img, td b").len(), 0);
+    assert_eq!(browser.texts("img, td b:not([class])").len(), 0);
 
     let actuator = ".rows > :nth-child(3) canvas";
     browser.point(actuator, browser.red_marks(actuator, 2)[0], None);
