@@ -2,6 +2,7 @@
 //!
 //! `VPIL_WRITE_MANUAL=1` rewrites the pages instead.
 
+mod checks;
 mod chips;
 mod command_line;
 mod devices;
@@ -61,6 +62,7 @@ fn generate() -> Vec<(&'static str, String)> {
         ("commands.md", command_line::page(&folder)),
         ("device-kinds.md", devices::page()),
         ("chips.md", chips::page()),
+        ("check-rules.md", checks::page()),
     ]
 }
 
