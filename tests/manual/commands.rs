@@ -161,7 +161,7 @@ fn commands_and_options_that_the_text_names_exist() {
     let mut unknown = Vec::new();
     for page in PAGES.iter() {
         for span in &page.spans {
-            match span.split([' ', '=']).collect::<Vec<_>>()[..] {
+            match span.split([' ', '=', '[']).collect::<Vec<_>>()[..] {
                 ["vpil", command, ..] => drop(help(command)),
                 [option, ..] if option.starts_with("--") && !is_known(option) => {
                     unknown.push(format!("{}: {option}", page.path));
