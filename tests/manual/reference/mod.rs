@@ -39,8 +39,10 @@ fn code_list<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> String {
 /// The name of each page, and its generated part.
 fn generate() -> Vec<(&'static str, String)> {
     let folder = Folder::new();
-    let [platform, scenario, result, sweep] = ["platform", "scenario", "result", "sweep"]
+    let [platform, mut scenario, result, sweep] = ["platform", "scenario", "result", "sweep"]
         .map(|format| folder.vpil(&["schema", format]).expect(0).json());
+    // The checks have a page of their own.
+    scenario["properties"]["checks"]["properties"].take();
     let at = |pointer| scenario.pointer(pointer).expect(pointer);
     let models = [
         ("plant", at("/properties/plant")),
