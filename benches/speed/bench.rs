@@ -51,7 +51,7 @@ pub struct Bench {
     /// Only programs whose name contains this are run.
     pub filter: String,
     folder: TempDir,
-    /// Those of this pass.
+    /// Each simulator's start-up time in this pass, in seconds.
     start_ups: HashMap<Simulator, f64>,
     runs: HashMap<(Simulator, PathBuf), Run>,
     /// Each command's least time in any pass. Whatever disturbs a run only adds to its time.

@@ -16,12 +16,13 @@ const PROGRAMS: [&str; 7] = [
     "fir-O2",
     "control-O0",
 ];
-/// Those that run on up to 16 cores: integer and floating point, with few accesses and with many.
+/// The programs that run on up to 16 cores: integer and floating point, with few accesses and with
+/// many.
 const SCALED_PROGRAMS: [&str; 3] = ["crc-O2", "control-O2", "sort-O2"];
 
 /// The instructions of a full run, on all cores together.
 const FULL: f64 = 150e6;
-/// Those of the first of the ever longer runs by which a simulator is tried.
+/// The instructions of a simulator's first trial run. Later trials are longer.
 const FIRST_TRIAL: f64 = 0.5e6;
 /// A run that has taken this long is long enough, though it is not a full one.
 const ENOUGH_SECONDS: f64 = 0.3;

@@ -79,7 +79,7 @@ impl Part {
         self.system.evaluate(at, rates, guards);
     }
 
-    /// Lets the system cross `guard`, or without one settle.
+    /// Makes the system cross `guard`. If there is no guard, the system settles instead.
     fn change(&mut self, guard: Option<usize>, event: &mut Event) -> Result<(), PlantError> {
         let event = Event {
             time: event.time,

@@ -28,7 +28,7 @@ pub struct Parameters {
 
 #[derive(Clone, Debug)]
 struct Transfer {
-    /// Those that are sent. Each bit gives way to the one that is received.
+    /// The bytes to send. Each received bit replaces the bit that was sent.
     bytes: Vec<u8>,
     /// The nanosecond of its first step, and the steps since.
     start: u64,

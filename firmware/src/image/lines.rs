@@ -42,7 +42,7 @@ struct Index {
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct SourceFile {
-    /// As the compiler was given it, and as a [`Place`] shows it.
+    /// The file's name as the compiler was given it, and as a [`Place`] shows it.
     pub name: String,
     /// Where it lay when it was compiled.
     pub path: PathBuf,

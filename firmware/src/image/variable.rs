@@ -11,7 +11,7 @@ use super::types::Part;
 pub struct Variable {
     /// The address of the number's first byte, or of the first pointer on the way to it.
     pub address: u32,
-    /// What is added to each pointer on the way.
+    /// The offset that is added to each pointer on the way to the number.
     pub hops: Vec<u32>,
     /// The number's lowest bit in its first byte.
     pub bit: u8,

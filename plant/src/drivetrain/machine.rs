@@ -41,7 +41,7 @@ fn trapezoid(angle: f64) -> f64 {
 pub enum Path {
     /// Through a switch or a source, in both directions.
     TwoWay,
-    /// Only while its current has this sign.
+    /// The phase conducts only while its current has this sign.
     OneWay(f64),
     Floating,
 }

@@ -45,7 +45,7 @@ pub struct SolverStatistics {
     pub evaluations: u64,
     /// Accepted steps.
     pub steps: u64,
-    /// Those of them that the stiff method took.
+    /// The accepted steps that the stiff method took.
     pub stiff_steps: u64,
     /// Steps that were tried and found too coarse.
     pub rejected_steps: u64,

@@ -1,4 +1,4 @@
-//! The `[[stimulus]]` tables.
+//! The `[[stimulus]]` tables. The module `recording` reads the CSV files that they name.
 
 use std::path::PathBuf;
 

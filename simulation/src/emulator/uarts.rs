@@ -138,7 +138,7 @@ impl Uarts {
         let find = |option| uarts.find(option, platform);
         let groups = options.iter().map(find).collect::<Result<Vec<_>>>()?;
         let mut options: Vec<_> = options.into_iter().map(|it| it.end).zip(groups).collect();
-        // What is said of one port prevails over what is said of all.
+        // An option for one port overrides an option for all ports.
         options.sort_by_key(|(_, group)| group.len() == 1);
         let mut taken = console.connections.taken.clone();
         let mut files = Vec::new();

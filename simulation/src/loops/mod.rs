@@ -8,6 +8,9 @@
 //! Plant time begins at the *origin*: the cycle of the first release, or reset in a run that has a
 //! duration. The plant is never ahead of the machine, and advances only when an input changes or an
 //! output is wanted. So events must be handed to [`Loops`] in order of time.
+//!
+//! `rate` judges each step against its deadline, `statistics` sums up the steps, and `misses` checks
+//! them against the loop's allowance of misses.
 
 mod bound;
 mod calls;

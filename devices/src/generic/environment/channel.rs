@@ -28,7 +28,7 @@ pub(super) struct Channel {
     pub unwritten: u128,
     /// The `f64` actuators whose low word waits for the high one.
     low_first: u128,
-    /// Those whose high word came without a low one, since the release.
+    /// The `f64` actuators whose high word came without a low one, since the release.
     high_first: u128,
 }
 

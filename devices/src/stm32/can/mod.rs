@@ -50,7 +50,7 @@ pub struct Can {
     clock: Port,
     /// The interrupts TX, RX0, RX1 and SCE.
     interrupts: [Port; 4],
-    /// Only a slave has one.
+    /// The master controller's clock. Only a slave controller has this port.
     master_clock: Option<Port>,
     /// The net that carries the writes of filters, and the offset of the one that is under way.
     filter_link: Port,

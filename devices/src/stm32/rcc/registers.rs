@@ -210,7 +210,7 @@ impl Registers {
         if self.cr.contains(Cr::HSEON) && cr.contains(Cr::HSEON) {
             cr.set(Cr::HSEBYP, self.cr.contains(Cr::HSEBYP));
         }
-        // What the system clock comes from cannot be stopped.
+        // Firmware cannot stop an oscillator or PLL that feeds the system clock.
         let in_use = self.needed_by(number(self.cfgr, Cfgr::SWS));
         let kept = SWITCHES.iter().filter(|it| in_use.contains(it.0));
         self.cr = kept.fold(cr, |cr, it| cr | it.1);

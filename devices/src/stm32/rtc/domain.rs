@@ -176,7 +176,7 @@ impl Domain {
             .min()
     }
 
-    /// Lets the edges after `from` go by, up to `to`.
+    /// Advances the RTC through its clock's edges after `from`, up to `to`.
     pub fn run(&mut self, from: u64, to: u64) {
         if self.control.contains(Control::WUTE) && self.wakeup_divider().is_some() {
             self.count_wakeup(to - from);

@@ -1,4 +1,5 @@
-//! One control loop as it runs: when it is released, and when its outputs act.
+//! One control loop as it runs: when it is released, whether each step meets its deadline, and when
+//! its outputs act.
 
 mod registers;
 
