@@ -1,11 +1,9 @@
 //! The `[loop.NAME]` tables, checked against the platform and against each other.
 
 use std::fmt::Display;
-use std::path::PathBuf;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde::de::IgnoredAny;
 use vpil_base::error::{Error, Result};
 use vpil_devices::environment::{CHANNELS, SLOTS};
 use vpil_platform::{Cycle, Description};
@@ -13,8 +11,8 @@ use vpil_platform::{Cycle, Description};
 use super::binding::{self, Binding, Interrupt};
 use crate::deadline::Deadline;
 use crate::document::Document;
-use crate::models::describe_parameters;
 use crate::platform::Platform;
+use crate::reference::{Reference, ReferenceTable, Source};
 use crate::signals::Signal;
 use crate::time::{Duration, Span};
 
@@ -94,25 +92,6 @@ pub(super) struct LoopTable {
     reference: Option<ReferenceTable>,
 }
 
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[schemars(transform = describe_parameters)]
-struct ReferenceTable {
-    /// One that `vpil list controllers` shows, or one that a Rust program supplies.
-    controller: Option<String>,
-    /// The keys of a built-in controller.
-    #[schemars(with = "Option<serde_json::Map<String, serde_json::Value>>")]
-    parameters: Option<IgnoredAny>,
-    /// A file of expected values, in place of a controller.
-    csv: Option<String>,
-    /// The difference that is allowed, in the signal's unit.
-    #[serde(default)]
-    tolerance: f64,
-    /// Added to that, as a share of the expected value.
-    #[serde(default)]
-    relative_tolerance: f64,
-}
-
 /// One control rate.
 #[derive(Clone, Debug)]
 pub struct ControlLoop {
@@ -141,20 +120,6 @@ pub struct ControlLoop {
     pub reference: Option<Reference>,
     /// Its table, for errors.
     pub table: Document,
-}
-
-/// What a loop's outputs are compared with.
-#[derive(Clone, Debug)]
-pub struct Reference {
-    pub source: Source,
-    pub tolerance: f64,
-    pub relative_tolerance: f64,
-}
-
-#[derive(Clone, Debug)]
-pub enum Source {
-    Controller(String),
-    Csv(PathBuf),
 }
 
 impl ControlLoop {
@@ -351,36 +316,6 @@ impl ControlLoop {
             }
         }
         Ok(())
-    }
-}
-
-impl Reference {
-    fn new(keys: ReferenceTable, table: &Document) -> Result<Self> {
-        let refuse = |key, cause| Err(table.error_at(&["reference", key], cause));
-        for (key, value) in [
-            ("tolerance", keys.tolerance),
-            ("relative_tolerance", keys.relative_tolerance),
-        ] {
-            if !(value.is_finite() && value >= 0.0) {
-                return refuse(key, "must be a finite number, 0 or more");
-            }
-        }
-        let source = match (keys.controller, keys.csv) {
-            (Some(_), Some(_)) => return refuse("csv", "give `controller` or `csv`, not both"),
-            (Some(name), None) => Source::Controller(name),
-            (None, Some(_)) if keys.parameters.is_some() => {
-                return refuse("parameters", "only a `controller` takes parameters");
-            }
-            (None, Some(_)) => Source::Csv(table.path_at(&["reference", "csv"])?),
-            (None, None) => {
-                return Err(table.error_at(&["reference"], "needs a `controller` or a `csv` file"));
-            }
-        };
-        Ok(Self {
-            source,
-            tolerance: keys.tolerance,
-            relative_tolerance: keys.relative_tolerance,
-        })
     }
 }
 

@@ -15,6 +15,7 @@ pub mod messages;
 pub mod models;
 pub mod platform;
 pub mod recording;
+mod reference;
 pub mod signals;
 mod size;
 pub mod time;
@@ -44,8 +45,9 @@ use control_loop::{LoopTable, MAX_RUN_CYCLES};
 
 pub use binding::{Binding, FIRST_IRQ, Interrupt, SYSTEM_EXCEPTIONS};
 pub use checks::{Limits, levels_from_settings};
-pub use control_loop::{Actuation, Allowance, ControlLoop, Reference, Source};
+pub use control_loop::{Actuation, Allowance, ControlLoop};
 pub use disturbance::{Disturbance, bus_memories, has_caches, usual_memory};
+pub use reference::{Reference, Source};
 pub use wiring::{PinInput, Wiring};
 
 /// The newest version of the scenario format.

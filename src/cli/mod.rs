@@ -50,7 +50,7 @@ Examples:
 #[command(name = "vpil", version, after_help = EXAMPLES)]
 enum Command {
     /// Run firmware in the loop with its plant, and judge its deadlines
-    Run(run::Arguments),
+    Run(Box<run::Arguments>),
     /// Run firmware alone, with its console and semihosting
     Exec(exec::Arguments),
     /// Run the plant without firmware, under its reference controller or stimuli
@@ -203,7 +203,7 @@ fn is_stray_platform(usage: &clap::Error) -> bool {
 
 fn dispatch() -> u8 {
     let result = match Command::try_parse() {
-        Ok(Command::Run(arguments)) => run::main(arguments),
+        Ok(Command::Run(arguments)) => run::main(*arguments),
         Ok(Command::Exec(arguments)) => exec::main(arguments),
         Ok(Command::Simulate(arguments)) => simulate::main(arguments),
         Ok(Command::Sweep(arguments)) => sweep::main(arguments),

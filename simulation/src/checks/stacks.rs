@@ -27,6 +27,10 @@ const BOUNDS: [(&str, &str, &str); 7] = [
     ("main", "__stack_start__", "__stack_end__"),
 ];
 
+/// An RTOS may keep a thread's own data above its stack. A stack that begins more bytes than this
+/// below the end of its area is taken to share that area with others.
+const MAX_HEADROOM: u32 = 256;
+
 /// The memory that one stack may use.
 #[derive(Clone, PartialEq)]
 struct Area {
@@ -92,6 +96,7 @@ pub(super) fn measure(emulator: &Emulator, findings: &mut Vec<Finding>) -> Vec<S
     let (machine, images) = (&emulator.machine, emulator.images());
     let known: Vec<_> = images.iter().map(|it| areas(it, machine.cores())).collect();
     let mut deepest: Vec<(Area, StackUse, &Image)> = Vec::new();
+    let mut shared = Vec::new();
     let used = (0..machine.cores()).flat_map(|core| machine.usage(core).stacks);
     // A task's area comes from its kernel, unless the linker has named that too.
     for task in emulator.tasks.iter().flat_map(|it| it.stacks(machine)) {
@@ -129,12 +134,18 @@ pub(super) fn measure(emulator: &Emulator, findings: &mut Vec<Finding>) -> Vec<S
         let Some(area) = area.cloned().or_else(variable).or_else(main) else {
             continue;
         };
+        if area.addresses.end - stack.top > MAX_HEADROOM {
+            shared.push(area.clone());
+        }
         match deepest.iter_mut().find(|(other, ..)| *other == area) {
             Some((_, other, _)) if stack.lowest < other.lowest => *other = stack,
             Some(_) => {}
             None => deepest.push((area, stack, &images[index])),
         }
     }
+    // The room in a heap or a pool says nothing of any one stack in it, unless there is none left.
+    deepest
+        .retain(|(area, stack, _)| !shared.contains(area) || stack.lowest < area.addresses.start);
     let describe = |(Area { name, addresses }, stack, image): (Area, StackUse, &Image)| {
         let (size, used) = (
             addresses.end - addresses.start,

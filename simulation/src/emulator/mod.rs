@@ -151,7 +151,7 @@ impl Emulator {
             debugger: None,
             pacer: None,
             memories: (description.memory.values())
-                .map(|it| it.base.into()..u64::from(it.base) + u64::from(it.size.0))
+                .map(|it| it.base.into()..u64::from(it.base) + it.size.0)
                 .collect(),
             suspended: None,
             images,
