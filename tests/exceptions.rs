@@ -117,8 +117,9 @@ fn exclusive_bit_band_and_unaligned_access() {
 
 #[test]
 fn what_qemu_lacks_follows_the_manuals() {
+    let small_ram = "--set=platform.memory.small={ base = 0x30000000, size = 128 }";
     for core in Core::ALL {
-        build("beyond_qemu", core).observe(None, &[]);
+        build("beyond_qemu", core).observe(None, &[small_ram]);
     }
 }
 

@@ -29,7 +29,7 @@ fn elf_and_bin_run_alike_with_data_loaded_in_flash() {
         folder
             .vpil(&["exec", image, "--json", "-"])
             .expect(42)
-            .repeatable_json()
+            .json_of_any_image()
     };
     assert_eq!(run(&image), run("app.BIN"));
 

@@ -207,7 +207,7 @@ fn a_mistake_in_an_option_quotes_the_option() {
 fn a_mutated_platform_never_causes_a_panic() {
     let folder = with_image();
     let preset =
-        std::fs::read_to_string(common::repository("platform/presets/shared-bus.toml")).unwrap();
+        std::fs::read_to_string(common::repository("devices/presets/shared-bus.toml")).unwrap();
     let numbers = "0 1 3 7 64 65535 0x20000000 0xE000E000 0xFFFFFFFC 0xFFFFFFFF 0x7FFFFFFFFFFFFFFF";
     let values: Vec<_> = numbers
         .split(' ')

@@ -78,18 +78,49 @@ pub struct TracepointHit {
     pub exception: u16,
 }
 
-/// The tracepoints that are set, sorted.
+impl Tracepoint {
+    /// One of 256 classes, by which a set can tell quickly that it lacks a tracepoint.
+    #[inline]
+    fn bucket(self) -> usize {
+        usize::from(match self {
+            Self::Execute(address) => (address >> 1) as u8,
+            Self::JumpTo(address) => !(address >> 1) as u8,
+            Self::ReturnFrom(exception) | Self::Raised(exception) => exception as u8,
+            Self::Step(_) | Self::Access(_) => 0,
+        })
+    }
+}
+
+/// The tracepoints that are set.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Tracepoints(pub Vec<(Tracepoint, Watcher)>);
+pub(crate) struct Tracepoints {
+    sorted: Vec<(Tracepoint, Watcher)>,
+    /// A bit for each bucket that is in use. Every cycle that is stepped asks about tracepoints.
+    buckets: [u64; 4],
+}
 
 impl Tracepoints {
+    pub fn all(&self) -> &[(Tracepoint, Watcher)] {
+        &self.sorted
+    }
+
+    /// Changes the list, which `change` must leave sorted.
+    pub fn change(&mut self, change: impl FnOnce(&mut Vec<(Tracepoint, Watcher)>)) {
+        change(&mut self.sorted);
+        self.buckets = [0; 4];
+        for bucket in self.sorted.iter().map(|(point, _)| point.bucket()) {
+            self.buckets[bucket / 64] |= 1 << (bucket % 64);
+        }
+    }
+
     #[inline]
     pub fn contains(&self, point: Tracepoint) -> bool {
-        // Loops set a few, and are asked about in every cycle that is stepped.
-        match self.0.len() {
-            ..8 => self.0.iter().any(|&(set, _)| set == point),
-            _ => (self.0.binary_search_by_key(&point, |&(point, _)| point)).is_ok(),
-        }
+        let bucket = point.bucket();
+        self.buckets[bucket / 64] >> (bucket % 64) & 1 != 0
+            && (self
+                .sorted
+                .binary_search_by_key(&point, |&(point, _)| point))
+            .is_ok()
     }
 
     #[inline]
@@ -99,10 +130,13 @@ impl Tracepoints {
 
     /// The bytes that are watched. They are sorted last.
     pub fn spans(&self) -> impl Iterator<Item = AccessSpan> {
-        self.0.iter().rev().map_while(|(point, _)| match point {
-            Tracepoint::Access(span) => Some(*span),
-            _ => None,
-        })
+        self.sorted
+            .iter()
+            .rev()
+            .map_while(|(point, _)| match point {
+                Tracepoint::Access(span) => Some(*span),
+                _ => None,
+            })
     }
 
     /// Whether some core must take this instruction cycle by cycle. All cores share their blocks.
@@ -110,7 +144,7 @@ impl Tracepoints {
         let steps = |(point, _): &(Tracepoint, _)| {
             matches!(point, Tracepoint::Step(_) | Tracepoint::Access(_))
         };
-        self.contains(Tracepoint::Execute(address)) || self.0.iter().any(steps)
+        self.contains(Tracepoint::Execute(address)) || self.sorted.iter().any(steps)
     }
 
     /// Makes a hit for each watcher of `point`.
@@ -121,7 +155,7 @@ impl Tracepoints {
         at: Cycle,
         cpu: &Cpu,
     ) -> impl Iterator<Item = TracepointHit> {
-        let watchers = self.0.iter().filter(move |(set, _)| *set == point);
+        let watchers = self.sorted.iter().filter(move |(set, _)| *set == point);
         watchers.map(move |&(_, watcher)| TracepointHit {
             watcher,
             point,

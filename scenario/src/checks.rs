@@ -9,8 +9,8 @@ use vpil_base::error::Result;
 use vpil_base::words::suggest;
 use vpil_results::{CHECKS, Level, Levels};
 
+use crate::amount::Amount;
 use crate::document::Document;
-use crate::signals::Amount;
 use crate::time::Span;
 
 /// It stands for the `[checks]` table in the schema.

@@ -5,6 +5,7 @@
 // The crate is internal to vpil, so only what is not obvious has a comment.
 #![allow(missing_docs)]
 
+mod amount;
 mod binding;
 mod checks;
 mod control_loop;

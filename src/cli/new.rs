@@ -64,7 +64,9 @@ pub(super) fn main(Arguments { example, folder }: Arguments) -> Result<u8> {
         let name = path
             .strip_prefix(&own)
             .or((has_firmware && path.starts_with("guest/")).then_some(path))?;
-        Some((folder.join(name), bytes))
+        // A repository that takes in an example keeps its own README.
+        let path = folder.join(name);
+        (name != "README.md" || !path.exists()).then_some((path, bytes))
     });
     write_all(&files.collect::<Vec<_>>())?;
 

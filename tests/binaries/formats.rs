@@ -21,7 +21,7 @@ fn one_program_runs_alike_in_every_format() {
         exec(&folder, &format!("{image} --json -"))
             .expect(9)
             .says(&["42"])
-            .repeatable_json()
+            .json_of_any_image()
     };
     let expected = run("app.elf");
     for (options, name) in [

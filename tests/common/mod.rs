@@ -310,6 +310,13 @@ impl Outcome {
         result.as_object_mut().expect("an object").remove("host");
         result
     }
+
+    /// The same without the stacks, which only an image with symbols can tell.
+    pub fn json_of_any_image(&self) -> Value {
+        let mut result = self.repeatable_json();
+        result.as_object_mut().expect("an object").remove("stacks");
+        result
+    }
 }
 
 impl std::fmt::Display for Outcome {

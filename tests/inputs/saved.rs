@@ -103,8 +103,8 @@ fn what_cannot_be_read_is_refused_with_its_cause() {
         ("board.toml", "PK\x03\x04", &["workbook or an archive"]),
         (
             "load.csv",
-            "time,load\nms,N\n0,1",
-            &["load.csv:2: ", "row of units"],
+            "time,load\nms,N\ns,kN\n0,1",
+            &["load.csv:3: ", "row of units"],
         ),
         (
             "x.csv",

@@ -27,7 +27,7 @@ fn each_is_named() {
         (
             "exec stm32.hex",
             125,
-            "has memory there (stm32f100, stm32f405)",
+            "has memory there (stm32f100, stm32f401, stm32f405, ",
         ),
         (
             "exec exits.bin --until=100",

@@ -64,7 +64,7 @@ fn the_listings_are_complete() {
     assert_eq!(BTreeSet::from_iter(listed("examples")), files("examples"));
     assert_eq!(
         BTreeSet::from_iter(listed("presets")),
-        files("platform/presets")
+        &files("devices/presets") | &files("devices/chips")
     );
 
     let (folder, manual) = (

@@ -31,6 +31,7 @@ const fn format(name: &'static str, error: &'static str, is_whole: fn(&str) -> b
 pub const FORMATS: &[Format] = &[
     format("json", r#""verdict": "error""#, is_json),
     format("csv", "", is_table),
+    format("steps-csv", "", is_table),
     format("junit", "<error ", |text| roxmltree::Document::parse(text).is_ok()),
     format("markdown", "ERROR", |text| text.ends_with('\n')),
     format("coverage", "", |text| text.is_empty() || text.ends_with("end_of_record\n")),
@@ -128,7 +129,8 @@ fn these_tests_know_every_output() {
     let help = Folder::new().vpil(&["run", "--help"]).expect(0).stdout;
     let options = help.lines().filter_map(|line| line.split_once(" <FILE>"));
     let names = options.filter_map(|(option, _)| option.trim().strip_prefix("--"));
-    let mut names: Vec<_> = names.filter(|&name| name != "baseline").collect();
+    let inputs = ["baseline", "flash"];
+    let mut names: Vec<_> = names.filter(|name| !inputs.contains(name)).collect();
     let mut known: Vec<_> = FORMATS.iter().map(|format| format.name).collect();
     names.sort();
     known.sort();

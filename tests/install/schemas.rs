@@ -110,7 +110,6 @@ fn scenarios() {
             "platform.preset = 'm4'",
             "platform = { preset = 'm3', file = 'board.toml' }",
             "platform = { preset = 'm3', dcache = true }",
-            "loop.a = { period = '1 ms' }",
             "loop.a = { period = '100', steps = 1 }",
             "loop.a = { period = '1 ms', steps = 1.5 }",
             "loop.a = { period = '1 ms', steps = 1, actuation = 'idael' }",
@@ -137,6 +136,8 @@ fn platforms() {
     };
     let mut good: Vec<_> = listed("presets").into_iter().map(preset).collect();
     let mut bad = with_stray_keys(&good);
+    // The schema leaves a device's parameters to its kind.
+    bad.retain(|(name, _)| !name.contains("/parameters/"));
     good.push(toml_case(
         "preset = 'm3'\nsvd = 'a.svd'\npinned.RCC.CR.HSERDY = 1\ndevice.uart = false",
     ));

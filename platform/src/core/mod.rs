@@ -59,7 +59,7 @@ use systick::SysTick;
 use tracepoints::TracepointState;
 use transfer::DataTransfer;
 
-/// What is the same for every core throughout a run.
+/// The settings that all cores share throughout a run.
 #[derive(Clone, Copy, Debug)]
 pub struct Setup {
     pub rules: Rules,

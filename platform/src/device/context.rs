@@ -195,7 +195,7 @@ impl<'a> Context<'a> {
         self.schedule_clock_event(clock, edge, 0, token, interest);
     }
 
-    /// The same, so many periods of the clock from now.
+    /// Asks for [`Device::event`](super::Device::event) after `periods` periods of `clock`.
     pub fn schedule_after(&mut self, clock: Port, periods: u64, token: u32, interest: Interest) {
         let (edge, lag) = (self.edges(clock), self.view.nets.lag(clock, self.view.tick));
         self.schedule_clock_event(clock, edge.saturating_add(periods), lag, token, interest);

@@ -32,9 +32,9 @@ pub(crate) struct SampleRequest {
 pub struct EventQueue {
     heap: BinaryHeap<Reverse<Event>>,
     scheduled: u64,
-    /// Those that are due at an edge of a clock, and not in a cycle.
+    /// The events that are due at an edge of a clock, and not in a cycle.
     pub(crate) clocked: ClockEvents,
-    /// Those that are due when the host has sampled the plant for a tick.
+    /// The requests that are due when the host has sampled the plant for a tick.
     pub(crate) samples: Vec<SampleRequest>,
 }
 

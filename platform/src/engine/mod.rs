@@ -17,7 +17,7 @@
 //! [`Engine::Blocks`] takes shortcuts in the second part. Whenever anything outside a core looks at
 //! it, the core must be in the state that lockstep would have given it in that cycle. The state of
 //! the shortcuts ([`Shortcuts`]) can therefore be dropped between runs without changing a result.
-//! The differential tests in `tests/engines` check this on random programs.
+//! The differential tests in `platform/tests/engines` check this on random programs.
 //!
 //! # The shortcuts
 //!

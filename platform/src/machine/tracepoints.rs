@@ -9,10 +9,8 @@ use crate::{Machine, Tracepoint, TracepointHit, Watcher};
 impl Machine {
     /// Sets a tracepoint. Setting it again costs nothing.
     pub fn watch(&mut self, watcher: Watcher, point: Tracepoint) {
-        if let Err(index) = self.tracepoints.0.binary_search(&(point, watcher)) {
-            Arc::make_mut(&mut self.tracepoints)
-                .0
-                .insert(index, (point, watcher));
+        if let Err(index) = self.tracepoints.all().binary_search(&(point, watcher)) {
+            Arc::make_mut(&mut self.tracepoints).change(|all| all.insert(index, (point, watcher)));
             self.share_tracepoints();
         }
     }
@@ -20,24 +18,23 @@ impl Machine {
     /// Removes those of a watcher's tracepoints for which `unwanted` holds.
     pub fn unwatch(&mut self, watcher: Watcher, unwanted: impl Fn(Tracepoint) -> bool) {
         let goes = |&(point, owner): &(Tracepoint, Watcher)| owner == watcher && unwanted(point);
-        if self.tracepoints.0.iter().any(goes) {
-            Arc::make_mut(&mut self.tracepoints)
-                .0
-                .retain(|set| !goes(set));
+        if self.tracepoints.all().iter().any(goes) {
+            Arc::make_mut(&mut self.tracepoints).change(|all| all.retain(|set| !goes(set)));
             self.share_tracepoints();
         }
     }
 
     /// Removes every watcher's tracepoints.
     pub(crate) fn clear_tracepoints(&mut self) {
-        if !self.tracepoints.0.is_empty() {
+        if !self.tracepoints.all().is_empty() {
             self.tracepoints = Arc::default();
             self.share_tracepoints();
         }
     }
 
     fn share_tracepoints(&mut self) {
-        let tracepoints = Some(&self.tracepoints).filter(|tracepoints| !tracepoints.0.is_empty());
+        let tracepoints =
+            Some(&self.tracepoints).filter(|tracepoints| !tracepoints.all().is_empty());
         for processor in &mut self.processors {
             let core = &mut processor.core;
             if core.tracing.tracepoints.is_none() {
@@ -79,7 +76,7 @@ impl Machine {
     /// whether the run must end there.
     #[inline]
     pub(crate) fn interrupt_cycle(&mut self) -> bool {
-        if self.tracepoints.0.is_empty() {
+        if self.tracepoints.all().is_empty() {
             return false;
         }
         for core in 0..self.cores() {

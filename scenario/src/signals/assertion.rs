@@ -1,27 +1,15 @@
 //! The `[assert.NAME]` tables.
 
-use std::fmt;
-
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde::de::{self, Deserializer, Visitor};
-use vpil_base::described;
 use vpil_base::error::Result;
 
 use super::Command;
+use crate::amount::Amount;
 use crate::document::Document;
 use crate::time::{Time, Window};
 
 pub const DEFAULT_BAND: Amount = Amount::Percent(2.0);
-
-/// A distance from the target.
-#[derive(Clone, Copy, Debug)]
-pub enum Amount {
-    /// In the signal's unit.
-    Absolute(f64),
-    /// Of the step from the initial value to the target.
-    Percent(f64),
-}
 
 #[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -123,47 +111,5 @@ impl AssertionTable {
         } else {
             Ok(())
         }
-    }
-}
-
-described!(Amount, |_| {
-    schemars::json_schema!({ "type": ["number", "string"], "minimum": 0, "pattern": r"%\s*$" })
-});
-
-impl<'de> Deserialize<'de> for Amount {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct NumberOrPercent;
-
-        fn checked<E: de::Error>(number: f64) -> Result<f64, E> {
-            match number.is_finite() && number >= 0.0 {
-                true => Ok(number),
-                false => Err(E::custom("must be finite, and 0 or more")),
-            }
-        }
-
-        impl Visitor<'_> for NumberOrPercent {
-            type Value = Amount;
-
-            fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-                formatter.write_str("a number, or a percentage such as \"5 %\"")
-            }
-
-            fn visit_str<E: de::Error>(self, text: &str) -> Result<Amount, E> {
-                match text.trim().strip_suffix('%').map(|it| it.trim().parse()) {
-                    Some(Ok(percent)) => checked(percent).map(Amount::Percent),
-                    _ => Err(E::invalid_value(de::Unexpected::Str(text), &self)),
-                }
-            }
-
-            fn visit_i64<E: de::Error>(self, number: i64) -> Result<Amount, E> {
-                self.visit_f64(number as f64)
-            }
-
-            fn visit_f64<E: de::Error>(self, number: f64) -> Result<Amount, E> {
-                checked(number).map(Amount::Absolute)
-            }
-        }
-
-        deserializer.deserialize_any(NumberOrPercent)
     }
 }

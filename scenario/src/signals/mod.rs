@@ -24,7 +24,8 @@ use crate::models::{Built, LawTable, NoPlant, build_law, build_plant};
 use crate::recording::MAX_POINTS;
 use crate::time::Time;
 
-pub use assertion::{Amount, Assertion, AssertionTable, DEFAULT_BAND};
+pub use crate::amount::Amount;
+pub use assertion::{Assertion, AssertionTable, DEFAULT_BAND};
 pub use fault::{FaultKind, FaultTable};
 pub use sampling::{Sampling, WIRING};
 pub use schedule::{Condition, MAX_ROWS, Moment, Record, RecordTable, Schedule, Write, WriteTable};

@@ -130,9 +130,9 @@ static void after_vector_fault(struct entry *entry) {
     finish();
 }
 
-/* On QEMU's boards something answers beyond the end of RAM. */
+/* The test adds a RAM of 128 bytes, so that an aligned table can reach beyond its end. */
 CASE(vector_beyond_the_end_of_ram) {
-    const uint32_t end_of_ram = 0x20400000, table = end_of_ram - 0x80;
+    const uint32_t table = 0x30000000;
     WORD(table + 4 * HARD_FAULT) = (uint32_t)trampoline;
     VTOR = table;
     handler = after_vector_fault;

@@ -110,7 +110,6 @@ struct BlockEnding {
 
 /// The outcomes of one run of a block. With the node and the guards, they decide its timing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-
 pub struct BlockPath {
     pub signature: u64,
     /// The target of its jump, or an LR that Decode has looked at.

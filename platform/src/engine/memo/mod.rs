@@ -14,8 +14,9 @@
 //!
 //! # Terms
 //!
-//! - A *block* ([`block`]) is a predecoded run of instructions that ends at a branch. It executes
-//!   without any notion of time.
+//! - A *block* ([`block`]) is a predecoded run of instructions that ends at a branch, before an
+//!   instruction that needs the pipeline or has a tracepoint, or when it or its signature is full.
+//!   It executes without any notion of time.
 //! - A *window* ([`block_memory`]) is a range of memory in which all addresses have the same
 //!   timing. A block can reach only windows, and never a device.
 //! - A *signature* packs into 64 bits the outcomes of one run of a block: which conditions passed,
@@ -65,10 +66,11 @@
 //! - Anything new that timing depends on must enter the pipeline's state, the signature or the
 //!   guards. Failing that, it must record [`RawGuard::Unrepeatable`](crate::memory::RawGuard), and
 //!   then no edge is made.
-//! - An instruction that can change which exception is due, or that uses the global monitor, ends a
-//!   block, and the pipeline takes it.
-//! - The storage watches the words that blocks were decoded from. A write to one of them, a new
-//!   tracepoint or a new flash setting sets `Storage::code_changed`, which drops the whole memo.
+//! - A block ends before an instruction that can change which exception is due, uses the global
+//!   monitor, or resumes a load or store multiple. The pipeline takes that instruction.
+//! - The storage watches the words that blocks were decoded from. A write to one of them, or a new
+//!   tracepoint, stop address or flash setting, sets `Storage::code_changed`, which drops the whole
+//!   memo. The memo is also dropped when it is full.
 //!
 //! The [JIT](super::jit) replaces only the execution of blocks. It yields the same paths, which
 //! [`traces`] times sixteen at a time.
