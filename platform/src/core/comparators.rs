@@ -106,7 +106,7 @@ impl Comparators {
                     ON_PC_OR_CYCLE..=ON_ACCESS => {}
                     _ => return Err("the trace output of the DWT's comparators"),
                 }
-                comparator.function = comparator.function - writable | new;
+                comparator.function = (comparator.function - writable) | new;
             }
             _ => {}
         }
