@@ -171,6 +171,7 @@ reply.answer = { from = "USART2", text = "yes" }"#,
         "assertion answer failed",
         "0; limit at least 1",
         "before 1 message",
+        "unused-input",
     ] {
         assert!(outcome.stdout.contains(words), "{words}");
     }

@@ -68,6 +68,15 @@ fn a_recording_under_ideal_actuation_follows_the_plant_s_time() {
 }
 
 #[test]
+fn a_bound_on_a_variable_says_how_often_it_looked() {
+    let rig = ticking("", TABLES);
+    let bound = "assert.few={ signal = 'count', max = 99 }";
+    let ran = rig.run(0, &[bound, "record.interval=50us"]);
+    assert!(ran.has_note("`few` saw the firmware's variables only every 50 µs"));
+    assert!(!rig.run(0, &[]).has_note("variables only"));
+}
+
+#[test]
 fn a_variable_or_an_input_is_written_at_its_time() {
     let rig = ticking("", TABLES);
     let writes = "write=[{ at = '100 us', signal = 'half', value = 51 }, { at = '150 us', signal = 'u', value = 1e4 }]";

@@ -11,10 +11,10 @@ use std::collections::{BinaryHeap, VecDeque};
 use std::sync::Arc;
 
 use vpil_base::error::Result;
-use vpil_base::words::count;
+use vpil_base::words::{count, time};
 use vpil_devices::serial::Reply;
 use vpil_platform::{Cycle, Machine};
-use vpil_results::{Report, Verdict};
+use vpil_results::{Finding, Report, Verdict};
 use vpil_scenario::messages::Traffic;
 use vpil_scenario::time::Time;
 
@@ -112,15 +112,21 @@ impl Messenger {
             }
             report.assertions.insert(name.clone(), found);
         }
+    }
+
+    /// The finding on the messages that lie beyond a run which has ended at cycle `end`.
+    pub fn unsent(&self, end: Cycle, loops: &Loops) -> Option<Finding> {
         let is_unsent = |&&Reverse((time, index)): &&Reverse<(Time, usize)>| {
             time == self.traffic.messages[index].at
         };
         let unsent = self.due.iter().filter(is_unsent).count() as u64;
-        if unsent > 0 && report.verdict != Verdict::Error {
-            let messages = count(unsent, "message");
-            report
-                .notes
-                .push(format!("the run ended at {end} s, before {messages}"));
-        }
+        (unsent > 0).then(|| {
+            let end = time(loops.timebase().seconds(loops.time_at(end)));
+            let message = format!(
+                "the run ended at {end}, before {}",
+                count(unsent, "message")
+            );
+            Finding::new("unused-input", 0, message)
+        })
     }
 }

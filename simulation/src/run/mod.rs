@@ -229,6 +229,8 @@ impl Simulation<'_> {
         );
         if is_complete {
             findings.extend(state.wires.iter().flat_map(|wires| wires.findings()));
+            let end = emulator.machine.now();
+            findings.extend((state.messenger.as_ref()).and_then(|it| it.unsent(end, &loops)));
             findings.extend(state.gates.findings(&scenario.limits, &report));
         }
         (report.notes).extend(scenario.disturbance.notes(&scenario.platform.description));

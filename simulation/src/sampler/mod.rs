@@ -15,6 +15,7 @@ mod sources;
 use std::sync::Arc;
 
 use vpil_base::error::{Error, FailureKind, Result};
+use vpil_base::words::time;
 use vpil_platform::{Cycle, Machine};
 use vpil_results::Report;
 use vpil_scenario::Scenario;
@@ -245,6 +246,28 @@ impl Sampler {
         for (assertion, ..) in &self.assertions {
             assertion.finish(end, reach, report);
         }
+        report.notes.extend(self.note_on_bounds());
+    }
+
+    /// Says that a bound on a variable held only where it was looked at, since a spike may lie between.
+    fn note_on_bounds(&self) -> Option<String> {
+        let experiment = &self.scenario.experiment;
+        let bounded = (experiment.assertions.iter())
+            .filter(|it| experiment.is_on_firmware(it))
+            .filter(|it| it.keys.min.is_some() || it.keys.max.is_some());
+        let names: Vec<_> = bounded.map(|it| format!("`{}`", it.name)).collect();
+        if names.is_empty() {
+            return None;
+        }
+        let rows = experiment.schedule.record.as_ref().map(|it| it.interval);
+        let every = (rows.into_iter().chain(experiment.interval).min())
+            .map(|interval| format!("every {} and ", time(interval.seconds())));
+        Some(format!(
+            "the bounds of {} saw the firmware's variables only {}at the end of each step, so a \
+             spike between is missed; `record.interval` sets how often",
+            names.join(", "),
+            every.unwrap_or_default()
+        ))
     }
 }
 
