@@ -219,7 +219,11 @@ fn i2s_and_ti_mode_are_refused_only_at_a_transfer() {
     let mut bench = Bench::new();
     bench
         .set(SPI2, &[(0x1C, 0x800)])
-        .refuses(SPI2 + 0x1C, 0xC00, "I2S");
+        .refuses(SPI2 + 0x1C, 0xF00, "I2S");
+    (Bench::new().set(SPI2, &[(0x1C, 0xE00)])).refuses(SPI2 + DR, 1, "I2S");
+    (Bench::new().set(SPI2, &[(DR, 1)])).refuses(SPI2 + 0x1C, 0xE00, "I2S");
+    const I2S2EXT: u32 = 0x4000_3400;
+    (Bench::new().set(I2S2EXT, &[(0x1C, 0x900)])).refuses(I2S2EXT + 0x1C, 0xD00, "I2S");
     bench
         .set(SPI1, &[(CR2, 0x10), (CR1, MASTER)])
         .pass(100)

@@ -280,7 +280,8 @@ impl Peripheral for I2c {
             SR2 => self.sr2.bits(),
             CCR => self.ccr.bits(),
             TRISE => self.trise,
-            FLTR => self.fltr?,
+            // Code that serves the whole family also visits it on chips that lack it.
+            FLTR => self.fltr.unwrap_or(0),
             _ => return None,
         }))
     }
@@ -310,7 +311,8 @@ impl Peripheral for I2c {
             SR1 => self.sr1 -= ERRORS - Sr1::from_bits_truncate(value),
             CCR => self.ccr = Ccr::from_bits_truncate(value),
             TRISE => self.trise = value & TRISE_BITS,
-            FLTR => self.fltr = Some(value & FLTR_BITS),
+            FLTR if self.fltr.is_some() => self.fltr = Some(value & FLTR_BITS),
+            FLTR => unmodelled_if(value != 0, "a filter in an I2C that has no FLTR")?,
             _ => {}
         }
         if self.cr1.contains(Cr1::SWRST) {

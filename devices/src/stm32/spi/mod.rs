@@ -71,6 +71,8 @@ bitflags! {
         const I2SSTD = 3 << 4;
         const PCMSYNC = 1 << 7;
         const I2SCFG = 3 << 8;
+        /// The bit of I2SCFG that makes it a receiver.
+        const RECEIVES = 1 << 8;
         const I2SE = 1 << 10;
         const I2SMOD = 1 << 11;
     }
@@ -357,14 +359,13 @@ impl Peripheral for Spi {
                 self.sr -= Sr::TXE;
             }
             CRCPR => self.polynomial = value,
-            I2SCFGR => {
-                self.i2scfgr = I2scfgr::from_bits_truncate(value);
-                let runs = self.i2scfgr.contains(I2scfgr::I2SMOD | I2scfgr::I2SE);
-                unmodelled_if(runs, "a transfer in an SPI's I2S mode")?;
-            }
+            I2SCFGR => self.i2scfgr = I2scfgr::from_bits_truncate(value),
             I2SPR => self.i2spr = I2spr::from_bits_truncate(value),
             _ => {}
         }
-        Ok(())
+        // An I2S transmitter has nothing to send until DR is written.
+        let is_i2s_on = self.i2scfgr.contains(I2scfgr::I2SMOD | I2scfgr::I2SE);
+        let has_data = self.i2scfgr.contains(I2scfgr::RECEIVES) || !self.sr.contains(Sr::TXE);
+        unmodelled_if(is_i2s_on && has_data, "a transfer in an SPI's I2S mode")
     }
 }
