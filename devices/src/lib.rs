@@ -30,6 +30,7 @@ pub use registry::{Kind, Model, NoParameters, Registry, build, find};
 pub use setup::{Setup, Wire};
 pub use stm32::flash::FlashArea;
 pub use stm32::gpio::logic_level;
+pub use stm32::{is_indispensable, outranks_svd_stub};
 
 /// About the most that a B-tree of `count` entries takes: its nodes may be half empty.
 fn tree_bytes<Entry>(count: usize) -> usize {

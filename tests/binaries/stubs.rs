@@ -265,14 +265,15 @@ fn damage_to_an_svd_file_is_reported_with_its_line() {
 }
 
 #[test]
-fn a_chosen_peripheral_replaces_a_model_only_if_it_has_another_name() {
+fn a_chosen_peripheral_replaces_a_model_unless_that_outranks_it() {
     let folder = Folder::new();
-    folder.assemble(Core::M4F, "app", "ldr r0, =0x20001000; mov sp, r0; ldr r0, =0x40023000; ldr r1, [r0]; cmp r1, #0x55; ite eq; moveq r1, #7; movne r1, #8; exit r1");
-    for (name, status) in [("OTHER", 7), ("CRC", 8)] {
+    let (crc, rcc) = ("0x40023000", "0x40023800");
+    for (name, base, status) in [("OTHER", rcc, 7), ("CRC", crc, 7), ("RCC", rcc, 8)] {
+        folder.assemble(Core::M4F, "app", &format!("ldr r0, =0x20001000; mov sp, r0; ldr r0, ={base}; ldr r1, [r0]; cmp r1, #0x55; ite eq; moveq r1, #7; movne r1, #8; exit r1"));
         let register =
             "<name>R</name><addressOffset>0</addressOffset><resetValue>0x55</resetValue>";
         folder.write("chip.svd", format!(
-            "<device><peripherals><peripheral><name>{name}</name><baseAddress>0x40023000</baseAddress>\
+            "<device><peripherals><peripheral><name>{name}</name><baseAddress>{base}</baseAddress>\
              <registers><register>{register}</register></registers></peripheral></peripherals></device>"
         ));
         let chosen = format!("--set=platform.svd_stubs=['{name}']");
@@ -284,6 +285,28 @@ fn a_chosen_peripheral_replaces_a_model_only_if_it_has_another_name() {
         folder
             .vpil(&[&["exec", "app.elf"], &options[..]].concat())
             .expect(status);
+    }
+}
+
+#[test]
+fn a_refusal_offers_to_pin_the_word_and_to_cover_any_model_that_the_chip_can_spare() {
+    let folder = Folder::new();
+    // Each turns a clock on, and then remaps address 0 or starts an I2S receiver.
+    for (enable, word, value, can_be_spared) in [
+        ("0x40023844", "0x40013800", "3", false),
+        ("0x40023840", "0x4000381c", "0xF00", true),
+    ] {
+        folder.assemble(Core::M4F, "app", &format!("ldr r0, =0x20001000; mov sp, r0; ldr r0, ={enable}; ldr r1, =0x4000; str r1, [r0]; ldr r1, [r0]; ldr r0, ={word}; ldr r1, ={value}; str r1, [r0]; ldr r1, [r0]; exit r1"));
+        let (options, pin) = (
+            ["exec", "app.elf", "--platform=stm32f405"],
+            format!("platform.pinned.{word}=0"),
+        );
+        let refused = folder.vpil(&options);
+        assert!(refused.stderr.contains(&pin), "{}", refused.stderr);
+        assert_eq!(refused.stderr.contains("a stub over it"), can_be_spared);
+        folder
+            .vpil(&[&options[..], &["--set", &pin]].concat())
+            .expect(0);
     }
 }
 

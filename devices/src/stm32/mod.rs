@@ -62,3 +62,24 @@ const fn bits(highest: u32, lowest: u32) -> u32 {
 const fn field_of(register: u32, mask: u32) -> u32 {
     (register & mask) >> mask.trailing_zeros()
 }
+
+/// Whether the rest of a chip depends on this kind of device, so that no stub can take its place.
+pub fn is_indispensable(kind: &str) -> bool {
+    ["stm32f4-rcc", "stm32f4-syscfg"].contains(&kind)
+}
+
+/// Whether this kind of device keeps its model when `svd_stubs` names it. Platform files of version
+/// 1 count on that for these kinds, and on a stub for every other.
+pub fn outranks_svd_stub(kind: &str) -> bool {
+    const KINDS: [&str; 8] = [
+        "stm32-gpio",
+        "stm32-timer",
+        "stm32f4-adc",
+        "stm32f4-dma",
+        "stm32f4-flash",
+        "stm32f4-pwr",
+        "stm32f4-rcc",
+        "stm32f4-usart",
+    ];
+    KINDS.contains(&kind)
+}

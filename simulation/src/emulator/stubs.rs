@@ -171,9 +171,10 @@ impl Emulator {
             None => format!("{what} (access to {address:#010x})"),
         };
         let error = self.blame(FailureKind::Gap, core, pc, cause);
-        self.ways_past(core, address)
-            .into_iter()
-            .fold(error, Error::with_help)
+        match self.ways_past(core, address).join("; or ") {
+            ways if ways.is_empty() => error,
+            ways => error.with_help(ways),
+        }
     }
 
     /// The options with which the firmware would get past a refused access.
@@ -195,7 +196,13 @@ impl Emulator {
                      --set 'platform.device.stub_{base:08x}={stub}'"
                 )
             };
-            return peripheral.map(cover).into_iter().collect();
+            let pin = format!(
+                "to keep this word from the model, and let it read as zero: \
+                 --set platform.pinned.{word:#010x}=0"
+            );
+            let dispensable = peripheral.filter(|it| !self.stubs.indispensable.contains(&it.0));
+            let pin = peripheral.map(|_| pin);
+            return pin.into_iter().chain(dispensable.map(cover)).collect();
         }
         let pin = format!("to let this word read as zero: --set platform.pinned.{word:#010x}=0");
         let svd = "the chip's CMSIS-SVD file can name its registers and stand in for them: \

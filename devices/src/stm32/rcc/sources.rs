@@ -215,7 +215,7 @@ impl Registers {
         let spreads_down = self.sscgr.contains(Sscgr::SSCGEN | Sscgr::SPREADSEL);
         unmodelled_if(
             spreads_down && starting.contains(Sources::PLL),
-            "the PLL's spread-spectrum modulation downwards",
+            "the PLL's spread-spectrum modulation downwards, which SSCGR at 0x40023880 selects",
         )
     }
 }

@@ -9,11 +9,11 @@ use std::sync::Arc;
 
 use vpil_base::error::Result;
 use vpil_base::words::suggest;
-use vpil_devices::Model as _;
 use vpil_devices::stub::{Plan, Stub, Word};
+use vpil_devices::{Model as _, is_indispensable, outranks_svd_stub};
 use vpil_firmware::svd::{self, Register};
 use vpil_platform::description::Range;
-use vpil_platform::{Description, PinnedBit};
+use vpil_platform::{Description, Machine, PinnedBit};
 
 use self::areas::{add_devices, cover_peripherals, is_memory};
 use crate::document::Document;
@@ -31,6 +31,8 @@ pub struct Stubs {
     pub pins: BTreeMap<u64, PinnedBit>,
     /// The names and ranges of the chip's peripherals, over which a stub may lie.
     pub peripherals: Vec<(String, Range)>,
+    /// The names of those without whose models the chip does not run.
+    pub indispensable: BTreeSet<String>,
     /// The words whose pinned bits hide what a model says.
     pub overridden: BTreeSet<u32>,
 }
@@ -73,6 +75,9 @@ impl Stubs {
             stubs
                 .peripherals
                 .extend(device.ranges().map(|range| (name.clone(), range)));
+            if is_indispensable(&device.kind) {
+                stubs.indispensable.insert(name.clone());
+            }
         }
         let chosen = keys
             .chosen
@@ -129,22 +134,21 @@ impl Stubs {
                 .filter(|&it| !is_source(it)),
         );
 
-        // A peripheral that the user chooses, and that the chip does not have under that name, answers
-        // in place of whatever the chip has at its addresses.
-        let is_foreign = |name: &&String| {
-            !description
-                .device
-                .keys()
-                .any(|it| it.eq_ignore_ascii_case(name))
+        // A peripheral that the user chooses answers in place of whatever the chip has at its
+        // addresses, unless the chip has a model of that name which outranks it.
+        let replaces_model = |name: &&String| {
+            let mut devices = description.device.iter();
+            !devices.any(|(own, it)| own.eq_ignore_ascii_case(name) && outranks_svd_stub(&it.kind))
         };
-        let foreign = Vec::from_iter(chosen.iter().flatten().filter(is_foreign));
+        let replacing = Vec::from_iter(chosen.iter().flatten().filter(replaces_model));
         let registers = stubs
             .registers
             .iter()
-            .filter(|it| foreign.iter().any(|name| *name == it.peripheral()));
+            .filter(|it| replacing.iter().any(|name| *name == it.peripheral()));
+        let addresses = registers.flat_map(Register::addresses).map(|it| it & !3);
         cover_peripherals(
             description,
-            registers.flat_map(Register::addresses).map(|it| it & !3),
+            addresses.filter(|&it| !Machine::is_private(it)),
         );
 
         let mut plans = add_devices(description, words.keys().copied());
