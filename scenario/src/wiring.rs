@@ -14,7 +14,8 @@ use crate::platform::Platform;
 use crate::signals::Signal;
 use crate::time::{Duration, Span};
 
-const NO_PERIPHERALS: &str = "needs a platform with peripherals, such as the preset `stm32f405`";
+const NO_PERIPHERALS: &str =
+    "needs a platform with peripherals, such as the preset of a whole chip";
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

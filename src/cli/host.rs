@@ -8,7 +8,7 @@ use vpil_simulation::emulator::console::{Connections, Console, UartEnd, UartOpti
 #[derive(clap::Args)]
 pub(super) struct HostOptions {
     /// Connect a serial port, such as USART2, to: terminal, none, file:PATH (its output),
-    /// input:PATH, or tcp:PORT (on loopback). By default the first, or all of an STM32's. Repeatable
+    /// input:PATH, or tcp:PORT (on loopback). By default the first, or all of a chip's own. Repeatable
     #[arg(long, value_name = "[NAME=]END", value_parser = parse_uart)]
     uart: Vec<UartOption>,
     /// Let semihosting read and write the files below this folder

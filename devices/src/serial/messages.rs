@@ -105,12 +105,15 @@ pub trait MessagePort: Model {
     fn change_far_end(&mut self, context: &mut Context, change: &mut dyn FnMut(&mut FarEnd));
 }
 
+/// What the host does to a far end.
+type Edit<'a> = &'a mut dyn FnMut(&mut FarEnd);
+
 #[derive(Clone, Copy, Debug)]
 struct Kind {
     name: &'static str,
     sort: Sort,
     look: fn(&Machine, DeviceId) -> Option<&FarEnd>,
-    change: fn(&mut Machine, DeviceId, &mut dyn FnMut(&mut FarEnd)),
+    change: fn(&mut Machine, DeviceId, Edit),
 }
 
 impl Kind {

@@ -40,13 +40,13 @@ pub struct Spi {
     /// The command's bits that are set for a read.
     #[serde(default)]
     pub read: u32,
-    /// Those that are set for a write.
+    /// The command's bits that are set for a write.
     #[serde(default)]
     pub write: u32,
-    /// Those that must be set for the address to advance.
+    /// The command's bits that must be set for the address to advance.
     #[serde(default)]
     pub increment: u32,
-    /// Those that hold the address. By default, all others.
+    /// The command's bits that hold the address. By default, all others.
     pub address_mask: Option<u32>,
     /// The bits between a read's command and its data.
     #[serde(default)]

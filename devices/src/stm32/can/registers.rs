@@ -160,6 +160,6 @@ impl Mailbox {
     }
 
     pub fn set_time(&mut self, time: u16) {
-        self.0[1] = self.0[1] % (1 << TIME_SHIFT) | u32::from(time) << TIME_SHIFT;
+        self.0[1] = (self.0[1] % (1 << TIME_SHIFT)) | (u32::from(time) << TIME_SHIFT);
     }
 }

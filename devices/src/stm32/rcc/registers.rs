@@ -140,7 +140,7 @@ impl Registers {
             CKGATENR if three_plls => self.ckgatenr,
             DCKCFGR2 if three_plls => self.dckcfgr2.bits(),
             // Code that serves the whole family also visits the registers of larger chips.
-            ..SPAN => 0,
+            _ if offset < SPAN => 0,
             _ => return None,
         })
     }
