@@ -60,6 +60,8 @@ impl Controller for Clock {
 
     fn step(&mut self, time: f64, inputs: &[f64], outputs: &mut [f64]) {
         assert_eq!(inputs, [0.0, time]);
+        assert!(time - self.time < 1.5e-5, "it has missed a step");
+        self.time = time;
         outputs[1] = if time < self.breaks {
             GAIN * time
         } else {
@@ -86,6 +88,17 @@ fn supplied_models_are_wired_by_name() {
         assert_eq!(report.loops["main"].mismatches, Some(mismatches));
         assert_eq!(plant.time, 19e-5);
     }
+}
+
+#[test]
+fn a_controller_runs_in_every_step_and_is_compared_in_the_judged_ones() {
+    let scenario = load(&[REFERENCE, "run.duration=400us", "run.judge_from=95us"]);
+    let mut plant = clock(&["u"], &["y", "x"], 1.0);
+    let mut controller = clock(&["y", "x"], &["spare", "u"], 0.0);
+    let run = Run::new(&scenario).plant(&mut plant);
+    let report = run.controller("mine", &mut controller).run().unwrap();
+    // Its output is always NaN, so it differs in each step from 100 µs to 390 µs.
+    assert_eq!(report.loops["main"].mismatches, Some(30));
 }
 
 #[test]

@@ -71,9 +71,9 @@ impl<'a> Model<'a> {
         })
     }
 
-    fn step(&mut self, step: &Step, expected: &mut [f64]) {
-        gather(&mut self.inputs, step.sensors, &self.sensors);
-        (self.controller).step(step.time, &self.inputs, &mut self.outputs);
+    fn step(&mut self, time: f64, sensors: &[f64], expected: &mut [f64]) {
+        gather(&mut self.inputs, sensors, &self.sensors);
+        (self.controller).step(time, &self.inputs, &mut self.outputs);
         gather(expected, &self.outputs, &self.actuators);
     }
 }
@@ -99,9 +99,16 @@ impl<'a> Comparison<'a> {
         }
     }
 
+    /// Takes a step that is not judged, so that a controller's state keeps up with the firmware's.
+    pub fn follow(&mut self, time: f64, sensors: &[f64]) {
+        if let Oracle::Model(model) = &mut *self.oracle.borrow_mut() {
+            model.step(time, sensors, &mut self.expected);
+        }
+    }
+
     pub fn compare(&mut self, step: &Step) -> Result<()> {
         match &mut *self.oracle.borrow_mut() {
-            Oracle::Model(model) => model.step(step, &mut self.expected),
+            Oracle::Model(model) => model.step(step.time, step.sensors, &mut self.expected),
             Oracle::Recording(recording) => {
                 recording.seek(step.number)?;
                 recording.read_step(&mut self.expected)?;

@@ -326,6 +326,11 @@ impl<'a> Loops<'a> {
     pub fn end_step(&mut self, index: usize, at: Cycle) -> Result<()> {
         let origin = self.origin.unwrap_or(at);
         self.ended_steps += 1;
+        if let Some(comparison) = &mut self.comparisons[index]
+            && let Some((time, sensors)) = self.rates[index].sample_outside_window()
+        {
+            comparison.follow(time, sensors);
+        }
         let Some((step, skipped)) = self.rates[index].end_step(at, origin) else {
             return Ok(());
         };

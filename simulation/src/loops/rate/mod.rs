@@ -207,6 +207,12 @@ impl Rate {
         self.latest.filter(|_| self.running)
     }
 
+    /// The time and the sensors of the step under way, if it is outside the judged part of the run.
+    pub fn sample_outside_window(&self) -> Option<(f64, &[f64])> {
+        let release = self.running().filter(|it| !it.is_in_window)?;
+        Some((self.timebase.seconds(release.time), &self.sensors))
+    }
+
     /// Begins the next step at `cycle`, and gives the bits of its sensors.
     pub fn release(&mut self, cycle: Cycle, plant: &mut ScheduledPlant) -> Result<&[u64]> {
         let time = self.next_time;
