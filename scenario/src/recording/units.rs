@@ -17,7 +17,7 @@ const TIME_UNITS: [(&[&str], Scale); 7] = [
         ],
         Scale(1.0, 1e6),
     ),
-    (&["ns", "nsec", "nanosecond"], Scale(1.0, 1e9)),
+    (&["ns", "nsec", "nanosecond", "nanos"], Scale(1.0, 1e9)),
     (&["ps", "picosecond"], Scale(1.0, 1e12)),
     (&["min", "minute"], Scale(60.0, 1.0)),
     (&["h", "hr", "hour"], Scale(3600.0, 1.0)),
@@ -36,7 +36,7 @@ impl Scale {
 }
 
 fn without_brackets(unit: &str) -> &str {
-    unit.trim_matches(['(', ')', '[', ']', ' '])
+    unit.trim_matches(['(', ')', '[', ']', '{', '}', ' '])
 }
 
 /// The scale from a unit of time to seconds.
@@ -70,18 +70,23 @@ pub(super) fn probe_scale(unit: &str) -> Option<Scale> {
 /// Whatever is in closing brackets is a unit. Without brackets, only a known unit of time is.
 pub(super) fn split_unit(name: &str) -> (&str, Option<&str>) {
     const SEPARATORS: [char; 6] = [' ', '_', '/', '-', '.', ','];
-    if name.ends_with([')', ']'])
-        && let Some(at) = name.rfind(['(', '['])
+    if name.ends_with([')', ']', '}'])
+        && let Some(at) = name.rfind(['(', '[', '{'])
     {
         return (
             name[..at].trim_end_matches(SEPARATORS),
             Some(without_brackets(&name[at..])),
         );
     }
-    // The last word may also begin with a capital, as in `timeMs`.
+    // The last word may also begin with a capital, as in `timeMs`, or follow the quantity directly, as in
+    // `timems`. The last letter of `times` is no unit.
     let starts = name.char_indices().filter(|&(at, letter)| {
         let before = &name[..at];
+        let is_time = ["time", "timestamp"]
+            .iter()
+            .any(|it| before.eq_ignore_ascii_case(it));
         at == 0
+            || is_time && name.len() > at + 1
             || before.ends_with(SEPARATORS)
             || letter.is_uppercase() && before.ends_with(char::is_lowercase)
     });
@@ -108,7 +113,7 @@ pub(super) const SEQUENCE: &str = "Sequence";
 pub(super) fn is_row_of_units(cells: &[String]) -> bool {
     let is_number = |cell: &String| cell.replace(',', ".").parse::<f64>().is_ok();
     let is_unit = |cell: &String| {
-        time_scale(cell).or(probe_scale(cell)).is_some() || cell.starts_with(['(', '['])
+        time_scale(cell).or(probe_scale(cell)).is_some() || cell.starts_with(['(', '[', '{'])
     };
     cells.first().is_some_and(|it| it == SEQUENCE)
         || cells.iter().any(is_unit) && !cells.iter().any(is_number)
