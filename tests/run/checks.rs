@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use crate::bound::rig;
+use crate::bound::{rig, rig_from};
 use crate::common::{Core, findings, line_of};
 use crate::rig::{Ran, Rig};
 
@@ -39,6 +39,7 @@ enum Flaw {
     Stale,
     Masked,
     Busy,
+    Early,
 }
 
 fn flawed() -> Rig {
@@ -183,6 +184,9 @@ fn a_period_is_held_against_the_stated_one_or_else_its_own() {
             .findings()
             .contains(&"period warn 1".into())
     );
+    let early = run(&rig, Flaw::Early, 0, &[]);
+    assert_eq!(early.findings(), ["period warn 1"]);
+    early.outcome.says(&["was released again after only"]);
     // The run ends within the gap.
     assert_eq!(
         run(&rig, Flaw::Gap, 1, &["run.duration=75us"]).findings(),
@@ -287,6 +291,51 @@ fn a_second_write_to_the_environment_interface_must_be_on_time() {
     after(1100, 1)
         .outcome
         .says(&["by the handler of the step before"]);
+}
+
+#[test]
+fn a_late_write_from_outside_the_handler_is_a_warning() {
+    let rig = Rig::new(
+        "static volatile uint32_t wait, step;
+        VPIL_INTERRUPT(0) { wait = PARAMETER; step = vpil_step(0); vpil_write_f64(0, 0, 1); }
+        int main(void) {
+            vpil_irq_enable(0);
+            vpil_start();
+            for (;;) {
+                vpil_wait_for_interrupt();
+                if (step == 3) { spin(wait); vpil_write_f64(0, 0, 2); }
+            }
+        }",
+    );
+    let after = |cycles| {
+        rig.run(
+            0,
+            &["loop.main.deadline=5us", &format!("plant.x0.1={cycles}")],
+        )
+    };
+    assert_eq!(after(100).findings(), [""; 0]);
+    assert_eq!(after(600).findings(), ["late-write warn 1"]);
+}
+
+#[test]
+fn a_stack_inside_a_variable_has_only_its_own_array() {
+    for (declaration, stack) in [
+        ("uint64_t stacks[2][32];", "stacks[1]"),
+        (
+            "struct { uint32_t id; uint64_t stack[32]; } tasks[2];",
+            "tasks[1].stack",
+        ),
+    ] {
+        let source = SOURCE
+            .replace("uint64_t task_stack[32];", declaration)
+            .replace("task_stack", stack);
+        let rig = rig_from(Core::M3, ("flawed.c", &source), &[], TABLES);
+        assert_eq!(run(&rig, Flaw::None, 0, &[]).findings(), [""; 0]);
+        let deep = run(&rig, Flaw::DeepTask, 1, &[]);
+        assert_eq!(deep.findings(), ["stack-overflow fail 1"]);
+        deep.outcome
+            .says(&[&format!("the stack `{stack}`"), "in an area of 256"]);
+    }
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::catalogue::Storage;
 use super::symbols::{Symbol, demangle};
 use super::types::Part;
 use super::{Image, Names};
@@ -54,6 +55,19 @@ impl Image {
 pub(crate) struct Structure<'a>(Option<Part<'a>>);
 
 impl Names<'_> {
+    /// The name and the addresses of the innermost array of numbers that holds `address`, such as
+    /// `tasks[1].stack`.
+    pub fn array_holding(&self, address: u32) -> Option<(String, Range<u32>)> {
+        let (name, offset) = self.image.variable_at(address)?;
+        let (catalogue, base) = (&self.catalogue, address.checked_sub(offset)?);
+        let mut records = catalogue.variables.iter().copied();
+        let record = records.find(|&die| catalogue.home(die) == Storage::At(base))?;
+        let (path, array) = Part::whole(catalogue, record)?.array_holding(offset.into())?;
+        let start = base.checked_add((array.offset / 8).try_into().ok()?)?;
+        let end = start.checked_add(array.bytes()?.try_into().ok()?)?;
+        Some((name + &path, start..end))
+    }
+
     /// The type of the variable called `name`.
     pub(crate) fn structure_of(&self, name: &str) -> Structure<'_> {
         let records = self

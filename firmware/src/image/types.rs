@@ -212,6 +212,38 @@ impl<'a> Part<'a> {
         element.ok_or_else(|| "has no such element".into())
     }
 
+    /// The innermost array of numbers that holds the byte at `offset` in the variable, and the
+    /// selectors that lead to it, such as `[1].stack`.
+    pub fn array_holding(mut self, offset: u64) -> Option<(String, Self)> {
+        let mut path = String::new();
+        let within = |part: &Self| offset.checked_sub(part.offset / 8);
+        for _ in 0..MAX_HOPS {
+            if self.is_array() {
+                let first = self.element(0).ok()?;
+                if first.number().is_ok() || first.is_pointer() {
+                    return Some((path, self));
+                }
+                let index = within(&self)?.checked_div(first.bytes()?)?;
+                self = self.element(index).ok()?;
+                path += &format!("[{index}]");
+            } else {
+                let holds = |it: &Self| {
+                    within(it)
+                        .zip(it.bytes())
+                        .is_some_and(|(at, size)| at < size)
+                };
+                let members = self.is(is_aggregate).then(|| self.members())?.into_iter();
+                // Several members of a union may hold it.
+                let (name, member) = members
+                    .filter(|(_, it)| holds(it))
+                    .max_by_key(|(_, it)| it.bytes())?;
+                self = member;
+                path += &format!(".{name}");
+            }
+        }
+        None
+    }
+
     /// The part of the same type that lies `count` of them further on.
     pub fn moved(mut self, count: u64) -> Option<Self> {
         let bits = self.bytes()?.checked_mul(count)?.checked_mul(8)?;

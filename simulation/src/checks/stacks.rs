@@ -2,12 +2,14 @@
 //!
 //! The machine finds stacks from their use, and knows only their tops and their lowest addresses.
 //! Each belongs to the first of the known [`areas`] that holds its top. Failing that, its area is the
-//! variable that holds its top, or for a stack that the vector table names, the free memory below it.
+//! innermost array or else the variable that holds its top, or for a stack that the vector table names,
+//! the free memory below it.
 //! A stack on the heap has none of these, and is left out.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 
-use vpil_firmware::image::{self, Image};
+use vpil_firmware::image::{self, Image, Names};
 use vpil_platform::StackUse;
 use vpil_results::{Finding, StackReport};
 
@@ -30,6 +32,9 @@ const BOUNDS: [(&str, &str, &str); 7] = [
 /// An RTOS may keep a thread's own data above its stack. A stack that begins more bytes than this
 /// below the end of its area is taken to share that area with others.
 const MAX_HEADROOM: u32 = 256;
+
+/// An array of at most this many bytes is taken for a unit of alignment in a stack, and not for the stack.
+const ALIGNMENT_UNIT: usize = 32;
 
 /// The memory that one stack may use.
 #[derive(Clone, PartialEq)]
@@ -95,6 +100,11 @@ fn below_top(image: &Image, emulator: &Emulator, top: u32) -> Option<Area> {
 pub(super) fn measure(emulator: &Emulator, findings: &mut Vec<Finding>) -> Vec<StackReport> {
     let (machine, images) = (&emulator.machine, emulator.images());
     let known: Vec<_> = images.iter().map(|it| areas(it, machine.cores())).collect();
+    let names = Vec::from_iter(
+        images
+            .iter()
+            .map(|it| LazyCell::new(move || Names::new(it))),
+    );
     let mut deepest: Vec<(Area, StackUse, &Image)> = Vec::new();
     let mut shared = Vec::new();
     let used = (0..machine.cores()).flat_map(|core| machine.usage(core).stacks);
@@ -127,7 +137,10 @@ pub(super) fn measure(emulator: &Emulator, findings: &mut Vec<Finding>) -> Vec<S
         };
         let variable = || {
             let (name, addresses) = images[index].variable_below(stack.top)?;
-            Some(Area { name, addresses }).filter(|it| it.holds(stack.top))
+            let whole = Some(Area { name, addresses }).filter(|it| it.holds(stack.top))?;
+            let array = names[index].array_holding(stack.top - 1);
+            let array = array.filter(|(_, it)| it.len() > ALIGNMENT_UNIT);
+            Some(array.map_or(whole, |(name, addresses)| Area { name, addresses }))
         };
         let area = known[index].iter().find(|it| it.holds(stack.top));
         let main = || below_top(&images[index], emulator, stack.top);

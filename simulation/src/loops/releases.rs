@@ -10,7 +10,7 @@ use vpil_scenario::ControlLoop;
 const PERIOD_TOLERANCE: f64 = 0.01;
 
 /// An interval of more than this many periods is a gap. A lost release makes one of two periods, and
-/// jitter must not pass for that.
+/// jitter must not pass for that. An interval that is shorter than the period by this factor is a warning.
 const MAX_PERIODS: f64 = 1.75;
 
 /// The seconds between two releases, and the cycle of the first of them.
@@ -24,7 +24,7 @@ pub(crate) struct ReleaseTimes {
     paused: (f64, bool),
     intervals: u64,
     /// The shortest interval, and the longest.
-    extremes: Option<(f64, Interval)>,
+    extremes: Option<(Interval, Interval)>,
     /// The first of the intervals that are gaps by the stated period, their number and their sum.
     gaps: Option<(Interval, u64, f64)>,
 }
@@ -44,8 +44,12 @@ impl ReleaseTimes {
             return;
         }
         self.intervals += 1;
-        let (shortest, longest) = self.extremes.get_or_insert((length, (length, since)));
-        *shortest = shortest.min(length);
+        let (shortest, longest) = self
+            .extremes
+            .get_or_insert(((length, since), (length, since)));
+        if length < shortest.0 {
+            *shortest = (length, since);
+        }
         if length > longest.0 {
             *longest = (length, since);
         }
@@ -72,7 +76,7 @@ impl ReleaseTimes {
 
     /// The longest interval less the shortest, in seconds.
     pub fn jitter(&self) -> Option<f64> {
-        let ((shortest, (longest, _)), [_, (last, _)]) = self.extremes.zip(self.ends)?;
+        let (((shortest, _), (longest, _)), [_, (last, _)]) = self.extremes.zip(self.ends)?;
         // Equal intervals differ by the rounding of their ends.
         let jitter = Some(longest - shortest).filter(|&it| it > 4.0 * f64::EPSILON * last);
         Some(jitter.unwrap_or(0.0))
@@ -109,7 +113,10 @@ impl ReleaseTimes {
             .or(longest.filter(is_gap).map(|gap| (gap, 1)));
         let [before, after] = [before, after].map(|it| it.filter(is_gap).map(|gap| (gap, 1)));
         let gaps = [before, between, after].into_iter().flatten();
-        let ((length, cycle), count) = gaps.reduce(|first, next| (first.0, first.1 + next.1))?;
+        let Some(((length, cycle), count)) = gaps.reduce(|first, next| (first.0, first.1 + next.1))
+        else {
+            return self.early_release(name, period);
+        };
         let (length, period) = (time(length), time(period));
         let message =
             format!("loop `{name}` had no release for {length}, and its period is {period}");
@@ -118,6 +125,18 @@ impl ReleaseTimes {
                 .times(count)
                 .mild_if(stated.is_none()),
         )
+    }
+
+    /// The warning on the shortest interval, if that is far below the `period`.
+    fn early_release(&self, name: &str, period: f64) -> Option<Finding> {
+        let ((length, cycle), _) = self
+            .extremes
+            .filter(|(it, _)| it.0 < period / MAX_PERIODS)?;
+        let (length, period) = (time(length), time(period));
+        let message = format!(
+            "loop `{name}` was released again after only {length}, and its period is {period}"
+        );
+        Some(Finding::new("period", cycle, message).mild_if(true))
     }
 
     /// The mean period, if it is not the `stated` one. A few gaps are left out of it.

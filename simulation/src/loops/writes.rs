@@ -2,7 +2,8 @@
 //!
 //! A step ends once it has written each actuator. The code that served it may go on, and write one
 //! again. That write is the real output, so it must be on time too. It is told from other code's
-//! writes by the exception that the core is handling.
+//! writes by the exception that the core is handling. A late write by other code is only a warning,
+//! since it may be a shutdown as well as the rest of the step.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -34,8 +35,8 @@ pub(crate) struct WriteChecks {
     served_updates: Vec<Option<Cycle>>,
     /// The same after the latest sample of an ADC, until the next release.
     sampled_updates: Vec<Option<Cycle>>,
-    /// The findings by check and actuator.
-    findings: BTreeMap<(&'static str, usize), Finding>,
+    /// The findings by check, by actuator, and by whether the writer was other code than the step's.
+    findings: BTreeMap<(&'static str, usize, bool), Finding>,
 }
 
 impl WriteChecks {
@@ -59,7 +60,7 @@ impl WriteChecks {
     /// Counts a finding on an actuator. `what` goes on from the loop's name, and is given the actuator's.
     fn report(
         &mut self,
-        key: (&'static str, usize),
+        key: (&'static str, usize, bool),
         cycle: Cycle,
         pc: Option<u32>,
         what: impl FnOnce(&str) -> String,
@@ -69,7 +70,10 @@ impl WriteChecks {
             let name =
                 (signal.register.as_ref().or(signal.symbol.as_ref())).unwrap_or(&signal.name);
             let message = format!("loop `{}` {}", self.control.name, what(name));
-            Finding::new(key.0, cycle, message).at(pc).times(0)
+            Finding::new(key.0, cycle, message)
+                .at(pc)
+                .times(0)
+                .mild_if(key.2)
         };
         self.findings.entry(key).or_insert_with(first).count += 1;
     }
@@ -122,20 +126,22 @@ impl WriteChecks {
         machine: &Machine,
     ) {
         let cpu = machine.cpu(self.control.io_core);
-        let Some(served) = self
-            .served
-            .filter(|it| it.exception == cpu.exception_number())
-        else {
+        let Some(served) = self.served else {
             return;
         };
+        let is_other = served.exception != cpu.exception_number();
         if has_ended && at > served.due {
             let (taken, allowed) = (
                 count(at - served.release, "cycle"),
                 served.due - served.release,
             );
-            self.report(("late-write", slot), at, pc, |name| {
-                format!("wrote `{name}` again {taken} after the release, and its deadline is {allowed}; the first write had ended the step")
+            self.report(("late-write", slot, is_other), at, pc, |name| {
+                let writer = if is_other { ", and this one came from outside its handler" } else { "" };
+                format!("wrote `{name}` again {taken} after the release, and its deadline is {allowed}; the first write had ended the step{writer}")
             });
+        }
+        if is_other {
+            return;
         }
         let update = self.served_updates[slot].take_if(|update| at > *update);
         // An update that is the deadline makes a miss, which needs no finding.
@@ -146,7 +152,7 @@ impl WriteChecks {
             } else {
                 "the release"
             };
-            self.report(("missed-update", slot), at, pc, |name| {
+            self.report(("missed-update", slot, false), at, pc, |name| {
                 format!("wrote `{name}` {late} after the timer update that followed {after}, so the value acts one update later")
             });
         }
@@ -154,7 +160,7 @@ impl WriteChecks {
 
     /// Takes a step that was ended by a handler which had not yet been entered for it.
     pub fn report_overrun(&mut self, at: Cycle, pc: u32) {
-        self.report(("late-write", 0), at, Some(pc), |_| {
+        self.report(("late-write", 0, false), at, Some(pc), |_| {
             "had its actuators written again after the next release, by the handler of the step before; \
              that write ended the new step"
                 .into()
@@ -163,7 +169,7 @@ impl WriteChecks {
 
     /// Takes a call of `function` that has returned at `at` without writing an actuator's variable.
     pub fn report_unwritten(&mut self, slot: usize, at: Cycle, function: Option<u32>) {
-        self.report(("stale-output", slot), at, function, |name| {
+        self.report(("stale-output", slot, false), at, function, |name| {
             format!("ended a step that had not written `{name}`, so the plant got the old value")
         });
     }

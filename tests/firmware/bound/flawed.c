@@ -1,7 +1,7 @@
 /* A loop of 1,000 cycles in a task, with one flaw at tick 5 for each value of `flaw`. */
 #include "board.h"
 
-enum { NONE, RESET, FAULT, DEEP_TASK, DEEP_MAIN, GAP, STALE, MASKED, BUSY };
+enum { NONE, RESET, FAULT, DEEP_TASK, DEEP_MAIN, GAP, STALE, MASKED, BUSY, EARLY };
 
 volatile uint32_t flaw, ticks, done;
 volatile float output;
@@ -36,6 +36,7 @@ NOINLINE void task(void) {
         if (flaw == FAULT) __asm__ volatile("udf #0"); /* fault */
         if (flaw == DEEP_TASK) deep();
         if (flaw == GAP) { REGISTER(0xE000E010) = 5; delay(500); REGISTER(0xE000E010) = 7; }
+        if (flaw == EARLY) REGISTER(0xE000ED04) = 1 << 26;
         if (flaw == MASKED) { __asm__ volatile("cpsid i"); delay(900); __asm__ volatile("cpsie i"); }
     }
 }
