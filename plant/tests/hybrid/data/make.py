@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.linalg import expm  # type: ignore[import-untyped]
+from scipy.linalg import expm
 
 Row = tuple[float, float, float]
 
