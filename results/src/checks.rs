@@ -31,11 +31,11 @@ pub enum Level {
 pub const CHECKS: &[(&str, Level, &str)] = &[
     ("reset", Level::Fail, "A reset of any cause, once steps are being judged"),
     ("fault", Level::Fail, "A fault exception, handled or not, once steps are being judged"),
-    ("period", Level::Fail, "A self-paced loop that runs at another rate, or leaves a gap. Only a warning if the loop states no period"),
+    ("period", Level::Fail, "A self-paced loop that runs at another rate, or leaves a gap. Only a warning if the loop states no period, or if one release comes early"),
     ("stack-overflow", Level::Fail, "A stack that leaves its area, where the image shows the area"),
     ("clock-limit", Level::Fail, "A clock beyond the datasheet. Only a warning if it is the platform's own `clock`"),
     ("flash-wait-states", Level::Fail, "Too few flash wait states for the clock. Only a warning if that is the platform's own `clock`"),
-    ("late-write", Level::Fail, "An actuator written again, after the deadline, by the step that was counted as ended"),
+    ("late-write", Level::Fail, "An actuator written again, after the deadline, by the step that was counted as ended. Only a warning if other code writes it"),
     ("missed-update", Level::Warn, "A compare value that misses the timer update that follows its step's release"),
     ("stale-output", Level::Warn, "A step that leaves an actuator's variable unwritten"),
     ("short-call", Level::Warn, "A loop whose `every` and `after` judge short calls and pass over longer ones"),

@@ -146,14 +146,15 @@ impl Walker<'_> {
             let (core, pending) = (&mut self.processor.core, &mut self.cursor.pending);
             let mut outcome = Ok(Flow::Next);
             for step in edge.steps.of(&self.automaton.steps) {
-                let result = execute(&mut core.cpu, &step.op, pending);
-                if let Some(sp_step) = step.sp_step {
-                    let sp = core.cpu.regs.r[Registers::SP].wrapping_add_signed(sp_step.into());
-                    if !core.cpu.stack_range.contains(sp) {
+                let leaves_stack_range = |cpu: &Cpu, sp_step: i16| {
+                    let sp = cpu.regs.r[Registers::SP].wrapping_add_signed(sp_step.into());
+                    !cpu.stack_range.contains(sp)
+                };
+                match execute(&mut core.cpu, &step.op, pending) {
+                    Ok(Flow::Next) if step.sp_step.is_none() => continue,
+                    _ if (step.sp_step).is_some_and(|by| leaves_stack_range(&core.cpu, by)) => {
                         return End::Refused(time + u64::from(step.cycle));
                     }
-                }
-                match result {
                     Ok(Flow::Next) => continue,
                     _ if !step.is_subject => return End::Refused(time + u64::from(step.cycle)),
                     Ok(Flow::Jump(target)) => outcome = Ok(Flow::Jump(target)),
