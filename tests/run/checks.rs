@@ -40,6 +40,7 @@ enum Flaw {
     Masked,
     Busy,
     Early,
+    Rewrite,
 }
 
 fn flawed() -> Rig {
@@ -90,6 +91,15 @@ fn each_flaw_is_found_and_the_healthy_twin_has_none() {
         assert!((5000..5200).contains(&ran.json["findings"][0]["cycle"].as_u64().unwrap()));
         ran.outcome.says(&[words]);
     }
+}
+
+#[test]
+fn a_variable_that_changes_after_its_step_is_found_at_the_next() {
+    let ran = run(&flawed(), Flaw::Rewrite, 0, &[]);
+    assert_eq!(ran.findings(), ["late-write warn 1"]);
+    assert!((6000..6200).contains(&ran.json["findings"][0]["cycle"].as_u64().unwrap()));
+    ran.outcome
+        .says(&["`output` changed after its function returned"]);
 }
 
 #[test]

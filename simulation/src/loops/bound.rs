@@ -37,6 +37,8 @@ pub(crate) struct Monitor {
     call: Option<Call>,
     /// Whether the check `stale-output` is on.
     checks_writes: bool,
+    /// The actuators' variables as the latest step returned, if it was judged.
+    loaded: Vec<f64>,
 }
 
 /// An activation of the function.
@@ -85,6 +87,7 @@ impl Monitor {
             awaited: false,
             call: None,
             checks_writes: !scenario.experiment.levels.allows("stale-output"),
+            loaded: Vec::new(),
         })
     }
 
@@ -111,6 +114,7 @@ impl Monitor {
     /// Starts afresh after a reset of the chip at `cycle`.
     pub fn reset(&mut self, cycle: Cycle, loops: &mut Loops) {
         (self.raises, self.awaited, self.call) = (0, false, None);
+        self.loaded.clear();
         loops.rates[self.index].reset(cycle);
     }
 
@@ -196,6 +200,14 @@ impl Monitor {
         }
         let is_step = std::mem::take(&mut self.awaited);
         let rate = &mut loops.rates[self.index];
+        for (slot, loaded) in self.loaded.drain(..).enumerate() {
+            let signal = &self.control.actuators[slot];
+            if variables::load_actuator(signal, &emulator.machine, seen.core)
+                .is_ok_and(|number| number != loaded)
+            {
+                rate.writes.report_changed(slot, seen.at);
+            }
+        }
         if is_step {
             let sensors = self.control.sensors.iter().zip(rate.latched());
             for (signal, &bits) in sensors.filter(|(signal, _)| signal.register.is_none()) {
@@ -240,7 +252,7 @@ impl Monitor {
     }
 
     fn returned(
-        &self,
+        &mut self,
         call: Call,
         seen: TracepointHit,
         emulator: &Emulator,
@@ -266,6 +278,9 @@ impl Monitor {
             }
             let number = variables::load_actuator(signal, &emulator.machine, seen.core)
                 .map_err(|cause| self.misuse(signal, cause, emulator))?;
+            if is_checked {
+                self.loaded.push(number);
+            }
             loops.actuate(self.index, slot, number, seen.at)?;
         }
         match call.is_step {

@@ -167,6 +167,13 @@ impl WriteChecks {
         });
     }
 
+    /// Takes an actuator's variable that has changed between a step and the call that begins at `at`.
+    pub fn report_changed(&mut self, slot: usize, at: Cycle) {
+        self.report(("late-write", slot, true), at, None, |name| {
+            format!("had `{name}` changed after its function returned, so the plant never got that value")
+        });
+    }
+
     /// Takes a call of `function` that has returned at `at` without writing an actuator's variable.
     pub fn report_unwritten(&mut self, slot: usize, at: Cycle, function: Option<u32>) {
         self.report(("stale-output", slot, false), at, function, |name| {

@@ -1,7 +1,7 @@
 /* A loop of 1,000 cycles in a task, with one flaw at tick 5 for each value of `flaw`. */
 #include "board.h"
 
-enum { NONE, RESET, FAULT, DEEP_TASK, DEEP_MAIN, GAP, STALE, MASKED, BUSY, EARLY };
+enum { NONE, RESET, FAULT, DEEP_TASK, DEEP_MAIN, GAP, STALE, MASKED, BUSY, EARLY, REWRITE };
 
 volatile uint32_t flaw, ticks, done;
 volatile float output;
@@ -20,6 +20,7 @@ NOINLINE void deeper(void) { volatile char line[0x400000]; line[0x3FFFFF] = 0; (
 void SysTick_Handler(void) {
     step();
     if (ticks == 5 && flaw == DEEP_MAIN) deeper();
+    if (ticks == 5 && flaw == REWRITE) output = 2;
 }
 
 /* It skips the instruction that has faulted in the task. */
