@@ -22,7 +22,9 @@ pub fn merge(bottom: &mut Table, top: Table) {
     for (key, value) in top {
         match (bottom.get_mut(&key), value) {
             (Some(Value::Table(below)), Value::Table(above)) => merge(below, above),
-            (Some(Value::Table(_) | Value::String(_)), Value::Boolean(false)) => _ = bottom.remove(&key),
+            (Some(Value::Table(_) | Value::String(_)), Value::Boolean(false)) => {
+                _ = bottom.remove(&key)
+            }
             (_, value) => _ = bottom.insert(key, value),
         }
     }
